@@ -1,0 +1,129 @@
+"""What simdiv raises and warns, and how several problems become one message."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_MOST_LISTED = 25
+
+
+class SimdivError(Exception):
+    """The base of every error that simdiv raises on purpose."""
+
+    row: int | None = None
+    """The row of the batch on which it failed, if that is known."""
+    replication: tuple[int, int] | None = None
+    """The scenario and the replication in which it failed, if that is known."""
+
+
+class InputError(SimdivError, ValueError):
+    """A setting, an argument or a file is wrong."""
+
+    problems: tuple[str, ...] = ()
+    """The separate complaints, when the message gathers several."""
+
+
+class PluginError(SimdivError):
+    """A plugin failed, or broke its contract."""
+
+
+class RunError(SimdivError):
+    """The machine stopped a run: a full disk, a dead worker."""
+
+
+class SimdivWarning(UserWarning):
+    """Something that simdiv did or noticed, and that the user should know."""
+
+
+def note(message: str) -> None:
+    """Warn, pointing at the nearest caller outside simdiv."""
+    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SimdivWarning, stacklevel=level)
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Name the place of any bad input found inside the block."""
+    problems = Problems()
+    with problems.at(place):
+        yield
+    problems.report()
+
+
+class Problems:
+    """Gathers complaints, so that the user can fix them all in one go."""
+
+    def __init__(self, source: str = "") -> None:
+        self._source = source
+        self._found: dict[str, None] = {}
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def add(self, problem: str) -> None:
+        self._found[problem] = None
+
+    @contextmanager
+    def at(self, place: str = "") -> Iterator[None]:
+        """Record bad input found inside the block, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems or (str(error),):
+                # A problem that begins with a dot or a bracket continues the place's path.
+                joint = "" if not place or problem.startswith((".", "[")) else ": "
+                self.add(f"{place}{joint}{problem}")
+
+    def report(self) -> None:
+        """Raise everything gathered, if there is anything."""
+        if not self._found:
+            return
+        found = tuple(problem.removeprefix(".") for problem in self._found)
+        message = found[0]
+        if len(found) > 1:
+            message = "\n  ".join([f"{len(found):,} problems", *found[:_MOST_LISTED]])
+            if len(found) > _MOST_LISTED:
+                message += f"\n  and {len(found) - _MOST_LISTED:,} more"
+        error = InputError(f"{self._source}: {message}" if self._source else message)
+        error.problems = () if self._source else tuple(self._found)
+        raise error
+
+
+def shown(value: object) -> str:
+    """A user's value as it should appear in a message."""
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    texts = [shown(value) for value in values]
+    return abridged(texts[:most], len(texts))
+
+
+def abridged(first: Iterable[str], total: int, joint: str = ", ") -> str:
+    """The first few of a list, and how many more there are."""
+    texts = list(first)
+    return joint.join(texts) + (f" and {total - len(texts):,} more" if total > len(texts) else "")
+
+
+def closest(word: object, known: Iterable[object], likeness: float = 0.6) -> str | None:
+    names = {str(name).casefold(): str(name) for name in known}
+    close = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=likeness)
+    return names[close[0]] if close else None
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    if close := closest(word, names):
+        return f"; did you mean {shown(close)}?"
+    return f"; known: {listed(names) or 'none'}"

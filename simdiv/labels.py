@@ -1,0 +1,43 @@
+"""When two spellings are the same label."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f"))
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def tidy(label: object) -> str:
+    """A label as text, with accents composed and stray spaces gone.
+
+    >>> tidy(1.0), tidy("  New   York "), tidy("007")
+    ('1', 'New York', '007')
+    """
+    if isinstance(label, tuple):
+        return "/".join(map(tidy, label))
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return " ".join(unicodedata.normalize("NFC", str(label).translate(_INVISIBLE)).split())
+
+
+def fold(label: object) -> str:
+    """What is left of a label when letter case is ignored too."""
+    return unicodedata.normalize("NFC", tidy(label).casefold()).replace(" / ", "/")
+
+
+def locate(labels: Iterable[object], among: Sequence[object]) -> list[int | None]:
+    """Where each label stands in `among`. Case is ignored unless it tells two of those apart."""
+    exact = {tidy(label): position for position, label in enumerate(among)}
+    loose: dict[str, int | None] = {}
+    for position, label in enumerate(among):
+        key = fold(label)
+        loose[key] = None if key in loose else position
+    return [exact.get(tidy(label), loose.get(fold(label))) for label in labels]
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that they cannot drive a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

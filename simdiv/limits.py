@@ -1,0 +1,28 @@
+"""The sizes past which simdiv refuses at once."""
+
+from typing import NamedTuple
+
+from simdiv.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+
+    def check(self, amount: float) -> None:
+        if amount > self.most:
+            found = f"{amount:,.0f}" if amount < 1e18 else "so many"
+            raise InputError(f"the limit is {self.most:,} {self.unit}, and {found} is past it")
+
+
+TYPES = Limit(10_000, "types")
+APPLICANTS = Limit(50_000_000, "applicants in a pool")
+SEATS = Limit(1_000_000_000, "seats in an experiment or a selection")
+SCENARIOS = Limit(100_000, "scenarios")
+POLICIES = Limit(10_000, "policies from one entry")
+EXPERIMENT_BYTES = Limit(1_000_000, "bytes (1 MB) in an experiment file")
+WEIGHT_DIGITS = Limit(100, "digits in a weight")
+WEIGHT_EXPONENT = Limit(100, "either way for the exponent of a weight")
+WORKBOOK_BYTES = Limit(2_000_000_000, "bytes (2 GB) in an unpacked workbook")
+EVENTS = Limit(10_000_000, "events in one replication")
+SAMPLES = Limit(100_000, "timeline samples in one replication")

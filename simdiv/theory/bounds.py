@@ -1,0 +1,64 @@
+"""Reserves and quotas for many pools at once, in integer arithmetic.
+
+Give the k-th member of type i the key k − q·rᵢ. The frontier's groups are those that take the
+smallest keys. A key is its *level* k − ⌊q·rᵢ⌋ less a remainder below 1, so keys are ordered by
+level first and by remainder second.
+"""
+
+import numpy as np
+
+from simdiv.arrays import Ints, take_rows
+from simdiv.theory.target import Entitlements
+
+
+def frontier_bounds(
+    available: Ints, seats: int, entitlements: Entitlements, seated: Ints | int = 0
+) -> tuple[Ints, Ints]:
+    """The fewest and most of each type that a frontier group adds to those seated (Lemma 1).
+
+    Axes: (pools, types). A pool with fewer applicants than seats gets what is available.
+    """
+    if seats == 0:
+        return np.zeros_like(available), np.zeros_like(available)
+    supply = np.minimum(available, seats)
+    first = np.broadcast_to(seated - entitlements.floors, supply.shape)
+    level = _last_level_short_of(seats, first, supply)
+
+    certain = np.minimum(np.maximum(level - first, 0), supply)
+    contending = (first <= level) & (certain < supply)
+    left = seats - certain.sum(axis=1, keepdims=True)
+    precedence = np.where(contending, entitlements.precedence, np.iinfo(np.int64).max)
+    last_place = np.minimum(left, supply.shape[1]).astype(np.int64) - 1
+    marginal = take_rows(np.sort(precedence, axis=1), last_place)
+
+    quotas = certain + (contending & (precedence <= marginal))
+    reserves = certain + (contending & (precedence < marginal))
+    no_choice = quotas.sum(axis=1, keepdims=True) <= seats
+    return np.where(no_choice, quotas, reserves), quotas
+
+
+def swaps_to_frontier(counts: Ints, reserves: Ints, quotas: Ints, seats: int) -> Ints:
+    """The fewest people to replace or add so that the counts lie on the frontier."""
+    short = np.maximum(reserves - counts, 0).sum(axis=-1)
+    over = np.maximum(counts - quotas, 0).sum(axis=-1)
+    swaps: Ints = np.maximum(short, seats - counts.sum(axis=-1) + over)
+    return swaps
+
+
+def _last_level_short_of(seats: int, first: Ints, supply: Ints) -> Ints:
+    """The highest level up to which there are fewer keys than seats.
+
+    Type i has one key on each level in (firstᵢ, firstᵢ + supplyᵢ], so the number of keys up to
+    a level is piecewise linear, with corners at the ends of those ranges.
+    """
+    ends = np.concatenate([first, first + supply], axis=1)
+    order = ends.argsort(axis=1)
+    corners = take_rows(ends, order)
+    slopes = np.where(order < supply.shape[1], 1, -1).cumsum(axis=1)
+    keys = np.zeros_like(corners)
+    keys[:, 1:] = (slopes[:, :-1] * (corners[:, 1:] - corners[:, :-1])).cumsum(axis=1)
+
+    corner = (keys < seats).sum(axis=1, keepdims=True) - 1
+    beyond = (seats - 1 - take_rows(keys, corner)) // np.maximum(take_rows(slopes, corner), 1)
+    level: Ints = take_rows(corners, corner) + beyond
+    return level
