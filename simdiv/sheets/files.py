@@ -1,0 +1,98 @@
+"""Bytes in and out: decoding text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from simdiv.errors import InputError, note, shown
+
+DRAFT_PATTERN = ".*.simdiv-draft"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western text has accents here and there. Runs of them mean another alphabet, and a letter such
+# as Ã before a symbol means that part of the file is UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
+    rb"|(?<![A-Za-z])[\x80-\xff]{2,}(?![A-Za-z])|[A-Za-z][\xa1-\xa8\xb1\xb3\xb6\xb9-\xbf][a-z]"
+)
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+
+
+def decode(data: bytes, encoding: str | None = None, *, advice: str) -> str:
+    """Text with "\\n" line ends. `advice` says what to do when the encoding is unclear."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    try:
+        text = data.decode(encoding) if encoding else _decode_unmarked(data, advice)
+    except LookupError:
+        raise InputError(f"{shown(encoding)} is not an encoding") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not valid {error.encoding}; {advice}") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"it holds NUL characters, so it is not text as it stands; {advice}")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode_unmarked(data: bytes, advice: str) -> str:
+    head = data[:1000]
+    if head.count(0) > len(head) / 10:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        first = error.start
+    if odd := _NOT_WESTERN.search(data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise InputError(f"line {line} is neither UTF-8 nor, it seems, Windows-1252; {advice}")
+    text = data.decode("cp1252")
+    example = text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
+    note(f"the file is not UTF-8; read as Windows-1252 it says {shown(example)}. If not, {advice}")
+    return text
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A hidden draft to write to, which replaces `path` once it is whole and on disk."""
+    draft = path.with_name(DRAFT_PATTERN.replace("*", uuid.uuid4().hex))
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def output(path: Path, *inputs: Path | None) -> Iterator[Path]:
+    """Like `atomic`, for a path that the user chose: it must not be one of the inputs."""
+    if path.exists() and any(read and read.exists() and path.samefile(read) for read in inputs):
+        raise InputError(f"{path} is an input; write to another file")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(path) as draft:
+            yield draft
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None

@@ -1,0 +1,169 @@
+"""The people in a sheet: each one's type, scores and ID, with every fault listed at once."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+from pandas.api.types import infer_dtype, is_integer_dtype
+
+from simdiv import limits
+from simdiv.arrays import Floats, Ints
+from simdiv.errors import InputError, Problems, abridged, counted, listed, note, shown
+from simdiv.labels import fold, tidy
+from simdiv.sheets.sheet import Sheet, blank
+
+_TOTALS = {"total", "totals", "sum", "average", "mean", "grand total"}
+_MOST_ROWS = 200
+
+
+@frozen(eq=False)
+class People:
+    rows: Ints
+    """Positions in the sheet of those who take part."""
+    labels: tuple[str, ...]
+    types: Ints
+    scores: list[Floats]
+    ids: "pd.Series[str] | None"
+    name_columns: tuple[int, ...]
+    number_columns: dict[int, Floats]
+    """Whole columns by position, with the rows set aside."""
+
+
+def read_people(
+    sheet: Sheet,
+    by: Sequence[str],
+    scores: Sequence[str],
+    id: str | None = None,
+    missing: str = "error",
+    distinct: Sequence[object] = (),
+) -> People:
+    """Labels that differ only in case are merged, unless `distinct` lists both spellings."""
+    problems = Problems(sheet.name)
+    if missing not in ("error", "drop"):
+        raise InputError(f'missing is "error" or "drop", not {shown(missing)}')
+    limits.APPLICANTS.check(len(sheet.frame))
+    positions = {}
+    for name in [*by, *scores, *([] if id is None else [id])]:
+        with problems.at():
+            positions[name] = sheet.locate(name)
+    problems.report()
+
+    parts = [_categories(sheet.column(positions[name]), name, distinct) for name in by]
+    numbers = {}
+    for name in scores:
+        with problems.at(f"column {shown(name)}"):
+            numbers[positions[name]] = sheet.numbers(positions[name])
+    gaps = {positions[name]: codes < 0 for name, (codes, _) in zip(by, parts, strict=True)}
+    gaps |= {position: np.isnan(values) for position, values in numbers.items()}
+    lacking = np.logical_or.reduce(list(gaps.values()))
+    rows = np.flatnonzero(~lacking)
+    if missing == "error":
+        for position, gap in gaps.items():
+            _list_gaps(sheet, position, np.flatnonzero(gap), problems)
+    ids = None if id is None else _ids(sheet, positions[id], rows, problems)
+    problems.report()
+
+    if lacking.any():
+        where = sheet.rows(np.flatnonzero(lacking))
+        number = counted(int(lacking.sum()), "row")
+        note(f"set aside {number} without a type or score: {where}")
+    if not len(rows):
+        raise InputError(f"{sheet.name}: there are no applicants in it")
+    with problems.at():
+        labels, types = _combine([(codes[rows], names) for codes, names in parts])
+    problems.report()
+    if _TOTALS & {fold(cell) for cell in sheet.frame.iloc[rows[-1]]}:
+        note(f"{sheet.row(int(rows[-1]))} looks like a row of totals, but counts as an applicant")
+    names = tuple(positions[name] for name in [*by, *([] if id is None else [id])])
+    values = [numbers[positions[name]][rows] for name in scores]
+    return People(rows, labels, types, values, ids, names, numbers)
+
+
+def _categories(
+    column: "pd.Series[Any]", name: str, distinct: Sequence[object]
+) -> tuple[Ints, list[str]]:
+    """A code for each row, or -1 where it is blank, and each code's commonest spelling."""
+    codes, cells = pd.factorize(column)
+    if len(cells) > 10 * limits.TYPES.most:  # too many for any merging of spellings to help
+        limits.TYPES.check(len(cells))
+    sizes = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
+    spellings = defaultdict(set)
+    for label in distinct:
+        for part in {tidy(label), *tidy(label).split("/")}:
+            spellings[fold(part)].add(part)
+    groups = defaultdict(list)
+    for code, cell in enumerate(cells):
+        if key := fold(cell):
+            groups[tidy(cell) if len(spellings[key]) > 1 else key].append(code)
+
+    recode, names, merges = np.full(len(cells) + 1, -1), list[str](), []
+    for members in groups.values():
+        recode[members] = len(names)
+        names.append(min((-sizes[code], tidy(cells[code])) for code in members)[1])
+        if len(members) > 1:
+            merges.append(f"{listed(cells[code] for code in members)} as {shown(names[-1])}")
+    if merges:
+        note(f"column {shown(name)}: merged {abridged(merges[:5], len(merges), '; ')}")
+    return recode[codes], names
+
+
+def _combine(parts: Sequence[tuple[Ints, list[str]]]) -> tuple[tuple[str, ...], Ints]:
+    """The combinations that occur, sorted, and each row's place among them."""
+    types, labels = np.zeros(len(parts[0][0]), dtype=np.int64), [""]
+    for codes, names in parts:
+        types, cells = pd.factorize(types * len(names) + codes)
+        limits.TYPES.check(len(cells))
+        labels = [f"{labels[cell // len(names)]}/{names[cell % len(names)]}" for cell in cells]
+    labels = [label[1:] for label in labels]
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise InputError(f'two different types would be labelled {shown(twice)}; remove the "/"')
+    order = sorted(range(len(labels)), key=lambda code: _natural(labels[code]))
+    return tuple(labels[code] for code in order), np.argsort(order)[types]
+
+
+def _natural(label: str) -> list[tuple[int, str]]:
+    """A sort key under which 9 comes before 10."""
+    pieces = re.split(r"(\d+)", label.casefold())
+    return [(len(piece.lstrip("0")) * (i % 2), piece) for i, piece in enumerate(pieces)]
+
+
+def _list_gaps(sheet: Sheet, position: int, rows: Ints, problems: Problems) -> None:
+    column, found = sheet.column(position), defaultdict(list)
+    for row in rows[:_MOST_ROWS].tolist():
+        cell = column.iloc[row : row + 1]
+        fault = "it is empty" if blank(cell)[0] else f"{shown(cell.iloc[0])} is not a number"
+        found[fault].append(sheet.row(row))
+    for fault, places in found.items():
+        problems.add(
+            f"{', '.join(places)}, column {shown(column.name)}: {fault} "
+            "(use --missing drop to set such rows aside)"
+        )
+    if len(rows) > _MOST_ROWS:
+        problems.add(f"column {shown(column.name)}: {len(rows) - _MOST_ROWS:,} more such rows")
+
+
+def _ids(sheet: Sheet, position: int, rows: Ints, problems: Problems) -> "pd.Series[str]":
+    """IDs as text, so that 7 in a workbook and "7" in a CSV draw the same lot."""
+    column = sheet.column(position).iloc[rows]
+    if is_integer_dtype(column) or infer_dtype(column, skipna=True) == "string":
+        ids = column.astype("str").where(column.notna(), "").str.strip()
+        if not ids.str.isascii().all():
+            ids = ids.map(tidy)
+    else:
+        ids = column.astype(object).map(tidy).where(column.notna(), "")
+    empty = ids.eq("").to_numpy()
+    for row in rows[empty][:_MOST_ROWS].tolist():
+        problems.add(f"{sheet.row(row)}, column {shown(column.name)}: the ID is empty")
+    if ids.nunique() < len(ids):
+        repeated, places = ids.duplicated(keep=False).to_numpy() & ~empty, defaultdict(list)
+        for row, text in zip(rows[repeated].tolist(), ids[repeated], strict=True):
+            places[text].append(row)
+        for text, shared in list(places.items())[:_MOST_ROWS]:
+            where = sheet.rows(np.array(shared))
+            problems.add(f"{where}, column {shown(column.name)}: the ID {shown(text)} is repeated")
+    return ids

@@ -1,0 +1,74 @@
+"""Labels and their weights or counts, from a file or from one line of text."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from attrs import evolve
+
+from simdiv.errors import InputError, Problems, shown
+from simdiv.labels import fold, tidy
+from simdiv.sheets.header import is_number
+from simdiv.sheets.reading import Dialect, open_sheet
+from simdiv.sheets.sheet import Sheet, blank
+
+_FILE = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
+
+
+def names_a_file(text: str) -> bool:
+    return bool(_FILE.fullmatch(text)) or (len(text) < 250 and Path(text).is_file())
+
+
+def parse_list(text: str) -> dict[str, str] | list[str]:
+    """Values with or without labels.
+
+    >>> parse_list("a=5/12, b=7/12"), parse_list("4,1")
+    ({'a': '5/12', 'b': '7/12'}, ['4', '1'])
+    """
+    if "=" not in text:
+        return [item.strip() for item in text.split(",")]
+    # A value ends at the first comma after its "=", so a label may hold commas.
+    items = re.findall(r"(.+?)=([^,=]*)(?:,|$)", text)
+    if ",".join(map("=".join, items)) != text.removesuffix(","):
+        raise InputError(f"{shown(text)} is not a list like a=1,b=2")
+    values: dict[str, str] = {}
+    for label, value in items:
+        if tidy(label) in values:
+            raise InputError(f"{shown(tidy(label))} is given more than once")
+        values[tidy(label)] = value.strip()
+    return values
+
+
+def read_weights(path: Path, encoding: str | None, decimal: str | None) -> dict[str, object]:
+    """The last column holds the weights, and the others the labels. A header is optional."""
+    sheet = open_sheet(path, Dialect(encoding=encoding, decimal=decimal, header_row=0))
+    if sheet.frame.shape[1] < 2:
+        raise InputError(f"{path}: a target file has a column of labels, then one of weights")
+    sheet = _below_header(sheet) if sheet.as_cells else sheet
+    weights: dict[str, object] = {}
+    problems, last = Problems(str(path)), sheet.frame.shape[1] - 1
+    with problems.at("the weights"):
+        numbers = sheet.numbers(last)
+    problems.report()
+    for row, (*parts, written) in enumerate(sheet.frame.itertuples(index=False)):
+        label, text = tidy(tuple(parts)), tidy(written)
+        if label in weights or not all(map(tidy, parts)):
+            problems.add(f"{sheet.row(row)}: the label {shown(label)} is empty or repeated")
+        elif fold(label) == "total":
+            problems.add(f"{sheet.row(row)}: a total is not a type; remove the row")
+        elif np.isnan(numbers[row]) and not (is_number(text) and "/" in text):
+            problems.add(f"{sheet.row(row)}: {shown(written)} is not a weight")
+        elif np.isnan(numbers[row]) or not isinstance(written, str):
+            weights[label] = written
+        else:
+            weights[label] = f"{100 * numbers[row]:.15g}%" if "%" in text else str(numbers[row])
+    problems.report()
+    return weights
+
+
+def _below_header(sheet: Sheet) -> Sheet:
+    """Titles leave the weights' column empty, and a header names it without a figure in front."""
+    column = sheet.column(sheet.frame.shape[1] - 1)
+    start = int((~blank(column)).argmax())
+    is_header = not re.match(r"[-+.,]?\d", tidy(column.iloc[start]))
+    return evolve(sheet, frame=sheet.frame.iloc[start + is_header :])
