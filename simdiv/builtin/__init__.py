@@ -1,0 +1,76 @@
+"""What simdiv ships, offered through the same hooks as any other plugin."""
+
+from collections.abc import Callable
+from typing import Any
+
+from simdiv.builtin import (
+    ceilings,
+    indices,
+    metrics,
+    populations,
+    priorities,
+    rankings,
+    seasons,
+    turnovers,
+)
+from simdiv.errors import InputError, counted
+from simdiv.extension.hooks import Offer, hookimpl
+from simdiv.extension.trials import Process, Scenario
+
+
+def single(scenario: Scenario) -> Process:
+    """One selection from one pool."""
+    if scenario.seats > scenario.pool_size:
+        pool = counted(scenario.pool_size, "applicant")
+        raise InputError(f"{scenario.seats:,} seats cannot be filled from a pool of {pool}")
+    return Process()
+
+
+def _by_name(*functions: Callable[..., Any]) -> Offer:
+    return {function.__name__: function for function in functions}
+
+
+@hookimpl
+def simdiv_policies() -> Offer:
+    return _by_name(
+        ceilings.reserve_and_quota,
+        rankings.merit,
+        ceilings.hamilton,
+        ceilings.fixed_quotas,
+        rankings.divisor,
+        rankings.lottery,
+        rankings.bonus,
+        rankings.penalty,
+    )
+
+
+@hookimpl
+def simdiv_indices() -> Offer:
+    return _by_name(
+        indices.quadratic,
+        indices.gini_simpson,
+        indices.shannon,
+        indices.renyi,
+        indices.inverse_berger_parker,
+        indices.separable,
+    )
+
+
+@hookimpl
+def simdiv_populations() -> Offer:
+    return _by_name(populations.synthetic, populations.sheet)
+
+
+@hookimpl
+def simdiv_priorities() -> Offer:
+    return _by_name(priorities.score, priorities.noisy, priorities.random, priorities.mallows)
+
+
+@hookimpl
+def simdiv_metrics() -> Offer:
+    return _by_name(metrics.min_score, metrics.passed_over, metrics.impact_ratio)
+
+
+@hookimpl
+def simdiv_processes() -> Offer:
+    return _by_name(single, seasons.season, turnovers.turnover)

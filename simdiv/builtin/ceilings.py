@@ -1,0 +1,125 @@
+"""Policies that fill floors, and then go by priority under caps."""
+
+import functools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from simdiv.arrays import Ints, count_rows, take_rows
+from simdiv.errors import InputError, Problems, shown
+from simdiv.extension.distributions import ByType
+from simdiv.extension.hooks import batched, precheck
+from simdiv.extension.problems import Batch
+from simdiv.extension.queues import VACANT, in_order
+from simdiv.extension.trials import Scenario
+from simdiv.theory.weights import parse_weight
+
+Unfilled = Literal["merit", "vacant"]
+Bounds = dict[str, Any] | None
+
+
+@batched
+def reserve_and_quota(batch: Batch) -> Ints:
+    """The paper's policy: the highest priorities among the most diverse groups."""
+    return batch.fill(*batch.frontier())
+
+
+@batched
+def hamilton(
+    batch: Batch, *, ties: Literal["order", "lottery"] = "order", unfilled: Unfilled = "merit"
+) -> Ints:
+    """Largest remainders from the target alone, blind to who applied."""
+    floors, kinds = batch.entitlement_floors, len(batch.labels)
+    tie_order = np.broadcast_to(np.arange(kinds), floors.shape)
+    if ties == "lottery":
+        tie_order = np.array([batch.rng(row).permutation(kinds) for row in range(len(batch))])
+    rank = np.lexsort((tie_order, batch.remainder_order)).argsort(axis=1)
+    apportioned = floors + (rank < batch.size - floors.sum(axis=1, keepdims=True))
+    return batch.fill(apportioned, *_beyond_caps(batch, unfilled))
+
+
+def _check_bounds(
+    scenario: Scenario, *, reserves: Bounds = None, quotas: Bounds = None, **_: str
+) -> None:
+    problems, labels, seats = Problems(), scenario.labels, scenario.seats
+    with problems.at(".reserves"):
+        floors = _in_seats(reserves, labels, seats, math.floor, 0)
+        if floors.sum() > seats:
+            raise InputError(f"they add up to {floors.sum():,}, more than the {seats:,} seats")
+    with problems.at(".quotas"):
+        caps = _in_seats(quotas, labels, seats, math.ceil, seats)
+    problems.report()
+    for label, floor, cap in zip(labels, floors, caps, strict=True):
+        if floor > cap:
+            problems.add(f".reserves.{label}: the reserve of {floor} is above the quota of {cap}")
+    problems.report()
+
+
+@batched
+@precheck(_check_bounds)
+def fixed_quotas(
+    batch: Batch,
+    *,
+    reserves: Bounds = None,
+    quotas: Bounds = None,
+    unfilled: Unfilled = "merit",
+    precedence: Literal["reserves_first", "open_first"] = "reserves_first",
+) -> Ints:
+    """Floors and caps set in advance. By default each cap is the entitlement, rounded up."""
+    if reserves is None and quotas is None:
+        return batch.fill(batch.entitlement_ceilings, *_beyond_caps(batch, unfilled))
+    floors = _in_seats(reserves, batch.labels, batch.size, math.floor, 0)
+    caps = _in_seats(quotas, batch.labels, batch.size, math.ceil, batch.size)
+    floors = np.minimum(floors, caps)  # a share of a part-filled group can be below a fixed floor
+    first = _open_first(batch, floors, caps) if precedence == "open_first" else [floors]
+    return batch.fill(*first, caps, *_beyond_caps(batch, unfilled))
+
+
+def _beyond_caps(batch: Batch, unfilled: Unfilled) -> list[int]:
+    return [batch.size] if unfilled == "merit" else []
+
+
+def _open_first(batch: Batch, floors: Ints, caps: Ints) -> list[Ints]:
+    """Ceilings under which the open seats go first, and the reserves come on top of them."""
+    unclaimed = np.maximum(floors - batch.seated, 0)
+    open_seats = batch.seats - unclaimed.sum(axis=1, keepdims=True)
+    under_caps = in_order(batch.fill(caps))
+    is_open = (np.arange(under_caps.shape[1]) < open_seats) & (under_caps != VACANT)
+    kinds = len(batch.labels)
+    winners = np.where(is_open, take_rows(batch.types, under_caps), kinds)
+    held = batch.seated + count_rows(winners, kinds + 1)[:, :-1]
+    return [held, np.minimum(held + unclaimed, caps)]
+
+
+def _in_seats(
+    bounds: Bounds,
+    labels: tuple[str, ...],
+    size: int,
+    rounding: Callable[[Fraction], int],
+    default: int,
+) -> Ints:
+    seats, problems = {}, Problems()
+    for label, bound in (bounds or {}).items():
+        with problems.at(f".{label}"):
+            seats[label] = seats_of(bound, size, rounding)
+    problems.report()
+    return np.array(ByType(None, seats).for_labels(labels, default))
+
+
+def seats_of(written: object, size: int, rounding: Callable[[Fraction], int]) -> int:
+    """A whole number of seats, or a share of `size` written as text."""
+    if isinstance(written, int | np.integer) and not isinstance(written, bool) and written >= 0:
+        return min(int(written), 2**40)
+    if isinstance(written, str) and ("%" in written or "/" in written):
+        if (share := _share(written)) > 1:
+            raise InputError(f"{shown(written)} is more than all the seats")
+        return rounding(share * size)
+    raise InputError(
+        f'{shown(written)} is neither a whole number of seats nor a share like "25%" or "1/4"'
+    )
+
+
+_share = functools.lru_cache(maxsize=1024)(parse_weight)

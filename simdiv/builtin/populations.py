@@ -1,0 +1,159 @@
+"""Where applicants come from: distributions, or a sheet of real people."""
+
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from simdiv import limits
+from simdiv.arrays import Floats, Ints
+from simdiv.errors import InputError, at, counted
+from simdiv.extension.distributions import Distribution, Sampler
+from simdiv.extension.options import Between
+from simdiv.extension.pools import Context, Population
+from simdiv.sheets.people import read_people
+from simdiv.sheets.reading import Dialect, open_sheet
+from simdiv.theory.weights import check_shares
+
+Size = Annotated[int, Between(1)] | None
+
+_FEW_TYPES = 24
+_STANDARD_NORMAL = Distribution("norm")
+
+
+@frozen
+class Type:
+    share: Fraction | None = None
+    weight: Fraction | None = None
+    count: Annotated[int, Between(0)] | None = None
+    score: Distribution = _STANDARD_NORMAL
+
+    def __attrs_post_init__(self) -> None:
+        if [self.share, self.weight, self.count].count(None) != 2:
+            raise InputError("give exactly one of share, weight and count")
+        if not np.isfinite(self.score.loc):
+            raise InputError(".score: a score must be finite")
+
+
+def synthetic(
+    context: Context,
+    *,
+    types: dict[str, Type],
+    size: Size = None,
+    concentration: Annotated[float, Between(1e-6, 1e15)] | None = None,
+) -> Population:
+    """Applicants drawn by share, or in fixed numbers, with a distribution of scores by type."""
+    kinds = list(types.values())
+    counts = [kind.count for kind in kinds if kind.count is not None]
+    if counts:
+        shares, size = [Fraction(count) for count in counts], _fixed_size(kinds, counts, size)
+        if concentration is not None:
+            raise InputError(".concentration: it redraws shares, and these types have counts")
+        draw_types = partial(_fixed_types, counts)
+    elif size is None:
+        raise InputError(".size: this option is required, unless every type has a count")
+    else:
+        with at(".types"):
+            shares = _shares(kinds)
+        draw_types = partial(_random_types, np.array(shares, dtype=float), concentration, size)
+    scores = Sampler([kind.score for kind in kinds])
+
+    def draw(rng: np.random.Generator, pools: int) -> tuple[Ints, Floats]:
+        # Two streams, so that a change to the shares leaves the scores' draws as they were.
+        for_types, for_scores = rng.spawn(2)
+        drawn = draw_types(for_types, pools)
+        return drawn, scores.draw(for_scores, drawn)
+
+    return Population(labels=tuple(types), size=size, draw=draw, shares=shares)
+
+
+def sheet(
+    context: Context,
+    *,
+    path: Path | pd.DataFrame,
+    by: str | list[str],
+    score: str,
+    size: Size = None,
+    replace: bool = True,
+    missing: Literal["error", "drop"] = "error",
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    header_row: int | None = None,
+) -> Population:
+    """Real people, resampled from a sheet."""
+    columns = [by] if isinstance(by, str) else by
+    if not columns:
+        raise InputError(".by: name at least one column")
+    dialect = Dialect(
+        sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
+    )
+    people = read_people(
+        open_sheet(path, dialect, [*columns, score]), columns, [score], None, missing
+    )
+    types, scores = people.types, people.scores[0]
+    pool_size = size or len(types)
+    if pool_size > len(types) and not replace:
+        rows = counted(len(types), "row")
+        raise InputError(f".size: {pool_size:,} cannot be drawn from {rows} with replace = false")
+
+    def draw(rng: np.random.Generator, pools: int) -> tuple[Ints, Floats]:
+        if replace:
+            rows = rng.integers(len(types), size=(pools, pool_size))
+        else:
+            rows = np.array([rng.choice(len(types), pool_size, False) for _ in range(pools)])
+        return types[rows], scores[rows]
+
+    shares = np.bincount(types).tolist()
+    return Population(
+        labels=people.labels, size=pool_size, draw=draw, shares=shares, columns=columns
+    )
+
+
+def _fixed_size(kinds: list[Type], counts: list[int], size: int | None) -> int:
+    if len(counts) < len(kinds):
+        raise InputError(".types: give every type a count, or none")
+    if size not in (None, sum(counts)):
+        raise InputError(f".size: it is {size:,}, but the counts add up to {sum(counts):,}")
+    return sum(counts)
+
+
+def _shares(kinds: list[Type]) -> list[Fraction]:
+    """Types with a weight divide what the shares leave."""
+    limits.TYPES.check(len(kinds))
+    fixed = [kind.share or Fraction(0) for kind in kinds]
+    weights, total = [kind.weight or Fraction(0) for kind in kinds], sum(fixed)
+    if not any(weights):
+        check_shares(["%"], fixed)
+        return [share / total for share in fixed]
+    if total > 1:
+        raise InputError(f"the shares add up to {float(100 * total):.6g}%, more than 100%")
+    unit = (1 - total) / sum(weights, Fraction(0))
+    return [share + unit * weight for share, weight in zip(fixed, weights, strict=True)]
+
+
+def _fixed_types(counts: list[int], rng: np.random.Generator, pools: int) -> Ints:
+    return np.tile(np.repeat(np.arange(len(counts)), counts), (pools, 1))
+
+
+def _random_types(
+    shares: Floats, concentration: float | None, size: int, rng: np.random.Generator, pools: int
+) -> Ints:
+    uniform = rng.random((pools, size))
+    by_pool = np.tile(shares, (1 if concentration is None else pools, 1))
+    if concentration is not None:
+        by_pool[:, shares > 0] = rng.dirichlet(concentration * shares[shares > 0], pools)
+    edges = by_pool.cumsum(axis=1)
+    edges /= edges[:, -1:]  # so that rounding leaves no sliver for a last type of share 0
+    if len(shares) > _FEW_TYPES:
+        rows = zip(np.broadcast_to(edges, (pools, len(shares))), uniform, strict=True)
+        return np.array([row.searchsorted(draws, side="right") for row, draws in rows])
+    types = np.zeros(uniform.shape, dtype=np.uint8)
+    for kind in range(len(shares) - 1):
+        types += (uniform >= edges[:, kind, None]).view(np.uint8)
+    return types.astype(np.int64)

@@ -1,0 +1,58 @@
+"""How the institution orders its applicants."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.options import Between
+from simdiv.extension.pools import Applicants, Ranking
+
+_NONE = Distribution("constant")
+
+
+def score(applicants: Applicants) -> Ranking:
+    """By score; equal scores by lottery."""
+    return Ranking()
+
+
+def noisy(
+    applicants: Applicants,
+    *,
+    bias: ByType[float] | None = None,
+    noise: ByType[Distribution] | None = None,
+) -> Ranking:
+    """By score + bias + noise."""
+    seen, labels = applicants.scores, applicants.labels
+    if bias is not None:
+        seen = seen + np.array(bias.for_labels(labels, 0.0))[applicants.types]
+    if noise is not None:
+        seen = seen + Sampler(noise.for_labels(labels, _NONE)).draw(
+            applicants.rng, applicants.types
+        )
+    return Ranking(scores=seen)
+
+
+def random(applicants: Applicants) -> Ranking:
+    """Uniformly at random."""
+    pools, size = applicants.types.shape
+    return Ranking(order=applicants.rng.permuted(np.tile(np.arange(size), (pools, 1)), axis=1))
+
+
+def mallows(applicants: Applicants, *, dispersion: Annotated[float, Between(0, 1)]) -> Ranking:
+    """Near the score order: each pair out of order multiplies the chance by `dispersion`."""
+    if dispersion == 0:
+        return score(applicants)
+    if dispersion == 1:
+        return random(applicants)
+    # Each place goes to the best remaining applicant after a truncated geometric number of skips.
+    size, log = applicants.types.shape[1], math.log(dispersion)
+    remaining = np.arange(size, 0, -1)
+    uniform = applicants.rng.random(applicants.types.shape)
+    skips = np.floor(np.log1p(uniform * np.expm1(remaining * log)) / log).astype(np.int64)
+    from_the_end = -1 - np.minimum(skips, remaining - 1)
+    order = np.empty_like(skips)
+    for row, picks in enumerate(from_the_end):
+        order[row] = list(map(list(range(size - 1, -1, -1)).pop, picks.tolist()))
+    return Ranking(order=order)

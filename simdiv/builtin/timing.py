@@ -1,0 +1,63 @@
+"""What the processes share: ordered instants, lengths of time, and the timeline's grid."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+import simpy
+from simpy.events import NORMAL, EventPriority
+
+from simdiv import limits
+from simdiv.arrays import Floats, Ints
+from simdiv.errors import InputError, at, shown
+from simdiv.extension.distributions import ByType, Distribution
+from simdiv.extension.options import Between
+
+Time = Annotated[float, Between(0, 1e15)]
+Interval = Annotated[float, Between(1e-12, 1e15)]
+
+_SAMPLES = 20
+_NEVER = 1e-9
+
+
+class Moment(simpy.Event):
+    """A timeout that, among those of the same instant, fires in the order of `turn`."""
+
+    def __init__(self, env: simpy.Environment, delay: float, turn: int) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None  # as simpy.Timeout does, which takes no priority
+        env.schedule(self, EventPriority(NORMAL + 1 + turn), delay)
+
+
+def durations(
+    name: str, given: ByType[Distribution] | None, labels: Sequence[str], default: float | None
+) -> tuple[Distribution, ...]:
+    """A distribution of times for each type, refusing any that can be negative."""
+    fallback = None if default is None else Distribution("constant", loc=default)
+    with at(f".{name}"):
+        by_type = (given or ByType(None, {})).for_labels(labels, fallback)
+        for distribution, label in dict(zip(by_type, labels, strict=True)).items():
+            if distribution.chance_below(0) > _NEVER:
+                raise InputError(
+                    f"it can be negative for type {shown(label)}; use a distribution that "
+                    "starts at 0, such as expon, gamma, lognorm or uniform"
+                )
+    return by_type
+
+
+def grid(end: float, every: float | None) -> Floats:
+    """The times at which a timeline is sampled, from 0 to `end` itself."""
+    step = every or end / _SAMPLES or 1.0
+    with at(".every"):
+        limits.SAMPLES.check(end / step)
+    return np.append(np.arange(math.ceil(end / step - 1e-9)) * step, end)
+
+
+def sampled(changes: Sequence[tuple[float, int, int]], times: Floats, kinds: int) -> Ints:
+    """Counts by type just after each of the times, from changes (time, type, +1 or −1)."""
+    steps = np.zeros((len(times) + 1, kinds), dtype=np.int64)
+    if changes:
+        when, kind, change = zip(*changes, strict=True)
+        np.add.at(steps, (times.searchsorted(when), np.array(kind)), change)
+    return steps[:-1].cumsum(axis=0)

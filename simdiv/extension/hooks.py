@@ -1,0 +1,77 @@
+"""The six hooks, and the marks that a plugin puts on its functions."""
+
+from collections.abc import Callable, Mapping
+from enum import Enum
+from typing import Any, TypeVar
+
+import pluggy
+
+hookimpl = pluggy.HookimplMarker("simdiv")
+_hookspec = pluggy.HookspecMarker("simdiv")
+
+Offer = Mapping[str, Callable[..., Any]]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Kind(Enum):
+    """What can be plugged in. The value is the plural, as in the hook's name."""
+
+    policy = "policies"
+    index = "indices"
+    population = "populations"
+    priority = "priorities"
+    metric = "metrics"
+    process = "processes"
+
+    @property
+    def hook(self) -> str:
+        return f"simdiv_{self.value}"
+
+
+def batched(function: _Function) -> _Function:
+    """Mark a policy that takes a `Batch`, or a metric that takes a `Choice` of many pools."""
+    vars(function)["simdiv_batched"] = True
+    return function
+
+
+def precheck(check: Callable[..., None]) -> Callable[[_Function], _Function]:
+    """Have `check(scenario, **options)` vet a plugin's options before anything runs.
+
+    It raises `InputError` for what annotations cannot express, such as reserves above the seats.
+    """
+
+    def mark(function: _Function) -> _Function:
+        vars(function)["simdiv_precheck"] = check
+        return function
+
+    return mark
+
+
+@_hookspec
+def simdiv_policies() -> Offer | None:
+    """name → `policy(problem: Problem, **options)`, which returns the positions selected."""
+
+
+@_hookspec
+def simdiv_indices() -> Offer | None:
+    """name → `index(group: Composition, **options)`, which reduces the last axis."""
+
+
+@_hookspec
+def simdiv_populations() -> Offer | None:
+    """name → `population(context: Context, **options)`, which returns a `Population`."""
+
+
+@_hookspec
+def simdiv_priorities() -> Offer | None:
+    """name → `priority(applicants: Applicants, **options)`, which returns a `Ranking`."""
+
+
+@_hookspec
+def simdiv_metrics() -> Offer | None:
+    """name → `metric(choice: Choice, **options)`, which returns a number."""
+
+
+@_hookspec
+def simdiv_processes() -> Offer | None:
+    """name → `process(scenario: Scenario, **options)`, which returns a `Process`."""

@@ -1,0 +1,122 @@
+"""What a process sees and returns."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve, field, frozen
+from numpy.typing import ArrayLike
+
+from simdiv.arrays import Floats, Ints
+from simdiv.errors import InputError
+from simdiv.extension.pools import Pool
+from simdiv.theory.target import Target
+from simdiv.theory.weights import parse_weight
+
+
+@frozen(kw_only=True)
+class Scenario:
+    """What a process, or a `precheck`, is told before anything runs."""
+
+    labels: tuple[str, ...]
+    seats: int
+    pool_size: int
+
+
+class Event(NamedTuple):
+    time: float
+    event: str
+    applicant: str
+    type: str
+
+
+@frozen(eq=False)
+class Outcome:
+    """Made by `Trial.finish`."""
+
+    pool: Pool
+    selected: Ints | None
+    measures: Mapping[str, float]
+    times: Floats
+    seated: Ints
+    target: Target
+
+
+@frozen(eq=False, kw_only=True)
+class Trial:
+    """One replication under one policy. Every policy gets the same pools and the same `rng`."""
+
+    labels: tuple[str, ...]
+    seats: int
+    pool: Pool
+    rng: np.random.Generator
+    population_shares: tuple[Fraction, ...] | None
+    _target: Target = field(repr=False)
+    _target_is_pool: bool = field(repr=False)
+    _policy: Callable[[Pool, int, Ints, Target], Ints] = field(repr=False)
+    _fresh_pools: Callable[[], Iterator[Pool]] = field(repr=False)
+    _log: list[Event] | None = field(repr=False)
+
+    @property
+    def target(self) -> tuple[Fraction, ...]:
+        return self._target.fractions()
+
+    def with_pool_shares(self, weights: Sequence[Fraction | float] | Ints | None) -> "Trial":
+        """Say what a "pool" target stands for, if not the shares in `pool`."""
+        if not self._target_is_pool:
+            return self
+        if weights is None:
+            raise InputError('the target "pool" needs a population that states its shares')
+        exact = [parse_weight(weight) for weight in weights]
+        return evolve(self, target=Target.of(self.labels, exact)) if any(exact) else self
+
+    def select(self, pool: Pool, seats: int, seated: ArrayLike = 0) -> Ints:
+        """The positions in `pool` with which the policy fills `seats`, beside those `seated`."""
+        counts = np.zeros(len(self.labels), dtype=np.int64) + np.asarray(seated)
+        return self._policy(pool, seats, counts, self._target)
+
+    def fresh_pools(self) -> Iterator[Pool]:
+        """Further pools without end. The k-th is the same under every policy."""
+        return self._fresh_pools()
+
+    def record(self, time: float, event: str, applicant: object = "", type: int = -1) -> None:
+        """Add a line to the log that `simdiv replay` prints."""
+        if self._log is not None:
+            label = self.labels[type] if type >= 0 else ""
+            self._log.append(Event(float(time), event, str(applicant), label))
+
+    def finish(
+        self,
+        pool: Pool,
+        selected: ArrayLike | None = None,
+        *,
+        measures: Mapping[str, float] | None = None,
+        times: ArrayLike = (),
+        seated: ArrayLike = (),
+    ) -> Outcome:
+        """The final group, to be measured as the positions `selected` from `pool`.
+
+        Without `selected`, `pool` is the group itself, and the frontier has no scarcity.
+        `seated` is the timeline: the counts by type at each of the `times`.
+        """
+        return Outcome(
+            pool,
+            None if selected is None else np.asarray(selected),
+            measures or {},
+            np.asarray(times, dtype=float),
+            np.asarray(seated, dtype=np.int64).reshape(np.size(times), len(self.labels)),
+            self._target,
+        )
+
+
+@frozen(kw_only=True)
+class Process:
+    """How a replication unfolds."""
+
+    simulate: Callable[[Trial], Outcome] | None = None
+    """Returns `trial.finish(...)`. Without it, there is one selection from the pool."""
+    measures: Sequence[str] = ()
+    """The columns that it adds."""
+    proportions: Sequence[str] = ()
+    """Those of the measures that lie between 0 and 1."""
