@@ -1,0 +1,48 @@
+"""One group's diversity, by any index."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simdiv.engine import plugins
+from simdiv.engine.entries import Named, bind_one
+from simdiv.engine.measures import evaluate
+from simdiv.engine.settings import DEFAULT_INDICES
+from simdiv.extension.groups import Composition
+from simdiv.extension.hooks import Kind
+from simdiv.theory.parsing import Counts, TargetLike, align
+
+
+def diversity(
+    counts: Counts,
+    target: TargetLike,
+    index: Named = "shannon",
+    shift: float | Fraction | None = None,
+    **options: Any,
+) -> float:
+    """A target-adjusted diversity index. Higher is more diverse, and an empty group gives NaN.
+
+    >>> round(diversity((4, 1, 1, 0), (5, 3, 3, 1), shift=0), 6)
+    1.242453
+    """
+    options |= {} if shift is None else {"shift": shift}
+    entry = bind_one(Kind.index, index, plugins.registry(), options)
+    shares, (group,) = align(target, counts=counts)
+    if not any(group):
+        return math.nan
+    composition = Composition(np.array([group]), sum(group), shares, entry.shift)
+    return float(evaluate(entry, composition, (1,))[0])
+
+
+def indices_side_by_side(a: Counts, b: Counts, target: TargetLike) -> pd.DataFrame:
+    """Each of the default indices for two groups, and which group it favours."""
+    shares, (a, b) = align(target, a=a, b=b)
+    rows = []
+    for name in DEFAULT_INDICES:
+        first, second = (diversity(group, shares.fractions(), name) for group in (a, b))
+        tied = math.isclose(first, second, rel_tol=1e-12) or math.isnan(first)
+        rows.append((name, first, second, "neither" if tied else "ab"[first < second]))
+    return pd.DataFrame(rows, columns=["index", "a", "b", "favours"])

@@ -1,0 +1,176 @@
+"""From `"name"` or `{name = ..., option = ...}` to a function with checked options."""
+
+import copy
+import inspect
+import itertools
+import math
+import traceback
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from attrs import field, frozen
+
+from simdiv import limits
+from simdiv.errors import InputError, PluginError, Problems, at, shown
+from simdiv.extension.distributions import ByType
+from simdiv.extension.hooks import Kind
+from simdiv.extension.options import Option, convert, convert_all, options_of
+from simdiv.extension.registry import Offer, Registry
+from simdiv.extension.trials import Scenario
+
+Named = str | Callable[..., Any] | Mapping[str, Any]
+"""A plugin's name, its function, or a table with its name and options."""
+
+
+@frozen(eq=False)
+class Entry:
+    offer: Offer
+    label: str
+    family: str
+    options: Mapping[str, Any]
+    shift: float | None = None
+    _mutable: list[str] = field(init=False)
+
+    @_mutable.default
+    def _mutable_options(self) -> list[str]:
+        return [key for key, value in self.options.items() if isinstance(value, list | dict | set)]
+
+    def __str__(self) -> str:
+        offer = self.offer
+        alias = "" if self.family == offer.name else f" = {offer.name}"
+        return f"{offer.kind.name} {shown(self.label)}{alias} ({offer.origin})"
+
+    @property
+    def batched(self) -> bool:
+        return bool(_mark(self.offer.function, "simdiv_batched"))
+
+    def __call__(self, argument: object) -> Any:
+        return self.guard(self.offer.function, argument, **self._fresh_options())
+
+    def guard(self, function: Callable[..., Any], /, *args: object, **kwargs: object) -> Any:
+        """Call this plugin's code, and put its name on whatever goes wrong."""
+        try:
+            return function(*args, **kwargs)
+        except (InputError, PluginError):
+            raise
+        except (Exception, SystemExit) as error:
+            raise self.fault(f"raised {type(error).__name__}: {error}{_line(error)}") from error
+
+    def fault(self, what: str) -> PluginError:
+        return PluginError(f"{self} {what}")
+
+    def check(self, scenario: Scenario) -> None:
+        """Vet the options against the scenario's types and seats."""
+        problems = Problems()
+        for key, value in self.options.items():
+            if isinstance(value, ByType):
+                with problems.at(f".{key}"):
+                    value._check_labels(scenario.labels)
+        problems.report()
+        if precheck := _mark(self.offer.function, "simdiv_precheck"):
+            self.guard(precheck, scenario, **self._fresh_options())
+
+    def _fresh_options(self) -> Mapping[str, Any]:
+        """So that a plugin that changes a list cannot change its own later calls."""
+        if not self._mutable:
+            return self.options
+        return {**self.options, **{key: copy.deepcopy(self.options[key]) for key in self._mutable}}
+
+
+def as_table(written: object) -> dict[str, Any]:
+    if isinstance(written, str) or callable(written):
+        return {"name": written}
+    if isinstance(written, Mapping):
+        return dict(written)
+    raise InputError(f'expected "name" or {{name = "...", ...}}, not {shown(written)}')
+
+
+def find(kind: Kind, name: object, registry: Registry) -> Offer:
+    if isinstance(name, str):
+        return registry.find(kind, name)
+    if not callable(name):
+        raise InputError(f".name: say which {kind.name} this is")
+    inner = getattr(name, "func", name)
+    return Offer(kind, getattr(inner, "__name__", type(inner).__name__), name, "from Python")
+
+
+def bind(kind: Kind, written: object, registry: Registry, folder: Path = Path()) -> list[Entry]:
+    """One entry, or for a policy with `vary` one for each value."""
+    table = as_table(written)
+    offer = find(kind, table.pop("name", None), registry)
+    with at(".label"):
+        family = convert(table.pop("label", offer.name), str)
+    with at(".shift"):
+        shift = convert(table.pop("shift", None), float | None) if kind is Kind.index else None
+        if shift is not None and not math.isfinite(shift):
+            raise InputError("it must be finite")
+    with at(".vary"):
+        variants = _variants(table.pop("vary", {}) if kind is Kind.policy else {}, table)
+    entries, problems = [], Problems()
+    for variant in variants:
+        with problems.at():
+            options = _options(offer, table | variant, folder)
+            settings = ", ".join(f"{key}={spelled(value)}" for key, value in variant.items())
+            label = f"{family}({settings})" if variant else family
+            entries.append(Entry(offer, label, family, options, shift))
+    problems.report()
+    return entries
+
+
+def bind_one(
+    kind: Kind, written: object, registry: Registry, options: Mapping[str, Any] | None = None
+) -> Entry:
+    """A plugin named on its own, outside an experiment."""
+    with at(kind.name):
+        table = as_table(written) | dict(options or {})
+        offer = find(kind, table.get("name"), registry)
+    with at(offer.name):
+        if "vary" in table:
+            raise InputError(".vary: it belongs in an experiment")
+        return bind(kind, table, registry)[0]
+
+
+def spelled(value: object) -> str:
+    """A setting's value, briefly, for a label or a column."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={spelled(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(spelled, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else str(getattr(value, "__name__", value))
+
+
+def _variants(written: object, fixed: Mapping[str, object]) -> list[dict[str, object]]:
+    vary = convert(written, dict[str, list[Any]])
+    for key, values in vary.items():
+        if not values or key in fixed:
+            raise InputError(
+                f".{key}: " + ("it is also set outside vary" if values else "no values")
+            )
+    limits.POLICIES.check(math.prod(map(len, vary.values())))
+    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+
+
+def _options(offer: Offer, given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    known, signature = options_of(offer.function), inspect.signature(offer.function)
+    try:
+        signature.bind(None, **dict.fromkeys(known))
+    except TypeError:
+        raise PluginError(
+            f"{offer.kind.name} {shown(offer.name)} ({offer.origin}) must take one argument, "
+            f"then its options after a *, as in {offer.name}(problem, *, size=2)"
+        ) from None
+    if any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):
+        known = dict.fromkeys(given, Option(Any)) | known
+    options = convert_all(given, known, "option")
+    return {key: folder / item if isinstance(item, Path) else item for key, item in options.items()}
+
+
+def _mark(function: object, name: str) -> Any:
+    """Marks show through `functools.partial`."""
+    return getattr(function, name, None) or getattr(getattr(function, "func", None), name, None)
+
+
+def _line(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)[1:2]
+    return "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in frames)

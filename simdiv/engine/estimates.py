@@ -1,0 +1,65 @@
+"""How large a run will be, before it is made."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simdiv.engine.manifests import layout_of
+from simdiv.engine.parts import Layout, Span
+from simdiv.engine.studies import Study
+from simdiv.engine.tasks import Job, Task, perform
+from simdiv.errors import InputError
+
+_SAMPLED_SCENARIOS = 6
+_SAMPLE_SECONDS = 0.3
+
+
+def estimate(study: Study) -> pd.DataFrame:
+    """A row for each scenario. Time (on one worker) and disk come from a short trial of a few."""
+    plans, layout, samples = study.plans, layout_of(study), []
+    job, every = Job(plans, layout, ()), np.arange(len(plans))
+    tried = np.unique(np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS).round().astype(int))
+    perform(job, Task([Span(0, 0, 1)], 0))  # the first call pays for imports
+    for number in tried.tolist():
+        done = perform(job, Task([Span(number, 0, plans[number].replications)], _SAMPLE_SECONDS))
+        if done.error:
+            raise done.error
+        assert done.part
+        size = sum(len(data) for data in done.part.files.values() if isinstance(data, bytes))
+        samples.append((done.seconds / done.replications, size / 1e6 / done.replications))
+    replications = np.array(layout.replications)
+    seconds, megabytes = (
+        np.interp(every, tried, each) * replications for each in np.transpose(samples)
+    )
+    swept = {path: np.array(layout.sweep[path])[i] for path, i in layout.swept(every).items()}
+    columns = {"scenario": every, **swept, "replications": replications, **_rows(study)}
+    return pd.DataFrame(columns | {"seconds": seconds, "megabytes": megabytes})
+
+
+def check_fits_in_memory(study: Study, layout: Layout) -> None:
+    runs, types = (sum(rows) for rows in _rows(study).values())
+    cells = runs * (len(layout.measures) + 4) + types * 12 + (runs + types) * len(layout.sweep)
+    needed = 16 * cells  # eight bytes each, held twice on the way to pandas
+    if needed > (memory := _memory()):
+        raise InputError(
+            f"the tables need about {needed / 1e9:,.0f} GB, and the limit is this machine's "
+            f"{memory / 1e9:,.0f} GB of memory; give `out` a folder, and they stream to disk"
+        )
+
+
+def _rows(study: Study) -> dict[str, list[int]]:
+    runs = [plan.replications * len(plan.policies) for plan in study.plans]
+    kinds = [len(plan.source.labels) for plan in study.plans]
+    return {"runs_rows": runs, "types_rows": [a * b for a, b in zip(runs, kinds, strict=True)]}
+
+
+def _memory() -> float:
+    total = 16e9
+    with suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(OSError, ValueError):  # a container's share
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total

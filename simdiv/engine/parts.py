@@ -1,0 +1,187 @@
+"""A part: some replications' rows in every table, as Parquet."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from attrs import frozen
+
+from simdiv.arrays import Array
+from simdiv.engine.measures import TYPE_MEASURES
+from simdiv.engine.simulating import Rows
+from simdiv.errors import InputError
+
+TABLES = ("types", "timeline", "runs")
+
+_CONTINUOUS = ("mean_score", "cutoff", "merit_loss", "mean_rank")
+
+
+class Span(NamedTuple):
+    """Replications `start` up to `stop` of one scenario."""
+
+    scenario: int
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+
+@frozen(kw_only=True)
+class Layout:
+    """What the tables of a run hold. The manifest stores it, so that reading needs no plugin."""
+
+    run_id: str
+    sweep: Mapping[str, Sequence[Any]]
+    replications: Sequence[int]
+    """By scenario."""
+    policies: Sequence[str]
+    families: Sequence[str]
+    types: Sequence[str]
+    measures: Mapping[str, str]
+    """Name → Arrow type."""
+    proportions: Sequence[str]
+    tables: Sequence[str]
+
+    def swept(self, scenarios: Array) -> dict[str, Array]:
+        """For each swept path, the index of its value in each of the scenarios."""
+        shape = [len(values) for values in self.sweep.values()]
+        indices = np.unravel_index(scenarios, shape) if shape else ()
+        return dict(zip(self.sweep, indices, strict=True))
+
+
+@frozen(eq=False)
+class Part:
+    run_id: str
+    spans: Sequence[Span]
+    files: Mapping[str, bytes | Path]
+
+    @property
+    def name(self) -> str:
+        return f"part-{self.spans[0].scenario:06d}-{self.spans[0].start:012d}.parquet"
+
+    def read(self, table: str, columns: Sequence[str] | None = None) -> Any:
+        file = self.files[table]
+        try:
+            source = pa.BufferReader(file) if isinstance(file, bytes) else file
+            with pq.ParquetFile(source, page_checksum_verification=True) as parquet:
+                if stamp_of(parquet.metadata) != (self.run_id, list(self.spans)):
+                    raise OSError("another run has replaced it")
+                return parquet.read(columns, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(
+                f"{file!s} cannot be read ({str(error).strip()}); if it is damaged, delete it "
+                "and run the experiment again"
+            ) from None
+
+
+def stamp_of(metadata: Any) -> tuple[str, list[Span]]:
+    stamp = json.loads((metadata.metadata or {}).get(b"simdiv", b'["", []]'))
+    return stamp[0], [Span(*span) for span in stamp[1]]
+
+
+def encode(layout: Layout, steps: Sequence[Rows]) -> Part:
+    spans = merged([Span(step.plan.number, step.start, step.stop) for step in steps])
+    stamp = {"simdiv": json.dumps([layout.run_id, spans])}
+    files = {}
+    for name in layout.tables:
+        table, sink = table_of(layout, name, steps), pa.BufferOutputStream()
+        # Dictionaries pay for keys and counts, and only waste time on scores.
+        repetitive = [field.name for field in table.schema if field.name not in _CONTINUOUS]
+        pq.write_table(
+            table.replace_schema_metadata(stamp),
+            sink,
+            use_dictionary=repetitive,
+            write_statistics=["scenario"],
+            write_page_checksum=True,
+        )
+        files[name] = sink.getvalue().to_pybytes()
+    return Part(layout.run_id, spans, files)
+
+
+def merged(spans: Sequence[Span]) -> list[Span]:
+    """With each span that continues the one before joined to it."""
+    joined: list[Span] = []
+    for span in spans:
+        if joined and (joined[-1].scenario, joined[-1].stop) == (span.scenario, span.start):
+            joined[-1] = joined[-1]._replace(stop=span.stop)
+        else:
+            joined.append(span)
+    return joined
+
+
+def table_of(layout: Layout, name: str, steps: Sequence[Rows]) -> Any:
+    """One of the TABLES in Arrow. With no steps it is empty, but has its columns."""
+    labels = {"policy": layout.policies, "family": layout.families, "type": layout.types}
+    codes = {key: {text: code for code, text in enumerate(texts)} for key, texts in labels.items()}
+    kinds = {"scenario": "int64", "replication": "int64", "policy": "int32", "family": "int32"}
+    kinds |= {
+        "runs": layout.measures,
+        "types": {"type": "int32"} | TYPE_MEASURES,
+        "timeline": {"time": "double", "type": "int32", "seated": "int64"},
+    }[name]
+    pieces = [_flat(name, step, codes) for step in steps]
+    columns = {}
+    for column, kind in kinds.items():
+        arrays = [
+            piece[column] if column in piece else np.full(len(piece["scenario"]), np.nan)
+            for piece in pieces
+        ]
+        values = np.concatenate(arrays or [np.empty(0, dtype=np.int64)])
+        columns[column] = to_arrow(values, kind)
+        if kind == "int32":
+            columns[column] = pa.DictionaryArray.from_arrays(columns[column], list(labels[column]))
+        if column == "scenario":
+            for path, index in layout.swept(values).items():
+                columns[path] = pa.array(layout.sweep[path]).take(index)
+    return pa.table(columns)
+
+
+def _flat(name: str, step: Rows, codes: Mapping[str, Mapping[str, int]]) -> dict[str, Array]:
+    """A step's columns in one table, keys included."""
+    plan, trials = step.plan, (step.stop - step.start) * len(step.plan.policies)
+    types = np.array([codes["type"][label] for label in plan.source.labels], dtype=np.int32)
+    rows_per_trial: Array | int = 1
+    if name == "timeline":
+        rows_per_trial = np.array([each.seated.size for each in step.timelines] or 0)
+        times = np.concatenate([np.empty(0), *(each.times for each in step.timelines)])
+        seated = [np.empty(0, dtype=np.int64), *(each.seated.ravel() for each in step.timelines)]
+        columns = {"time": times.repeat(len(types)), "seated": np.concatenate(seated)}
+        columns["type"] = np.tile(types, len(times))
+    elif name == "types":
+        rows_per_trial = len(types)
+        columns = {column: values.ravel() for column, values in step.types.items()}
+        columns["type"] = np.tile(types, trials)
+    else:
+        columns = {column: values.ravel() for column, values in step.runs.items()}
+    policies = np.array([codes["policy"][entry.label] for entry in plan.policies], dtype=np.int32)
+    families = np.array([codes["family"][entry.family] for entry in plan.policies], dtype=np.int32)
+    keys = {
+        "scenario": np.full(trials, plan.number),
+        "replication": np.arange(step.start, step.stop).repeat(len(policies)),
+        "policy": np.tile(policies, step.stop - step.start),
+        "family": np.tile(families, step.stop - step.start),
+    }
+    return columns | {key: values.repeat(rows_per_trial) for key, values in keys.items()}
+
+
+def to_arrow(values: Array, kind: str) -> Any:
+    if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+        return pa.array(np.where(missing, 0, values).astype(kind), mask=missing)
+    return pa.array(values.astype(kind, copy=False))
+
+
+def to_pandas(table: Any) -> pd.DataFrame:
+    """With plain NumPy columns, but nullable ones for counts and truth values that have gaps."""
+    frame: pd.DataFrame = table.to_pandas()
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.null_count and column.type in nullable:
+            frame[name] = column.to_pandas(types_mapper=nullable.get)
+    return frame

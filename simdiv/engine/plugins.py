@@ -1,0 +1,116 @@
+"""Gathering plugins: the built-in, the installed, the registered, and those in files."""
+
+import functools
+import hashlib
+import inspect
+import sys
+import threading
+from collections.abc import Iterable
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+import pandas as pd
+
+from simdiv import builtin
+from simdiv.errors import PluginError, note
+from simdiv.extension.options import options_of
+from simdiv.extension.registry import Offer, Registry, offers_of
+from simdiv.sheets.files import read_bytes
+
+BUILT_IN = "built-in"
+FILE_MODULE_PREFIX = "simdiv_file_"
+
+_loading = threading.RLock()
+_registered: list[tuple[object, list[Offer]]] = []
+
+
+class PluginFile(NamedTuple):
+    """A plugin's source, which travels to workers that share no disk with us."""
+
+    path: Path
+    source: bytes
+
+    @classmethod
+    def read(cls, path: Path) -> "PluginFile":
+        return cls(path, read_bytes(path))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+    def load(self) -> ModuleType:
+        with _loading:  # a Dask worker's threads must not see a module that is half made
+            return self._load(FILE_MODULE_PREFIX + self.digest[:16])
+
+    def _load(self, name: str) -> ModuleType:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = str(self.path.absolute())
+            try:
+                exec(compile(self.source, module.__file__, "exec", dont_inherit=True), vars(module))
+            except (Exception, SystemExit) as error:
+                del sys.modules[name]
+                cause = f"{type(error).__name__}: {error}"
+                raise PluginError(f"plugin {self.path} failed to load: {cause}") from error
+        return sys.modules[name]
+
+
+def register(plugin: object) -> None:
+    """Offer the hooks of a module or an object to everything that runs in this process.
+
+    Registering it again, as when a notebook's cell is rerun, replaces what it offered.
+    """
+    offers = offers_of(plugin, _origin(plugin))
+    others = [entry for entry in _registered if not _supersedes(plugin, entry[0])]
+    _registry(others).add(offers)
+    _registered[:] = [*others, (plugin, offers)]
+
+
+def registry(files: Iterable[PluginFile] = ()) -> Registry:
+    """Everything on offer. Plugin files count for this registry alone."""
+    found = _registry(_registered)
+    for file in files:
+        found.add(offers_of(file.load(), file.path.name))
+    return found
+
+
+def catalogue(found: Registry) -> pd.DataFrame:
+    """A row for each name on offer."""
+    rows = []
+    for offer in found:
+        options = (option.describe(name) for name, option in options_of(offer.function).items())
+        summary = (inspect.getdoc(offer.function) or "").partition("\n")[0]
+        rows.append((offer.kind.name, offer.name, ", ".join(options), offer.origin, summary))
+    return pd.DataFrame(rows, columns=["kind", "name", "options", "origin", "description"])
+
+
+def _registry(registered: list[tuple[object, list[Offer]]]) -> Registry:
+    found = Registry()
+    found.add(_standing_offers(), refuse_rivals=False)
+    for _, offers in registered:
+        found.add(offers, refuse_rivals=False)
+    return found
+
+
+@functools.cache
+def _standing_offers() -> list[Offer]:
+    offers = offers_of(builtin, BUILT_IN)
+    for entry in entry_points(group="simdiv"):
+        origin = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
+        try:
+            offers += offers_of(entry.load(), origin)
+        except (Exception, SystemExit) as error:
+            note(f"the installed plugin {origin} was skipped: {type(error).__name__}: {error}")
+    return offers
+
+
+def _origin(plugin: object) -> str:
+    return str(getattr(plugin, "__name__", None) or f"an instance of {type(plugin).__qualname__}")
+
+
+def _supersedes(new: object, old: object) -> bool:
+    ours, theirs = (each if isinstance(each, type) else type(each) for each in (new, old))
+    same_name = (ours.__module__, ours.__qualname__) == (theirs.__module__, theirs.__qualname__)
+    return new is old or (ours is not theirs and same_name)

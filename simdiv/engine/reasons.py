@@ -1,0 +1,68 @@
+"""Why each person was or was not selected, and whether a tie decided it. In priority order."""
+
+import numpy as np
+
+from simdiv.arrays import Bools, Ints
+
+REASONS = (
+    "reserved",
+    "open",
+    "quota_full",
+    "seats_full",
+    "selected",
+    "displaced",
+    "below_cutoff",
+    "missing",
+)
+_CODE = {reason: code for code, reason in enumerate(REASONS)}
+
+
+def plain_reasons(selected: Bools, by_merit: Bools) -> Ints:
+    return np.select(
+        [selected, by_merit], [_CODE["selected"], _CODE["displaced"]], _CODE["below_cutoff"]
+    )
+
+
+def quota_reasons(selected: Bools, by_merit: Bools, reserved: Bools, over_quota: Bools) -> Ints:
+    cases = {
+        "reserved": reserved,
+        "open": selected,
+        "quota_full": by_merit & over_quota,
+        "seats_full": by_merit,
+    }
+    return np.select(list(cases.values()), [_CODE[name] for name in cases], _CODE["below_cutoff"])
+
+
+def merit_ties(levels: Ints, seats: int) -> Bools:
+    """Those tied with both the last person in and the first person out."""
+    if seats >= len(levels) or levels[seats - 1] != levels[seats]:
+        return np.zeros(len(levels), dtype=bool)
+    return np.asarray(levels == levels[seats])
+
+
+def quota_ties(
+    types: Ints, places: Ints, levels: Ints, reserves: Ints, quotas: Ints, seats: int
+) -> Bools:
+    """Those whom some order of the ties selects under reserve-and-quota, and another does not.
+
+    Each type that can take an open seat has one contender for it, whose score no order changes.
+    """
+    fewest, most = reserves.copy(), reserves.copy()
+    contenders = np.flatnonzero((places == reserves[types]) & (quotas > reserves)[types])
+    standing, open_seats = levels[contenders], seats - reserves.sum()
+    fewest[types[contenders]] += standing.searchsorted(standing, "right") <= open_seats
+    most[types[contenders]] += standing.searchsorted(standing, "left") < open_seats
+
+    def level_at(place: Ints, otherwise: int) -> Ints:
+        found, there = np.full(len(reserves), otherwise), places == place[types]
+        found[types[there]] = levels[there]
+        return found[types]
+
+    can_win, can_lose = levels <= level_at(most - 1, -1), levels >= level_at(fewest, len(levels))
+    return can_win & can_lose
+
+
+def twin_ties(types: Ints, levels: Ints, selected: Bools) -> Bools:
+    """Those for whom someone of the same type and score got the other outcome."""
+    twins = levels * (types.max() + 1) + types
+    return np.where(selected, np.isin(twins, twins[~selected]), np.isin(twins, twins[selected]))

@@ -1,0 +1,73 @@
+"""One replication again, in the foreground, with everything on show."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simdiv.engine.manifests import manifest_of
+from simdiv.engine.plans import Plan
+from simdiv.engine.settings import Written
+from simdiv.engine.simulating import block_of_pools, measure_pools, run_trial, select_once
+from simdiv.engine.store import read_store
+from simdiv.engine.studies import plan_study
+from simdiv.errors import InputError, SimdivError, note
+from simdiv.extension.queues import Queues
+from simdiv.extension.trials import Event
+
+
+class Replay(NamedTuple):
+    applicants: pd.DataFrame
+    """The pool in priority order; in a one-off selection, with a column for each policy."""
+    events: pd.DataFrame | None
+    error: SimdivError | None
+
+
+def replay(folder: Path, scenario: int, replication: int, plugins: Sequence[Path] = ()) -> Replay:
+    """Unlike `load`, this runs the plugins that the stored settings name."""
+    stored = read_store(folder).manifest
+    if not stored.replayable:
+        raise InputError(f"{folder} was run with a function or a DataFrame, which it does not hold")
+    written = Written(stored.written, (folder / stored.folder).resolve(), str(folder))
+    study = plan_study(written.overridden(plugins))
+    for change in stored.changed_inputs(manifest_of(study, folder)):
+        note(f"since the run, {change}")
+    if not 0 <= scenario < len(study.plans):
+        raise InputError(f"--scenario: the run has scenarios 0 to {len(study.plans) - 1}")
+    plan = study.plans[scenario]
+    if not 0 <= replication < plan.replications:
+        raise InputError(f"--replication: the run has replications 0 to {plan.replications - 1}")
+    return replay_plan(plan, replication)
+
+
+def replay_plan(plan: Plan, replication: int) -> Replay:
+    block, row = divmod(replication, plan.source.block)
+    pools, labels = block_of_pools(plan, block)[row : row + 1], np.array(plan.source.labels)
+    positions = np.arange(plan.source.population.size)
+    applicants = pd.DataFrame(
+        {
+            "priority": positions + 1,
+            "type": labels[pools.types[0]],
+            "score": pools.scores[0],
+            "true_score": pools.true_scores[0],
+        }
+    )
+    logs, failure = dict[str, list[Event]](), None
+    try:
+        for policy in plan.policies:
+            if plan.process.simulate:
+                run_trial(plan, policy, pools[0], replication, logs.setdefault(policy.label, []))
+            else:
+                queues = Queues(pools.types, len(labels))
+                selected = np.isin(positions, select_once(plan, policy, pools, replication, queues))
+                applicants.insert(
+                    applicants.shape[1], policy.label, selected, allow_duplicates=True
+                )
+        measure_pools(plan, pools, replication)  # an index or a metric may be what failed
+    except SimdivError as error:
+        failure = error
+    lines = [(policy, *event) for policy, log in logs.items() for event in log]
+    events = pd.DataFrame(lines, columns=["policy", *Event._fields]) if logs else None
+    return Replay(applicants, events, failure)

@@ -1,0 +1,103 @@
+"""Sharing out the replications that a store lacks, and keeping each part as it comes."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from simdiv.engine.cluster import cluster_crew
+from simdiv.engine.parts import merged
+from simdiv.engine.store import Store
+from simdiv.engine.studies import Study
+from simdiv.engine.tasks import PART_ROWS, Done, Job, Task, pack, perform
+from simdiv.engine.workers import Crew, cores, local_crew
+from simdiv.errors import InputError
+
+Progress = Callable[[int], None]
+
+_WORKER_START_SECONDS = 2.0
+_FIRST_SECONDS, _LONGEST_SECONDS, _SHORTEST_SECONDS = 1.0, 20.0, 0.1
+
+
+class _Backlog:
+    def __init__(self, job: Job, store: Store) -> None:
+        self.job, self.store, self.spans = job, store, deque(store.missing())
+        self.replications = sum(span.size for span in self.spans)
+        self.seconds_each: float | None = None
+        self._began = time.monotonic()
+
+    def take(self, workers: int = 1) -> Task:
+        """Tasks lengthen with the run, and shorten at its end so that workers finish together."""
+        age = time.monotonic() - self._began
+        least = int(_SHORTEST_SECONDS / self.seconds_each) if self.seconds_each else 1
+        wanted, rows, taken = max(self.replications // workers, least, 1), PART_ROWS, []
+        while self.spans and wanted > 0 and rows > 0:
+            span = self.spans.popleft()
+            each = self.job.plans[span.scenario].rows
+            size = min(span.size, wanted, -(-rows // each))
+            taken.append(span._replace(stop=span.start + size))
+            if size < span.size:
+                self.spans.appendleft(span._replace(start=span.start + size))
+            wanted, rows = wanted - size, rows - size * each
+            self.replications -= size
+        return Task(taken, min(max(age / 5, _FIRST_SECONDS), _LONGEST_SECONDS))
+
+    def put_back(self, done: Done) -> None:
+        if done.unfinished:
+            self.spans = deque(merged(sorted([*done.unfinished, *self.spans])))
+            self.replications += sum(span.size for span in done.unfinished)
+        if done.replications:
+            self.seconds_each = done.seconds / done.replications
+
+    def keep(self, done: Done) -> None:
+        # Bad input is refused with nothing written, if it shows in the very first task.
+        if done.part and (self.store.parts or not isinstance(done.error, InputError)):
+            self.store.add(done.part)
+        if done.error:
+            raise done.error
+
+
+def complete(
+    study: Study, store: Store, workers: int | None, client: Any, progress: Progress
+) -> None:
+    """Simulate whatever is missing. Without `workers`, use as many as help."""
+    job = Job(study.plans, store.manifest.layout, study.plugin_files)
+    backlog = _Backlog(job, store)
+    if backlog.spans and client is not None:
+        with cluster_crew(pack(job), client) as crew:
+            _share_out(backlog, crew, progress)
+    packed = pack(job) if backlog.spans and workers and workers > 1 else None
+    while backlog.spans and packed is None:
+        done = perform(job, backlog.take(), progress)
+        backlog.put_back(done)
+        backlog.keep(done)
+        if workers is None and (count := _helpful_workers(backlog)) > 1:
+            workers = count
+            with suppress(InputError):  # a plugin that cannot travel runs here
+                packed = pack(job)
+    if backlog.spans and packed and workers:
+        with local_crew(packed, workers) as crew:
+            _share_out(backlog, crew, progress)
+
+
+def _helpful_workers(backlog: _Backlog) -> int:
+    seconds = backlog.replications * (backlog.seconds_each or 0)
+    return min(cores(), int(seconds / _WORKER_START_SECONDS))
+
+
+def _share_out(backlog: _Backlog, crew: Crew, progress: Progress) -> None:
+    """One task in flight for each worker. The next goes out before the last is written."""
+    in_flight, done = 0, None
+    while True:
+        size = crew.size
+        while backlog.spans and in_flight < size and not (done and done.error):
+            crew.submit(backlog.take(size))
+            in_flight += 1
+        if done:
+            backlog.keep(done)
+            progress(done.replications)
+        if not in_flight:
+            return
+        done, in_flight = crew.collect(), in_flight - 1
+        backlog.put_back(done)

@@ -1,0 +1,166 @@
+"""Where finished parts are kept: in memory, or in a folder that survives any interruption."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+import pyarrow as pa
+import pyarrow.parquet as pq
+from attrs import define, evolve, field
+
+from simdiv.engine.manifests import Manifest
+from simdiv.engine.parts import TABLES, Part, Span, stamp_of
+from simdiv.errors import InputError, Problems, RunError, at
+from simdiv.sheets.files import DRAFT_PATTERN, atomic, read_bytes
+
+MANIFEST, SUMMARY, REPORT = "manifest.json", "summary.csv", "report.html"
+
+_LOCK = ".lock"
+_PART_PATTERN = f"part-{'[0-9]' * 6}-{'[0-9]' * 12}.parquet"
+
+
+@define(eq=False)
+class Store:
+    manifest: Manifest
+    folder: Path | None = None
+    parts: list[Part] = field(factory=list)
+
+    def add(self, part: Part) -> None:
+        if self.folder:
+            paths = {table: self.folder / table / part.name for table in part.files}
+            for table, data in part.files.items():
+                assert isinstance(data, bytes)
+                write(paths[table], data)
+            part = evolve(part, files=paths)
+        self.parts.append(part)
+
+    def missing(self) -> list[Span]:
+        done = defaultdict(list)
+        for span in sorted(span for part in self.parts for span in part.spans):
+            done[span.scenario].append(span)
+        gaps = []
+        for scenario, total in enumerate(self.manifest.layout.replications):
+            starts = [0, *(span.stop for span in done[scenario])]
+            stops = [*(span.start for span in done[scenario]), total]
+            gaps += [Span(scenario, a, b) for a, b in zip(starts, stops, strict=True) if a < b]
+        return gaps
+
+
+def write(path: Path, data: bytes) -> None:
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with atomic(path) as draft:
+            draft.write_bytes(data)
+    except OSError as error:
+        raise RunError(
+            f"{path} cannot be written: {error.strerror or error}. Finished work is kept; "
+            "once there is room, run the same command again to resume"
+        ) from None
+
+
+def read_store(folder: Path) -> Store:
+    """A part counts only if its file in every table is whole and belongs to this run."""
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} is not a stored run: it has no {MANIFEST}")
+    with at(str(folder / MANIFEST)):
+        manifest = Manifest.from_json(read_bytes(folder / MANIFEST))
+    layout, parts = manifest.layout, []
+    for path in sorted((folder / "runs").glob(_PART_PATTERN)):
+        files = {table: folder.absolute() / table / path.name for table in layout.tables}
+        with suppress(OSError, ValueError, pa.ArrowException):
+            stamps = [stamp_of(pq.read_metadata(file)) for file in files.values()]
+            if all(stamp == (layout.run_id, stamps[0][1]) for stamp in stamps):
+                parts.append(Part(*stamps[0], files))
+    return Store(manifest, folder, parts)
+
+
+@contextmanager
+def open_store(manifest: Manifest, folder: Path | None, overwrite: bool) -> Iterator[Store]:
+    """Begin a run, or take up the one in the folder. Nobody else can until the block ends."""
+    if folder is None:
+        yield Store(manifest)
+        return
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    with _locked(folder):
+        store = resumed(manifest, folder, overwrite)
+        _tidy(store, folder)
+        write(folder / MANIFEST, store.manifest.to_json().encode())
+        try:
+            yield store
+            return
+        except InputError as error:
+            if store.parts or not created:
+                raise
+            bad_input = error
+    # Bad input that only showed once the run began leaves nothing behind either.
+    for name in MANIFEST, _LOCK:
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        for path in created:
+            path.rmdir()
+    raise bad_input
+
+
+def resumed(manifest: Manifest, folder: Path, overwrite: bool) -> Store:
+    """What of the folder the new run can keep. Nothing is changed."""
+    if not (folder / MANIFEST).exists():
+        for name in SUMMARY, REPORT:
+            if (folder / name).exists():
+                raise InputError(
+                    f"{folder} holds a {name} that is not of a run; use another folder"
+                )
+        return Store(manifest, folder)
+    if overwrite and any((folder / "runs").glob(_PART_PATTERN)):
+        return Store(
+            manifest, folder
+        )  # the parts show whose it is, even if its manifest is damaged
+    stored = read_store(folder)
+    if overwrite or not stored.parts:
+        return Store(manifest, folder)
+    problems = Problems(f"{folder} holds a different run (--overwrite replaces it, --out keeps it)")
+    for difference in stored.manifest.differences(manifest):
+        problems.add(difference)
+    problems.report()
+    wanted = manifest.layout.replications
+    if any(span.stop > wanted[span.scenario] for part in stored.parts for span in part.spans):
+        before = max(stored.manifest.layout.replications)
+        problems.add(
+            f"replications was {before:,}, and can be raised but not cut to {max(wanted):,}"
+        )
+    problems.report()
+    layout = evolve(manifest.layout, run_id=stored.manifest.layout.run_id)
+    return Store(evolve(manifest, layout=layout), folder, stored.parts)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process dies, however that happens."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / _LOCK)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another run that is still going") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot hold a run: {error.strerror or error}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _tidy(store: Store, folder: Path) -> None:
+    """Remove what simdiv wrote and this run does not keep, and nothing else."""
+    kept = {part.name for part in store.parts}
+    stale = [folder / SUMMARY, folder / REPORT] if store.missing() else []
+    stale += folder.glob(DRAFT_PATTERN)
+    for table in TABLES:
+        stale += (folder / table).glob(DRAFT_PATTERN)
+        stale += (path for path in (folder / table).glob(_PART_PATTERN) if path.name not in kept)
+    for path in stale:
+        path.unlink(missing_ok=True)
+    for table in TABLES:
+        with suppress(OSError):  # it stays unless it is empty
+            (folder / table).rmdir()

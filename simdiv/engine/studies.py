@@ -1,0 +1,217 @@
+"""From an experiment's settings to a plan for every scenario, with all faults found together."""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from attrs import frozen
+
+from simdiv.engine import plans, plugins
+from simdiv.engine.drawing import draw_pools
+from simdiv.engine.entries import Entry, as_table, bind, spelled
+from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.plans import Plan, Source
+from simdiv.engine.plugins import PluginFile
+from simdiv.engine.settings import PER_EXPERIMENT, PER_SCENARIO, Written
+from simdiv.engine.streams import stream
+from simdiv.engine.sweeps import Sweep, parse_sweep, top_of, with_value
+from simdiv.engine.targets import target_file, target_value
+from simdiv.errors import InputError, Problems, at, shown, suggestion
+from simdiv.extension.hooks import Kind
+from simdiv.extension.options import REQUIRED, convert
+from simdiv.extension.pools import Context
+from simdiv.extension.registry import Registry
+from simdiv.extension.trials import Process, Scenario
+from simdiv.theory.parsing import parse_target
+
+KEYS = ("scenario", "replication", "policy", "family")
+
+_LISTS = {"policies": Kind.policy, "indices": Kind.index, "metrics": Kind.metric}
+_MOST_PROBLEMS = 50
+
+
+@frozen(eq=False, kw_only=True)
+class Study:
+    name: str
+    description: str
+    written: Written
+    sweep: Sweep
+    plans: Sequence[Plan]
+    registry: Registry
+    plugin_files: Sequence[PluginFile]
+    data_files: Sequence[Path]
+
+
+def plan_study(written: Written) -> Study:
+    problems, settings = Problems(written.source), written.settings
+    known = PER_SCENARIO | PER_EXPERIMENT
+    for key in (key for key in settings if key not in known):
+        problems.add(f"{key}: unknown key{suggestion(key, known)}")
+    general = {key: option.default for key, option in PER_EXPERIMENT.items()}
+    for key in (key for key in general if key in settings):
+        with problems.at(key):
+            general[key] = convert(settings[key], known[key].annotation)
+    sweep, files = Sweep(), []
+    with problems.at("sweep"):
+        sweep = parse_sweep(general["sweep"], list(PER_SCENARIO))
+    for path in general["plugins"]:
+        with problems.at("plugins"):
+            files.append(PluginFile.read(written.folder / path))
+
+    planner, ready = _Planner(written, sweep, plugins.registry(files), problems), []
+    for number, point in enumerate(itertools.product(*(range(len(v)) for v in sweep.values()))):
+        ready.append(planner.plan(number, dict(zip(sweep, point, strict=True))))
+        if len(problems) > _MOST_PROBLEMS:
+            break
+    problems.report()
+    return Study(
+        name=general["name"],
+        description=general["description"],
+        written=written,
+        sweep=sweep,
+        plans=[plan for plan in ready if plan],
+        registry=planner.registry,
+        plugin_files=files,
+        data_files=list(planner.data_files),
+    )
+
+
+class _Planner:
+    """Builds each piece once for all the scenarios that share it. A faulty piece is None."""
+
+    def __init__(self, written: Written, sweep: Sweep, registry: Registry, problems: Problems):
+        self.written, self.sweep, self.registry, self.problems = written, sweep, registry, problems
+        self.data_files: dict[Path, None] = {}
+        self._pieces: dict[Hashable, Any] = {}
+        self._point: dict[str, int] = {}
+        self._said: set[str] = set()
+
+    def plan(self, number: int, point: dict[str, int]) -> Plan | None:
+        self._point = point
+        own = {key: self._once(key, [key], self._setting, key) for key in PER_SCENARIO}
+        seats, entry, priority = own["seats"], own["population"], own["priority"]
+        population = self._once("population", ["population"], self._population, entry)
+        source = self._once(
+            "target", ["population", "target"], plans.build_source, entry, population, own["target"]
+        )
+
+        scenario, shape = None, ["population", "target", "seats"]
+        if source and seats:
+            scenario = Scenario(labels=source.labels, seats=seats, pool_size=population.size)
+        process = self._once(
+            "process", [*shape, "process"], plans.build_process, own["process"], scenario
+        )
+        self._once("priority", [*shape, "priority"], Entry.check, priority, scenario)
+        for key in _LISTS:
+            self._once(key, [*shape, key], _check_all, own[key], scenario)
+        if not self.problems:
+            self._once("", ["population", "target", "priority"], _try_drawing, source, priority)
+        named = own["indices"], own["metrics"], own["process"], process
+        self._once("", ["indices", "metrics", "process"], self._check_columns, *named)
+        if self.problems:
+            return None
+        assert source and process
+        plain = {key: own[key] for key in ("seed", "replications", "seats", "priority", *_LISTS)}
+        return Plan(
+            number=number, source=source, process_entry=own["process"], process=process, **plain
+        )
+
+    def _once(self, place: str, uses: Sequence[str], build: Callable[..., Any], *parts: Any) -> Any:
+        """`build(*parts)`, which depends on the settings that it `uses`."""
+        swept = {path: index for path, index in self._point.items() if top_of(path) in uses}
+        key = (place, build, tuple(swept.values()))
+        if key not in self._pieces and not any(part is None for part in parts):
+            self._pieces[key] = None
+            try:
+                with at(place):
+                    self._pieces[key] = build(*parts)
+            except InputError as error:
+                self._complain(error.problems, swept)
+        return self._pieces.get(key)
+
+    def _complain(self, found: Iterable[str], swept: Mapping[str, int]) -> None:
+        values = ", ".join(f"{path} = {spelled(self.sweep[path][i])}" for path, i in swept.items())
+        for problem in found:
+            if problem not in self._said:
+                self._said.add(problem)
+                self.problems.add(f"{problem} (with {values})" if values else problem)
+
+    def _setting(self, key: str) -> Any:
+        value = self.written.settings.get(key, PER_SCENARIO[key].default)
+        for path, index in self._point.items():
+            if top_of(path) == key:
+                base = {} if value is REQUIRED else value
+                value = with_value(base, path, self.sweep[path][index])
+        if value is REQUIRED or value is None:
+            raise InputError("this key is required")
+        value = convert(value, PER_SCENARIO[key].annotation)
+        if key == "target":
+            return self._target(value)
+        if key in _LISTS:
+            return self._entries(_LISTS[key], value)
+        if key == "population" and isinstance(value, Mapping):
+            value = {"name": "sheet" if "path" in value else "synthetic", **value}
+        return self._bind(Kind[key], value)[0] if key in Kind.__members__ else value
+
+    def _target(self, written: object) -> object:
+        if path := target_file(written, self.written.folder):
+            self.data_files[path] = None
+        target = target_value(written, self.written.folder)
+        parse_target(target)
+        return target
+
+    def _entries(self, kind: Kind, written: list[object]) -> list[Entry]:
+        entries: dict[str, Entry] = {}
+        problems = Problems()
+        for position, item in enumerate(written):
+            with problems.at(_place(item, position)):
+                for entry in self._bind(kind, item):
+                    if entries.setdefault(entry.label, entry) is not entry:
+                        raise InputError(
+                            f"the label {shown(entry.label)} is taken; give it another"
+                        )
+        if kind is Kind.policy and not written:
+            problems.add("there must be at least one")
+        problems.report()
+        return list(entries.values())
+
+    def _bind(self, kind: Kind, written: object) -> list[Entry]:
+        entries = bind(kind, written, self.registry, self.written.folder)
+        for entry in entries:
+            paths = [value for value in entry.options.values() if isinstance(value, Path)]
+            self.data_files |= dict.fromkeys(paths)
+        return entries
+
+    def _population(self, entry: Entry) -> Any:
+        return plans.build_population(entry, Context(self.written.folder))
+
+    def _check_columns(
+        self, indices: list[Entry], metrics: list[Entry], process_entry: Entry, process: Process
+    ) -> None:
+        taken, problems = {*KEYS, *self.sweep, *RUN_MEASURES}, Problems()
+        columns = [(name, process_entry) for name in process.measures]
+        for name, entry in columns + [(entry.label, entry) for entry in (*indices, *metrics)]:
+            if name in taken:
+                problems.add(f"{entry}: the label {shown(name)} collides with another column")
+            taken.add(name)
+        problems.report()
+
+
+def _place(item: object, position: int) -> str:
+    table = as_table(item) if isinstance(item, Mapping) else {}
+    return f".{spelled(table['name'])}" if "name" in table else f"[{position}]"
+
+
+def _check_all(entries: list[Entry], scenario: Scenario) -> None:
+    problems = Problems()
+    for entry in entries:
+        with problems.at(f".{entry.label}"):
+            entry.check(scenario)
+    problems.report()
+
+
+def _try_drawing(source: Source, priority: Entry) -> None:
+    """One trial pool finds impossible draws before anything is written."""
+    if source.population.size <= 100_000:
+        draw_pools(source, priority, stream("trial"), 1)
