@@ -1,0 +1,95 @@
+"""What each selection policy gains in diversity, and what it costs in merit.
+
+Names are imported when they are first used, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+_HOMES = {
+    "errors": ("SimdivError", "InputError", "PluginError", "SimdivWarning"),
+    "theory.frontier": ("Frontier", "frontier", "budget_set", "improve"),
+    "theory.order": ("Comparison", "compare", "transform", "transfers", "priority_dominates"),
+    "sheets.reading": ("read_sheet",),
+    "extension.hooks": ("hookimpl", "batched", "precheck"),
+    "extension.options": ("Between",),
+    "extension.distributions": ("ByType", "Distribution"),
+    "extension.problems": ("Problem", "Batch"),
+    "extension.groups": ("Composition", "Choice"),
+    "extension.pools": ("Context", "Population", "Applicants", "Ranking", "Pool"),
+    "extension.trials": ("Scenario", "Process", "Trial", "Outcome"),
+    "engine.plugins": ("register",),
+    "engine.diversity": ("diversity",),
+    "engine.selection": ("Selection", "select"),
+    "engine.tradeoffs": ("tradeoff",),
+    "analysis.experiments": ("run", "load"),
+    "analysis.results": ("Results",),
+    "analysis.curves": ("plot_curve", "plot_lorenz"),
+}
+
+if TYPE_CHECKING:
+    from simdiv.analysis.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
+    from simdiv.analysis.experiments import load as load, run as run
+    from simdiv.analysis.results import Results as Results
+    from simdiv.engine.diversity import diversity as diversity
+    from simdiv.engine.plugins import register as register
+    from simdiv.engine.selection import Selection as Selection, select as select
+    from simdiv.engine.tradeoffs import tradeoff as tradeoff
+    from simdiv.errors import (
+        InputError as InputError,
+        PluginError as PluginError,
+        SimdivError as SimdivError,
+        SimdivWarning as SimdivWarning,
+    )
+    from simdiv.extension.distributions import ByType as ByType, Distribution as Distribution
+    from simdiv.extension.groups import Choice as Choice, Composition as Composition
+    from simdiv.extension.hooks import (
+        batched as batched,
+        hookimpl as hookimpl,
+        precheck as precheck,
+    )
+    from simdiv.extension.options import Between as Between
+    from simdiv.extension.pools import (
+        Applicants as Applicants,
+        Context as Context,
+        Pool as Pool,
+        Population as Population,
+        Ranking as Ranking,
+    )
+    from simdiv.extension.problems import Batch as Batch, Problem as Problem
+    from simdiv.extension.trials import (
+        Outcome as Outcome,
+        Process as Process,
+        Scenario as Scenario,
+        Trial as Trial,
+    )
+    from simdiv.sheets.reading import read_sheet as read_sheet
+    from simdiv.theory.frontier import (
+        Frontier as Frontier,
+        budget_set as budget_set,
+        frontier as frontier,
+        improve as improve,
+    )
+    from simdiv.theory.order import (
+        Comparison as Comparison,
+        compare as compare,
+        priority_dominates as priority_dominates,
+        transfers as transfers,
+        transform as transform,
+    )
+else:
+    __all__ = [name for names in _HOMES.values() for name in names]
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("simdiv")
+        if name == "testing":
+            return import_module("simdiv.testing")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"simdiv.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'simdiv' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

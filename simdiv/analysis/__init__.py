@@ -1,0 +1,1 @@
+"""Results, summaries, figures and the report."""

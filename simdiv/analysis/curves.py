@@ -1,0 +1,51 @@
+"""The figures that need no experiment: one pool's trade-off, and two groups' Lorenz curves."""
+
+from itertools import accumulate
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from simdiv.analysis import style
+from simdiv.analysis.headline import in_words
+from simdiv.theory.order import compare, deviations_of_pair
+from simdiv.theory.parsing import Counts, TargetLike
+
+_VERDICTS = {
+    "more": "{} is more diverse than {}",
+    "less": "{} is less diverse than {}",
+    "equal": "{} and {} are equally diverse",
+    "incomparable": "The curves cross: {} and {} are incomparable",
+}
+
+
+def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The table that `simdiv.tradeoff` returns, as a curve."""
+    ax, looks = style.axes(ax), style.looks(["reserve_and_quota", "merit", "penalty"])
+    x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
+    marks = looks["penalty"]._replace(size=5 if len(curve) <= 60 else 0).points()
+    legend = {"penalty, as its weight rises": ax.plot(x, y, **marks)[0]}
+    for name, end in ("merit", 0), ("reserve_and_quota", -1):
+        (legend[name],) = ax.plot(x[end], y[end], ls="none", **looks[name].points())
+    return style.finish(ax, in_words("mean_score"), in_words("quadratic"), legend)
+
+
+def plot_lorenz(
+    a: Counts,
+    b: Counts,
+    target: TargetLike,
+    *,
+    labels: tuple[str, str] = ("A", "B"),
+    ax: Axes | None = None,
+) -> Axes:
+    """Running sums of each group's sorted deviations. The more diverse curve is never lower."""
+    shares, *groups = deviations_of_pair(target, a=a, b=b)
+    ax, legend = style.axes(ax), {}
+    for label, deviations, look in zip(labels, groups, style.looks("ab").values(), strict=True):
+        sums = [total / shares.denominator for total in accumulate(sorted(deviations), initial=0)]
+        marks = look.points(every=len(sums) // 12)
+        legend[label] = ax.plot(sums, ls=look.dashes, **marks)[0]
+    legend["the target"] = ax.axhline(0, color=style.GREY, linewidth=1, zorder=1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    across, up = "Types counted, the most under-represented first", "Summed deviation (people)"
+    return style.finish(ax, across, up, legend, _VERDICTS[compare(a, b, target)].format(*labels))

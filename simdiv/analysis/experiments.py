@@ -1,0 +1,92 @@
+"""Running an experiment to its results, and opening stored ones."""
+
+import os
+import shlex
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+from simdiv.analysis.results import Results
+from simdiv.engine.cluster import connected
+from simdiv.engine.estimates import check_fits_in_memory
+from simdiv.engine.manifests import manifest_of
+from simdiv.engine.running import Progress, complete
+from simdiv.engine.settings import Experiment, read_settings
+from simdiv.engine.store import REPORT, SUMMARY, Store, open_store, read_store, write
+from simdiv.engine.studies import Study, plan_study
+from simdiv.errors import InputError, PluginError, at, note
+from simdiv.extension.options import Between, convert
+from simdiv.sheets.writing import csv_bytes
+
+
+def run(
+    experiment: Experiment,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    overwrite: bool = False,
+) -> Results:
+    """Run a TOML file or a dict of settings. Without `out`, nothing is written.
+
+    A folder that holds the same experiment is resumed or extended. `workers` defaults to as many
+    as help; `scheduler` is the address of a Dask scheduler, or a `distributed.Client`.
+    """
+    with at("out"):
+        folder = convert(out, Path | None)
+    return run_study(plan_study(read_settings(experiment)), folder, workers, scheduler, overwrite)
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a stored run. No plugin code is run."""
+    results = Results(read_store(Path(folder)))
+    if not results.complete:
+        note(f"{results._caption()}; run the same command again to finish it")
+    return results
+
+
+def run_study(
+    study: Study,
+    out: Path | None,
+    workers: int | None,
+    scheduler: object,
+    overwrite: bool,
+    *,
+    report: bool = True,
+    watch: Callable[[Store], Progress] = lambda store: lambda replications: None,
+) -> Results:
+    with at("workers"):
+        convert(workers, Annotated[int, Between(1, 1024)] | None)
+        if workers and scheduler is not None:
+            raise InputError("they are local processes; with a scheduler, the cluster's are used")
+    manifest = manifest_of(study, out)
+    if out is None:
+        check_fits_in_memory(study, manifest.layout)
+    with (
+        nullcontext() if scheduler is None else connected(scheduler) as client,
+        open_store(manifest, out, overwrite) as store,
+    ):
+        try:
+            complete(study, store, workers, client, watch(store))
+        except PluginError as error:
+            if out and error.replication and manifest.replayable:
+                scenario, replication = error.replication
+                command = f"--scenario {scenario} --replication {replication}"
+                error.args = (
+                    f"{error}\nFinished work is kept. To see this replication in the foreground:"
+                    f"\n  simdiv replay {shlex.quote(str(out))} {command}",
+                )
+            raise
+        results = Results(store)
+        if out:
+            write_digests(results, out, report=report)
+    return results
+
+
+def write_digests(results: Results, folder: Path, *, report: bool = True) -> None:
+    """The files that are made from the parts."""
+    write(folder / SUMMARY, csv_bytes(results.summary()))
+    if report:
+        from simdiv.analysis.report import render
+
+        write(folder / REPORT, render(results).encode())

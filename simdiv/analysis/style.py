@@ -1,0 +1,109 @@
+"""How every figure looks: one colour and marker for each policy, and labels that stay text."""
+
+import itertools
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+from simdiv.labels import printable
+
+_SIZE = (6.4, 4.6)
+GREY = "#767676"
+
+# Okabe and Ito's palette, then Paul Tol's muted one: both made for colour-blind readers.
+# Each colour has a marker of its own, so that colour is never the only sign.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#999933"),
+    *("#882255", "#E69F00", "#332288", "#000000", "#44AA99", "#AA4499"),
+)
+_MARKERS = "os^DvP<hX>*p"
+_BUILT_IN = (
+    *("reserve_and_quota", "merit", "hamilton", "fixed_quotas"),
+    *("divisor", "lottery", "bonus", "penalty"),
+)
+_DASHES = ("-", "--", "-.", ":")
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+    size: float
+    dashes: str
+
+    def points(self, every: int = 1) -> dict[str, Any]:
+        """Hollow, and of different sizes, so that points that coincide all stay in sight."""
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "markersize": self.size,
+            "markerfacecolor": "none",
+            "markeredgewidth": 1.4,
+            "markevery": max(every, 1),
+        }
+
+
+def looks(families: Sequence[str]) -> dict[str, Look]:
+    """A built-in policy has the same colour in every experiment; others take what is free."""
+    taken = {name: _BUILT_IN.index(name) for name in families if name in _BUILT_IN}
+    free = itertools.chain(
+        (slot for slot in range(len(_COLOURS)) if slot not in taken.values()),
+        itertools.count(len(_COLOURS)),
+    )
+    found = {}
+    for position, name in enumerate(families):
+        lap, slot = divmod(taken[name] if name in taken else next(free), len(_COLOURS))
+        marker = _MARKERS[(slot + lap) % len(_MARKERS)]
+        found[name] = Look(_COLOURS[slot], marker, 11 - 1.8 * (position % 4), _DASHES[position % 4])
+    return found
+
+
+def literal(text: object, width: int = 48) -> str:
+    """Text that Matplotlib will not read as mathematics, wrapped to a width."""
+    lines = textwrap.wrap(printable(str(text)), width, max_lines=3, placeholder="…")
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def figure_of(draw: Callable[..., object]) -> Figure:
+    """`draw(ax=...)` on a figure that pyplot, and so any window, knows nothing of."""
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    draw(ax=figure.subplots())
+    return figure
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e6e6", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def finish(ax: Axes, x: str, y: str, legend: dict[str, Any], title: str = "") -> Axes:
+    """The legend goes under the axes, where it hides nothing."""
+    ax.set_xlabel(literal(x, 70))
+    ax.set_ylabel(literal(y))
+    if title:
+        ax.set_title(literal(title, 70), fontsize="medium", loc="left")
+    if legend:
+        labels = [literal(label, 36) for label in legend]
+        below = ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+        ax.legend(
+            list(legend.values()),
+            labels,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + below,
+            ncols=max(1, min(4, 72 // (min(max(map(len, labels)), 36) + 4))),
+            fontsize="small",
+            labelspacing=0.8,
+            columnspacing=1.2,
+            frameon=False,
+        )
+    return ax

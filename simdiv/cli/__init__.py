@@ -1,0 +1,64 @@
+"""Arguments in, tables out. Each command imports what it needs, so that `--help` is instant."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from simdiv.cli import experiments, plugins, sheets, theory
+from simdiv.cli.terminal import tell
+from simdiv.errors import InputError, SimdivError, SimdivWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    *(experiments.init, experiments.run, experiments.report, experiments.replay),
+    *(sheets.select, sheets.tradeoff, theory.frontier, theory.compare, plugins.check),
+):
+    app.command()(_command)
+app.command("list")(plugins.list_plugins)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"simdiv {version('simdiv')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _simdiv(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """What each selection policy gains in diversity, and what it costs in merit."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 1 a plugin, a check or the machine failed, 2 bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SimdivWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"note: {message}")
+        try:
+            app(arguments, prog_name="simdiv")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except SimdivError as error:
+            tell(f"error: {error}")
+            return 2 if isinstance(error, InputError) else 1
+        except MemoryError:
+            tell("error: out of memory; use smaller pools, or fewer workers")
+            return 1
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

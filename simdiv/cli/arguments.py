@@ -1,0 +1,62 @@
+"""The options that several commands share."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from simdiv.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from simdiv.extension.registry import Registry
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+OutputFormat = Annotated[Format, Option("--format", help="How to print the result.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE", help="A Python file of plugins. May be repeated."),
+]
+Options = Annotated[
+    list[str] | None,
+    Option("--option", metavar="KEY=VALUE", help="An option of the policy. May be repeated."),
+]
+Seats = Annotated[int, Option(help="How many to select.")]
+Target = Annotated[
+    str,
+    Option(help='Weights like "a=60%,b=40%", "uniform", "pool", or a file of labels and weights.'),
+]
+
+
+def registry_with(files: Sequence[Path] | None) -> "Registry":
+    from simdiv.engine.plugins import PluginFile, registry
+
+    return registry(map(PluginFile.read, files or ()))
+
+
+def parse_options(pairs: Sequence[str] | None) -> dict[str, object]:
+    """Values are TOML where they can be, and text otherwise; `points.b=2` sets one label."""
+    import tomllib
+
+    options: dict[str, object] = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or not key:
+            raise InputError(f"--option: expected KEY=VALUE, not {shown(pair)}")
+        value: object = text
+        with suppress(tomllib.TOMLDecodeError):
+            value = tomllib.loads(f"value = {text}")["value"]
+        name, dot, label = key.partition(".")
+        table = options.setdefault(name, {}) if dot else options
+        if not isinstance(table, dict) or (label or name) in table:
+            raise InputError(f"--option: {key} is given more than once")
+        table[label or name] = value
+    return options

@@ -1,0 +1,152 @@
+"""simdiv init, run, report and replay."""
+
+import re
+import shlex
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from simdiv.cli.arguments import Format, OutputFormat, Plugins
+from simdiv.cli.terminal import progress_bar, say, show, show_json, show_wide, tell
+from simdiv.errors import InputError, counted, shown
+
+if TYPE_CHECKING:
+    from simdiv.analysis.results import Results
+    from simdiv.engine.store import Store
+    from simdiv.engine.studies import Study
+
+Stored = Annotated[Path, Argument(metavar="DIR", help="The folder of a stored run.")]
+
+_SCENARIOS_SHOWN = 4
+
+
+def init(
+    file: Annotated[Path, Argument(help="Where to write it.")] = Path("experiment.toml"),
+) -> None:
+    """Write a commented experiment that runs as it is."""
+    from simdiv.sheets.files import output
+
+    if file.exists():
+        raise InputError(f"{file} already exists; name another file")
+    with output(file) as draft:
+        draft.write_bytes(Path(__file__).with_name("starter.toml").read_bytes())
+    tell(f"Wrote {file}. Next: simdiv run {shlex.quote(str(file))}")
+
+
+def run(
+    experiment: Annotated[Path, Argument(help="A TOML file; `simdiv init` writes one.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: results/<name>]")] = None,
+    workers: Annotated[int | None, Option(help="Processes. [default: as many as help]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    replications: Annotated[int | None, Option(help="In place of the file's.")] = None,
+    seed: Annotated[int | None, Option(help="In place of the file's.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the stored run.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only estimate time and disk.")] = False,
+    no_report: Annotated[bool, Option("--no-report", help="Skip report.html.")] = False,
+    plugin: Plugins = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Run an experiment, or resume or extend its stored run."""
+    from simdiv.analysis.experiments import run_study
+    from simdiv.engine.settings import read_settings
+    from simdiv.engine.studies import plan_study
+
+    written = read_settings(experiment).overridden(
+        plugin or [], replications=replications, seed=seed
+    )
+    study = plan_study(written)
+    if dry_run:
+        return _dry_run(study, format)
+    out = out or _default_folder(study.name)
+    try:
+        with progress_bar() as begin:
+
+            def watch(store: "Store") -> Callable[[int], None]:
+                total = sum(store.manifest.layout.replications)
+                if done := total - sum(span.size for span in store.missing()):
+                    tell(f"{done:,} of {total:,} replications are already in {out}.")
+                return begin(done, total)
+
+            results = run_study(
+                study, out, workers, scheduler, overwrite, report=not no_report, watch=watch
+            )
+    except KeyboardInterrupt:
+        tell("Interrupted. Finished work is kept; run the same command again to resume.")
+        raise Exit(130) from None
+    _show_results(results, format)
+    tell(f"Stored in {out}" if no_report else f"Stored in {out}; open {out / 'report.html'}")
+
+
+def report(folder: Stored, format: OutputFormat = Format.table) -> None:
+    """Rewrite a stored run's report and summary."""
+    from simdiv.analysis.experiments import load, write_digests
+
+    results = load(folder)
+    write_digests(results, folder)
+    _show_results(results, format)
+    tell(f"Wrote {folder / 'report.html'}")
+
+
+def replay(
+    folder: Stored,
+    scenario: Annotated[int, Option(help="Counted from 0.")] = 0,
+    replication: Annotated[int, Option(help="Counted from 0.")] = 0,
+    plugin: Plugins = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Show one replication's applicants and choices, or its events."""
+    from simdiv.engine import replaying
+
+    applicants, events, error = replaying.replay(folder, scenario, replication, plugin or [])
+    if events is None:
+        show(applicants, format)
+    elif format is Format.json:
+        show_json({"applicants": applicants, "events": events})
+    else:
+        if format is Format.table:
+            show(applicants)
+            say()
+        show(events, format)
+    if error:
+        if error.__cause__:
+            tell("".join(traceback.format_exception(error.__cause__)))
+        raise error
+
+
+def _default_folder(name: str) -> Path:
+    if not name.strip(". ") or re.search(r"[/\\\0]", name):
+        raise InputError(f"name: {shown(name)} cannot name a folder; change it, or give --out")
+    return Path("results", name)
+
+
+def _show_results(results: "Results", format: Format) -> None:
+    from simdiv.analysis.headline import LEGEND
+
+    if format is not Format.table:
+        return show(results.summary(), format)
+    say(results._caption() + "\n")
+    for title, table in results._headlines(_SCENARIOS_SHOWN):
+        if title:
+            say(title)
+        show_wide(table)
+    say(LEGEND)
+    if (more := len(results._layout.replications) - _SCENARIOS_SHOWN) > 0:
+        say(f"summary.csv and --format csv have the other {counted(more, 'scenario')} too.")
+
+
+def _dry_run(study: "Study", format: Format) -> None:
+    from simdiv.engine.estimates import estimate
+
+    table = estimate(study)
+    if format is not Format.table:
+        return show(table, format)
+    show(table.head(20).round({"seconds": 1, "megabytes": 1}))
+    total = table[["runs_rows", "types_rows", "seconds", "megabytes"]].sum()
+    say(
+        f"\n{counted(len(table), 'scenario')}; {total['runs_rows']:,.0f} rows in runs and "
+        f"{total['types_rows']:,.0f} in types.\nEstimated time: {total['seconds']:,.1f} s on one "
+        f"worker. Estimated disk: {total['megabytes']:,.1f} MB. Nothing was written."
+    )

@@ -1,0 +1,161 @@
+"""simdiv select and tradeoff."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from simdiv.cli.arguments import (
+    Format,
+    Options,
+    OutputFormat,
+    Plugins,
+    Seats,
+    Target,
+    parse_options,
+    registry_with,
+)
+from simdiv.cli.terminal import say, show, show_json, tell
+from simdiv.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simdiv.engine.applicants import Request
+
+
+class Ties(StrEnum):
+    lottery = "lottery"
+    order = "order"
+
+
+class Missing(StrEnum):
+    error = "error"
+    drop = "drop"
+
+
+Applicants = Annotated[Path, Argument(metavar="SHEET", help="CSV, TSV, XLSX, ODS or Parquet.")]
+By = Annotated[list[str], Option(metavar="COLUMN", help="Each applicant's type. May be repeated.")]
+Score = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="Higher is better. Repeat it to break ties.")
+]
+Rank = Annotated[list[str] | None, Option(metavar="COLUMN", help="Lower is better.")]
+TieRule = Annotated[Ties, Option(help="How to order equal scores.")]
+Seed = Annotated[int, Option(help="For the lottery.")]
+Id = Annotated[str | None, Option(metavar="COLUMN", help="Draw lots by ID, not by row.")]
+Gaps = Annotated[Missing, Option(help="What to do with rows that lack a type or a score.")]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .xlsx or .parquet.")]
+Tab = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as cp1250 or shift_jis.")]
+Delimiter = Annotated[str | None, Option(metavar="CHAR", help='Between cells; or "tab".')]
+Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark: "." or ",".')]
+HeaderRow = Annotated[int | None, Option(min=1, metavar="N", help="The header's row, from 1.")]
+
+
+def select(
+    applicants: Applicants,
+    seats: Seats,
+    by: By,
+    target: Target,
+    score: Score = None,
+    rank: Rank = None,
+    policy: Annotated[str, Option(metavar="NAME", help="See `simdiv list`.")] = "reserve_and_quota",
+    option: Options = None,
+    plugin: Plugins = None,
+    ties: TieRule = Ties.lottery,
+    seed: Seed = 0,
+    id: Id = None,
+    missing: Gaps = Missing.error,
+    out: Out = None,
+    sheet: Tab = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header_row: HeaderRow = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Select from a sheet of applicants, with a reason for each."""
+    request = _request(**locals())
+    from simdiv.engine.selection import select_as_requested
+
+    named = {**parse_options(option), "name": policy}
+    selection = select_as_requested(request, named, registry_with(plugin))
+    if out:
+        selection.write(out)
+    if format is Format.json:
+        names = "applicants", "types", "measures"
+        show_json({name: getattr(selection, name) for name in names})
+    elif format is Format.csv:
+        show(selection._as_written(), format)
+    else:
+        show(selection._by_type())
+        say("\n".join(["", *selection._verdict()]))
+    if out or format is Format.table:
+        tell(f"Wrote {out}" if out else "For each applicant's outcome and reason, add --out FILE.")
+
+
+def tradeoff(
+    applicants: Applicants,
+    seats: Seats,
+    by: By,
+    target: Target,
+    score: Score,
+    ties: TieRule = Ties.lottery,
+    seed: Seed = 0,
+    id: Id = None,
+    missing: Gaps = Missing.error,
+    out: Out = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+    ] = None,
+    sheet: Tab = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header_row: HeaderRow = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Trace a sheet's exact curve of diversity against merit."""
+    request = _request(**locals())
+    from simdiv.engine.applicants import line_up
+    from simdiv.engine.tradeoffs import curve_of
+    from simdiv.sheets.writing import write_tables
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {plot} must end in .png, .svg or .pdf")
+    lineup = line_up(request)
+    curve = curve_of(lineup)
+    if out:
+        write_tables(out, {"tradeoff": _spelled_out(curve)}, *lineup.inputs)
+    if plot:
+        from simdiv.analysis.curves import plot_curve
+        from simdiv.analysis.style import figure_of
+        from simdiv.sheets.files import output
+
+        with output(plot, *lineup.inputs) as draft:
+            figure = figure_of(lambda ax: plot_curve(curve, ax=ax))
+            figure.savefig(draft, format=plot.suffix[1:].lower(), dpi=200)
+    if format is Format.table:
+        curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
+    show(curve if format is Format.json else _spelled_out(curve), format)
+
+
+def _request(**given: Any) -> "Request":
+    """From the arguments that both commands have under the same names."""
+    from attrs import fields_dict
+
+    from simdiv.engine.applicants import Request
+    from simdiv.sheets.reading import Dialect
+
+    given |= {"ties": given["ties"].value, "missing": given["missing"].value}
+    given["dialect"] = Dialect(**{name: given[name] for name in fields_dict(Dialect)})
+    arguments: dict[str, Any] = {name: given.get(name) for name in fields_dict(Request)}
+    return Request(**arguments)
+
+
+def _spelled_out(curve: "pd.DataFrame") -> "pd.DataFrame":
+    text = curve.assign(swaps=[", ".join(map(" -> ".join, swaps)) for swaps in curve["swaps"]])
+    if "counts" in curve:
+        text["counts"] = [", ".join(f"{k}={n}" for k, n in row.items()) for row in curve["counts"]]
+    return text

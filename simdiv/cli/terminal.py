@@ -1,0 +1,135 @@
+"""Results go to standard output, and all else to standard error. Labels stay text in both."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from simdiv.cli.arguments import Format
+from simdiv.errors import InputError, listed
+from simdiv.labels import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def say(line: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def show(table: "pd.DataFrame", format: Format = Format.table) -> None:
+    if format is Format.csv:
+        from simdiv.sheets.writing import to_csv
+
+        _emit(to_csv(table))
+    elif format is Format.json:
+        show_json(table)
+    else:
+        _show_table(table)
+
+
+def show_json(tables: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> None:
+    import json
+
+    if isinstance(tables, Mapping):
+        data: object = {name: _records(table) for name, table in tables.items()}
+    else:
+        data = _records(tables)
+    _emit(json.dumps(data, indent=1, default=str, allow_nan=False) + "\n")
+
+
+def show_wide(table: "pd.DataFrame") -> None:
+    """A table of text with its index, in as many pieces as it takes to fit the terminal."""
+    room = min(_console().width, 130) - max(map(len, table.index), default=0)
+    pieces, used = [list[int]()], 0
+    for position, (header, cells) in enumerate(table.items()):
+        width = max(map(len, [str(header), *cells])) + 3
+        if pieces[-1] and used + width > room:
+            pieces, used = [*pieces, []], 0
+        pieces[-1].append(position)
+        used += width
+    for piece in pieces:
+        part = table.iloc[:, piece].reset_index(drop=True)
+        part.insert(0, "measure", table.index, allow_duplicates=True)
+        _show_table(part, right_from=1)
+        say()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], Callable[[int], None]]]:
+    """Yields `begin(done, total)`, which returns the function that advances the bar."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(
+        "replications", *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+
+        def begin(done: int, total: int) -> Callable[[int], None]:
+            task = bar.add_task("", total=total, completed=done)
+            return lambda replications: bar.advance(task, replications)
+
+        yield begin
+
+
+def _emit(text: str) -> None:
+    """Data is UTF-8 whatever the locale; on a terminal its control characters are spelled out."""
+    if sys.stdout.isatty():
+        say(text.rstrip("\n"))
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+
+
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(width=None if sys.stdout.isatty() else 500)
+
+
+def _show_table(frame: "pd.DataFrame", right_from: float = math.inf) -> None:
+    from pandas.api.types import is_numeric_dtype
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table, console = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), _console()
+    for position, (header, column) in enumerate(frame.items()):
+        right = is_numeric_dtype(column) or position >= right_from
+        table.add_column(Text(_cell(header)), justify="right" if right else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(_cell(cell)) for cell in row))
+    for segments in console.render_lines(table, pad=False):
+        say("".join(segment.text for segment in segments).rstrip())
+
+
+def _cell(value: Any) -> str:
+    import numpy as np
+    import pandas as pd
+
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.7g}" if isinstance(value, float) else printable(str(value))
+
+
+def _records(table: "pd.DataFrame") -> list[dict[str, object]]:
+    if repeated := list(table.columns[table.columns.duplicated()]):
+        raise InputError(f"JSON cannot hold the repeated header {listed(repeated)}; use csv")
+    plain = table.astype(object).where(table.notna(), None)
+    return [
+        {str(key): str(v) if isinstance(v, Real) and math.isinf(v) else v for key, v in row.items()}
+        for row in plain.to_dict("records")
+    ]

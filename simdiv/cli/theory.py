@@ -1,0 +1,68 @@
+"""simdiv frontier and compare."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simdiv.cli.arguments import Format, OutputFormat, Seats, Target
+from simdiv.cli.terminal import say, show
+from simdiv.errors import at
+
+Group = Annotated[str, Argument(help='Counts like "4,1,1" or "a=4,b=1,c=1".')]
+
+_GROUPS_SHOWN = 10
+_VERDICTS = {
+    "more": "the first group is more diverse than the second",
+    "less": "the first group is less diverse than the second",
+    "equal": "the two groups are equally diverse",
+    "incomparable": "neither group is more diverse, so indices may disagree",
+}
+
+
+def frontier(
+    available: Annotated[str, Option(help='Applicants by type, like "a=4,b=2".')],
+    seats: Seats,
+    target: Target,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Find the reserves and quotas of the most diverse groups."""
+    from simdiv.engine.targets import target_value
+    from simdiv.theory.frontier import frontier as find_frontier
+
+    best = find_frontier(_counts("available", available), seats, target_value(target))
+    show(best.to_frame(), format)
+    if format is Format.table:
+        say("\n" + best._caption())
+        for group in best if best.size <= _GROUPS_SHOWN else ():
+            say(f"  {', '.join(map(str, group))}")
+
+
+def compare(a: Group, b: Group, target: Target, format: OutputFormat = Format.table) -> None:
+    """Say which of two groups of one size is the more diverse."""
+    from simdiv.engine.diversity import indices_side_by_side
+    from simdiv.engine.targets import target_value
+    from simdiv.theory.order import compare as compare_groups
+
+    arguments = _counts("a", a), _counts("b", b), target_value(target)
+    verdict = compare_groups(*arguments).value
+    if format is not Format.table:
+        return show(indices_side_by_side(*arguments).assign(comparison=verdict), format)
+    say(f"{verdict}: {_VERDICTS[verdict]}")
+    if verdict == "incomparable":
+        say()
+        show(indices_side_by_side(*arguments))
+
+
+def _counts(name: str, text: str) -> dict[str, int] | list[int]:
+    from simdiv.extension.options import convert
+    from simdiv.sheets.weights import parse_list
+
+    def count(item: str) -> int:
+        number: int = convert(int(item) if item.isdecimal() and len(item) < 100 else item, int)
+        return number
+
+    with at(name):
+        items = parse_list(text)
+        if isinstance(items, dict):
+            return {label: count(item) for label, item in items.items()}
+        return list(map(count, items))
