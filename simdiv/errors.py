@@ -96,7 +96,7 @@ class Problems:
 
 def shown(value: object) -> str:
     """A user's value as it should appear in a message."""
-    text = f'"{value}"' if isinstance(value, str) else str(value)
+    text = f'"{value}"' if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -3,8 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-
-import numpy as np
+from numbers import Rational, Real
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f"))
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -18,8 +17,8 @@ def tidy(label: object) -> str:
     """
     if isinstance(label, tuple):
         return "/".join(map(tidy, label))
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
+    if isinstance(label, Real) and not isinstance(label, Rational) and float(label).is_integer():
+        return str(int(float(label)))
     return " ".join(unicodedata.normalize("NFC", str(label).translate(_INVISIBLE)).split())
 
 

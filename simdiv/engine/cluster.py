@@ -1,5 +1,6 @@
 """Workers on a Dask cluster, which share no disk with us."""
 
+import threading
 import time
 import uuid
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ class _Cluster:
     def __init__(self, client: Any, key: str) -> None:
         self._client, self._key = client, key
         self._futures: set[Any] = set()
+        self._news = threading.Event()
 
     @property
     def size(self) -> int:
@@ -28,19 +30,18 @@ class _Cluster:
         return max(1, int(sum(self._client.nthreads().values())))
 
     def submit(self, task: Task) -> None:
-        self._futures.add(self._client.submit(perform_received, self._key, task, pure=False))
+        future = self._client.submit(perform_received, self._key, task, pure=False)
+        self._futures.add(future)
+        future.add_done_callback(lambda _: self._news.set())
 
     def collect(self) -> Done:
-        import distributed
-
         staffed_at = time.monotonic()
         while not (finished := [future for future in self._futures if future.done()]):
-            with suppress(TimeoutError):
-                distributed.wait(list(self._futures), timeout=1, return_when="FIRST_COMPLETED")
-                continue
-            if self._client.status != "running":
+            if self._news.wait(timeout=1):
+                self._news.clear()
+            elif self._client.status != "running":
                 raise ConnectionError
-            if self._client.nthreads():
+            elif self._client.nthreads():
                 staffed_at = time.monotonic()
             elif time.monotonic() - staffed_at > _DESERTED_SECONDS:
                 raise RunError(WORKER_DIED)

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint data results benchmarks
+
+demo: .venv/.installed
+	$(BIN)/simdiv run experiments/quickstart.toml --overwrite
+
+test: .venv/.developed
+	$(BIN)/python -m pytest -q -n auto
+
+lint: .venv/.developed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+data: .venv/.developed
+	$(BIN)/python experiments/export_data.py
+
+results: data
+	$(BIN)/python experiments/reference.py
+
+benchmarks: .venv/.developed
+	$(BIN)/python benchmarks/run.py
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	touch $@
+
+.venv/.developed: .venv/.installed plugins/*/pyproject.toml
+	$(PIP) --editable ".[dev]" --editable plugins/rooney --editable plugins/fair-ranking
+	touch $@

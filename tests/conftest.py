@@ -1,0 +1,40 @@
+from typing import NamedTuple
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from simdiv.cli import main
+from simdiv.engine import plugins
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test has a working folder and a list of registered plugins to itself."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plugins, "_registered", [])
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        words = arguments[0].split() + [str(word) for word in arguments[1:]]
+        return Ran(main(words), *capsys.readouterr())
+
+    return run

@@ -1,0 +1,156 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from samples import ROOT, SHORTLIST, assert_same_tables, experiment, write
+
+import simdiv
+from simdiv.engine import running, tasks
+
+BASE = experiment(replications=1500, sweep={"seats": [4, 5]}, policies=["merit", "lottery"])
+
+
+@pytest.fixture(autouse=True)
+def small_parts(monkeypatch):
+    for module in running, tasks:
+        monkeypatch.setattr(module, "PART_ROWS", 5000)
+    monkeypatch.setattr("simdiv.analysis.report.render", lambda results: "")
+
+
+def parts(table="runs"):
+    return sorted(Path("out", table).glob("*.parquet"))
+
+
+def snapshot():
+    return {path: path.read_bytes() for path in Path("out").rglob("*.*") if path.name != ".lock"}
+
+
+def test_raising_replications_extends_and_keeps_the_parts():
+    simdiv.run(BASE | {"replications": 333}, "out")
+    before = {path: path.stat().st_ino for path in parts()}
+    assert_same_tables(simdiv.run(BASE, "out"), simdiv.run(BASE))
+    assert before == {path: path.stat().st_ino for path in before}
+    assert len(pd.read_parquet("out/runs")) == 2 * 1500 * 2
+
+
+@pytest.mark.parametrize("table", ["runs", "types"])
+@pytest.mark.parametrize("damage", [lambda path: os.truncate(path, 900), Path.unlink])
+def test_a_truncated_or_lost_part_is_noticed_and_redone(table, damage):
+    simdiv.run(BASE, "out")
+    damage(parts(table)[1])
+    with pytest.warns(simdiv.SimdivWarning, match="incomplete, with 2,375 of 3,000"):
+        assert not simdiv.load("out").complete
+    assert_same_tables(simdiv.run(BASE, "out"), simdiv.run(BASE))
+
+
+def test_a_part_damaged_within_is_never_read_as_numbers():
+    simdiv.run(BASE, "out")
+    data = bytearray(parts()[0].read_bytes())
+    data[len(data) // 2] ^= 0xFF
+    parts()[0].write_bytes(data)
+    with pytest.raises(simdiv.InputError, match="delete it"):
+        _ = simdiv.load("out").runs
+
+
+def test_a_full_disk_loses_nothing(monkeypatch):
+    write_bytes, room = Path.write_bytes, iter([True] * 4)
+
+    def until_full(path, data):
+        if not next(room, False):
+            write_bytes(path, data[:100])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write_bytes(path, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", until_full)
+        with pytest.raises(simdiv.SimdivError, match="No space left.*resume"):
+            simdiv.run(BASE, "out")
+    assert len(simdiv.load("out").runs) == 625 * 2
+    assert_same_tables(simdiv.run(BASE, "out"), simdiv.run(BASE))
+    assert [path.name for path in parts()] == [path.name for path in parts("types")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seed": 4}, "seed was 3, and is now 4"),
+        ({"replications": 10}, "replications was 40"),
+        ({"target": {"b": "30%", "a": "50%", "c": "20%"}}, "another order"),
+        ({"policies": ["merit"]}, "policies was"),
+    ],
+)
+def test_other_settings_are_refused_with_the_difference_named(changes, message):
+    simdiv.run(experiment(), "out")
+    before = snapshot()
+    with pytest.raises(simdiv.InputError, match=message):
+        simdiv.run(experiment(**changes), "out")
+    assert snapshot() == before
+
+
+def test_other_data_or_code_is_refused():
+    def rule(skip):
+        return lambda problem: range(skip, skip + problem.seats)
+
+    files = {"rule.py": SHORTLIST, "p.csv": "t,s\na,1\nb,2\n"}
+    sheet = {"path": "p.csv", "by": "t", "score": "s", "size": 9}
+    settings = experiment(plugins=["rule.py"], population=sheet, target="pool", policies=[rule(0)])
+    for name, text in files.items():
+        write(name, text)
+    simdiv.run(settings, "out")
+    for name, text in files.items():
+        write(name, text.replace("2", "3"))
+        with pytest.raises(simdiv.InputError, match=f"{name} has changed"):
+            simdiv.run(settings, "out")
+        write(name, text)
+    with pytest.raises(simdiv.InputError, match="the code of policy.*has changed"):
+        simdiv.run(settings | {"policies": [rule(1)]}, "out")
+    assert simdiv.run(settings | {"policies": [rule(0)], "replications": 50}, "out").complete
+
+
+def test_overwrite_removes_only_what_simdiv_wrote():
+    old = simdiv.run(BASE, "out")
+    notes = [write("out/notes.txt", "mine"), write("out/runs/_notes.txt", "mine")]
+    assert_same_tables(simdiv.run(experiment(), "out", overwrite=True), simdiv.run(experiment()))
+    assert [path.read_text() for path in notes] == ["mine", "mine"]
+    assert len(parts()) == 1
+    with pytest.raises(simdiv.InputError, match="another run has replaced it"):
+        _ = old.runs
+
+
+@pytest.mark.parametrize("name", ["manifest.json", "summary.csv", "report.html"])
+def test_somebody_elses_file_is_never_replaced(name):
+    Path("out").mkdir()
+    write(f"out/{name}", "{}")
+    with pytest.raises(simdiv.InputError, match=name):
+        simdiv.run(experiment(), "out", overwrite=True)
+    assert snapshot() == {Path("out", name): b"{}"}
+
+
+def test_a_newer_format_is_refused_by_name():
+    simdiv.run(experiment(), "out")
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    write("out/manifest.json", json.dumps(manifest | {"format_version": 2}))
+    with pytest.raises(simdiv.InputError, match="format version 2"):
+        simdiv.load("out")
+
+
+def test_load_runs_no_plugin_code():
+    write("rule.py", SHORTLIST)
+    simdiv.run(experiment(plugins=["rule.py"], policies=["shortlist_lottery"]), "out")
+    write("rule.py", "raise SystemExit")
+    assert len(simdiv.load("out").summary()) == 13
+
+
+def test_a_run_stored_in_format_1_opens_whole():
+    shutil.copytree(ROOT / "tests/engine/format-1", "out")
+    results = simdiv.load("out")
+    assert results.complete
+    for name in "runs", "types", "timeline":
+        stored = pd.read_parquet(f"out/{name}")
+        assert len(stored)
+        assert getattr(results, name).to_csv(float_format="%g") == stored.to_csv(float_format="%g")
+    pd.testing.assert_frame_equal(results.summary(), pd.read_csv("out/summary.csv"))

@@ -1,0 +1,109 @@
+"""Small experiments and pools that many tests start from."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simdiv.engine import plugins
+from simdiv.engine.choosing import batch_of, choose
+from simdiv.engine.entries import bind_one
+from simdiv.extension.hooks import Kind
+from simdiv.extension.queues import Queues
+from simdiv.theory.target import Target
+
+ROOT = Path(__file__).parents[1]
+
+TOML = """\
+seed = 3
+replications = 40
+seats = 5
+target = { a = "50%", b = "30%", c = "20%" }
+
+[population]
+name = "synthetic"
+size = 20
+types.a = { share = 0.6, score = { distribution = "norm", loc = 0.5 } }
+types.b = { share = 0.3 }
+types.c = { share = 0.1 }
+"""
+
+SHORTLIST = '''\
+import numpy as np
+import simdiv
+
+
+def shortlist_lottery(problem: simdiv.Problem, *, multiple: int = 2) -> np.ndarray:
+    """Draw the seats by lot among the best `multiple * seats` applicants."""
+    shortlist = min(multiple * problem.seats, len(problem.types))
+    return problem.rng.permutation(shortlist)[: problem.seats]
+
+
+def worst_gap(group: simdiv.Composition) -> np.ndarray:
+    """The largest miss of any entitlement, negated."""
+    return -np.abs(group.deviations).max(axis=-1)
+
+
+@simdiv.hookimpl
+def simdiv_policies():
+    return {"shortlist_lottery": shortlist_lottery}
+
+
+@simdiv.hookimpl
+def simdiv_indices():
+    return {"worst_gap": worst_gap}
+'''
+
+EXAMPLE_TARGET = {"a": "5/12", "b": "1/4", "c": "1/4", "d": "1/12"}
+
+
+def experiment(**changes):
+    return tomllib.loads(TOML) | changes
+
+
+def population(size=20, **types):
+    return {"name": "synthetic", "size": size, "types": types}
+
+
+def write(name, text):
+    Path(name).write_text(text, encoding="utf-8")
+    return Path(name)
+
+
+def example_pool():
+    """The applicants of the paper's last example, in priority order."""
+    names = ["a1", "b1", "c1", "a2", "a3", "a4", "b2", "d1"]
+    return pd.DataFrame({"name": names, "type": [n[0] for n in names], "score": range(8, 0, -1)})
+
+
+def pick(policy, types, seats, weights, scores=None, seated=None, seed=0):
+    """The positions that a policy selects. Types are codes, labelled a, b, c and so on."""
+    entry = bind_one(Kind.policy, policy, plugins.registry())
+    scores = np.arange(len(types), 0.0, -1) if scores is None else np.array(scores, dtype=float)
+    batch = batch_of(
+        Queues(np.array([types], dtype=np.int64), len(weights)),
+        scores[None],
+        seats,
+        Target.of("abcdefgh"[: len(weights)], weights),
+        lambda row: np.random.default_rng(seed),
+        seated=None if seated is None else np.array([seated]),
+    )
+    return [position for position in choose(entry, batch)[0].tolist() if position >= 0]
+
+
+def mean_of(results, measure, policy, scenario=0):
+    rows = results.summary().set_index(["scenario", "policy", "measure"])
+    return rows.loc[scenario, policy, measure]
+
+
+def assert_near(row, truth):
+    """Within 3.5 standard errors, which must be small enough for that to mean something."""
+    assert abs(row["mean"] - truth) <= 3.5 * row["se"]
+    assert row["se"] < 0.05 * max(abs(truth), 0.2)
+
+
+def assert_same_tables(a, b):
+    for name in "runs", "types", "timeline":
+        pd.testing.assert_frame_equal(getattr(a, name), getattr(b, name), check_exact=True)
+    pd.testing.assert_frame_equal(a.summary(), b.summary(), check_exact=True)

@@ -1,0 +1,64 @@
+import csv
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from samples import write
+
+import simdiv
+
+NAMES = ["=1+1", "+SUM(A1)", "-2+3", "@x", "{=A1}", "http://a.example", "<r>x</r>", "007"]
+
+
+def select(sheet):
+    return simdiv.select(sheet, seats=1, by="=type", score="score", target="uniform")
+
+
+@pytest.fixture
+def chosen():
+    return select(pd.DataFrame({"=type": NAMES, "score": range(-8, 0)}))
+
+
+def test_text_is_no_formula_in_a_csv_and_negative_numbers_stay_numbers(chosen):
+    chosen.write("out.csv")
+    rows = list(csv.reader(Path("out.csv").read_text().splitlines()))
+    assert [row[0] for row in rows] == [f"'{text}" for text in ["=type", *NAMES[:4]]] + NAMES[4:]
+    assert rows[1][1] == "-8"
+
+
+def test_text_is_text_in_a_workbook_and_in_parquet(chosen):
+    chosen.write("out.xlsx")
+    book = openpyxl.load_workbook("out.xlsx")
+    assert book.sheetnames == ["applicants", "types", "measures"]
+    assert [(c.value, c.data_type) for c in book["applicants"]["A"]] == [
+        (t, "s") for t in ["=type", *NAMES]
+    ]
+    assert book["applicants"]["B2"].value == -8
+    chosen.write("out.parquet")
+    pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), chosen.applicants)
+
+
+def test_a_csv_comes_back_as_it_was_written():
+    lines = ["=type,id,fee,score", "a,007,1.50,95", "b,12345678901234567890,2.00,80.5"]
+    select(write("in.csv", "\n".join(lines))).write("out.csv")
+    written = Path("out.csv").read_text().splitlines()
+    assert [line.split(",")[:4] for line in written[1:]] == [line.split(",") for line in lines[1:]]
+
+
+def test_the_input_is_never_written_over_even_through_a_link():
+    chosen = select(write("in.csv", "=type,score\na,1\n"))
+    Path("link.csv").symlink_to("in.csv")
+    for name in "in.csv", "link.csv":
+        with pytest.raises(simdiv.InputError, match="is an input"):
+            chosen.write(name)
+    assert Path("in.csv").read_text() == "=type,score\na,1\n"
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other():
+    write("out.xlsx", "old")
+    with pytest.raises(simdiv.InputError, match="too long"):
+        select(pd.DataFrame({"=type": ["a"], "score": [1], "essay": ["x" * 40_000]})).write(
+            "out.xlsx"
+        )
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("out.xlsx", "old")]
