@@ -1,5 +1,6 @@
 """The array types that the layers pass to each other."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,13 +11,25 @@ Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+_CACHED_CELLS = 2**15
 
-def read_only(array: Array) -> Array:
-    """Lock an array, and return a view of it that cannot be unlocked."""
-    if isinstance(array.base, np.ndarray):
-        array.base.flags.writeable = False
-    array.flags.writeable = False
-    return array.view()
+
+def sealed(array: Array) -> Array:
+    """A read-only copy, for a plugin. A flag alone is not enough: `np.add.at` ignores it."""
+    copy = np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else array.dtype)
+    copy.flags.writeable = False
+    return copy.view()  # which, unlike the array that owns the data, cannot be unlocked
+
+
+def narrow(codes: Array, kinds: int) -> Array:
+    """Type codes in one or two bytes. `sealed` widens them, as small integers overflow silently."""
+    return codes.astype(np.uint8 if kinds < 256 else np.uint16, copy=False)
+
+
+def cached_slices(array: Array) -> Iterator[slice]:
+    """Runs of rows that stay in the processor's cache through several passes."""
+    step = max(1, _CACHED_CELLS * len(array) // max(array.size, 1))
+    return (slice(start, start + step) for start in range(0, len(array), step))
 
 
 def take_rows(values: Array, columns: Ints) -> Array:

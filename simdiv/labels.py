@@ -23,8 +23,8 @@ def tidy(label: object) -> str:
 
 
 def fold(label: object) -> str:
-    """What is left of a label when letter case is ignored too."""
-    return unicodedata.normalize("NFC", tidy(label).casefold()).replace(" / ", "/")
+    """What is left of a label when letter case and full-width forms are ignored too."""
+    return unicodedata.normalize("NFKC", tidy(label)).casefold().replace(" / ", "/")
 
 
 def locate(labels: Iterable[object], among: Sequence[object]) -> list[int | None]:

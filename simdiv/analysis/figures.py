@@ -87,6 +87,7 @@ def composition(means: pd.DataFrame, rows: pd.DataFrame, layout: Layout, ax: Axe
         y = np.arange(len(gaps)) + 0.7 * ((lane + 0.5) / len(families) - 0.5)
         marks = looks[str(family)]._replace(size=6).points()
         for policy in policies:
+            ax.hlines(y, 0, gaps[policy], color=marks["color"], linewidth=0.8, alpha=0.5)
             (legend[str(family)],) = ax.plot(gaps[policy], y, ls="none", **marks)
     names = [f"{style.literal(label, 22)} ({due[label]:.4g})" for label in gaps.index]
     ax.set_yticks(range(len(gaps)), names)
@@ -180,5 +181,7 @@ def _label_values(ax: Axes, values: list[Any], numeric: bool) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
         if len(values) <= 10:
             ax.set_xticks(values, [f"{value:g}" for value in values])
+    elif isinstance(values[0], int) and len(values) <= 15:
+        ax.set_xticks(values)
     elif isinstance(values[0], int):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

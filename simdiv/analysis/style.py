@@ -25,6 +25,7 @@ _BUILT_IN = (
     *("reserve_and_quota", "merit", "hamilton", "fixed_quotas"),
     *("divisor", "lottery", "bonus", "penalty"),
 )
+_FOR_OTHERS = (9, 7, 4, 6, 5, 8, 10, 11, 3, 2, 1, 0)  # the commonest built-ins' colours last
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -50,7 +51,7 @@ def looks(families: Sequence[str]) -> dict[str, Look]:
     """A built-in policy has the same colour in every experiment; others take what is free."""
     taken = {name: _BUILT_IN.index(name) for name in families if name in _BUILT_IN}
     free = itertools.chain(
-        (slot for slot in range(len(_COLOURS)) if slot not in taken.values()),
+        (slot for slot in _FOR_OTHERS if slot not in taken.values()),
         itertools.count(len(_COLOURS)),
     )
     found = {}
@@ -100,10 +101,16 @@ def finish(ax: Axes, x: str, y: str, legend: dict[str, Any], title: str = "") ->
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=ax.transAxes + below,
-            ncols=max(1, min(4, 72 // (min(max(map(len, labels)), 36) + 4))),
+            ncols=_columns(labels),
             fontsize="small",
             labelspacing=0.8,
             columnspacing=1.2,
             frameon=False,
         )
     return ax
+
+
+def _columns(labels: Sequence[str]) -> int:
+    """As many as fit under the axes, with the longest labels and their markers side by side."""
+    widths = sorted((min(len(label), 36) + 7 for label in labels), reverse=True)
+    return max(1, sum(total <= 76 for total in itertools.accumulate(widths)))

@@ -10,7 +10,7 @@ import pandas as pd
 from attrs import frozen
 
 from simdiv import limits
-from simdiv.arrays import Floats, Ints
+from simdiv.arrays import Array, Floats, Ints, cached_slices
 from simdiv.errors import InputError, at, counted
 from simdiv.extension.distributions import Distribution, Sampler
 from simdiv.extension.options import Between
@@ -143,17 +143,22 @@ def _fixed_types(counts: list[int], rng: np.random.Generator, pools: int) -> Int
 
 def _random_types(
     shares: Floats, concentration: float | None, size: int, rng: np.random.Generator, pools: int
-) -> Ints:
-    uniform = rng.random((pools, size))
+) -> Array:
     by_pool = np.tile(shares, (1 if concentration is None else pools, 1))
     if concentration is not None:
-        by_pool[:, shares > 0] = rng.dirichlet(concentration * shares[shares > 0], pools)
+        by_pool[:, shares > 0] = rng.spawn(1)[0].dirichlet(
+            concentration * shares[shares > 0], pools
+        )
     edges = by_pool.cumsum(axis=1)
     edges /= edges[:, -1:]  # so that rounding leaves no sliver for a last type of share 0
     if len(shares) > _FEW_TYPES:
-        rows = zip(np.broadcast_to(edges, (pools, len(shares))), uniform, strict=True)
-        return np.array([row.searchsorted(draws, side="right") for row, draws in rows])
-    types = np.zeros(uniform.shape, dtype=np.uint8)
-    for kind in range(len(shares) - 1):
-        types += (uniform >= edges[:, kind, None]).view(np.uint8)
-    return types.astype(np.int64)
+        pairs = zip(
+            np.broadcast_to(edges, (pools, len(shares))), rng.random((pools, size)), strict=True
+        )
+        return np.array([row.searchsorted(draws, side="right") for row, draws in pairs])
+    types = np.zeros((pools, size), dtype=np.uint8)
+    for rows in cached_slices(types):
+        uniform = rng.random(types[rows].shape)
+        for edge in (edges if concentration is None else edges[rows]).T[:-1, :, None]:
+            types[rows] += (uniform >= edge).view(np.uint8)
+    return types

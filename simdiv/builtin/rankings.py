@@ -37,7 +37,7 @@ def merit(batch: Batch) -> Ints:
 @batched
 def lottery(batch: Batch) -> Ints:
     """Uniformly at random."""
-    size, seats = batch.types.shape[1], _fillable(batch)
+    size, seats = batch.pool_size, _fillable(batch)
     return np.array([batch.rng(row).choice(size, seats, False) for row in range(len(batch))])
 
 
@@ -102,7 +102,7 @@ def penalty(batch: Batch, *, weight: Annotated[float, Between(0)]) -> Ints:
 
 
 def _fillable(batch: Batch) -> int:
-    return min(batch.seats, int(batch.types.shape[1]))
+    return min(batch.seats, batch.pool_size)
 
 
 def _held_ahead(batch: Batch) -> Ints:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from attrs import frozen
 
 from simdiv.arrays import Floats, Ints
@@ -16,6 +15,7 @@ from simdiv.engine.streams import stream
 from simdiv.engine.targets import arrange, target_file, target_value
 from simdiv.errors import InputError, Problems, at, counted
 from simdiv.extension.options import convert
+from simdiv.sheets.ids import hashes
 from simdiv.sheets.people import People, read_people
 from simdiv.sheets.reading import Dialect, Table, open_sheet
 from simdiv.sheets.sheet import Sheet
@@ -91,9 +91,9 @@ def line_up(request: Request) -> Lineup:
     order = np.arange(len(people.types)) if request.ties == "order" else _lottery(people, seed)
     tied = np.ones(len(order) - 1, dtype=bool)
     for key in reversed(keys):
-        step, best_first = descending(key[order][None])
-        order = order[step[0]]
-    for key in [best_first[0], *(key[order] for key in keys[1:])]:
+        order = order[descending(key[order][None])[0]]
+    keys = [key[order] for key in keys]
+    for key in keys:
         tied &= key[1:] == key[:-1]
     return Lineup(
         sheet=sheet,
@@ -102,7 +102,7 @@ def line_up(request: Request) -> Lineup:
         target=aim.target(labels, sizes),
         rows=people.rows[order],
         types=recode[people.types][order],
-        scores=best_first[0] if scores else None,
+        scores=keys[0] if scores else None,
         levels=np.append(0, np.cumsum(~tied)),
         tie_rule="row order" if request.ties == "order" else f"lottery with seed {seed}",
         seed=seed,
@@ -117,9 +117,8 @@ def _names(columns: Columns | None) -> list[str]:
 
 
 def _lottery(people: People, seed: int) -> Ints:
-    """With IDs, a person's lot is a keyed hash (SipHash) of their ID, whoever else applies."""
+    """With IDs, a person's lot is a keyed hash of their ID, whoever else applies."""
     if people.ids is None:
         return stream(seed, "ties").permutation(len(people.types))
-    key = hashlib.sha256(str(seed).encode()).hexdigest()[:16]
-    lots = pd.util.hash_array(people.ids.to_numpy(dtype=object), hash_key=key, categorize=False)
-    return np.argsort(lots)
+    key = int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8], "little")
+    return np.argsort(hashes(people.ids, key))

@@ -23,7 +23,7 @@ def batch_of(
     seated: Ints | None = None,
     capacity: int | None = None,
 ) -> Batch:
-    nobody = np.zeros((len(queues.types), queues.kinds), dtype=np.int64)
+    nobody = np.zeros((len(queues.codes), queues.kinds), dtype=np.int64)
     return Batch(
         labels=target.names,
         seats=seats,
@@ -40,7 +40,7 @@ def choose(policy: Entry, batch: Batch) -> Ints:
     """Each pool's selection, best first, then VACANT. Axes: (pools, at most the seats)."""
     with at(str(policy)):
         chosen, listed = (_all_at_once if policy.batched else _one_by_one)(policy, batch)
-    size = batch.types.shape[1]
+    size = batch.pool_size
     _refuse(
         policy,
         chosen,
@@ -83,7 +83,7 @@ def _one_by_one(policy: Entry, batch: Batch) -> tuple[Ints, Bools]:
 
 
 def _positions(policy: Entry, result: Any, axes: int, seats: int) -> Array:
-    if not isinstance(result, np.ndarray) and isinstance(result, Set | Iterator):
+    if not isinstance(result, np.ndarray) and isinstance(result, (Set, Iterator)):
         result = policy.guard(list, result)
     try:
         array = np.asarray(result)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Floats, Ints
+from simdiv.arrays import Array, Bools, Floats, Ints, cached_slices, take_rows
 from simdiv.engine.choosing import as_mask
 from simdiv.engine.entries import Entry
 from simdiv.errors import at, shown
@@ -38,8 +38,8 @@ TYPE_MEASURES = {
 
 
 class Measured(NamedTuple):
-    runs: dict[str, Array]  # (pools,)
-    types: dict[str, Array]  # (pools, types)
+    runs: dict[str, Array]  # (pools, policies)
+    types: dict[str, Array]  # (pools, policies, types)
 
 
 class Yardstick:
@@ -50,77 +50,90 @@ class Yardstick:
     ) -> None:
         """Without `has_pool`, `pools` holds the members alone, and nothing counts as scarce."""
         self.pools, self.seats, self.target, self.has_pool = pools, seats, target, has_pool
-        self.size, shape = pools.types.shape[1], queues.available.shape
-        entitlements = target.entitlements(seats)
-        supply = queues.available if has_pool else np.full(shape, seats)
-        self.reserves, self.quotas = frontier_bounds(supply, seats, entitlements)
-        self._by_type = {
-            "available": supply if has_pool else np.full(shape, np.nan),
-            "entitlement": np.broadcast_to(entitlements.values, shape),
-            "reserve": self.reserves,
-            "quota": self.quotas,
-        }
-        self._missing = np.full(len(pools), np.nan)
-        if has_pool:
-            counts = queues.advance(self.reserves, self.quotas, seats)
-            self.reserve_and_quota = in_order(queues.between(0, counts))
-            self._best_mean = _best(pools.true_scores, seats).sum(axis=1) / seats
+        self.size, self._queues = pools.types.shape[1], queues
+        supply = queues.available if has_pool else np.full(queues.available.shape, seats)
+        self.reserves, self.quotas = frontier_bounds(supply, seats, target.entitlements(seats))
 
     def measure(
-        self, chosen: Ints, indices: Sequence[Entry] = (), metrics: Sequence[Entry] = ()
+        self, selections: Sequence[Ints], indices: Sequence[Entry], metrics: Sequence[Entry] = ()
     ) -> Measured:
-        """`chosen` is as `choose` returns it."""
+        """Each policy's selections, as `choose` returns them."""
+        # Always as wide as it could be, so that the rounding of a sum depends on nothing else.
+        chosen = np.full((len(self.pools), len(selections), min(self.seats, self.size)), VACANT)
+        for policy, positions in enumerate(selections):
+            chosen[:, policy, : positions.shape[1]] = positions
         counts, totals, lowest, total = self._tally(chosen)
-        selected = counts.sum(axis=1)
-        mean_score, full = _mean(total, selected), selected == self.seats
-        runs = dict.fromkeys(RUN_MEASURES, self._missing) | {
+        selected, bounds = counts.sum(axis=2), (self.reserves[:, None], self.quotas[:, None])
+        runs = dict.fromkeys(RUN_MEASURES, np.full(selected.shape, np.nan)) | {
             "selected": selected,
             "vacant": self.seats - selected,
-            "mean_score": mean_score,
+            "mean_score": _mean(total, selected),
         }
         if self.size >= self.seats or not self.has_pool:
-            swaps = swaps_to_frontier(counts, self.reserves, self.quotas, self.seats)
+            swaps = swaps_to_frontier(counts, *bounds, self.seats)
             runs |= {"on_frontier": swaps == 0, "swaps_to_frontier": swaps}
         if self.has_pool:
-            ranks = chosen.view(np.uint64)  # where VACANT is behind everyone
-            yardstick = self.reserve_and_quota[:, : chosen.shape[1]].view(np.uint64)
-            runs |= {
-                "rq_dominates": (yardstick <= ranks).all(axis=1),
-                "mean_rank": _mean(chosen.sum(axis=1) + chosen.shape[1], selected),
-                "merit_loss": np.where(full, np.maximum(self._best_mean - mean_score, 0), np.nan),
-                "displaced": min(self.seats, self.size) - (ranks < self.seats).sum(axis=1),
-            }
-        for index in indices:
-            runs[index.label] = self._missing.copy()
-            if full.any():
-                group = Composition(counts[full], self.seats, self.target.rows(full), index.shift)
-                runs[index.label][full] = evaluate(index, group, (int(full.sum()),))
+            runs |= self._against_the_pool(chosen, selected, runs["mean_score"])
+        runs |= self._indices(indices, counts, selected == self.seats)
         for metric in metrics:
-            runs[metric.label] = self._metric(metric, chosen)
-        by_type = {"selected": counts, "mean_score": _mean(totals, counts), "cutoff": lowest}
-        return Measured(runs, self._by_type | by_type)
+            runs[metric.label] = np.column_stack([self._metric(metric, s) for s in selections])
+        by_type: dict[str, Any] = {
+            "available": self._queues.available[:, None] if self.has_pool else np.nan,
+            "entitlement": self.target.entitlements(self.seats).values[:, None],
+            "reserve": bounds[0],
+            "quota": bounds[1],
+            "selected": counts,
+            "mean_score": _mean(totals, counts),
+            "cutoff": lowest,
+        }
+        return Measured(runs, {k: np.broadcast_to(v, counts.shape) for k, v in by_type.items()})
 
     def _tally(self, chosen: Ints) -> tuple[Ints, Floats, Floats, Floats]:
         """By type, the number selected, their total score and their lowest; and the grand total."""
-        pools, kinds = self.reserves.shape
-        rows = np.arange(pools)[:, None]
-        people = chosen + rows * self.size
-        scores = self.pools.true_scores.take(people, mode="clip")
-        cells = self.pools.types.take(people, mode="clip") + rows * kinds
-        if (vacant := chosen == VACANT).any():
-            scores[vacant], cells[vacant] = 0, pools * kinds  # a spare cell, dropped below
-        cells, flat, spare = cells.ravel(), scores.ravel(), pools * kinds + 1
-        lowest = np.full(spare, np.inf)
-        with np.errstate(invalid="ignore"):  # a sheet of ranks has no scores
-            np.minimum.at(lowest, cells, flat)
-        lowest[lowest == np.inf] = np.nan
-        tallies: list[Array] = [
-            np.bincount(cells, None, spare),
-            np.bincount(cells, flat, spare),
-            lowest,
-        ]
-        counts, totals, lowest = (tally[:-1].reshape(pools, kinds) for tally in tallies)
-        return counts, totals, lowest, scores.sum(axis=1)
+        shape, kinds = chosen.shape[:2], self._queues.kinds
+        counts, totals = np.empty((*shape, kinds), dtype=np.int64), np.empty((*shape, kinds))
+        lowest, total = np.empty((*shape, kinds)), np.empty(shape)
+        for rows in cached_slices(chosen):
+            people = chosen[rows].reshape(len(chosen[rows]), shape[1] * chosen.shape[2])
+            scores = take_rows(self.pools.true_scores[rows], people).reshape(chosen[rows].shape)
+            spare = counts[rows].size  # a cell for vacant seats, after those of each group and type
+            firsts = np.arange(0, spare, kinds).reshape(len(people), -1, 1)
+            cells = take_rows(self._queues.codes[rows], people).reshape(scores.shape) + firsts
+            if (chosen[rows, :, -1:] == VACANT).any():
+                vacant = chosen[rows] == VACANT
+                scores[vacant], cells[vacant] = 0, spare
+            total[rows], least = scores.sum(axis=2), np.full(spare + 1, np.inf)
+            flat_cells, flat_scores = cells.ravel(), scores.ravel()
+            with np.errstate(invalid="ignore"):  # a sheet of ranks has no scores
+                np.minimum.at(least, flat_cells, flat_scores)
+            counts[rows].ravel()[:] = np.bincount(flat_cells, None, spare)[:spare]
+            totals[rows].ravel()[:] = np.bincount(flat_cells, flat_scores, spare)[:spare]
+            lowest[rows].ravel()[:] = least[:spare]
+        return counts, totals, np.where(counts > 0, lowest, np.nan), total
+
+    def _against_the_pool(self, chosen: Ints, selected: Ints, mean: Floats) -> dict[str, Array]:
+        counts = self._queues.advance(self.reserves, self.quotas, self.seats)
+        reserve_and_quota = in_order(self._queues.between(0, counts))[:, None]
+        best_mean = _best(self.pools, self.seats).sum(axis=1, keepdims=True) / self.seats
+        ranks = chosen.view(np.uint64)  # where VACANT is behind everyone
+        return {
+            "rq_dominates": (reserve_and_quota.view(np.uint64) <= ranks).all(axis=2),
+            "mean_rank": _mean(chosen.sum(axis=2) + chosen.shape[2], selected),
+            "merit_loss": np.where(selected == self.seats, np.maximum(best_mean - mean, 0), np.nan),
+            "displaced": chosen.shape[2] - (ranks < self.seats).sum(axis=2),
+        }
+
+    def _indices(self, indices: Sequence[Entry], counts: Ints, full: Bools) -> dict[str, Array]:
+        """Only of full groups, since a smaller one would look better."""
+        values = {index.label: np.full(full.shape, np.nan) for index in indices}
+        pools = full.nonzero()[0]
+        groups = {
+            shift: Composition(counts[full], self.seats, self.target.rows(pools), shift)
+            for shift in {index.shift for index in indices}
+        }
+        for index in indices if len(pools) else ():
+            values[index.label][full] = evaluate(index, groups[index.shift], pools.shape)
+        return values
 
     def _metric(self, metric: Entry, chosen: Ints) -> Floats:
         selected = as_mask(chosen, self.size)
@@ -160,8 +173,9 @@ def evaluate(entry: Entry, argument: object, shape: tuple[int, ...]) -> Floats:
     return values.astype(float)
 
 
-def _best(scores: Floats, seats: int) -> Floats:
-    if (scores[:, 1:] > scores[:, :-1]).any():
+def _best(pools: Pool, seats: int) -> Floats:
+    scores = pools.true_scores
+    if not np.may_share_memory(scores, pools.scores):  # or else they are in order already
         scores = -np.sort(-scores, axis=1)
     return np.ascontiguousarray(scores[:, :seats])
 

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv import limits
-from simdiv.arrays import Ints
+from simdiv.arrays import Ints, narrow
 from simdiv.engine.entries import Entry
 from simdiv.engine.targets import arrange
 from simdiv.errors import InputError, at, listed, shown
@@ -20,10 +20,10 @@ from simdiv.theory.parsing import parse_target
 from simdiv.theory.target import Target
 from simdiv.theory.weights import parse_weight
 
-# Pools are drawn in blocks of this many applicants. It is part of what a seed means, so changing
-# it changes every result.
-_BLOCK_CELLS = 2**18
+# These are part of what a seed means, so changing them changes every result.
+_BLOCK_CELLS = 2**19
 _BLOCK_POOLS = 1024
+_DOUBLINGS = 3
 
 
 @frozen(eq=False)
@@ -39,10 +39,18 @@ class Source:
     """None for "pool"."""
     shares: tuple[Fraction, ...] | None
 
-    @property
-    def block(self) -> int:
-        cells = max(self.population.size, len(self.population.labels))
-        return min(max(_BLOCK_CELLS // cells, 1), _BLOCK_POOLS)
+    def block(self, replication: int) -> range:
+        """The replications whose pools are drawn together with this one's.
+
+        Blocks double in size at first: a short run draws little, and a long one draws in bulk.
+        """
+        cells = max(self.population.size, len(self.labels), len(self.population.labels))
+        size = max(min(_BLOCK_CELLS // cells, _BLOCK_POOLS) >> _DOUBLINGS, 1)
+        for _ in range(_DOUBLINGS):
+            if 2 * size <= min(replication, _BLOCK_CELLS // cells):
+                size *= 2
+        start = replication - replication % size
+        return range(start, start + size)
 
 
 @frozen(eq=False, kw_only=True)
@@ -100,7 +108,9 @@ def build_source(entry: Entry, population: Population, target: object) -> Source
         shares = tuple(weights)
     unchanged = np.array_equal(recode, np.arange(len(recode)))
     fixed = None if aim.kind == "pool" else aim.target(labels)
-    return Source(entry, population, labels, None if unchanged else recode, fixed, shares)
+    return Source(
+        entry, population, labels, None if unchanged else narrow(recode, len(labels)), fixed, shares
+    )
 
 
 def build_process(entry: Entry, scenario: Scenario) -> Process:

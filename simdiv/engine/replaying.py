@@ -43,7 +43,8 @@ def replay(folder: Path, scenario: int, replication: int, plugins: Sequence[Path
 
 
 def replay_plan(plan: Plan, replication: int) -> Replay:
-    block, row = divmod(replication, plan.source.block)
+    block = plan.source.block(replication)
+    row = replication - block.start
     pools, labels = block_of_pools(plan, block)[row : row + 1], np.array(plan.source.labels)
     positions = np.arange(plan.source.population.size)
     applicants = pd.DataFrame(

@@ -34,12 +34,18 @@ class _Backlog:
         wanted, rows, taken = max(self.replications // workers, least, 1), PART_ROWS, []
         while self.spans and wanted > 0 and rows > 0:
             span = self.spans.popleft()
-            each = self.job.plans[span.scenario].rows
-            size = min(span.size, wanted, -(-rows // each))
+            plan = self.job.plans[span.scenario]
+            size = min(span.size, wanted, -(-rows // plan.rows))
+            # A block that two tasks share is drawn twice, so end at the edge of one if possible.
+            if (
+                size < span.size
+                and (edge := plan.source.block(span.start + size).start) > span.start
+            ):
+                size = wanted = edge - span.start
             taken.append(span._replace(stop=span.start + size))
             if size < span.size:
                 self.spans.appendleft(span._replace(start=span.start + size))
-            wanted, rows = wanted - size, rows - size * each
+            wanted, rows = wanted - size, rows - size * plan.rows
             self.replications -= size
         return Task(taken, min(max(age / 5, _FIRST_SECONDS), _LONGEST_SECONDS))
 

@@ -136,9 +136,9 @@ def select_as_requested(request: Request, named: Named, registry: Registry) -> S
     scores = np.full(size, np.nan) if lineup.scores is None else lineup.scores
     yardstick = Yardstick(Pool(lineup.types, scores, scores)[None], queues, seats, target)
     indices = [bind_one(Kind.index, name, registry) for name in DEFAULT_INDICES]
-    measured = yardstick.measure(chosen, indices)
+    measured = yardstick.measure([chosen], indices)
 
-    if vacant := int(measured.runs["vacant"][0]):
+    if vacant := int(measured.runs["vacant"][0, 0]):
         note(
             f"{vacant:,} of {counted(seats, 'seat')} stay vacant, with {counted(size, 'applicant')}"
         )

@@ -2,12 +2,12 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints
+from simdiv.arrays import Array, Ints, sealed
 from simdiv.engine.choosing import batch_of, choose
 from simdiv.engine.drawing import draw_pools
 from simdiv.engine.entries import Entry
@@ -21,7 +21,7 @@ from simdiv.extension.trials import Event, Outcome, Trial
 from simdiv.theory.target import Target
 
 _STEP_SECONDS = 0.05
-_FRESH_POOLS = 64
+_STEP_CELLS = 2**19
 
 
 class Rows(NamedTuple):
@@ -37,27 +37,29 @@ class Rows(NamedTuple):
 
 def simulate(plan: Plan, start: int, stop: int) -> Iterator[Rows]:
     """In steps short enough to report progress. How the range is cut changes no number."""
-    block = plan.source.block
     vectorised = all(entry.batched for entry in (*plan.policies, *plan.metrics))
-    step = block if vectorised and not plan.process.simulate else 1
-    for number in range(start // block, (stop - 1) // block + 1):
-        first, end = number * block, min(stop, (number + 1) * block)
+    cells = max(min(plan.seats, plan.source.population.size), len(plan.source.labels))
+    longest = max(_STEP_CELLS // (cells * len(plan.policies)), 1)
+    step = longest if vectorised and not plan.process.simulate else 1
+    while start < stop:
+        block = plan.source.block(start)
+        first, end = block.start, min(stop, block.stop)
         try:
-            pools = block_of_pools(plan, number)
+            pools = block_of_pools(plan, block)
         except SimdivError as error:
             raise _placed(error, plan, start) from error.__cause__
         while start < end:
             until, began = min(start + step, end), time.perf_counter()
             yield from _until_failure(plan, pools[start - first : until - first], start)
             if time.perf_counter() - began < _STEP_SECONDS:
-                step = min(4 * step, block)
+                step = min(4 * step, longest)
             start = until
 
 
-def block_of_pools(plan: Plan, number: int) -> Pool:
+def block_of_pools(plan: Plan, block: range) -> Pool:
     """Always drawn whole, so that a pool does not depend on how many are needed."""
-    rng = stream(plan.seed, "pools", number)
-    return draw_pools(plan.source, plan.priority, rng, plan.source.block)
+    rng = stream(plan.seed, "pools", block.start)
+    return draw_pools(plan.source, plan.priority, rng, len(block))
 
 
 def measure_pools(plan: Plan, pools: Pool, start: int) -> Rows:
@@ -65,9 +67,8 @@ def measure_pools(plan: Plan, pools: Pool, start: int) -> Rows:
     if not plan.process.simulate:
         queues = Queues(pools.types, len(plan.source.labels))
         yardstick = Yardstick(pools, queues, plan.seats, _target(plan, queues))
-        chosen = (select_once(plan, policy, pools, start, queues) for policy in plan.policies)
-        measured = [yardstick.measure(each, plan.indices, plan.metrics) for each in chosen]
-        return Rows(plan, start, stop, *_stacked(measured, lambda arrays: np.stack(arrays, axis=1)))
+        chosen = [select_once(plan, policy, pools, start, queues) for policy in plan.policies]
+        return Rows(plan, start, stop, *yardstick.measure(chosen, plan.indices, plan.metrics))
     outcomes, measured = [], []
     for row, policy in itertools.product(range(len(pools)), plan.policies):
         try:
@@ -76,11 +77,8 @@ def measure_pools(plan: Plan, pools: Pool, start: int) -> Rows:
         except SimdivError as error:
             error.row = row
             raise
-
-    def join(arrays: list[Array]) -> Array:
-        return np.reshape(arrays, (len(pools), len(plan.policies), *arrays[0].shape[1:]))
-
-    return Rows(plan, start, stop, *_stacked(measured, join), outcomes)
+    runs, types = (_joined(tables, len(pools)) for tables in zip(*measured, strict=True))
+    return Rows(plan, start, stop, runs, types, outcomes)
 
 
 def select_once(plan: Plan, policy: Entry, pools: Pool, start: int, queues: Queues) -> Ints:
@@ -111,16 +109,16 @@ def run_trial(
         return chosen[: np.count_nonzero(chosen != VACANT)]
 
     def fresh_pools() -> Iterator[Pool]:
-        count = min(_FRESH_POOLS, source.block)
+        count = len(source.block(0))
         for number in itertools.count():
             rng = stream(plan.seed, "fresh pools", replication, number)
             pools = draw_pools(source, plan.priority, rng, count)
-            yield from (pools[row] for row in range(count))
+            yield from (_sealed(pools[row]) for row in range(count))
 
     trial = Trial(
         labels=source.labels,
         seats=plan.seats,
-        pool=pool,
+        pool=_sealed(pool),
         rng=stream(plan.seed, "process", replication),
         population_shares=source.shares,
         target=_target(plan, Queues(pool.types[None], kinds)),
@@ -148,23 +146,27 @@ def _measure_outcome(plan: Plan, outcome: Outcome) -> Measured:
         raise plan.process_entry.fault(f"gave {listed(undeclared)}, not among its `measures`")
     queues = Queues(pools.types, len(plan.source.labels))
     yardstick = Yardstick(pools, queues, plan.seats, outcome.target, has_pool=has_pool)
-    measured = yardstick.measure(chosen[None].astype(np.int64), plan.indices, plan.metrics)
+    measured = yardstick.measure([chosen[None].astype(np.int64)], plan.indices, plan.metrics)
     for name in plan.process.measures:
         value = plan.process_entry.guard(float, outcome.measures.get(name, np.nan))
-        measured.runs[name] = np.array([value])
+        measured.runs[name] = np.array([[value]])
     return measured
+
+
+def _sealed(pool: Pool) -> Pool:
+    return Pool(sealed(pool.types), sealed(pool.scores), sealed(pool.true_scores))
 
 
 def _target(plan: Plan, queues: Queues) -> Target:
     return plan.source.target or Target.of_pools(plan.source.labels, queues.available)
 
 
-def _stacked(
-    measured: Sequence[Measured], join: Callable[[list[Array]], Array]
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    runs = {name: join([each.runs[name] for each in measured]) for name in measured[0].runs}
-    types = {name: join([each.types[name] for each in measured]) for name in measured[0].types}
-    return runs, types
+def _joined(trials: Sequence[dict[str, Array]], pools: int) -> dict[str, Array]:
+    """From one pool and one policy at a time."""
+    return {
+        name: np.reshape([trial[name] for trial in trials], (pools, -1, *first.shape[2:]))
+        for name, first in trials[0].items()
+    }
 
 
 def _until_failure(plan: Plan, pools: Pool, start: int) -> Iterator[Rows]:

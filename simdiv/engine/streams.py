@@ -10,7 +10,7 @@ from simdiv.arrays import Array
 
 
 def stream(*name: int | str) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(_Seed(repr(name))))  # type: ignore[arg-type]
+    return np.random.Generator(np.random.SFC64(_Seed(repr(name))))  # type: ignore[arg-type]
 
 
 class _Seed(ISpawnableSeedSequence):
@@ -20,9 +20,8 @@ class _Seed(ISpawnableSeedSequence):
         self._name, self._children = name, 0
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
-        kind = np.dtype(dtype)
-        digest = hashlib.shake_128(self._name.encode()).digest(n_words * kind.itemsize)
-        return np.frombuffer(digest, kind.newbyteorder("<")).astype(kind)
+        digest = hashlib.shake_128(self._name.encode()).digest(8 * n_words)
+        return np.frombuffer(digest, "<u8").astype(dtype)
 
     def spawn(self, n_children: int) -> list[Any]:
         first, self._children = self._children, self._children + n_children

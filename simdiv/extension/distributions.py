@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Floats, Ints
+from simdiv.arrays import Floats, Ints, cached_slices
 from simdiv.errors import InputError, Problems, shown, suggestion
 from simdiv.labels import locate
 
@@ -98,20 +98,27 @@ class Sampler:
         self._families, self._family_of = list(codes), np.array([codes[f] for f in families])
         self._loc = np.array([each.loc for each in distributions])
         self._scale = np.array([each.scale for each in distributions])
+        self._is_scaled = bool((self._scale != 1).any())
 
     def draw(self, rng: np.random.Generator, types: Ints) -> Floats:
+        streams = [rng] if len(self._families) == 1 else rng.spawn(len(self._families))
+        values = np.empty(types.shape)
+        for rows in cached_slices(values):
+            kinds = types[rows].astype(np.int64, copy=False)
+            standard = self._standard(streams, kinds)
+            with np.errstate(over="ignore"):
+                if self._is_scaled:
+                    standard *= self._scale[kinds]
+                np.add(standard, self._loc[kinds], out=values[rows])
+        return values
+
+    def _standard(self, streams: Sequence[np.random.Generator], types: Ints) -> Floats:
         if len(self._families) == 1:
-            values = self._families[0]._standard(rng, types.shape)
-        else:
-            values, family_of = np.empty(types.shape), self._family_of[types]
-            for code, stream in enumerate(rng.spawn(len(self._families))):
-                members = family_of == code
-                values[members] = self._families[code]._standard(stream, int(members.sum()))
-        with np.errstate(over="ignore"):
-            if (self._scale != 1).any():
-                values *= self._scale.take(types, mode="clip")
-            if self._loc.any():
-                values += self._loc.take(types, mode="clip")
+            return self._families[0]._standard(streams[0], types.shape)
+        values, family_of = np.empty(types.shape), self._family_of[types]
+        for code, (family, stream) in enumerate(zip(self._families, streams, strict=True)):
+            members = family_of == code
+            values[members] = family._standard(stream, int(members.sum()))
         return values
 
 

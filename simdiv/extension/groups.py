@@ -1,9 +1,11 @@
 """What an index and a metric see: the group that was selected."""
 
+from functools import cached_property
+
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Bools, Floats, Ints, read_only
+from simdiv.arrays import Bools, Floats, Ints, sealed
 from simdiv.errors import InputError
 from simdiv.theory.target import Target
 
@@ -12,10 +14,14 @@ from simdiv.theory.target import Target
 class Composition:
     """One group or many of one size, by type. Types are on the last axis."""
 
-    counts: Ints = field(converter=read_only)
+    _counts: Ints
     size: int
     _target: Target = field(repr=False)
     _shift: float | None = None
+
+    @property
+    def counts(self) -> Ints:
+        return sealed(self._counts)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -24,7 +30,7 @@ class Composition:
     @property
     def deviations(self) -> Floats:
         """y − q·r"""
-        return self.counts - self._entitlements
+        return self._counts - self._entitlements
 
     @property
     def transformed(self) -> Floats:
@@ -33,14 +39,18 @@ class Composition:
 
     @property
     def shares(self) -> Floats:
-        return self.counts / self.size
+        return self._counts / self.size
 
     @property
     def adjusted_shares(self) -> Floats:
         """Tʳ(y) + shift, normalised. The default shift is q·(max r − 1/n)."""
+        return self._adjusted_shares.copy()
+
+    @cached_property
+    def _adjusted_shares(self) -> Floats:
         if self._shift is None:
             due = self._entitlements
-            shifted = self.counts + (due.max(axis=-1, keepdims=True) - due)
+            shifted = self._counts + (due.max(axis=-1, keepdims=True) - due)
         else:
             shifted = self.transformed + self._shift
             shifted[np.abs(shifted) < 1e-14 * self.size] = 0  # rounding must not change a sign
@@ -55,7 +65,7 @@ class Composition:
     @property
     def _entitlements(self) -> Floats:
         values = self._target.entitlements(self.size).values
-        return values if self.counts.ndim > 1 else values[0]
+        return values if self._counts.ndim > 1 else values[0]
 
 
 @frozen(eq=False, kw_only=True)
@@ -67,10 +77,10 @@ class Choice:
 
     labels: tuple[str, ...]
     seats: int
-    types: Ints = field(converter=read_only)
-    scores: Floats = field(converter=read_only)
+    types: Ints = field(converter=sealed)
+    scores: Floats = field(converter=sealed)
     """As the institution saw them."""
-    true_scores: Floats = field(converter=read_only)
-    selected: Bools = field(converter=read_only)
+    true_scores: Floats = field(converter=sealed)
+    selected: Bools = field(converter=sealed)
     has_pool: bool
     """False for a standing body: the arrays then hold its members alone."""

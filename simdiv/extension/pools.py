@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Floats, Ints, read_only
+from simdiv.arrays import Floats, Ints, sealed
 
 
 @frozen
@@ -39,9 +40,17 @@ class Applicants:
     """What a priority sees: (pools, applicants), by true score, with equal scores by lottery."""
 
     labels: tuple[str, ...]
-    types: Ints = field(converter=read_only)
-    scores: Floats = field(converter=read_only)
     rng: np.random.Generator
+    _types: Ints = field(repr=False)
+    _scores: Floats = field(repr=False)
+
+    @cached_property
+    def types(self) -> Ints:
+        return sealed(self._types)
+
+    @cached_property
+    def scores(self) -> Floats:
+        return sealed(self._scores)
 
 
 @frozen(eq=False, kw_only=True)
@@ -58,10 +67,10 @@ class Ranking:
 class Pool:
     """Applicants in priority order. Indexing by a mask or by positions gives a smaller pool."""
 
-    types: Ints = field(converter=read_only)
-    scores: Floats = field(converter=read_only)
+    types: Ints
+    scores: Floats
     """As the institution sees them."""
-    true_scores: Floats = field(converter=read_only)
+    true_scores: Floats
 
     def __len__(self) -> int:
         return len(self.types)

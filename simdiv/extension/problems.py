@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Floats, Ints, read_only
+from simdiv.arrays import Floats, Ints, sealed
 from simdiv.errors import InputError
 from simdiv.extension.queues import Queues
 from simdiv.theory.bounds import frontier_bounds
@@ -26,7 +27,7 @@ class Batch:
     """To fill now."""
     capacity: int
     """The size of the group once it is complete."""
-    seated: Ints = field(converter=read_only)
+    seated: Ints = field(converter=sealed)
     """(pools, types)"""
     _queues: Queues = field(repr=False)
     _scores: Floats | None = field(repr=False)
@@ -38,51 +39,55 @@ class Batch:
         return len(self.seated)
 
     @property
+    def pool_size(self) -> int:
+        return int(self._queues.codes.shape[1])
+
+    @cached_property
     def types(self) -> Ints:
         """(pools, applicants)"""
-        return self._queues.types
+        return sealed(self._queues.codes)
 
-    @property
+    @cached_property
     def scores(self) -> Floats:
         """(pools, applicants), as the institution sees them."""
         if self._scores is None:
             raise InputError("it needs scores, and these applicants have only ranks")
-        return read_only(self._scores)
+        return sealed(self._scores)
 
-    @property
+    @cached_property
     def places(self) -> Ints:
         """(pools, applicants): how many of their own type stand ahead of each applicant."""
-        return self._queues.places
+        return sealed(self._queues.places)
 
-    @property
+    @cached_property
     def available(self) -> Ints:
         """(pools, types)"""
-        return self._queues.available
+        return sealed(self._queues.available)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The paper's q: those seated, and the seats to fill now."""
         return int(self.seated[0].sum()) + self.seats
 
-    @property
+    @cached_property
     def entitlements(self) -> Floats:
         """(pools, types): q·r, rounded. `problem(row)` has the exact fractions."""
-        return np.broadcast_to(self._entitlements.values, self.seated.shape)
+        return sealed(np.broadcast_to(self._entitlements.values, self.seated.shape))
 
-    @property
+    @cached_property
     def entitlement_floors(self) -> Ints:
         """(pools, types): ⌊q·r⌋, exactly."""
-        return np.broadcast_to(self._entitlements.floors, self.seated.shape)
+        return sealed(np.broadcast_to(self._entitlements.floors, self.seated.shape))
 
-    @property
+    @cached_property
     def entitlement_ceilings(self) -> Ints:
         """(pools, types): ⌈q·r⌉, exactly."""
-        return np.broadcast_to(self._entitlements.ceilings, self.seated.shape)
+        return sealed(np.broadcast_to(self._entitlements.ceilings, self.seated.shape))
 
-    @property
+    @cached_property
     def remainder_order(self) -> Ints:
         """(pools, types): lower where q·r − ⌊q·r⌋ is larger, and equal exactly where it is."""
-        return np.broadcast_to(self._entitlements.precedence, self.seated.shape)
+        return sealed(np.broadcast_to(self._entitlements.precedence, self.seated.shape))
 
     def rng(self, row: int) -> np.random.Generator:
         """One pool's own generator, so that its draws do not depend on the rest of the batch."""
@@ -91,13 +96,12 @@ class Batch:
         return self._rngs[row]
 
     def problem(self, row: int) -> "Problem":
-        types = read_only(self.types[row].copy())
-        return Problem(self.labels, self.seats, self.capacity, types, self, row)
+        return Problem(self.labels, self.seats, self.capacity, self.types[row], self, row)
 
     def frontier(self) -> tuple[Ints, Ints]:
         """(pools, types): the paper's reserves and quotas for the whole group."""
         reserves, quotas = frontier_bounds(
-            self.available, self.seats, self._entitlements, self.seated
+            self._queues.available, self.seats, self._entitlements, self.seated
         )
         return self.seated + reserves, self.seated + quotas
 

@@ -8,41 +8,43 @@ from functools import cached_property
 
 import numpy as np
 
-from simdiv.arrays import Ints, count_rows, read_only, take_rows
+from simdiv.arrays import Array, Ints, count_rows, narrow, take_rows
 
 VACANT = -1
 
 
-class Queues:
-    def __init__(self, types: Ints, kinds: int) -> None:
-        self.types = read_only(types)  # (pools, applicants), in priority order
-        self.kinds = kinds
+_FEW_TYPES, _MANY_APPLICANTS = 8, 10_000
 
-    @cached_property
-    def available(self) -> Ints:
-        return read_only(count_rows(self.types, self.kinds))
+
+class Queues:
+    def __init__(self, types: Array, kinds: int) -> None:
+        self.codes = narrow(types, kinds)  # (pools, applicants), in priority order
+        self.kinds = kinds
+        self._row_starts: Ints = np.arange(len(types))[:, None] * types.shape[1]
+        few = kinds <= _FEW_TYPES and types.size >= _MANY_APPLICANTS
+        # Flat indices of the applicants, queue by queue; and (pools, types): where each begins.
+        self._cells, self._starts, self.available = (
+            self._by_scanning() if few else self._by_sorting()
+        )
 
     @cached_property
     def places(self) -> Ints:
         """How many of their own type stand ahead of each applicant."""
-        pools, size = self.types.shape
-        places = np.empty(pools * size, dtype=np.int64)
-        flat = self._positions + np.arange(pools)[:, None] * size
-        places[flat.ravel()] = np.arange(pools * size) - self._starts.repeat(self.available.ravel())
-        return read_only(places.reshape(pools, size))
+        index = np.empty(self.codes.size, dtype=np.int64)
+        index[self._cells] = np.arange(self.codes.size)
+        return index.reshape(self.codes.shape) - take_rows(self._starts, self.codes)
 
     def between(self, start: Ints | int, lengths: Ints) -> Ints:
         """`lengths` positions from each queue, after its first `start`. Rows end in VACANT."""
         runs, totals = lengths.ravel(), lengths.sum(axis=1)
-        first = (self._starts.reshape(lengths.shape) + start).ravel()
-        cells: Ints = (first - (runs.cumsum() - runs)).repeat(runs)
-        cells += np.arange(len(cells))
-        positions, width = self._positions.take(cells, mode="clip"), int(totals.max())
-        if len(positions) == len(totals) * width:
-            return positions.reshape(len(totals), width)
-        padded = np.full((len(totals), width), VACANT)
-        padded[np.arange(width) < totals[:, None]] = positions
-        return padded
+        index: Ints = ((self._starts + start).ravel() - (runs.cumsum() - runs)).repeat(runs)
+        index += np.arange(len(index))
+        cells, width = self._cells.take(index, mode="clip"), int(totals.max())
+        if len(cells) == len(totals) * width:
+            return cells.reshape(len(totals), width) - self._row_starts
+        padded = np.repeat(self._row_starts + VACANT, width, axis=1)
+        padded[np.arange(width) < totals[:, None]] = cells
+        return padded - self._row_starts
 
     def advance(self, taken: Ints, ceiling: Ints, seats: int) -> Ints:
         """Go on by priority, passing over types at their ceiling, until `seats` are taken."""
@@ -54,22 +56,25 @@ class Queues:
             return taken + eligible
         contenders = in_order(self.between(taken, eligible))
         wins = (np.arange(contenders.shape[1]) < room) & (contenders != VACANT)
-        winners = np.where(wins, take_rows(self.types, contenders), self.kinds)
+        winners = np.where(wins, take_rows(self.codes, contenders), self.kinds)
         return taken + count_rows(winners, self.kinds + 1)[:, :-1]
 
-    @cached_property
-    def _positions(self) -> Ints:
-        narrow = self.types.astype(np.uint8 if self.kinds <= 256 else np.uint16)
-        return narrow.argsort(axis=1, kind="stable")  # a radix sort, for these widths
+    def _by_scanning(self) -> tuple[Ints, Ints, Ints]:
+        found = [np.flatnonzero(self.codes == kind) for kind in range(self.kinds)]
+        row_edges = np.append(self._row_starts, self.codes.size)
+        edges = np.column_stack([cells.searchsorted(row_edges) for cells in found])
+        before = edges[-1].cumsum() - edges[-1]
+        return np.concatenate(found), edges[:-1] + before, edges[1:] - edges[:-1]
 
-    @cached_property
-    def _starts(self) -> Ints:
-        sizes: Ints = self.available.ravel()
-        return np.cumsum(sizes) - sizes
+    def _by_sorting(self) -> tuple[Ints, Ints, Ints]:
+        cells = self.codes.argsort(axis=1, kind="stable")  # a radix sort, as the codes are narrow
+        cells += self._row_starts
+        lengths = count_rows(self.codes, self.kinds)
+        return cells.ravel(), lengths.cumsum().reshape(lengths.shape) - lengths, lengths
 
 
 def in_order(positions: Ints) -> Ints:
     """Each row sorted, with VACANT last."""
-    narrow = positions.astype(np.uint32)  # where -1 is the largest number, and sorts are fastest
-    narrow.sort(axis=1)
-    return narrow.view(np.int32).astype(np.int64)
+    short = positions.astype(np.uint32)  # where -1 is the largest number, and sorts are fastest
+    short.sort(axis=1)
+    return short.view(np.int32).astype(np.int64)

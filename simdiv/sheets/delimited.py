@@ -41,15 +41,20 @@ def split(text: str, delimiter: str | None, header: Header) -> Cells:
     index = header.find(rows, first_row)
     names, start = (rows[index], head[index][1]) if index >= 0 else ([""] * max(map(len, rows)), 0)
     first_row += index + 1
-    body = _regular_body(text[start:], delimiter, len(names))
+    # Spaces after the delimiter are layout, not data, if the header or a quoted cell has them.
+    padded = f"{delimiter} " in text[text.rfind("\n", 0, start - 1) + 1 : start] or (
+        '"' in text and f'{delimiter} "' in text
+    )
+    body = None if padded else _regular_body(text[start:], delimiter, len(names))
     if body is None:
-        body = _irregular_body(text[start:], delimiter, len(names), first_row)
+        records = _records(text[start:], delimiter, first_row, padded=padded)
+        body = _irregular_body((cells for cells, _ in records), delimiter, len(names), first_row)
     body.index = pd.RangeIndex(first_row, first_row + len(body))
     return Cells(rows[: max(index, 0)], names, body, delimiter)
 
 
 def _records(
-    text: str, delimiter: str, first_row: int = 1, strict: bool = True
+    text: str, delimiter: str, first_row: int = 1, *, strict: bool = True, padded: bool = True
 ) -> Iterator[tuple[list[str], int]]:
     """Each record, with the offset at which the next begins."""
     start = end = 0
@@ -62,12 +67,12 @@ def _records(
 
     row = first_row
     try:
-        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=padded):
             if strict and any("\n" in cell for cell in cells):
                 # A stray quote swallows the rows after it, so a cell of several lines must be
                 # quoted by the book.
                 record = io.StringIO(text[start:end])
-                list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+                list(csv.reader(record, delimiter=delimiter, skipinitialspace=padded, strict=True))
             yield cells, end
             start, row = end, row + 1
     except csv.Error:
@@ -91,7 +96,7 @@ def _guess_delimiter(text: str, header: Header) -> str:
 
 def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
     """The fast way, for a body in which every line is one record of the header's width."""
-    if not delimiter.isascii() or not text or ('"' in text and f'{delimiter} "' in text):
+    if not delimiter.isascii() or not text:
         return None
     names = [str(column) for column in range(width)]
     try:
@@ -112,9 +117,11 @@ def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
     return body
 
 
-def _irregular_body(text: str, delimiter: str, width: int, first_row: int) -> pd.DataFrame:
+def _irregular_body(
+    records: Iterator[list[str]], delimiter: str, width: int, first_row: int
+) -> pd.DataFrame:
     rows, problems = [], Problems()
-    for row, (cells, _) in enumerate(_records(text, delimiter, first_row), first_row):
+    for row, cells in enumerate(records, first_row):
         if any(map(str.strip, cells[width:])):
             problems.add(
                 f"row {row} has {counted(len(cells), 'cell')} and the header {width}; a cell "

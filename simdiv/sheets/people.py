@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from attrs import frozen
-from pandas.api.types import infer_dtype, is_integer_dtype
 
 from simdiv import limits
 from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError, Problems, abridged, counted, listed, note, shown
 from simdiv.labels import fold, tidy
+from simdiv.sheets.ids import read_ids
 from simdiv.sheets.sheet import Sheet, blank
 
 _TOTALS = {"total", "totals", "sum", "average", "mean", "grand total"}
@@ -64,7 +64,7 @@ def read_people(
     if missing == "error":
         for position, gap in gaps.items():
             _list_gaps(sheet, position, np.flatnonzero(gap), problems)
-    ids = None if id is None else _ids(sheet, positions[id], rows, problems)
+    ids = None if id is None else read_ids(sheet, positions[id], rows, problems)
     problems.report()
 
     if lacking.any():
@@ -108,6 +108,9 @@ def _categories(
             merges.append(f"{listed(cells[code] for code in members)} as {shown(names[-1])}")
     if merges:
         note(f"column {shown(name)}: merged {abridged(merges[:5], len(merges), '; ')}")
+    known = set(map(fold, names))
+    if alike := [text for text in names if text[-1] in ".,;:" and fold(text[:-1]) in known]:
+        note(f"column {shown(name)}: only punctuation makes {listed(alike)} a type of its own")
     return recode[codes], names
 
 
@@ -145,25 +148,3 @@ def _list_gaps(sheet: Sheet, position: int, rows: Ints, problems: Problems) -> N
         )
     if len(rows) > _MOST_ROWS:
         problems.add(f"column {shown(column.name)}: {len(rows) - _MOST_ROWS:,} more such rows")
-
-
-def _ids(sheet: Sheet, position: int, rows: Ints, problems: Problems) -> "pd.Series[str]":
-    """IDs as text, so that 7 in a workbook and "7" in a CSV draw the same lot."""
-    column = sheet.column(position).iloc[rows]
-    if is_integer_dtype(column) or infer_dtype(column, skipna=True) == "string":
-        ids = column.astype("str").where(column.notna(), "").str.strip()
-        if not ids.str.isascii().all():
-            ids = ids.map(tidy)
-    else:
-        ids = column.astype(object).map(tidy).where(column.notna(), "")
-    empty = ids.eq("").to_numpy()
-    for row in rows[empty][:_MOST_ROWS].tolist():
-        problems.add(f"{sheet.row(row)}, column {shown(column.name)}: the ID is empty")
-    if ids.nunique() < len(ids):
-        repeated, places = ids.duplicated(keep=False).to_numpy() & ~empty, defaultdict(list)
-        for row, text in zip(rows[repeated].tolist(), ids[repeated], strict=True):
-            places[text].append(row)
-        for text, shared in list(places.items())[:_MOST_ROWS]:
-            where = sheet.rows(np.array(shared))
-            problems.add(f"{where}, column {shown(column.name)}: the ID {shown(text)} is repeated")
-    return ids

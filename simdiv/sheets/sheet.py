@@ -88,11 +88,11 @@ class Sheet:
         """Put plainly written numbers back as they were written, so that 1.50 stays 1.50."""
         frame = typed.copy(deep=False)
         for position in range(self.frame.shape[1] if self.as_cells and self.delimiter else 0):
-            values, column = numbers.plain_numbers(self.column(position)), typed.iloc[:, position]
-            if values is None or not is_numeric_dtype(column):
-                continue
-            if np.array_equal(values, column.to_numpy(float, na_value=np.nan), equal_nan=True):
-                frame.isetitem(position, self.column(position).array)
+            if is_numeric_dtype(column := typed.iloc[:, position]):
+                text, values = self.column(position), numbers.plain_numbers(self.column(position))
+                if values is None or not np.array_equal(values, column, equal_nan=True):
+                    text = column.astype("str").str.removesuffix(".0").where(column.notna(), "")
+                frame.isetitem(position, text.array)
         return frame
 
     def _typed(self, position: int, is_name: bool, values: Floats | None) -> "pd.Series[Any]":

@@ -40,10 +40,11 @@ def parse_list(text: str) -> dict[str, str] | list[str]:
 
 
 def read_weights(path: Path, encoding: str | None, decimal: str | None) -> dict[str, object]:
-    """The last column holds the weights, and the others the labels. A header is optional."""
+    """Labels and weights. A header is optional, and labels may take several columns."""
     sheet = open_sheet(path, Dialect(encoding=encoding, decimal=decimal, header_row=0))
     if sheet.frame.shape[1] < 2:
         raise InputError(f"{path}: a target file has a column of labels, then one of weights")
+    sheet = _weights_last(sheet)
     sheet = _below_header(sheet) if sheet.as_cells else sheet
     weights: dict[str, object] = {}
     problems, last = Problems(str(path)), sheet.frame.shape[1] - 1
@@ -64,6 +65,15 @@ def read_weights(path: Path, encoding: str | None, decimal: str | None) -> dict[
             weights[label] = f"{100 * numbers[row]:.15g}%" if "%" in text else str(numbers[row])
     problems.report()
     return weights
+
+
+def _weights_last(sheet: Sheet) -> Sheet:
+    """The weights are the last column that is mostly numbers. Any after it are remarks."""
+    width = sheet.frame.shape[1]
+    cells = ([tidy(cell) for cell in sheet.column(i) if tidy(cell)] for i in range(width))
+    numeric = [i for i, texts in enumerate(cells) if 2 * sum(map(is_number, texts)) >= len(texts)]
+    last = max(numeric, default=width - 1)
+    return evolve(sheet, frame=sheet.frame.iloc[:, list(range(last + 1)) if last else [1, 0]])
 
 
 def _below_header(sheet: Sheet) -> Sheet:

@@ -128,12 +128,10 @@ class _Search:
     def _select(self, cases: Cases) -> Bools:
         def rng(row: int) -> np.random.Generator:
             # Named by the problem, so that it draws the same alone as in a batch.
-            made = stream(self._seed, cases.seats, *cases.weights, cases.types[row].tobytes().hex())
-            if not self._drew:
-                handed_out.append((made, made.bit_generator.state))
-            return made
+            name = self._seed, cases.seats, *cases.weights, cases.types[row].tobytes().hex()
+            return handed_out.setdefault((row, name), stream(*name))
 
-        handed_out: list[tuple[np.random.Generator, object]] = []
+        handed_out: dict[tuple[int, tuple[int | str, ...]], np.random.Generator] = {}
         queues = Queues(cases.types, len(cases.labels))
         try:
             with at(self._policy.label):
@@ -148,8 +146,16 @@ class _Search:
                 for row in range(len(cases.types)):
                     self._select(cases.only(row))
             raise _Invalid(f"{cases.only(error.row or 0)}\n{error}") from error
-        self._drew |= any(made.bit_generator.state != state for made, state in handed_out)
+        self._drew = self._drew or any(
+            _next_draws(used) != _next_draws(stream(*name))
+            for (_, name), used in handed_out.items()
+        )
         return as_mask(chosen, cases.size)
+
+
+def _next_draws(rng: np.random.Generator) -> tuple[float, float]:
+    """These differ from a fresh generator's once anything has been drawn or spawned."""
+    return rng.random(), rng.spawn(1)[0].random()
 
 
 def _labels_in(options: Mapping[str, Any]) -> list[str]:

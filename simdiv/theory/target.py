@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Array, Floats, Ints, read_only
+from simdiv.arrays import Array, Floats, Ints
 
 
 class Entitlements(NamedTuple):
@@ -70,10 +70,10 @@ class Target:
             if scaled.dtype == object:
                 precedence = np.unique(precedence, return_inverse=True)[1].reshape(scaled.shape)
             self._memo["entitlements", size] = Entitlements(
-                read_only(floors.astype(integer_type(size))),
-                read_only((-(-scaled // self.denominator)).astype(integer_type(size))),
-                read_only(precedence),
-                read_only((scaled / self.denominator).astype(float)),
+                floors.astype(integer_type(size)),
+                (-(-scaled // self.denominator)).astype(integer_type(size)),
+                precedence,
+                (scaled / self.denominator).astype(float),
             )
         entitlements: Entitlements = self._memo["entitlements", size]
         return entitlements

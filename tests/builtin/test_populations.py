@@ -23,7 +23,7 @@ def available(results):
 
 
 def orders(priority, scores, replications=6000):
-    """Each replication's priority order, as the types of people who are each a type of their own."""
+    """Each replication's priority order, among people who are each a type of their own."""
     seen = []
 
     def spy(problem):

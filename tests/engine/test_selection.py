@@ -1,3 +1,4 @@
+import hashlib
 import warnings
 from itertools import chain, groupby, permutations, product
 
@@ -111,6 +112,25 @@ def test_ties_go_by_further_columns_then_row_or_by_a_fair_lottery_of_ids():
         winner(pool, id="score")
 
 
+def test_a_lot_is_the_documented_function_of_seed_and_id():
+    def mix(x):
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            x = (x % 2**64 ^ x % 2**64 >> shift) * factor % 2**64
+        return x
+
+    def lot(name):
+        key, data = int.from_bytes(hashlib.sha256(b"5").digest()[:8], "little"), name.encode()
+        state = key + len(data)
+        for start in range(0, len(data), 8):
+            state = mix(state) ^ int.from_bytes(data[start : start + 8], "little")
+        return mix(mix(state) + key)
+
+    ids = [f"{i}{'é' * i}" for i in range(20)]
+    pool = pd.DataFrame({"type": "a", "score": 1, "id": ["skipped", *ids]})[1:]
+    table = select(pool, target="pool", id="id", seed=5).applicants
+    assert table.sort_values("priority")["id"].tolist() == sorted(ids, key=lot)
+
+
 def test_any_dataframe_works_and_is_left_alone():
     pool = (
         example_pool().astype({"type": "category", "score": "Int64"}).sample(frac=1, random_state=1)
@@ -131,7 +151,7 @@ def test_ranks_leave_score_measures_missing_and_refuse_policies_that_need_scores
     chosen = select(pool, **arguments)
     assert chosen.applicants["selected"].tolist() == [False, True]
     assert chosen.measures[["mean_score", "merit_loss"]].isna().all(axis=None)
-    with pytest.raises(simdiv.InputError, match='"penalty".*needs scores'):
+    with pytest.raises(simdiv.InputError, match=r'"penalty".*needs scores'):
         select(pool, policy={"name": "penalty", "weight": 1}, **arguments)
 
 

@@ -161,4 +161,4 @@ def test_a_stored_run_opens_with_pandas_alone_and_with_load():
 )
 def test_the_fast_sort_is_a_stable_sort_of_any_floats(values, copies):
     scores = np.array([values * copies, np.nextafter(values[::-1] * copies, 0)])
-    assert np.array_equal(descending(scores)[0], np.argsort(-scores, axis=1, kind="stable"))
+    assert np.array_equal(descending(scores), np.argsort(-scores, axis=1, kind="stable"))

@@ -18,7 +18,7 @@ from samples import SHORTLIST, TOML, assert_same_tables, experiment, write
 import simdiv
 from simdiv.engine import cluster
 
-# While the file `hold` exists, the last replications never end, so a run is sure to be caught alive.
+# While the file `hold` exists, all but the first replications wait, so a run is caught alive.
 GATE = """
 import os, time, simdiv
 
@@ -167,7 +167,7 @@ def test_a_worker_without_a_needed_module_says_so(client, monkeypatch):
     monkeypatch.syspath_prepend(Path().absolute())
     import only_here
 
-    with pytest.raises(simdiv.PluginError, match="only_here.*install it on every worker"):
+    with pytest.raises(simdiv.PluginError, match=r"only_here.*install it on every worker"):
         simdiv.run(experiment(policies=[lambda p: only_here.best(p.seats)]), scheduler=client)
 
 

@@ -1,3 +1,4 @@
+import contextlib
 import functools
 import importlib
 import os
@@ -202,6 +203,8 @@ def test_a_plugin_cannot_disturb_another():
                 array[:] = 0
             with pytest.raises(ValueError, match="WRITEABLE"):
                 array.flags.writeable = True
+            with contextlib.suppress(ValueError):
+                np.add.at(array, [0], 1)  # which some versions of NumPy let past the flag
         with pytest.raises(AttributeError):
             problem.seats = 0
         return [0]

@@ -37,6 +37,7 @@ VARIANTS = {
     "padded title": f"Applicants;;;\nas of;May;;\n;;;\n{EUROPEAN}".encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n").encode(),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()).encode(),
+    "spaces after commas": CLEAN.replace(",", ", ").encode(),
     "short and long rows": CLEAN.replace(",9\n", ",9,\n").encode(),
     "percentages": CLEAN.replace("1250.5", "125050%")
     .replace("980.25", "98025 %")
@@ -82,6 +83,12 @@ def test_spaces_case_and_accents_are_merged_with_a_note():
     ]
 
 
+def test_full_width_letters_are_merged_and_a_stray_full_stop_is_pointed_out():
+    sheet = write("a.csv", "region,score\nab,1\n\uff41\uff42,2\nab.,3\n")
+    with pytest.warns(simdiv.SimdivWarning, match="only punctuation"):
+        assert select(sheet).types["available"].tolist() == [2, 1]
+
+
 def test_case_is_kept_where_the_target_tells_it_apart():
     sheet = write("a.csv", "region,score\na,1\nA,2\nA,3\n")
     assert select(sheet, target={"a": 1, "A": 1}).types["available"].tolist() == [1, 2]
@@ -108,7 +115,7 @@ def test_numbers_as_labels_match_and_sort_as_numbers():
     ],
 )
 def test_an_ambiguous_number_is_not_guessed(text):
-    with pytest.raises(simdiv.InputError, match='"1,234" is ambiguous.*--decimal'):
+    with pytest.raises(simdiv.InputError, match=r'"1,234" is ambiguous.*--decimal'):
         select(write("a.csv", text))
     for mark, value in (",", 1.234), (".", 1234):
         assert select(simdiv.read_sheet("a.csv", decimal=mark)).applicants["score"][0] == value
@@ -124,7 +131,7 @@ def test_another_column_can_settle_the_decimal_mark():
 )
 def test_another_code_page_is_not_guessed(word, encoding):
     Path("a.csv").write_bytes(f"region,score\n{word},1\n".encode(encoding))
-    with pytest.raises(simdiv.InputError, match="line 2.*--encoding"):
+    with pytest.raises(simdiv.InputError, match=r"line 2.*--encoding"):
         simdiv.read_sheet("a.csv")
     assert simdiv.read_sheet("a.csv", encoding=encoding)["region"][0] == word
 
@@ -161,7 +168,7 @@ def test_a_workbook_of_several_sheets_needs_a_choice_unless_one_fits():
     with pd.ExcelWriter("a.xlsx") as book:
         pd.DataFrame({"notes": ["x"]}).to_excel(book, sheet_name="About", index=False)
         TABLE.to_excel(book, sheet_name="People", index=False)
-    with pytest.raises(simdiv.InputError, match="several sheets.*--sheet"):
+    with pytest.raises(simdiv.InputError, match=r"several sheets.*--sheet"):
         simdiv.read_sheet("a.xlsx")
     for sheet in "people", 2:
         pd.testing.assert_frame_equal(simdiv.read_sheet("a.xlsx", sheet=sheet), TABLE)
@@ -182,6 +189,8 @@ def test_a_workbook_that_is_broken_or_too_large_is_refused(monkeypatch):
     "text",
     [
         "Süd,2\nNA,1\nNone,1\n",
+        "weight,type\n2,Süd\n1,NA\n1,None\n",
+        "type,weight,remark\nSüd,2,checked\nNA,1,\nNone,1,\n",
         "Census\n\ntype;share\nSüd;0,5\nNA;0,25\nNone;0,25\n",
         "type\tweight\nSüd\t50,0%\nNA\t25%\nNone\t1/4\n",
     ],

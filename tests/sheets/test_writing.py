@@ -46,6 +46,11 @@ def test_a_csv_comes_back_as_it_was_written():
     assert [line.split(",")[:4] for line in written[1:]] == [line.split(",") for line in lines[1:]]
 
 
+def test_decimal_commas_are_written_with_points():
+    select(write("in.csv", "=type;score\na;-1,5\nb;2\n")).write("out.csv")
+    assert pd.read_csv("out.csv", dtype=str)["score"].tolist() == ["-1.5", "2"]
+
+
 def test_the_input_is_never_written_over_even_through_a_link():
     chosen = select(write("in.csv", "=type,score\na,1\n"))
     Path("link.csv").symlink_to("in.csv")
