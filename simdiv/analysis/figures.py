@@ -171,7 +171,8 @@ def _slice(
 def _label_values(ax: Axes, values: list[Any], numeric: bool) -> None:
     if not numeric:
         shown_at = range(0, len(values), -(-len(values) // 8))
-        width = 70 // len(shown_at)
+        width = 60 // len(shown_at)
+        ax.set_xlim(-0.5, len(values) - 0.5)
         ax.set_xticks(
             shown_at, [style.literal(values[i], width) for i in shown_at], fontsize="small"
         )

@@ -12,6 +12,8 @@ from matplotlib.transforms import ScaledTranslation
 from simdiv.labels import printable
 
 _SIZE = (6.4, 4.6)
+_OURS = "simdiv"
+_LABEL_WIDTH, _MOST_LABELS = 30, 40
 GREY = "#767676"
 
 # Okabe and Ito's palette, then Paul Tol's muted one: both made for colour-blind readers.
@@ -70,7 +72,7 @@ def literal(text: object, width: int = 48) -> str:
 
 def figure_of(draw: Callable[..., object]) -> Figure:
     """`draw(ax=...)` on a figure that pyplot, and so any window, knows nothing of."""
-    figure = Figure(figsize=_SIZE, layout="constrained")
+    figure = Figure(figsize=_SIZE, layout="constrained", gid=_OURS)
     draw(ax=figure.subplots())
     return figure
 
@@ -79,7 +81,7 @@ def axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+        ax = pyplot.subplots(figsize=_SIZE, layout="constrained", gid=_OURS)[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.8)
     ax.set_axisbelow(True)
@@ -89,19 +91,26 @@ def axes(ax: Axes | None) -> Axes:
 def finish(ax: Axes, x: str, y: str, legend: dict[str, Any], title: str = "") -> Axes:
     """The legend goes under the axes, where it hides nothing."""
     ax.set_xlabel(literal(x, 70))
-    ax.set_ylabel(literal(y))
+    ax.set_ylabel(literal(y, 34))
     if title:
         ax.set_title(literal(title, 70), fontsize="medium", loc="left")
     if legend:
-        labels = [literal(label, 36) for label in legend]
+        labels = [literal(label, _LABEL_WIDTH) for label in legend][:_MOST_LABELS]
+        columns, figure = _columns(labels), ax.figure
+        if figure.get_gid() == _OURS and isinstance(figure, Figure):  # so the axes keep their size
+            lines = sum(1.8 + label.count("\n") for label in labels) / columns
+            figure.set_figheight(_SIZE[1] + 0.12 * max(lines - 2, 0))
         below = ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
         ax.legend(
-            list(legend.values()),
+            list(legend.values())[:_MOST_LABELS],
             labels,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=ax.transAxes + below,
-            ncols=_columns(labels),
+            ncols=columns,
+            title=f"The first {len(labels)} of {len(legend)}"
+            if len(legend) > len(labels)
+            else None,
             fontsize="small",
             labelspacing=0.8,
             columnspacing=1.2,
@@ -112,5 +121,5 @@ def finish(ax: Axes, x: str, y: str, legend: dict[str, Any], title: str = "") ->
 
 def _columns(labels: Sequence[str]) -> int:
     """As many as fit under the axes, with the longest labels and their markers side by side."""
-    widths = sorted((min(len(label), 36) + 7 for label in labels), reverse=True)
+    widths = sorted((min(len(label), _LABEL_WIDTH) + 7 for label in labels), reverse=True)
     return max(1, sum(total <= 76 for total in itertools.accumulate(widths)))
