@@ -24,6 +24,8 @@ class InputError(SimdivError, ValueError):
 
     problems: tuple[str, ...] = ()
     """The separate complaints, when the message gathers several."""
+    hint: str = ""
+    """A closing line about them all."""
 
 
 class PluginError(SimdivError):
@@ -59,7 +61,7 @@ class Problems:
     """Gathers complaints, so that the user can fix them all in one go."""
 
     def __init__(self, source: str = "") -> None:
-        self._source = source
+        self._source, self.hint = source, ""
         self._found: dict[str, None] = {}
 
     def __len__(self) -> int:
@@ -74,6 +76,7 @@ class Problems:
         try:
             yield
         except InputError as error:
+            self.hint = error.hint or self.hint
             for problem in error.problems or (str(error),):
                 # A problem that begins with a dot or a bracket continues the place's path.
                 joint = "" if not place or problem.startswith((".", "[")) else ": "
@@ -89,8 +92,10 @@ class Problems:
             message = "\n  ".join([f"{len(found):,} problems", *found[:_MOST_LISTED]])
             if len(found) > _MOST_LISTED:
                 message += f"\n  and {len(found) - _MOST_LISTED:,} more"
+        message = "\n".join(filter(None, [message, self.hint]))
         error = InputError(f"{self._source}: {message}" if self._source else message)
-        error.problems = () if self._source else tuple(self._found)
+        if not self._source:
+            error.problems, error.hint = tuple(self._found), self.hint
         raise error
 
 
@@ -124,6 +129,6 @@ def closest(word: object, known: Iterable[object], likeness: float = 0.6) -> str
 def suggestion(word: object, known: Iterable[object]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
     names = list(known)
-    if close := closest(word, names):
+    if isinstance(word, str) and (close := closest(word, names)):
         return f"; did you mean {shown(close)}?"
     return f"; known: {listed(names) or 'none'}"

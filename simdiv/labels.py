@@ -23,8 +23,9 @@ def tidy(label: object) -> str:
 
 
 def fold(label: object) -> str:
-    """What is left of a label when letter case and full-width forms are ignored too."""
-    return unicodedata.normalize("NFKC", tidy(label)).casefold().replace(" / ", "/")
+    """What is left of a label when case, full-width forms and the ".0" of 1.0 are ignored too."""
+    text = unicodedata.normalize("NFKC", tidy(label)).casefold().replace(" / ", "/")
+    return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
 
 
 def locate(labels: Iterable[object], among: Sequence[object]) -> list[int | None]:

@@ -39,7 +39,7 @@ def run(
 
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a stored run. No plugin code is run."""
-    results = Results(read_store(Path(folder)))
+    results = Results(read_store(convert(folder, Path)))
     if not results.complete:
         note(f"{results._caption()}; run the same command again to finish it")
     return results

@@ -32,8 +32,11 @@ def tradeoff(
         bars = {"xerr": _errors(points), "yerr": _errors(heights), "elinewidth": 0.9}
         ax.errorbar(points["mean"], heights["mean"], fmt="none", ecolor=look.colour, **bars)
         (line,) = ax.plot(points["mean"], heights["mean"], ls="-" if joined else "none", **marks)
+        if joined:
+            _label_points(ax, str(family), points["mean"], heights["mean"], look.colour)
         full = min(points["n"].min(), heights["n"].min()) / rows["n"].max()
-        name = str(family) if joined else points.index[0]
+        varied = points.index[0].removeprefix(f"{family}(").partition("=")[0]
+        name = f"{family}, by {varied}" if joined else points.index[0]
         legend[f"{name} (full in {full:.1%} of pools)" if full < 1 else name] = line
     return style.finish(
         ax, in_words(x), in_words(y), legend, scenario_title(layout, rows.iloc[0].to_dict())
@@ -60,8 +63,9 @@ def sweep(
             order = np.argsort(x.to_numpy())
             x, points = x.iloc[order], points.iloc[order]
             marks = look.points() if len(values) <= _MOST_MARKERS else {"color": look.colour}
-            shade = 1 - 0.7 * number / max(count - 1, 1)
-            (line,) = ax.plot(x, points["mean"], ls=look.dashes, alpha=shade, **marks)
+            shade = 1 - 0.55 * number / max(count - 1, 1)
+            dashes = look.dashes if count == 1 else style.DASHES[number % len(style.DASHES)]
+            (line,) = ax.plot(x, points["mean"], ls=dashes, alpha=shade, **marks)
             ax.fill_between(
                 x, points["ci_low"], points["ci_high"], color=look.colour, alpha=0.15, lw=0
             )
@@ -142,6 +146,20 @@ def _measure(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     if name not in (known := list(rows["measure"].unique())):
         raise InputError(f"there is no measure {shown(name)}{suggestion(name, known)}")
     return rows[rows["measure"] == name]
+
+
+def _label_points(
+    ax: Axes, family: str, x: "pd.Series[float]", y: "pd.Series[float]", colour: str
+) -> None:
+    """With the values that `vary` gave them, leaving out any that would crowd the one before."""
+    points = np.column_stack([x, y])[known := (x.notna() & y.notna()).to_numpy()]
+    last = np.full(2, np.inf)
+    for label, point in zip(x.index[known], points, strict=True):
+        if (np.abs(point - last) > 0.05 * np.ptp(points, axis=0)).any():
+            text = label.removeprefix(f"{family}(").removesuffix(")")
+            text, last = text.partition("=")[2] if text.count("=") == 1 else text, point
+            place: dict[str, Any] = {"xytext": (6, -10), "textcoords": "offset points"}
+            ax.annotate(style.literal(text), tuple(point), color=colour, fontsize="small", **place)
 
 
 def _errors(points: pd.DataFrame) -> Any:

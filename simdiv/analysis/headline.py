@@ -30,7 +30,10 @@ WORDS = {
     "passed_over": "Applicants passed over",
     "impact_ratio": "Lowest selection rate over the highest",
 }
-LEGEND = "Mean ± the wider side of its 95% interval; [n] where only n replications have a value."
+LEGEND = (
+    "Mean ± the wider side of its 95% interval; [n] where only n replications have a value.\n"
+    "quadratic is minus the summed squared misses of the target, in people: 0 is on target."
+)
 
 _MINOR = ("selected", "mean_rank", "rq_dominates")
 

@@ -28,7 +28,7 @@ _BUILT_IN = (
     *("divisor", "lottery", "bonus", "penalty"),
 )
 _FOR_OTHERS = (9, 7, 4, 6, 5, 8, 10, 11, 3, 2, 1, 0)  # the commonest built-ins' colours last
-_DASHES = ("-", "--", "-.", ":")
+DASHES = ("-", "--", "-.", ":")
 
 
 class Look(NamedTuple):
@@ -60,7 +60,7 @@ def looks(families: Sequence[str]) -> dict[str, Look]:
     for position, name in enumerate(families):
         lap, slot = divmod(taken[name] if name in taken else next(free), len(_COLOURS))
         marker = _MARKERS[(slot + lap) % len(_MARKERS)]
-        found[name] = Look(_COLOURS[slot], marker, 11 - 1.8 * (position % 4), _DASHES[position % 4])
+        found[name] = Look(_COLOURS[slot], marker, 11 - 1.8 * (position % 4), DASHES[position % 4])
     return found
 
 

@@ -144,6 +144,10 @@ def _with_intervals(
     interval = mean + np.array([[-1], [1]]) * stdtrit(n - 1, 0.975) * se
     is_share = table["measure"].isin(layout.proportions).to_numpy()
     is_binary = table["measure"].map(dict(layout.measures)).eq("bool").to_numpy()
+    if baseline is None:  # a metric whose values all equal their squares holds only 0 and 1
+        ones_and_zeros = np.isclose(squares, n * mean * (1 - mean), rtol=1e-9, atol=0)
+        is_binary = is_binary | (table["measure"].isin(layout.metrics).to_numpy() & ones_and_zeros)
+        is_share = is_share | is_binary
     needs_care = is_binary | (is_share & ~(sd > 0))
     if baseline is None:
         interval = np.where(needs_care, _wilson(n, mean), interval)

@@ -11,7 +11,7 @@ from attrs import frozen
 
 from simdiv import limits
 from simdiv.arrays import Array, Floats, Ints, cached_slices
-from simdiv.errors import InputError, at, counted
+from simdiv.errors import InputError, Problems, at, counted
 from simdiv.extension.distributions import Distribution, Sampler
 from simdiv.extension.options import Between
 from simdiv.extension.pools import Context, Population
@@ -93,9 +93,13 @@ def sheet(
     dialect = Dialect(
         sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
     )
-    people = read_people(
-        open_sheet(path, dialect, [*columns, score]), columns, [score], None, missing
-    )
+    try:
+        table = open_sheet(path, dialect, [*columns, score])
+        people = read_people(table, columns, [score], None, missing)
+    except InputError as error:
+        if " --" in str(error):
+            error.hint = 'Here a flag is an option of the population, as in missing = "drop".'
+        raise
     types, scores = people.types, people.scores[0]
     pool_size = size or len(types)
     if pool_size > len(types) and not replace:
@@ -129,7 +133,11 @@ def _shares(kinds: list[Type]) -> list[Fraction]:
     fixed = [kind.share or Fraction(0) for kind in kinds]
     weights, total = [kind.weight or Fraction(0) for kind in kinds], sum(fixed)
     if not any(weights):
-        check_shares(["%"], fixed)
+        problems = Problems()
+        with problems.at():
+            check_shares(["%"], fixed)
+        problems.hint = "A type with weight = 1 in place of its share takes what the others leave."
+        problems.report()
         return [share / total for share in fixed]
     if total > 1:
         raise InputError(f"the shares add up to {float(100 * total):.6g}%, more than 100%")

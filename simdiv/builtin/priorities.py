@@ -5,9 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
+from simdiv.errors import note
 from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.hooks import precheck
 from simdiv.extension.options import Between
 from simdiv.extension.pools import Applicants, Ranking
+from simdiv.extension.trials import Scenario
 
 _NONE = Distribution("constant")
 
@@ -17,6 +20,18 @@ def score(applicants: Applicants) -> Ranking:
     return Ranking()
 
 
+def _check_noise(
+    scenario: Scenario, *, noise: ByType[Distribution] | None = None, **_: object
+) -> None:
+    kinds = set(noise.for_labels(scenario.labels, _NONE)) if noise else set()
+    if any(kind.name == "constant" and kind.loc for kind in kinds):
+        note(
+            "priority.noise: a number is a constant, which adds no noise; for a standard "
+            'deviation, write { distribution = "norm", scale = 0.5 }'
+        )
+
+
+@precheck(_check_noise)
 def noisy(
     applicants: Applicants,
     *,

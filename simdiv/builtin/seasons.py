@@ -48,6 +48,7 @@ class Rules:
     rounds: list[tuple[float, int]] | None
     offer_expires: float
     closes: float
+    timeline_ends: float
     every: float | None
 
 
@@ -73,21 +74,26 @@ def season(
     with problems.at("population.size"):
         limits.EVENTS.check(scenario.pool_size)
     problems.report()
-    if closes < math.inf:
-        grid(closes, every)
-    elif every is None:  # one step for all replications, however long each of them lasts
-        typical = sum(_typical(times[name]) for name in ("arrivals", "reply"))
-        every = max(typical, releases[-1][0] if releases else 0) / 10 or 1.0
+    end = closes
+    if closes == math.inf:  # long enough for nearly every replication, so that they share one grid
+        last_round = releases[-1][0] if releases else _longest(times["arrivals"])
+        end = last_round + 3 * _longest(times["reply"], offer_expires)
+        every = every or end / 40 or 1.0
+        end = math.ceil(end / every) * every
+    samples = len(grid(end, every))
     chances = np.array((accept or ByType(None, {})).for_labels(labels, 1.0))
     arrive, answer, wait = map(Sampler, times.values())
-    rules = Rules(arrive, answer, wait, chances, releases, offer_expires, closes, every)
+    rules = Rules(arrive, answer, wait, chances, releases, offer_expires, closes, end, every)
     return Process(
-        simulate=lambda trial: _Season(rules, trial).run(), measures=("offers", "filled_at")
+        simulate=lambda trial: _Season(rules, trial).run(),
+        measures=("offers", "filled_at"),
+        samples=samples,
     )
 
 
-def _typical(distributions: tuple[Distribution, ...]) -> float:
+def _longest(distributions: tuple[Distribution, ...], most: float = math.inf) -> float:
     draws = np.array([each.draw(np.random.default_rng(0), 100) for each in set(distributions)])
+    draws = np.minimum(draws, most)
     return float(draws.max(where=np.isfinite(draws), initial=0))
 
 
@@ -96,6 +102,8 @@ def _releases(rounds: list[Round], seats: int, closes: float) -> list[tuple[floa
     for number, each in enumerate(rounds):
         with at(f"[{number}].release"):
             released = seats_of(each.release, seats, math.floor)
+            if released > seats:
+                raise InputError(f"{released:,} is more than the {seats:,} seats")
             if releases and released < releases[-1][1]:
                 raise InputError(f"it is cumulative, so it cannot fall to {released}")
         if releases and each.at <= releases[-1][0]:
@@ -142,9 +150,14 @@ class _Season:
         for time, released in rules.rounds or [(last_arrival, seats)]:
             env.process(self.round(time, released))
         env.run(Moment(env, rules.closes, Turn.CLOSE))
-        end = rules.closes if rules.closes < math.inf else self.last_change
+        lapsed_at, end = (
+            rules.closes if rules.closes < math.inf else self.last_change,
+            rules.timeline_ends,
+        )
+        if lapsed_at > end and rules.every:
+            end = math.ceil(lapsed_at / rules.every) * rules.every
         for person in sorted(self.open_offers):
-            self.trial.record(end, "lapsed", person + 1, self.types[person])
+            self.trial.record(lapsed_at, "lapsed", person + 1, self.types[person])
 
         hindsight, times = self.applies & self.accepts, grid(end, rules.every)
         full = len(self.enrolments) == seats

@@ -57,6 +57,7 @@ def turnover(
         simulate=lambda trial: _Body(rules, trial).run(),
         measures=("time_on_frontier",),
         proportions=("time_on_frontier",),
+        samples=len(rules.times),
     )
 
 

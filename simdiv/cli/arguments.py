@@ -34,6 +34,10 @@ Target = Annotated[
     str,
     Option(help='Weights like "a=60%,b=40%", "uniform", "pool", or a file of labels and weights.'),
 ]
+Tab = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as cp1250 or shift_jis.")]
+Delimiter = Annotated[str | None, Option(metavar="CHAR", help='Between cells; or "tab".')]
+Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark: "." or ",".')]
 
 
 def registry_with(files: Sequence[Path] | None) -> "Registry":

@@ -101,6 +101,7 @@ def replay(
     from simdiv.engine import replaying
 
     applicants, events, error = replaying.replay(folder, scenario, replication, plugin or [])
+    tell(f"Scenario {scenario}, replication {replication}, with the applicants in priority order.")
     if events is None:
         show(applicants, format)
     elif format is Format.json:

@@ -32,7 +32,7 @@ def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) ->
 
 
 def check(
-    policy: Annotated[str, Argument(help="A policy's name.")],
+    policy: Annotated[str, Argument(help="A policy's name; --plugin names its file.")],
     plugin: Plugins = None,
     option: Options = None,
     require: Annotated[

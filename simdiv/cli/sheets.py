@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from simdiv.cli.arguments import (
+    Decimal,
+    Delimiter,
+    Encoding,
     Format,
     Options,
     OutputFormat,
     Plugins,
     Seats,
+    Tab,
     Target,
     parse_options,
     registry_with,
@@ -45,11 +49,7 @@ TieRule = Annotated[Ties, Option(help="How to order equal scores.")]
 Seed = Annotated[int, Option(help="For the lottery.")]
 Id = Annotated[str | None, Option(metavar="COLUMN", help="Draw lots by ID, not by row.")]
 Gaps = Annotated[Missing, Option(help="What to do with rows that lack a type or a score.")]
-Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .xlsx or .parquet.")]
-Tab = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as cp1250 or shift_jis.")]
-Delimiter = Annotated[str | None, Option(metavar="CHAR", help='Between cells; or "tab".')]
-Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark: "." or ",".')]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet.")]
 HeaderRow = Annotated[int | None, Option(min=1, metavar="N", help="The header's row, from 1.")]
 
 
@@ -136,6 +136,8 @@ def tradeoff(
         with output(plot, *lineup.inputs) as draft:
             figure = figure_of(lambda ax: plot_curve(curve, ax=ax))
             figure.savefig(draft, format=plot.suffix[1:].lower(), dpi=200)
+    for path in filter(None, (out, plot)):
+        tell(f"Wrote {path}")
     if format is Format.table:
         curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
     show(curve if format is Format.json else _spelled_out(curve), format)

@@ -1,10 +1,19 @@
 """simdiv frontier and compare."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from simdiv.cli.arguments import Format, OutputFormat, Seats, Target
+from simdiv.cli.arguments import (
+    Decimal,
+    Delimiter,
+    Encoding,
+    Format,
+    OutputFormat,
+    Seats,
+    Tab,
+    Target,
+)
 from simdiv.cli.terminal import say, show
 from simdiv.errors import at
 
@@ -23,13 +32,17 @@ def frontier(
     available: Annotated[str, Option(help='Applicants by type, like "a=4,b=2".')],
     seats: Seats,
     target: Target,
+    sheet: Tab = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
     format: OutputFormat = Format.table,
 ) -> None:
     """Find the reserves and quotas of the most diverse groups."""
-    from simdiv.engine.targets import target_value
     from simdiv.theory.frontier import frontier as find_frontier
 
-    best = find_frontier(_counts("available", available), seats, target_value(target))
+    weights = _weights(target, sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal)
+    best = find_frontier(_counts("available", available), seats, weights)
     show(best.to_frame(), format)
     if format is Format.table:
         say("\n" + best._caption())
@@ -37,13 +50,22 @@ def frontier(
             say(f"  {', '.join(map(str, group))}")
 
 
-def compare(a: Group, b: Group, target: Target, format: OutputFormat = Format.table) -> None:
+def compare(
+    a: Group,
+    b: Group,
+    target: Target,
+    sheet: Tab = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    format: OutputFormat = Format.table,
+) -> None:
     """Say which of two groups of one size is the more diverse."""
     from simdiv.engine.diversity import indices_side_by_side
-    from simdiv.engine.targets import target_value
     from simdiv.theory.order import compare as compare_groups
 
-    arguments = _counts("a", a), _counts("b", b), target_value(target)
+    weights = _weights(target, sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal)
+    arguments = _counts("a", a), _counts("b", b), weights
     verdict = compare_groups(*arguments).value
     if format is not Format.table:
         return show(indices_side_by_side(*arguments).assign(comparison=verdict), format)
@@ -51,6 +73,14 @@ def compare(a: Group, b: Group, target: Target, format: OutputFormat = Format.ta
     if verdict == "incomparable":
         say()
         show(indices_side_by_side(*arguments))
+
+
+def _weights(target: str, **flags: Any) -> Any:
+    from simdiv.engine.targets import target_value
+    from simdiv.sheets.reading import Dialect
+
+    with at("target"):
+        return target_value(target, dialect=Dialect(**flags))
 
 
 def _counts(name: str, text: str) -> dict[str, int] | list[int]:

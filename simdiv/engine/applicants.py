@@ -75,7 +75,12 @@ def line_up(request: Request) -> Lineup:
     if bool(scores) == bool(ranks):
         problems.add("give either score (higher is better) or rank (lower is better)")
     with problems.at("target"):
-        aim = parse_target(target_value(request.target, dialect=request.dialect), by)
+        aim = parse_target(
+            target_value(
+                request.target, columns=by, encoding=(request.dialect or Dialect()).encoding
+            ),
+            by,
+        )
     problems.report()
 
     sheet = open_sheet(request.applicants, request.dialect, [*by, *scores, *ranks])
@@ -87,7 +92,8 @@ def line_up(request: Request) -> Lineup:
         with at(f"{sheet.name}, column {' / '.join(by)}"):
             raise error from None
 
-    keys = people.scores if scores else [-column for column in people.scores]
+    keys = list(people.scores) if scores else [-column for column in people.scores]
+    keys[1:] = [np.nan_to_num(key, nan=np.finfo(float).min) for key in keys[1:]]
     order = np.arange(len(people.types)) if request.ties == "order" else _lottery(people, seed)
     tied = np.ones(len(order) - 1, dtype=bool)
     for key in reversed(keys):

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from simdiv.engine.manifests import versions
+from simdiv.engine.manifests import NUMERICAL, versions
 from simdiv.engine.tasks import Done, Task, perform_received, receive
 from simdiv.engine.workers import WORKER_DIED, Crew
 from simdiv.errors import InputError, RunError, shown
@@ -115,7 +115,7 @@ def cluster_crew(packed: bytes, client: Any) -> Iterator[Crew]:
 
 def _check_versions(client: Any) -> None:
     """The same seed gives the same numbers only with the same versions."""
-    ours = {name: versions()[name] for name in ("simdiv", "numpy", "scipy")}
+    ours = {name: found for name, found in versions().items() if name in NUMERICAL}
 
     def installed(names: list[str]) -> list[str]:  # nested, so that it travels without simdiv
         from importlib.metadata import distributions

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from attrs import field, frozen
 
 from simdiv import limits
@@ -16,6 +17,7 @@ from simdiv.errors import InputError, PluginError, Problems, at, shown
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import Kind
 from simdiv.extension.options import Option, convert, convert_all, options_of
+from simdiv.extension.problems import NoScores
 from simdiv.extension.registry import Offer, Registry
 from simdiv.extension.trials import Scenario
 
@@ -46,7 +48,13 @@ class Entry:
         return bool(_mark(self.offer.function, "simdiv_batched"))
 
     def __call__(self, argument: object) -> Any:
-        return self.guard(self.offer.function, argument, **self._fresh_options())
+        try:
+            return self.guard(self.offer.function, argument, **self._fresh_options())
+        except InputError as error:
+            # What these two are given has been vetted, so a call that goes wrong is their fault.
+            if self.offer.kind in (Kind.policy, Kind.metric) and not isinstance(error, NoScores):
+                raise self.fault(f"raised {type(error).__name__}: {error}") from error
+            raise
 
     def guard(self, function: Callable[..., Any], /, *args: object, **kwargs: object) -> Any:
         """Call this plugin's code, and put its name on whatever goes wrong."""
@@ -111,7 +119,9 @@ def bind(kind: Kind, written: object, registry: Registry, folder: Path = Path())
     for variant in variants:
         with problems.at():
             options = _options(offer, table | variant, folder)
-            settings = ", ".join(f"{key}={spelled(value)}" for key, value in variant.items())
+            settings = ", ".join(
+                f"{key}={_short(value, key, variants)}" for key, value in variant.items()
+            )
             label = f"{family}({settings})" if variant else family
             entries.append(Entry(offer, label, family, options, shift))
     problems.report()
@@ -133,11 +143,24 @@ def bind_one(
 
 def spelled(value: object) -> str:
     """A setting's value, briefly, for a label or a column."""
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping | pd.Series):
         return "{" + ", ".join(f"{key}={spelled(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(spelled, value)) + "]"
     return str(value).lower() if isinstance(value, bool) else str(getattr(value, "__name__", value))
+
+
+def _short(value: object, key: str, variants: list[dict[str, object]]) -> str:
+    """A computed float is cut to four digits, if the labels still differ."""
+    if isinstance(value, float) and len(str(value)) > 12:
+        alike = {
+            v[key]
+            for v in variants
+            if isinstance(v[key], float) and f"{v[key]:.4g}" == f"{value:.4g}"
+        }
+        if len(alike) == 1:
+            return f"{value:.4g}"
+    return spelled(value)
 
 
 def _variants(written: object, fixed: Mapping[str, object]) -> list[dict[str, object]]:
@@ -152,10 +175,12 @@ def _variants(written: object, fixed: Mapping[str, object]) -> list[dict[str, ob
 
 
 def _options(offer: Offer, given: dict[str, Any], folder: Path) -> dict[str, Any]:
-    known, signature = options_of(offer.function), inspect.signature(offer.function)
     try:
+        known, signature = options_of(offer.function), inspect.signature(offer.function)
         signature.bind(None, **dict.fromkeys(known))
-    except TypeError:
+        if (given.keys() - known) & signature.parameters.keys():
+            raise TypeError
+    except (TypeError, ValueError):
         raise PluginError(
             f"{offer.kind.name} {shown(offer.name)} ({offer.origin}) must take one argument, "
             f"then its options after a *, as in {offer.name}(problem, *, size=2)"

@@ -40,8 +40,8 @@ def estimate(study: Study) -> pd.DataFrame:
 
 
 def check_fits_in_memory(study: Study, layout: Layout) -> None:
-    runs, types = (sum(rows) for rows in _rows(study).values())
-    cells = runs * (len(layout.measures) + 4) + types * 12 + (runs + types) * len(layout.sweep)
+    widths = {"runs_rows": len(layout.measures) + 4, "types_rows": 12, "timeline_rows": 7}
+    cells = sum(sum(rows) * (widths[k] + len(layout.sweep)) for k, rows in _rows(study).items())
     needed = 16 * cells  # eight bytes each, held twice on the way to pandas
     if needed > (memory := _memory()):
         raise InputError(
@@ -52,8 +52,10 @@ def check_fits_in_memory(study: Study, layout: Layout) -> None:
 
 def _rows(study: Study) -> dict[str, list[int]]:
     runs = [plan.replications * len(plan.policies) for plan in study.plans]
-    kinds = [len(plan.source.labels) for plan in study.plans]
-    return {"runs_rows": runs, "types_rows": [a * b for a, b in zip(runs, kinds, strict=True)]}
+    types = [n * len(plan.source.labels) for n, plan in zip(runs, study.plans, strict=True)]
+    timeline = [n * plan.process.samples for n, plan in zip(types, study.plans, strict=True)]
+    rows = {"runs_rows": runs, "types_rows": types}
+    return rows | {"timeline_rows": timeline} if any(timeline) else rows
 
 
 def _memory() -> float:

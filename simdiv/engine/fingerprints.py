@@ -1,5 +1,6 @@
 """Telling whether a function from Python is still the one that a stored run used."""
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -36,6 +37,18 @@ def is_loose(module: ModuleType | None) -> bool:
     if file is None:
         return module.__spec__ is None
     return not file.startswith(_LIBRARIES) and "site-packages" not in file
+
+
+def loose_imports(module: ModuleType) -> list[ModuleType]:
+    """The user's other modules that this one takes names from, directly or not."""
+    found = [module]
+    for each in found:
+        for value in list(vars(each).values()):
+            named = isinstance(value, ModuleType | type | FunctionType)
+            home = inspect.getmodule(value) if named else None
+            if home and is_loose(home) and home not in found and home.__name__ != "__main__":
+                found.append(home)
+    return found[1:]
 
 
 def _digest(pieces: Iterator[object]) -> str:
@@ -81,20 +94,37 @@ def _parts(value: Any, package: str) -> list[object]:
     named = isinstance(value, ModuleType | type) or inspect.isroutine(value)
     module = inspect.getmodule(value if named else type(value))
     if not is_loose(module) and getattr(module, "__name__", "").partition(".")[0] != package:
-        return [getattr(value, "__name__", type(value).__name__)]
+        return [getattr(value, "__name__", "")] if named else _settings_of(value)
     if isinstance(value, ModuleType):
         with suppress(OSError, TypeError):
-            return [inspect.getsource(value)]
+            return [Path(inspect.getfile(value)).read_bytes()]
     if isinstance(value, FunctionType):
         return _function_parts(value)
-    own = {k: v for k, v in getattr(value, "__dict__", {}).items() if k[:2] != "__" or callable(v)}
+    own = {k: v for k, v in _attributes(value).items() if k[:2] != "__" or callable(v)}
     return [_frozen(own), value.__bases__ if isinstance(value, type) else type(value)]
+
+
+def _attributes(value: object) -> dict[str, Any]:
+    slots = (name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ()))
+    return {name: getattr(value, name, None) for name in slots} | dict(
+        getattr(value, "__dict__", {})
+    )
+
+
+def _settings_of(instance: object) -> list[object]:
+    """Of a library's object, such as a frozen distribution: its plain data, not its machinery."""
+    plain = str, Number, tuple, list, dict, np.ndarray
+    ours = type(instance).__module__.startswith("simdiv.")
+    public = (value for name, value in _attributes(instance).items() if ours or name[0] != "_")
+    settings = (v if ours or isinstance(v, plain) else type(v).__name__ for v in public)
+    return [type(instance).__name__, *settings]
 
 
 def _function_parts(function: FunctionType) -> list[object]:
     names, pending = set[str](), [function.__code__]
     while pending:
-        names.update((code := pending.pop()).co_names)
+        steps = dis.get_instructions(code := pending.pop())
+        names.update(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
         pending += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
     parts = [function.__code__, function.__defaults__, _frozen(function.__kwdefaults__ or {})]
     for cell in function.__closure__ or ():

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.engine.entries import as_table, find, spelled
-from simdiv.engine.fingerprints import fingerprint
+from simdiv.engine.fingerprints import fingerprint, loose_imports
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.engine.parts import TABLES, Layout
 from simdiv.engine.plugins import BUILT_IN, FILE_MODULE_PREFIX
@@ -34,7 +34,7 @@ from simdiv.labels import tidy
 FORMAT = 1
 
 _NOT_A_FILE = "from Python"
-_NUMERICAL = ("simdiv", "numpy", "scipy", "simpy")
+NUMERICAL = ("simdiv", "numpy", "scipy", "simpy")
 _KINDS = {kind.name: kind for kind in Kind} | {kind.value: kind for kind in Kind}
 
 
@@ -89,8 +89,10 @@ class Manifest:
         yield from found
         if not found and self.type_orders != new.type_orders:
             yield "the types are in another order"
-        if not found and list(self.layout.sweep) != list(new.layout.sweep):
-            yield "sweep: its paths are in another order"
+        for name in "sweep", "policies":  # order and spelling decide scenario numbers and labels
+            before, now = (getattr(each.layout, name) for each in (self, new))
+            if not found and json.dumps(before) != json.dumps(now):
+                yield f"{name} was {spelled(before)}, and is now {spelled(now)}"
         yield from self.changed_inputs(new)
 
     def changed_inputs(self, new: "Manifest") -> Iterator[str]:
@@ -98,7 +100,7 @@ class Manifest:
             if self.hashes.get(name) != new.hashes.get(name):
                 both = name in self.hashes and name in new.hashes
                 yield f"{name} {'has changed' if both else 'is used by only one of the two'}"
-        for name in _NUMERICAL:
+        for name in NUMERICAL:
             if self.versions[name] != new.versions[name]:
                 yield f"{name} was version {self.versions[name]}, and is {new.versions[name]}"
 
@@ -125,7 +127,7 @@ def manifest_of(study: Study, out: Path | None) -> Manifest:
 
 
 def versions() -> dict[str, str]:
-    found = {name: version(name) for name in (*_NUMERICAL, "pandas", "pyarrow")}
+    found = {name: version(name) for name in (*NUMERICAL, "pandas", "pyarrow")}
     return found | {"python": ".".join(map(str, sys.version_info[:3]))}
 
 
@@ -146,18 +148,23 @@ def layout_of(study: Study) -> Layout:
         families=list(dict.fromkeys(entry.family for entry in policies)),
         types=list(dict.fromkeys(label for labels in orders for label in labels)),
         measures=RUN_MEASURES | dict.fromkeys(extra, "double"),
+        metrics=list(dict.fromkeys(entry.label for plan in plans for entry in plan.metrics)),
         proportions=list(dict.fromkeys(shares)),
         tables=[name for name in TABLES if in_time or name != "timeline"],
     )
 
 
 def _hashes(study: Study) -> dict[str, str]:
-    hashes = {f"the plugin file {file.path.name}": file.digest for file in study.plugin_files}
+    hashes = {}
+    for file in study.plugin_files:
+        hashes[f"the plugin file {relative(file.path, study.written.folder)}"] = file.digest
+        for module in loose_imports(file.load()):
+            hashes[f"the module {module.__name__}"] = fingerprint(module)
     for path in study.data_files:
         if path.is_file():
-            with path.open("rb") as file:
+            with path.open("rb") as data:
                 name = f"the data file {relative(path, study.written.folder)}"
-                hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+                hashes[name] = hashlib.file_digest(data, "sha256").hexdigest()
     for entry in dict.fromkeys(entry for plan in study.plans for entry in plan.entries):
         offer = entry.offer
         in_file = str(getattr(offer.function, "__module__", "")).startswith(FILE_MODULE_PREFIX)

@@ -8,7 +8,7 @@ import numpy as np
 from simdiv.arrays import Array, Bools, Floats, Ints, cached_slices, take_rows
 from simdiv.engine.choosing import as_mask
 from simdiv.engine.entries import Entry
-from simdiv.errors import at, shown
+from simdiv.errors import SimdivError, at, shown
 from simdiv.extension.groups import Choice, Composition
 from simdiv.extension.pools import Pool
 from simdiv.extension.queues import VACANT, Queues, in_order
@@ -171,6 +171,27 @@ def evaluate(entry: Entry, argument: object, shape: tuple[int, ...]) -> Floats:
             "reduce the last axis, as in .sum(axis=-1)"
         )
     return values.astype(float)
+
+
+def check_groups_stay_apart(index: Entry, size: int, target: Target) -> None:
+    """An index that forgets `axis=-1` in one term mixes up a batch, yet has the right shape."""
+    kinds = len(target.labels)
+    counts = np.array([np.full(kinds, size // kinds), np.zeros(kinds, dtype=np.int64)])
+    counts[:, 0] += size - counts.sum(axis=1)
+
+    def values(rows: Ints) -> Floats:
+        return evaluate(index, Composition(rows, size, target, index.shift), (len(rows),))
+
+    try:
+        with np.errstate(all="ignore"):
+            together, apart = values(counts), np.concatenate([values(row[None]) for row in counts])
+    except SimdivError:  # these two groups may never occur; the run reports what does
+        return
+    if not np.allclose(together, apart, 1e-9, 0, equal_nan=True):
+        raise index.fault(
+            "gives a group one value alone and another beside other groups; an index gets many "
+            "groups at once, so every sum, max and the like needs axis=-1"
+        )
 
 
 def _best(pools: Pool, seats: int) -> Floats:

@@ -46,6 +46,7 @@ class Layout:
     types: Sequence[str]
     measures: Mapping[str, str]
     """Name → Arrow type."""
+    metrics: Sequence[str]
     proportions: Sequence[str]
     tables: Sequence[str]
 

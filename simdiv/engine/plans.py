@@ -96,10 +96,11 @@ def build_population(entry: Entry, context: Context) -> Population:
     return population
 
 
-def build_source(entry: Entry, population: Population, target: object) -> Source:
+def build_source(entry: Entry, population: Population, target: object, swept: bool) -> Source:
+    """A type that never applies may be a slip, in a sheet's target or in a swept path."""
     aim = parse_target(target, population.columns)
     present = tuple(map(tidy, population.labels))
-    labels, recode = arrange(aim, present, warn=bool(population.columns))
+    labels, recode = arrange(aim, present, warn=swept or bool(population.columns))
     shares = None
     if population.shares is not None:
         weights = [Fraction(0)] * len(labels)

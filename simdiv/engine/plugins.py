@@ -53,6 +53,8 @@ class PluginFile(NamedTuple):
             except (Exception, SystemExit) as error:
                 del sys.modules[name]
                 cause = f"{type(error).__name__}: {error}"
+                if isinstance(error, ModuleNotFoundError):
+                    cause += " (a plugin file imports what is installed, not the files beside it)"
                 raise PluginError(f"plugin {self.path} failed to load: {cause}") from error
         return sys.modules[name]
 

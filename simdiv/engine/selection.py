@@ -29,6 +29,7 @@ from simdiv.extension.queues import Queues
 from simdiv.extension.registry import Registry
 from simdiv.extension.trials import Scenario
 from simdiv.labels import fold
+from simdiv.sheets.frames import spelled, typed
 from simdiv.sheets.reading import Table
 from simdiv.sheets.writing import write_tables
 from simdiv.theory.parsing import TargetLike
@@ -50,6 +51,8 @@ class Selection:
         """Save the applicants as .csv, .tsv or .parquet, or all three tables as .xlsx."""
         as_text = Path(path).suffix.lower() in (".csv", ".tsv")
         applicants = self._as_written() if as_text else self.applicants
+        if any(name is not None for name in applicants.index.names):  # it may hold the IDs
+            applicants = applicants.reset_index(allow_duplicates=True)
         tables = {"applicants": applicants, "types": self.types, "measures": self.measures}
         write_tables(Path(path), tables, *self._lineup.inputs)
 
@@ -61,7 +64,7 @@ class Selection:
         return self._by_type().to_html(index=False, na_rep="", max_rows=60) + lines
 
     def _as_written(self) -> pd.DataFrame:
-        return self._lineup.sheet.spelled(self.applicants)
+        return spelled(self._lineup.sheet, self.applicants, self._lineup.people.number_columns)
 
     def _by_type(self) -> pd.DataFrame:
         lineup, table = self._lineup, self.types
@@ -205,7 +208,7 @@ def _who(lineup: Lineup, rows: Ints) -> str:
 
 def _annotated(lineup: Lineup, columns: dict[str, Array]) -> pd.DataFrame:
     people = lineup.people
-    table = lineup.sheet.typed(people.name_columns, people.number_columns)
+    table = typed(lineup.sheet, people.name_columns, people.number_columns)
     taken, renamed = set(map(fold, table.columns)), []
     for name, values in columns.items():
         fill = reasons.REASONS.index("missing") if name == "reason" else 0

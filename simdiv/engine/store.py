@@ -12,7 +12,7 @@ from attrs import define, evolve, field
 
 from simdiv.engine.manifests import Manifest
 from simdiv.engine.parts import TABLES, Part, Span, stamp_of
-from simdiv.errors import InputError, Problems, RunError, at
+from simdiv.errors import InputError, PluginError, Problems, RunError, at
 from simdiv.sheets.files import DRAFT_PATTERN, atomic, read_bytes
 
 MANIFEST, SUMMARY, REPORT = "manifest.json", "summary.csv", "report.html"
@@ -26,8 +26,17 @@ class Store:
     manifest: Manifest
     folder: Path | None = None
     parts: list[Part] = field(factory=list)
+    _begun: bool = False
+
+    def begin(self) -> None:
+        """Make the folder this run's."""
+        if self.folder and not self._begun:
+            _tidy(self, self.folder)
+            write(self.folder / MANIFEST, self.manifest.to_json().encode())
+            self._begun = True
 
     def add(self, part: Part) -> None:
+        self.begin()
         if self.folder:
             paths = {table: self.folder / table / part.name for table in part.files}
             for table, data in part.files.items():
@@ -84,12 +93,16 @@ def open_store(manifest: Manifest, folder: Path | None, overwrite: bool) -> Iter
         return
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     with _locked(folder):
-        store = resumed(manifest, folder, overwrite)
-        _tidy(store, folder)
-        write(folder / MANIFEST, store.manifest.to_json().encode())
+        store = _resumed(manifest, folder, overwrite)
+        # A run that is to be overwritten stays until the new one has something to put in its place.
+        if store.parts or not _has_parts(folder):
+            store.begin()
         try:
             yield store
             return
+        except PluginError:
+            store.begin()  # so that the failure can be replayed
+            raise
         except InputError as error:
             if store.parts or not created:
                 raise
@@ -103,22 +116,23 @@ def open_store(manifest: Manifest, folder: Path | None, overwrite: bool) -> Iter
     raise bad_input
 
 
-def resumed(manifest: Manifest, folder: Path, overwrite: bool) -> Store:
+def _has_parts(folder: Path) -> bool:
+    return any(any((folder / table).glob(_PART_PATTERN)) for table in TABLES)
+
+
+def _resumed(manifest: Manifest, folder: Path, overwrite: bool) -> Store:
     """What of the folder the new run can keep. Nothing is changed."""
-    if not (folder / MANIFEST).exists():
-        for name in SUMMARY, REPORT:
-            if (folder / name).exists():
-                raise InputError(
-                    f"{folder} holds a {name} that is not of a run; use another folder"
-                )
+    if not _has_parts(folder):
+        # Without parts to show whose the folder is, only a readable manifest can.
+        if any((folder / name).exists() for name in (MANIFEST, SUMMARY, REPORT)):
+            with at(
+                f"{folder} holds a {MANIFEST}, {SUMMARY} or {REPORT} that is not ours to replace"
+            ):
+                read_store(folder)
         return Store(manifest, folder)
-    if overwrite and any((folder / "runs").glob(_PART_PATTERN)):
-        return Store(
-            manifest, folder
-        )  # the parts show whose it is, even if its manifest is damaged
+    if overwrite:
+        return Store(manifest, folder)
     stored = read_store(folder)
-    if overwrite or not stored.parts:
-        return Store(manifest, folder)
     problems = Problems(f"{folder} holds a different run (--overwrite replaces it, --out keeps it)")
     for difference in stored.manifest.differences(manifest):
         problems.add(difference)

@@ -10,7 +10,7 @@ from attrs import frozen
 from simdiv.engine import plans, plugins
 from simdiv.engine.drawing import draw_pools
 from simdiv.engine.entries import Entry, as_table, bind, spelled
-from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
 from simdiv.engine.plans import Plan, Source
 from simdiv.engine.plugins import PluginFile
 from simdiv.engine.settings import PER_EXPERIMENT, PER_SCENARIO, Written
@@ -24,6 +24,7 @@ from simdiv.extension.pools import Context
 from simdiv.extension.registry import Registry
 from simdiv.extension.trials import Process, Scenario
 from simdiv.theory.parsing import parse_target
+from simdiv.theory.target import Target
 
 KEYS = ("scenario", "replication", "policy", "family")
 
@@ -64,6 +65,8 @@ def plan_study(written: Written) -> Study:
         ready.append(planner.plan(number, dict(zip(sweep, point, strict=True))))
         if len(problems) > _MOST_PROBLEMS:
             break
+    if problems:
+        _point_out_strays(settings, problems)
     problems.report()
     return Study(
         name=general["name"],
@@ -75,6 +78,16 @@ def plan_study(written: Written) -> Study:
         plugin_files=files,
         data_files=list(planner.data_files),
     )
+
+
+def _point_out_strays(settings: Mapping[str, Any], problems: Problems) -> None:
+    """In TOML, a line added at the end of a file belongs to its last table."""
+    for name in "population", "priority", "process", "sweep":
+        table = settings.get(name)
+        for key, value in table.items() if isinstance(table, Mapping) else ():
+            is_sweep = name == "sweep" and isinstance(value, list) and key not in _LISTS
+            if key != "name" and key in PER_SCENARIO | PER_EXPERIMENT and not is_sweep:
+                problems.hint = f"If {key} is a setting of the experiment, move it above [{name}]."
 
 
 class _Planner:
@@ -93,7 +106,13 @@ class _Planner:
         seats, entry, priority = own["seats"], own["population"], own["priority"]
         population = self._once("population", ["population"], self._population, entry)
         source = self._once(
-            "target", ["population", "target"], plans.build_source, entry, population, own["target"]
+            "target",
+            ["population", "target"],
+            plans.build_source,
+            entry,
+            population,
+            own["target"],
+            any(path.startswith("target.") for path in point),
         )
 
         scenario, shape = None, ["population", "target", "seats"]
@@ -127,6 +146,7 @@ class _Planner:
                 with at(place):
                     self._pieces[key] = build(*parts)
             except InputError as error:
+                self.problems.hint = error.hint or self.problems.hint
                 self._complain(error.problems, swept)
         return self._pieces.get(key)
 
@@ -208,6 +228,9 @@ def _check_all(entries: list[Entry], scenario: Scenario) -> None:
     for entry in entries:
         with problems.at(f".{entry.label}"):
             entry.check(scenario)
+            if entry.offer.kind is Kind.index and entry.offer.origin != plugins.BUILT_IN:
+                even = Target.of(scenario.labels, [1] * len(scenario.labels))
+                check_groups_stay_apart(entry, scenario.seats, even)
     problems.report()
 
 

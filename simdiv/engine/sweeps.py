@@ -6,6 +6,8 @@ from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from simdiv import limits
 from simdiv.engine.entries import as_table, spelled
 from simdiv.errors import InputError, Problems, shown, suggestion
@@ -49,8 +51,8 @@ def with_value(setting: object, path: str, value: object) -> object:
 
 def column_values(values: list[Any]) -> list[Any]:
     """Swept values as a table's column shows them: all numbers, all truth values, or all text."""
-    if all(isinstance(value, bool) for value in values):
-        return values
+    if all(isinstance(value, bool | np.bool_) for value in values):
+        return list(map(bool, values))
     if not any(isinstance(value, bool) for value in values):
         if all(isinstance(value, Integral) and abs(int(value)) < 2**63 for value in values):
             return [int(value) for value in values]

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simdiv.arrays import Ints
-from simdiv.errors import closest, note, shown
+from simdiv.errors import InputError, closest, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.weights import names_a_file, parse_list, read_weights
@@ -23,11 +24,29 @@ def target_file(target: object, folder: Path = Path()) -> Path | None:
     return None
 
 
-def target_value(target: object, folder: Path = Path(), dialect: Dialect | None = None) -> Any:
-    """The weights that a path or an inline list stands for. Any other target is left as it is."""
+def target_value(
+    target: object,
+    folder: Path = Path(),
+    *,
+    columns: Sequence[str] = (),
+    encoding: str | None = None,
+    dialect: Dialect | None = None,
+) -> Any:
+    """The weights that a path or an inline list stands for. Any other target is left as it is.
+
+    `dialect` is the target file's own; `encoding` is another file's, to try if this one is unclear.
+    """
     if path := target_file(target, folder):
-        dialect = dialect or Dialect()
-        return read_weights(path, dialect.encoding, dialect.decimal)
+        try:
+            return read_weights(path, dialect or Dialect(), columns)
+        except InputError as error:
+            if encoding and "--encoding" in str(error):
+                return read_weights(path, Dialect(encoding=encoding), columns)
+            if dialect is None and " --" in str(error):
+                error.hint = "No flag reaches a target file: save it as CSV, with plain numbers."
+            raise
+    if isinstance(target, pd.DataFrame):
+        raise InputError("give a Series of weights by label, as in frame.set_index(label)[weight]")
     if isinstance(target, str) and not target.isalpha():
         return parse_list(target)
     return target

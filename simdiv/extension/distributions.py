@@ -38,11 +38,6 @@ class Distribution:
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         return self.loc + self.scale * self._standard(rng, size)
 
-    def mean(self) -> float:
-        if self.name == "constant":
-            return self.loc
-        return self.loc + self.scale * float(_scipy(self.name).mean(**dict(self.shapes)))
-
     def chance_below(self, value: float) -> float:
         if self.name == "constant":
             return float(self.loc < value)
@@ -127,6 +122,8 @@ def parse_distribution(given: object) -> Distribution:
         return given
     if given == "inf" or (_is_number(given) and given == given):
         return Distribution("constant", loc=float(given))  # type: ignore[arg-type]
+    if isinstance(given, Mapping) and "distribution" not in given:
+        raise InputError('the table must name its distribution, as in distribution = "norm"')
     if not isinstance(given, Mapping) or not isinstance(given.get("distribution"), str):
         raise InputError(
             f'expected a number or a table like {{distribution = "norm", loc = 1}}, '
@@ -174,7 +171,7 @@ def _validated(name: str, parameters: _Parameters) -> Distribution:
     try:
         with np.errstate(all="ignore"):
             possible = not (family and math.isnan(family.support(**dict(values))[0]))
-            possible = possible and result.scale > 0
+            possible = possible and result.scale >= 0
             finite = possible and np.isfinite(result.draw(np.random.default_rng(0), 100)).all()
     except InputError:
         raise
@@ -184,4 +181,4 @@ def _validated(name: str, parameters: _Parameters) -> Distribution:
         written = ", ".join(f"{key} = {value:g}" for key, value in parameters)
         fault = "gives draws that are not finite" if possible else "has impossible parameters"
         raise InputError(f"{name}({written}) {fault}")
-    return result
+    return result if result.scale else Distribution("constant", loc=result.loc)

@@ -112,13 +112,15 @@ def _int(value: Any, _: Any) -> int:
 
 def _float(value: Any, _: Any) -> float:
     number = isinstance(value, Real) and not isinstance(value, bool) and value == value
+    if isinstance(value, str) and ("%" in value or "/" in value):
+        return float(parse_weight(value))
     # JSON has no infinity, so a stored run spells it as text.
     _expect(number or (isinstance(value, str) and value in ("inf", "-inf")), "a number", value)
     return float(value)
 
 
 def _instance(value: Any, kind: Any) -> Any:
-    kind = get_origin(kind) or kind
+    kind, value = get_origin(kind) or kind, bool(value) if isinstance(value, np.bool_) else value
     nouns = {str: "text", bool: "true or false", collections.abc.Callable: "a function"}
     with suppress(TypeError):  # not every annotation is a class
         _expect(isinstance(value, kind), nouns.get(kind) or getattr(kind, "__name__", ""), value)
@@ -126,7 +128,7 @@ def _instance(value: Any, kind: Any) -> Any:
 
 
 def _path(value: Any, _: Any) -> Path:
-    _expect(isinstance(value, str | os.PathLike), "a path", value)
+    _expect(isinstance(value, str | os.PathLike) and "\0" not in str(value), "a path", value)
     return Path(value)
 
 

@@ -14,6 +14,10 @@ from simdiv.theory.bounds import frontier_bounds
 from simdiv.theory.target import Entitlements, Target
 
 
+class NoScores(InputError):
+    """A policy asked for scores where there are only ranks."""
+
+
 @frozen(eq=False, kw_only=True)
 class Batch:
     """Many problems with the same seats, for a policy marked `@simdiv.batched`.
@@ -51,7 +55,7 @@ class Batch:
     def scores(self) -> Floats:
         """(pools, applicants), as the institution sees them."""
         if self._scores is None:
-            raise InputError("it needs scores, and these applicants have only ranks")
+            raise NoScores("it needs scores, and these applicants have only ranks")
         return sealed(self._scores)
 
     @cached_property

@@ -41,6 +41,8 @@ class Registry:
     def find(self, kind: Kind, name: str) -> Offer:
         offers = self._offers[kind]
         if name not in offers:
+            if other := next((offer.kind for offer in self if offer.name == name), None):
+                raise InputError(f"{shown(name)} is among the {other.value}, not the {kind.value}")
             raise InputError(f"there is no {kind.name} {shown(name)}{suggestion(name, offers)}")
         return _only(offers[name])
 

@@ -120,3 +120,5 @@ class Process:
     """The columns that it adds."""
     proportions: Sequence[str] = ()
     """Those of the measures that lie between 0 and 1."""
+    samples: int = 0
+    """About how many times each timeline holds, so that the size of a run can be foreseen."""

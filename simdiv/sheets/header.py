@@ -52,4 +52,12 @@ def _first_full_row(filled: list[list[str]]) -> int:
     # A header may leave a column unnamed, and then the first full row is already data.
     if len(above) > 1 and any(map(is_number, filled[full])) and not any(map(is_number, above)):
         return full - 1
+    # A title with a date or a year may be as wide as the header under it.
+    numeric = [
+        (i, any(map(is_number, cells))) for i, cells in enumerate(filled) if cells and i >= full
+    ]
+    if [has for _, has in numeric[:3]] == [True, False, True] and len(
+        filled[numeric[1][0]]
+    ) >= usual:
+        return numeric[1][0]
     return full

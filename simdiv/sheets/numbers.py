@@ -44,12 +44,27 @@ class Spelling:
             return "." if hundreds or not with_comma else None
         return None if delimiter == ";" or with_comma or hundreds else "."
 
-    def numbers(self, mark: str) -> Floats:
+    def is_implausible(self, mark: str, others: Floats) -> bool:
+        """Whether a doubtful cell, read the other way, would lie nearer the rest of the column."""
+        doubtful = self.doubtful()
+        sizes = np.abs(np.append(self.readings[mark][~doubtful], others))
+        if not len(logs := np.log10(sizes[sizes > 0])):
+            return False
+
+        def outside(mark: str) -> Floats:
+            own = np.log10(np.abs(self.readings[mark][doubtful]))
+            return np.asarray(np.abs(own - own.clip(logs.min(), logs.max())))
+
+        return bool((outside("," if mark == "." else ".") + 0.5 < outside(mark)).any())
+
+    def numbers(self, mark: str, others: Floats) -> Floats:
+        """`others` are the column's cells that were numbers already."""
         values = self.readings[mark]
-        if self._percent.any() and (bare := ~self._percent & (np.abs(values) > 1)).any():
+        plain = np.append(values[~self._percent], others)
+        if self._percent.any() and (large := np.abs(plain) > 1).any():
             raise InputError(
                 f"it mixes percentages such as {self.cell(self._percent.argmax())} with plain "
-                f"numbers such as {self.cell(bare.argmax())}; write them all one way"
+                f"numbers such as {plain[large][0]:g}; write them all one way"
             )
         return values
 
@@ -77,6 +92,18 @@ def plain_numbers(column: "pd.Series[Any]") -> Floats | None:
 def holds_codes(column: "pd.Series[Any]") -> bool:
     """Whether any cell would lose its identity as a number: 007, +4930123, 12e3."""
     return bool(_matches(_arrow(column), _CODE).any())
+
+
+def holds_bare_decimals(column: "pd.Series[Any]", mark: str) -> bool:
+    """Whether every cell is digits and at most one mark, written as a measurement would be.
+
+    Those have a fixed number of places, or no zero at the end; 3.10 beside 4.1 is a code.
+    """
+    text = _arrow(column)
+    if not _matches(text, rf"^\s*(-?\d+([{mark}]\d+)?)?\s*$").all():
+        return False
+    places = pc.utf8_length(pc.replace_substring_regex(text.slice(0, 1000), rf"^[^{mark}]*", ""))
+    return len(set(places.to_pylist()) - {0}) < 2 or not _matches(text, rf"[{mark}]\d+0\s*$").any()
 
 
 def holds_digits_only(column: "pd.Series[Any]") -> bool:

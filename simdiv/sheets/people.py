@@ -59,6 +59,13 @@ def read_people(
             numbers[positions[name]] = sheet.numbers(positions[name])
     gaps = {positions[name]: codes < 0 for name, (codes, _) in zip(by, parts, strict=True)}
     gaps |= {position: np.isnan(values) for position, values in numbers.items()}
+    for position in list(numbers)[1:]:  # an empty cell in a column that only breaks ties loses them
+        if (empty := gaps[position] & blank(sheet.column(position))).any():
+            where = (
+                f"{sheet.rows(np.flatnonzero(empty))}, column {shown(sheet.column(position).name)}"
+            )
+            note(f"{where}: an empty cell comes last in any tie")
+            gaps[position] &= ~empty
     lacking = np.logical_or.reduce(list(gaps.values()))
     rows = np.flatnonzero(~lacking)
     if missing == "error":
@@ -87,7 +94,10 @@ def _categories(
     column: "pd.Series[Any]", name: str, distinct: Sequence[object]
 ) -> tuple[Ints, list[str]]:
     """A code for each row, or -1 where it is blank, and each code's commonest spelling."""
-    codes, cells = pd.factorize(column)
+    try:
+        codes, cells = pd.factorize(column)
+    except TypeError:
+        raise InputError(f"column {shown(name)}: each applicant has one type, not a list") from None
     if len(cells) > 10 * limits.TYPES.most:  # too many for any merging of spellings to help
         limits.TYPES.check(len(cells))
     sizes = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]

@@ -14,6 +14,7 @@ from simdiv.errors import InputError, Problems, counted, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets import delimited, workbooks
 from simdiv.sheets.files import decode, read_bytes
+from simdiv.sheets.frames import typed
 from simdiv.sheets.header import Header
 from simdiv.sheets.sheet import Sheet, blank
 
@@ -44,14 +45,14 @@ def read_sheet(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, XLSX, ODS or Parquet file as people really save them.
 
-    A column becomes numbers only if that loses nothing: `007` and `NA` stay as they are.
+    A column of quantities becomes numbers. Codes such as `007`, and `NA`, stay as they are.
     `sheet` is a name or a number from 1, `decimal` is "." or ",", and `header_row` counts from 1.
     """
     dialect = Dialect(
         sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
     )
     loaded = open_sheet(path, dialect)
-    frame = loaded.typed()
+    frame = typed(loaded)
     # Columns left as text may yet be used as scores, and must then be read the same way.
     frame.attrs["simdiv"] = {"delimiter": loaded.delimiter, "decimal": decimal}
     return frame
@@ -97,7 +98,9 @@ def _parquet(data: bytes) -> pd.DataFrame:
         table = pq.ParquetFile(pa.BufferReader(data)).read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"it cannot be read as Parquet: {error}") from None
-    frame: pd.DataFrame = table.to_pandas(integer_object_nulls=True)
+    frame: pd.DataFrame = table.to_pandas(
+        integer_object_nulls=True
+    )  # as floats, long IDs would change
     return frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
 
 

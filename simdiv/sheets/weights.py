@@ -1,6 +1,7 @@
 """Labels and their weights or counts, from a file or from one line of text."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,12 @@ from attrs import evolve
 
 from simdiv.errors import InputError, Problems, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.header import is_number
+from simdiv.sheets.header import HEAD, is_number
+from simdiv.sheets.numbers import Spelling
 from simdiv.sheets.reading import Dialect, open_sheet
-from simdiv.sheets.sheet import Sheet, blank
+from simdiv.sheets.sheet import Sheet
 
+_NO_WEIGHT = ("", "-", "?", "n/a", "na", "nan", "null", "none")
 _FILE = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
 
 
@@ -39,13 +42,15 @@ def parse_list(text: str) -> dict[str, str] | list[str]:
     return values
 
 
-def read_weights(path: Path, encoding: str | None, decimal: str | None) -> dict[str, object]:
+def read_weights(path: Path, dialect: Dialect, columns: Sequence[str]) -> dict[str, object]:
     """Labels and weights. A header is optional, and labels may take several columns."""
-    sheet = open_sheet(path, Dialect(encoding=encoding, decimal=decimal, header_row=0))
+    sheet = open_sheet(path, evolve(dialect, header_row=0))
     if sheet.frame.shape[1] < 2:
         raise InputError(f"{path}: a target file has a column of labels, then one of weights")
     sheet = _weights_last(sheet)
-    sheet = _below_header(sheet) if sheet.as_cells else sheet
+    sheet = _below_header(sheet, columns) if sheet.as_cells else sheet
+    if sheet.as_cells and Spelling(sheet.frame.iloc[:, -1].astype("str")).doubtful().all():
+        sheet = evolve(sheet, decimal=".")  # 412.000 to 98.000 is one ratio, however it is read
     weights: dict[str, object] = {}
     problems, last = Problems(str(path)), sheet.frame.shape[1] - 1
     with problems.at("the weights"):
@@ -76,9 +81,15 @@ def _weights_last(sheet: Sheet) -> Sheet:
     return evolve(sheet, frame=sheet.frame.iloc[:, list(range(last + 1)) if last else [1, 0]])
 
 
-def _below_header(sheet: Sheet) -> Sheet:
-    """Titles leave the weights' column empty, and a header names it without a figure in front."""
-    column = sheet.column(sheet.frame.shape[1] - 1)
-    start = int((~blank(column)).argmax())
-    is_header = not re.match(r"[-+.,]?\d", tidy(column.iloc[start]))
-    return evolve(sheet, frame=sheet.frame.iloc[start + is_header :])
+def _below_header(sheet: Sheet, columns: Sequence[str]) -> Sheet:
+    """A header names the weights in words, or the labels as the applicants' sheet does."""
+    labels, weights = sheet.column(0), sheet.column(sheet.frame.shape[1] - 1)
+    names, start = {*map(fold, columns), "type", "label"}, 0
+    for row in range(min(len(labels), HEAD)):
+        text = fold(weights.iloc[row])
+        is_figure = re.match(r"[-+.,]?\d", text)
+        if fold(labels.iloc[row]) in names or not (is_figure or text in _NO_WEIGHT):
+            start = row + 1
+        elif is_figure and (start or not re.fullmatch(r"(19|20)\d\d", text)):  # not a title's year
+            break
+    return evolve(sheet, frame=sheet.frame.iloc[start:])

@@ -27,7 +27,8 @@ def to_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
     safe = table.set_axis([_defused(name) for name in table.columns], axis=1)
     for position in range(table.shape[1]):
         if not is_numeric_dtype(column := table.iloc[:, position]):
-            safe.isetitem(position, column.astype(object).map(_defused).array)
+            cells = pd.Series(list(map(_defused, column)), index=table.index, dtype=object)
+            safe.isetitem(position, cells)  # type: ignore[arg-type]
     return safe.to_csv(index=False, sep=delimiter, lineterminator="\n")
 
 
@@ -61,11 +62,12 @@ def _write_parquet(path: Path, table: pd.DataFrame) -> None:
     if repeated := list(table.columns[table.columns.duplicated()]):
         raise InputError(f"Parquet cannot hold the repeated header {listed(repeated)}; use .xlsx")
     for name in table:
-        if infer_dtype(table[name]) in ("mixed", "mixed-integer"):
-            table[name] = table[name].astype("string")
+        values = table[name].cat.categories if table[name].dtype == "category" else table[name]
+        if infer_dtype(values) in ("mixed", "mixed-integer", "interval"):
+            table[name] = table[name].astype(object).astype("string")
     try:
         table.to_parquet(path, index=False)
-    except pa.ArrowException as error:
+    except (pa.ArrowException, TypeError) as error:
         raise InputError(f"Parquet cannot hold this table: {error}") from None
 
 
@@ -96,7 +98,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any
         sheet.write_boolean(row, column, bool(cell))
     elif isinstance(cell, Real) and math.isfinite(cell) and abs(float(cell)) < 1e15:
         sheet.write_number(row, column, cell)
-    elif isinstance(cell, datetime.date):
+    elif isinstance(cell, datetime.date) and cell.year > 1900:  # Excel has no earlier dates
         style = next(style for kind, style in dates.items() if isinstance(cell, kind))
         sheet.write_datetime(row, column, cell, style)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simdiv.engine import plugins
 from simdiv.engine.entries import Named, bind_one
-from simdiv.engine.measures import evaluate
+from simdiv.engine.measures import check_groups_stay_apart, evaluate
 from simdiv.extension.groups import Composition
 from simdiv.extension.hooks import Kind
 from simdiv.testing.cases import lorenz, small_targets
@@ -28,7 +28,9 @@ def check_index(index: Named, options: Mapping[str, Any] | None = None) -> Repor
     for size, kinds in itertools.product(range(1, _LARGEST_GROUP + 1), range(2, _MOST_TYPES + 1)):
         groups = np.array(list(budget_set([size] * kinds, size)))
         for weights in small_targets(kinds):
-            group = Composition(groups, size, Target.of("abcd"[:kinds], weights), entry.shift)
+            target = Target.of("abcd"[:kinds], weights)
+            check_groups_stay_apart(entry, size, target)
+            group = Composition(groups, size, target, entry.shift)
             values, curves = evaluate(entry, group, (len(groups),)), lorenz(groups, weights)
             as_diverse = (curves[:, None] >= curves).all(axis=2)
             as_high = (values[:, None] >= values) | np.isclose(values[:, None], values, 1e-9, 1e-12)

@@ -67,6 +67,8 @@ def examine(policy: Entry, types: Sequence[str] | None, seed: int) -> Report:
         name: Finding(name not in search.found, search.tried[name], search.found.get(name, ""))
         for name in PROPERTIES
     }
+    untried = (name for name in PROPERTIES if not search.tried[name])
+    findings |= dict.fromkeys(untried, Finding(None, 0, "its options rule out every such problem"))
     if search.is_random:
         names = (test.__name__ for test in _OF_FIXED_RULES)
         findings |= dict.fromkeys(names, Finding(None, 0, "it draws random numbers"))
@@ -89,7 +91,7 @@ class _Search:
         return self._drew or "reproducible" in self.found
 
     def try_out(self, cases: Cases) -> None:
-        """A problem that the policy refuses with an InputError does not count."""
+        """A problem that the policy's options rule out, as its precheck says, does not count."""
         try:
             chosen = self._select(cases)
         except InputError as refusal:

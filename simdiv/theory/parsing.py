@@ -52,9 +52,9 @@ class Aim:
         if len(strangers) > 20:
             problems.add(f"{len(strangers) - 20:,} more types are not in the target")
         if strangers:
-            problems.add(
-                'every type needs a weight; weight 0 means "never selected unless other types '
-                'run out", which is wrong for people who declined to state a type'
+            problems.hint = (
+                'Every type needs a weight. Weight 0 means "never selected unless other types '
+                'run out", which is wrong for people who declined to state a type.'
             )
         problems.report()
         return self.labels, [position for position in found if position is not None]

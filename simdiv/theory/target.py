@@ -29,7 +29,7 @@ class Target:
     labels: tuple[Hashable, ...]
     numerators: Array  # (pools or 1, types); Python integers when there is a single row
     denominator: int
-    _memo: dict[tuple[str, int], Any] = field(factory=dict, init=False, repr=False)
+    _memo: dict[tuple[object, ...], Any] = field(factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, labels: Sequence[Hashable], weights: Sequence[Fraction | int]) -> "Target":
@@ -54,13 +54,12 @@ class Target:
 
     def fractions(self, size: int = 1, row: int = 0) -> tuple[Fraction, ...]:
         """The shares, or with `size` the entitlements in a group of that size."""
-        if len(self.numerators) > 1:
-            return self.rows(slice(row, row + 1)).fractions(size)
-        if ("fractions", size) not in self._memo:
-            self._memo["fractions", size] = tuple(
-                Fraction(size * top, self.denominator) for top in self.numerators[0].tolist()
+        row = min(row, len(self.numerators) - 1)
+        if ("fractions", size, row) not in self._memo:
+            self._memo["fractions", size, row] = tuple(
+                Fraction(size * top, self.denominator) for top in self.numerators[row].tolist()
             )
-        fractions: tuple[Fraction, ...] = self._memo["fractions", size]
+        fractions: tuple[Fraction, ...] = self._memo["fractions", size, row]
         return fractions
 
     def entitlements(self, size: int) -> Entitlements:

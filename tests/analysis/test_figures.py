@@ -50,7 +50,8 @@ def test_the_tradeoff_joins_a_family_and_draws_on_the_axes_given(results):
         ]
         for w in (0.1, 0.3, 1)
     ]
-    assert drawn(ax)["penalty"].get_xydata().tolist() == expected
+    assert drawn(ax)["penalty, by weight"].get_xydata().tolist() == expected
+    assert [text.get_text() for text in ax.texts] == ["0.1", "0.3", "1"]
     assert "Merit loss" in ax.get_xlabel()
 
 
@@ -72,11 +73,13 @@ def test_composition_is_the_mean_gap_and_colours_never_change(results):
     assert drawn(other.plot_tradeoff())["merit"].get_color() == line.get_color()
 
 
-def test_a_timeline_keeps_the_last_count_of_a_season_that_has_ended(results):
-    season = {"name": "season", "reply": {"distribution": "expon"}, "every": 1}
+def test_seasons_with_no_close_share_one_grid_of_times(results):
+    season = {"name": "season", "reply": {"distribution": "expon"}}
     timed = simdiv.run(experiment(process=season, policies=["merit"]))
     line = drawn(timed.plot_timeline(type="a"))["merit"]
-    assert line.get_ydata()[0] == 0
+    by_time = timed.timeline.query("type == 'a'").groupby("time")["seated"]
+    assert set(by_time.size()) == {40}
+    np.testing.assert_allclose(line.get_ydata(), by_time.mean())
     assert line.get_ydata()[-1] == pytest.approx(
         timed.types.query("type == 'a'")["selected"].mean()
     )

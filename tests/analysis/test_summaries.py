@@ -85,6 +85,17 @@ def test_a_share_of_time_has_an_interval_like_any_proportion():
     assert 0 < row["ci_low"] < row["mean"] == row["ci_high"] == 1
 
 
+def test_a_metric_of_truth_values_has_the_interval_of_a_proportion():
+    def rare(choice):
+        return choice.types[0] == 2
+
+    results = simdiv.run(experiment(metrics=[rare], policies=["merit"]))
+    wilson = stats.binomtest(int(results.runs["rare"].sum()), 40).proportion_ci(method="wilson")
+    assert mean_of(results, "rare", "merit")[["ci_low", "ci_high"]].tolist() == pytest.approx(
+        list(wilson)
+    )
+
+
 def test_one_replication_has_a_mean_and_no_spread():
     results = simdiv.run(experiment(replications=1))
     row = mean_of(results, "mean_score", "merit")

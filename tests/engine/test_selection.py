@@ -104,6 +104,7 @@ def test_ties_go_by_further_columns_then_row_or_by_a_fair_lottery_of_ids():
         )
 
     assert winner(pool, score=["score", "next"]) == "z"
+    assert winner(pool.assign(next=[None, -3, None, None]), score=["score", "next"]) == "x"
     assert winner(pool, ties="order") == "w"
     winners = [winner(pool, id="id", seed=seed) for seed in range(30)]
     assert winners == [winner(pool[::-1], id="id", seed=seed) for seed in range(30)]

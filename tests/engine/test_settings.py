@@ -52,7 +52,7 @@ def quotas(**options):
             scored(distribution="beta", a=-1, b=2),
             r"types.a.score: beta\(a = -1, b = 2\) has impossible",
         ),
-        (scored(distribution="norm", scale=0), "impossible parameters"),
+        (scored(distribution="norm", scale=-1), "impossible parameters"),
         (scored(distribution="pareto", b=0.001), "not finite"),
         (scored(distribution="norm", loc=float("inf")), "not finite"),
         (scored(distribution="normal"), 'did you mean "norm"'),
@@ -70,6 +70,9 @@ def quotas(**options):
         ({"population": population(10**8, a={"share": 1})}, "50,000,000 applicants"),
         ({"population": {"path": "no.csv", "by": "t", "score": "s"}}, "there is no file no.csv"),
         ({"priority": {"name": "noisy", "bias": {"z": 1}}}, 'priority.bias: "z" is not a type'),
+        ({"plugins": ["a\0b"]}, "expected a path"),
+        ({"policies": ["shannon"]}, "among the indices"),
+        ({"sweep": {"metrics": ["min_score"]}}, r"move it above \[sweep\]"),
         ({"plugins": ["no.py"]}, "plugins: there is no file no.py"),
         ({"sweep": {"seat": [1]}}, 'did you mean "seats"'),
         ({"sweep": {"seats": 3}}, "sweep.seats: expected a list"),
@@ -120,3 +123,28 @@ def test_paths_are_relative_to_the_file():
 def test_tables_too_large_for_memory_need_a_folder():
     with pytest.raises(simdiv.InputError, match="give `out` a folder"):
         simdiv.run(experiment(replications=10**11))
+    process = {"name": "turnover", "term": 1, "horizon": 10, "every": 0.001}
+    with pytest.raises(simdiv.InputError, match="give `out` a folder"):
+        simdiv.run(experiment(replications=10**6, process=process))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"priority": {"name": "noisy", "noise": 0.5}}, "adds no noise"),
+        (
+            {"target": {"a": 1, "b": 1, "c": 1}, "sweep": {"target.bb": [1]}},
+            'nobody is of type "bb"',
+        ),
+    ],
+)
+def test_a_likely_slip_earns_a_note(changes, words):
+    with pytest.warns(simdiv.SimdivWarning, match=words):
+        simdiv.run(experiment(**changes))
+
+
+def test_a_sweep_of_noise_can_start_from_none():
+    priority = {"name": "noisy", "noise": {"distribution": "norm"}}
+    sweep = {"priority.noise.scale": [0, 1]}
+    runs = simdiv.run(experiment(priority=priority, sweep=sweep, policies=["merit"])).runs
+    assert (runs.groupby("scenario")["merit_loss"].max() > 0).tolist() == [False, True]

@@ -2,11 +2,13 @@ import errno
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from samples import ROOT, SHORTLIST, assert_same_tables, experiment, write
+from samples import ROOT, SHORTLIST, assert_same_tables, experiment, population, write
+from scipy import stats
 
 import simdiv
 from simdiv.engine import running, tasks
@@ -111,6 +113,84 @@ def test_other_data_or_code_is_refused():
     with pytest.raises(simdiv.InputError, match=r"the code of policy.*has changed"):
         simdiv.run(settings | {"policies": [rule(1)]}, "out")
     assert simdiv.run(settings | {"policies": [rule(0)], "replications": 50}, "out").complete
+
+
+def varied(**values):
+    return {"policies": [{"name": "hamilton", "vary": values}]}
+
+
+def scored(score):
+    return {"population": population(a={"share": 1, "score": score}), "target": "pool"}
+
+
+def skipping(distribution):
+    return {"policies": [lambda problem: [int(distribution.mean())]]}
+
+
+TIES, UNFILLED = {"ties": ["order", "lottery"]}, {"unfilled": ["merit", "vacant"]}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (varied(**TIES, **UNFILLED), varied(**UNFILLED, **TIES)),
+        (
+            {"sweep": {"population.types.a.score": [1]}},
+            {"sweep": {"population.types.a.score": [1.0]}},
+        ),
+        (scored(simdiv.Distribution("norm")), scored(simdiv.Distribution("norm", loc=9))),
+        (skipping(stats.norm(1)), skipping(stats.norm(2))),
+    ],
+)
+def test_a_change_that_is_easy_to_miss_is_refused_too(before, after):
+    simdiv.run(experiment(**before), "out")
+    with pytest.raises(simdiv.InputError, match="holds a different run"):
+        simdiv.run(experiment(**after), "out")
+    assert simdiv.run(experiment(**before, replications=50), "out").complete
+
+
+@pytest.mark.parametrize("edited", ["x/rule.py", "its_helper.py"])
+def test_a_plugins_namesake_and_its_helper_are_both_watched(edited, monkeypatch):
+    monkeypatch.syspath_prepend(Path().absolute())
+    monkeypatch.delitem(sys.modules, "its_helper", raising=False)
+    write("its_helper.py", "")
+    for name in "xy":
+        Path(name).mkdir()
+        source = SHORTLIST.replace('{"', '{"' + name) + f"import its_helper  # {Path.cwd()}\n"
+        write(f"{name}/rule.py", source)
+    settings = experiment(plugins=["x/rule.py", "y/rule.py"])
+    simdiv.run(settings, "out")
+    write(edited, Path(edited).read_text() + "K = 1\n")
+    with pytest.raises(simdiv.InputError, match=f"{edited.removesuffix('.py')}.* has changed"):
+        simdiv.run(settings, "out")
+
+
+def test_a_global_named_like_an_attribute_does_not_stop_a_resume():
+    notebook = {}
+    exec("def rule(problem): return range(problem.seats)", notebook)
+    simdiv.run(experiment(policies=[notebook["rule"]]), "out")
+    notebook["seats"] = 3
+    assert simdiv.run(experiment(policies=[notebook["rule"]], replications=50), "out").complete
+
+
+@pytest.mark.parametrize(
+    "lose", [lambda: shutil.rmtree("out/types"), Path("out/manifest.json").unlink]
+)
+def test_what_is_left_of_a_run_is_not_replaced_unasked(lose):
+    simdiv.run(experiment(), "out")
+    lose()
+    before = snapshot()
+    with pytest.raises(simdiv.InputError):
+        simdiv.run(experiment(seed=9), "out")
+    assert snapshot() == before
+
+
+def test_overwriting_with_bad_input_keeps_the_old_run():
+    simdiv.run(experiment(), "out")
+    before = snapshot()
+    with pytest.raises(simdiv.InputError, match="negative entry"):
+        simdiv.run(experiment(indices=[{"name": "shannon", "shift": -9}]), "out", overwrite=True)
+    assert snapshot() == before
 
 
 def test_overwrite_removes_only_what_simdiv_wrote():

@@ -90,6 +90,7 @@ def test_one_plugin_file_runs_through_every_door(workers, cli, monkeypatch):
             ZeroDivisionError("oops"),
             r"raised ZeroDivisionError: oops \(test_plugins.py, line \d+\)",
         ),
+        (simdiv.InputError("seats"), "raised InputError: seats"),
         (SystemExit(), "raised SystemExit"),
     ],
     ids=str,
@@ -275,6 +276,8 @@ def test_populations_priorities_metrics_and_processes_need_only_public_names():
         ({"priority": lambda applicants: applicants.scores}, "not a simdiv.Ranking"),
         ({"priority": lambda a: simdiv.Ranking(order=a.types)}, "each position once"),
         ({"indices": [lambda group: group.counts]}, "reduce the last axis"),
+        ({"indices": [lambda g: g.counts[..., 0] / g.counts.sum()]}, "needs axis=-1"),
+        ({"policies": [{"name": lambda problem, k=2: [], "k": 3}]}, "options after a"),
         ({"metrics": [lambda choice: None]}, "returned None"),
         (
             {"process": lambda s: simdiv.Process(simulate=lambda t: t.finish(t.pool, [0, 0]))},

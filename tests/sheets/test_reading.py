@@ -35,6 +35,7 @@ VARIANTS = {
     "sep line": f"sep=;\n{EUROPEAN}".encode(),
     "title": f"Applicants, 2026\n\n{CLEAN}".encode(),
     "padded title": f"Applicants;;;\nas of;May;;\n;;;\n{EUROPEAN}".encode(),
+    "wide title": f"Report,for,May,2026\n{CLEAN}".encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n").encode(),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()).encode(),
     "spaces after commas": CLEAN.replace(",", ", ").encode(),
@@ -98,6 +99,12 @@ def test_numbers_as_labels_match_and_sort_as_numbers():
     pd.DataFrame({"region": [10, 9, 1], "score": [1, "2", 3.5]}).to_excel("a.xlsx", index=False)
     assert select("a.xlsx").types["type"].tolist() == ["1", "9", "10"]
     assert select("a.xlsx", target={1: 1, "9": 0, 10.0: 1}).types["selected"].tolist() == [1, 0, 1]
+    assert (
+        select(write("a.csv", "region,score\n1.0,1\n1,2\n"), target={1: 1})
+        .types["available"]
+        .item()
+        == 2
+    )
     sheet = write("a.csv", "region,code,score\n1.1,1.1,1\n1.10,1.10,2\n")
     assert (
         select(sheet).types["type"].tolist()
@@ -123,7 +130,34 @@ def test_an_ambiguous_number_is_not_guessed(text):
 
 def test_another_column_can_settle_the_decimal_mark():
     sheet = write("a.csv", "region;age;score\na;20,5;1.234\nb;31;987\n")
-    assert select(sheet).applicants["score"].tolist() == [1234, 987]
+    with pytest.warns(simdiv.SimdivWarning, match='read "1.234" as 1234'):
+        assert select(sheet).applicants["score"].tolist() == [1234, 987]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "region;score\na;8,5\na;7.125\n",
+        "region\tscore\tchoices\na\t3.125\t1,2\na\t4\t2,3\n",
+        "region;score;born\na;1.234;01.02\na;999;13.05\n",
+    ],
+)
+def test_a_reading_far_from_the_rest_of_its_column_is_not_trusted(text):
+    with pytest.raises(simdiv.InputError, match="ambiguous"):
+        select(write("a.csv", text))
+
+
+def test_percentages_beside_numeric_cells_are_refused_like_those_beside_text():
+    with pytest.raises(simdiv.InputError, match="mixes percentages"):
+        select(pd.DataFrame({"region": "a", "score": [85, "90%"]}))
+
+
+def test_columns_that_play_no_part_keep_their_meaning():
+    text = "region,score,choices,phone,section,n,fee\n"
+    text += 'a,1,"1,2",555 123,3.10,7,1.50\nb,2,"2,10",555 124,4.1,,2.00\n'
+    table = select(write("a.csv", text)).applicants
+    assert table.iloc[0, 2:7].tolist() == ["1,2", "555 123", "3.10", 7, 1.5]
+    assert table["n"].dtype == "Int64"
 
 
 @pytest.mark.parametrize(
@@ -189,6 +223,9 @@ def test_a_workbook_that_is_broken_or_too_large_is_refused(monkeypatch):
     "text",
     [
         "Süd,2\nNA,1\nNone,1\n",
+        "region,2021\nSüd,2\nNA,1\nNone,1\n",
+        "Census,2021\nr,p\nSüd,2\nNA,1\nNone,1\n",
+        "Süd;400.000\nNA;200.000\nNone;200.000\n",
         "weight,type\n2,Süd\n1,NA\n1,None\n",
         "type,weight,remark\nSüd,2,checked\nNA,1,\nNone,1,\n",
         "Census\n\ntype;share\nSüd;0,5\nNA;0,25\nNone;0,25\n",
@@ -197,3 +234,9 @@ def test_a_workbook_that_is_broken_or_too_large_is_refused(monkeypatch):
 )
 def test_a_target_file_is_read_like_any_sheet(text):
     assert select(TABLE, target=write("t.csv", text)).types["entitlement"].tolist() == [1, 0.5, 0.5]
+
+
+@pytest.mark.parametrize("weight", ["", "n/a"])
+def test_a_targets_first_row_without_a_weight_is_not_taken_for_a_header(weight):
+    with pytest.raises(simdiv.InputError, match=r"row 1: .* is not a weight"):
+        select(TABLE, target=write("t.csv", f"East,{weight}\nSüd,2\nNA,1\nNone,1\n"))

@@ -1,6 +1,8 @@
 import csv
+import datetime
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -49,6 +51,18 @@ def test_a_csv_comes_back_as_it_was_written():
 def test_decimal_commas_are_written_with_points():
     select(write("in.csv", "=type;score\na;-1,5\nb;2\n")).write("out.csv")
     assert pd.read_csv("out.csv", dtype=str)["score"].tolist() == ["-1.5", "2"]
+
+
+def test_long_ids_a_named_index_bands_and_early_dates_survive():
+    frame = pd.DataFrame(
+        {"=type": pd.cut([1, 9], [0, 5, 10]), "score": [1, 2]}, pd.Index(["x", "y"], name="who")
+    )
+    frame["born"], frame["n"] = datetime.date(1899, 1, 1), np.array([2**60 + 1, None])
+    select(frame).write("a.parquet")
+    select("a.parquet").write("a.csv")
+    assert 'x,"(0, 5]",1,1899-01-01,1152921504606846977,' in Path("a.csv").read_text()
+    select(frame).write("a.xlsx")
+    assert openpyxl.load_workbook("a.xlsx")["applicants"]["D2"].value == "1899-01-01"
 
 
 def test_the_input_is_never_written_over_even_through_a_link():

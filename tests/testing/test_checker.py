@@ -60,6 +60,13 @@ def test_the_manuals_table_is_what_the_checker_finds(name):
         assert "a=1, b=3, c=3; seats 3" in report["seat_monotone"].detail
 
 
+def test_a_policy_that_cannot_take_a_short_pool_is_not_valid():
+    def careless(problem):
+        return range(simdiv.frontier(problem.available, problem.seats, problem.target).open_seats)
+
+    assert "cannot be filled" in check_policy(careless)["valid"].detail
+
+
 def test_a_fault_that_shows_only_in_larger_pools_is_found_and_shrunk():
     @simdiv.batched
     def shy(batch):
