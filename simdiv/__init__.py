@@ -20,7 +20,8 @@ _HOMES = {
     "extension.trials": ("Scenario", "Process", "Trial", "Outcome"),
     "engine.plugins": ("register",),
     "engine.diversity": ("diversity",),
-    "engine.selection": ("Selection", "select"),
+    "engine.selection": ("Selection",),
+    "engine.selecting": ("select",),
     "engine.tradeoffs": ("tradeoff",),
     "analysis.experiments": ("run", "load"),
     "analysis.results": ("Results",),
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
     from simdiv.analysis.results import Results as Results
     from simdiv.engine.diversity import diversity as diversity
     from simdiv.engine.plugins import register as register
-    from simdiv.engine.selection import Selection as Selection, select as select
+    from simdiv.engine.selecting import select as select
+    from simdiv.engine.selection import Selection as Selection
     from simdiv.engine.tradeoffs import tradeoff as tradeoff
     from simdiv.errors import (
         InputError as InputError,

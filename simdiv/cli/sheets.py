@@ -77,7 +77,7 @@ def select(
 ) -> None:
     """Select from a sheet of applicants, with a reason for each."""
     request = _request(**locals())
-    from simdiv.engine.selection import select_as_requested
+    from simdiv.engine.selecting import select_as_requested
 
     named = {**parse_options(option), "name": policy}
     selection = select_as_requested(request, named, registry_with(plugin))

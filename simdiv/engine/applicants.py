@@ -60,6 +60,10 @@ class Lineup:
     seed: int
     inputs: tuple[Path | None, ...]
 
+    def tie_notice(self, rows: Ints) -> str:
+        who = f"{counted(len(rows), 'applicant')}: {self.sheet.rows(rows)}"
+        return f"a tie, broken by {self.tie_rule}, decided the outcome for {who}"
+
 
 def line_up(request: Request) -> Lineup:
     problems = Problems()

@@ -35,7 +35,6 @@ _MOST_PROBLEMS = 50
 @frozen(eq=False, kw_only=True)
 class Study:
     name: str
-    description: str
     written: Written
     sweep: Sweep
     plans: Sequence[Plan]
@@ -70,7 +69,6 @@ def plan_study(written: Written) -> Study:
     problems.report()
     return Study(
         name=general["name"],
-        description=general["description"],
         written=written,
         sweep=sweep,
         plans=[plan for plan in ready if plan],
@@ -170,8 +168,6 @@ class _Planner:
             return self._target(value)
         if key in _LISTS:
             return self._entries(_LISTS[key], value)
-        if key == "population" and isinstance(value, Mapping):
-            value = {"name": "sheet" if "path" in value else "synthetic", **value}
         return self._bind(Kind[key], value)[0] if key in Kind.__members__ else value
 
     def _target(self, written: object) -> object:

@@ -31,7 +31,12 @@ def orders(priority, scores, replications=6000):
         return [0]
 
     types = {str(i): {"count": 1, "score": score} for i, score in enumerate(scores)}
-    settings = experiment(population={"types": types}, target="uniform", seats=1, priority=priority)
+    settings = experiment(
+        population={"name": "synthetic", "types": types},
+        target="uniform",
+        seats=1,
+        priority=priority,
+    )
     results = simdiv.run(settings | {"policies": [spy], "replications": replications}, workers=1)
     return Counter(order for order, _ in seen), [scores for _, scores in seen], results
 
@@ -92,7 +97,9 @@ def test_a_sheet_is_resampled_with_or_without_replacement():
     assert available(whole).drop_duplicates().to_dict("records") == [{"f/x": 1, "f/y": 1, "m/x": 2}]
     assert set(whole.runs["mean_score"]) == {4.5}
     frame = pd.read_csv("people.csv")
-    assert_near(mean_of(run(sheet | {"path": frame, "size": 5}), "mean_score", "merit"), 3)
+    assert_near(
+        mean_of(run(sheet | {"name": "sheet", "path": frame, "size": 5}), "mean_score", "merit"), 3
+    )
 
 
 def test_equal_scores_go_by_lottery():

@@ -115,7 +115,10 @@ def test_a_seasons_log_obeys_the_rules(seed, arrivals, reply, patience, accept, 
 def test_things_at_one_instant_happen_in_the_stated_order():
     process = {"name": "season", "arrivals": 1, "reply": 2, "offer_expires": 2, "closes": 3}
     process |= {"rounds": [{"at": 1, "release": 1}], "patience": {"b": 0}}
-    people = {"types": {"a": {"count": 1, "score": 0}, "b": {"count": 1, "score": 1}}}
+    people = {
+        "name": "synthetic",
+        "types": {"a": {"count": 1, "score": 0}, "b": {"count": 1, "score": 1}},
+    }
     log = events(process=process, population=people, seats=1, target="uniform", policies=["merit"])
     story = ["applied", "applied", "withdrew", "released 1", "offered", "accepted"]
     assert (log["event"].tolist(), log["time"].tolist()) == (story, [1, 1, 1, 1, 1, 3])

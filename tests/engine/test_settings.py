@@ -68,7 +68,10 @@ def quotas(**options):
             'types.a.shar: unknown key; did you mean "share"',
         ),
         ({"population": population(10**8, a={"share": 1})}, "50,000,000 applicants"),
-        ({"population": {"path": "no.csv", "by": "t", "score": "s"}}, "there is no file no.csv"),
+        (
+            {"population": {"name": "sheet", "path": "no.csv", "by": "t", "score": "s"}},
+            "there is no file no.csv",
+        ),
         ({"priority": {"name": "noisy", "bias": {"z": 1}}}, 'priority.bias: "z" is not a type'),
         ({"plugins": ["a\0b"]}, "expected a path"),
         ({"policies": ["shannon"]}, "among the indices"),

@@ -84,7 +84,7 @@ def test_one_worker_two_workers_and_a_cluster_give_identical_tables(client):
         plugins=["rule.py"],
         policies=["reserve_and_quota", "shortlist_lottery", lambda problem: range(problem.seats)],
         indices=["worst_gap"],
-        population={"path": "p.csv", "by": "t", "score": "s"},
+        population={"name": "sheet", "path": "p.csv", "by": "t", "score": "s"},
         sweep={"process": ["single", season]},
     )
     alone = simdiv.run(settings, workers=1)
