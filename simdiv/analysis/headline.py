@@ -31,8 +31,8 @@ WORDS = {
     "impact_ratio": "Lowest selection rate over the highest",
 }
 LEGEND = (
-    "Mean ± the wider side of its 95% interval; [n] where only n replications have a value.\n"
-    "quadratic is minus the summed squared misses of the target, in people: 0 is on target."
+    "Mean ± the wider side of its 95% interval; [n] if only n replications count.\n"
+    "quadratic is minus the summed squared misses of the target; 0 is on target."
 )
 
 _MINOR = ("selected", "mean_rank", "rq_dominates")

@@ -47,20 +47,28 @@ def show_json(tables: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> None:
 
 
 def show_wide(table: "pd.DataFrame") -> None:
-    """A table of text with its index, in as many pieces as it takes to fit the terminal."""
+    """Estimates by measure. To fit the terminal, intervals go under means, or the table is cut."""
     room = min(_console().width, 130) - max(map(len, table.index), default=0)
-    pieces, used = [list[int]()], 0
-    for position, (header, cells) in enumerate(table.items()):
-        width = max(map(len, [str(header), *cells])) + 3
-        if pieces[-1] and used + width > room:
-            pieces, used = [*pieces, []], 0
-        pieces[-1].append(position)
-        used += width
-    for piece in pieces:
+    stacked = table.map(lambda cell: cell.replace(" ", "\n"))
+    if len(_pieces(table, room)) > 1 and len(_pieces(stacked, room)) == 1:
+        table = stacked
+    for piece in _pieces(table, room):
         part = table.iloc[:, piece].reset_index(drop=True)
         part.insert(0, "measure", table.index, allow_duplicates=True)
         _show_table(part, right_from=1)
         say()
+
+
+def _pieces(table: "pd.DataFrame", room: int) -> list[list[int]]:
+    """Runs of columns that fit side by side."""
+    pieces, used = [list[int]()], 0
+    for position, (header, cells) in enumerate(table.items()):
+        width = max(map(len, "\n".join([str(header), *cells]).split("\n"))) + 3
+        if pieces[-1] and used + width > room:
+            pieces, used = [*pieces, []], 0
+        pieces[-1].append(position)
+        used += width
+    return pieces
 
 
 @contextmanager
