@@ -1,10 +1,14 @@
 """Experiments: speed against the baselines, workers, memory and growth."""
 
+import tempfile
+from pathlib import Path
+
 import baselines
 import numpy as np
 from harness import STANDARD, Figure, peak_megabytes, python, seconds, stored
 
 import simdiv
+from simdiv.analysis.report import render
 
 STORED_RUN = "with tempfile.TemporaryDirectory() as out: simdiv.run(values[0], out, workers=1)"
 
@@ -33,7 +37,8 @@ def check_baselines():
 
 def speed():
     check_baselines()
-    rng, counts = np.random.default_rng(0), [50_000, 3000, 150, 10]
+    # Each takes about as long as the others, or a short one would more often catch a quiet spell.
+    rng, counts = np.random.default_rng(0), [200_000, 10_000, 500, 10]
 
     def loop(function, count):
         return lambda: [function(*baselines.draw(rng)) for _ in range(count)]
@@ -41,11 +46,12 @@ def speed():
     functions = baselines.numpy_loop, baselines.pandas_loop, baselines.milp
     short, long, *others = seconds(
         stored(5_000),
-        stored(105_000),
+        stored(55_000),
         lambda: baselines.floor(counts[0]),
         *map(loop, functions, counts[1:]),
+        repeats=4,
     )
-    ours = (long - short) / 100_000
+    ours = (long - short) / 50_000
     floor, numpy, pandas, milp = np.divide(others, counts)
     yield Figure("one replication, marginal", 1e6 * ours, "µs")
     yield Figure("the floor", 1e6 * floor, "µs")
@@ -70,8 +76,19 @@ def start_up():
     )
     yield Figure("simdiv --help / import pandas", helping / pandas, at_most=0.5)
     yield Figure("importing the engine", importing, "s")
-    plain, reported = seconds(stored(10_000), stored(10_000, report=True))
-    yield Figure("the report of 10,000 replications", reported - plain, "s")
+
+
+def report():
+    sweep = {"seats": range(10, 110, 10), "population.types.a.score.loc": np.linspace(0, 1, 100)}
+    for name, changes in [
+        ("a million replications", {"replications": 10**6}),
+        ("1,000 scenarios", {"replications": 20, "sweep": sweep}),
+    ]:
+        with tempfile.TemporaryDirectory() as out:
+            simdiv.run(STANDARD | changes, out)
+            (time,) = seconds(lambda: render(simdiv.load(out)), repeats=1)
+            yield Figure(f"summary and report of {name}", time, "s")
+            yield Figure("its size", Path(out, "report.html").stat().st_size / 1e3, "kB")
 
 
 def memory():
@@ -82,7 +99,8 @@ def memory():
     yield Figure("that / the peak for 100,000", large / small, at_most=1.3)
 
     def crowd(kinds):
-        population = {"size": 100_000, "types": {f"t{i}": {"weight": 1} for i in range(kinds)}}
+        types = {f"t{i}": {"weight": 1} for i in range(kinds)}
+        population = {"name": "synthetic", "size": 100_000, "types": types}
         changes = {"population": population, "target": "uniform", "seats": 5000, "replications": 6}
         return peak_megabytes("simdiv.run(values[0], workers=1)", STANDARD | changes)
 

@@ -35,13 +35,13 @@ def seconds(*functions, repeats=3):
     return best
 
 
-def stored(replications, workers=1, report=False, **changes):
+def stored(replications, workers=1, **changes):
     """A function that runs the standard workload to disk, summary included."""
 
     def run():
         study = plan_study(read_settings(STANDARD | changes | {"replications": replications}))
         with tempfile.TemporaryDirectory() as folder:
-            run_study(study, Path(folder), workers, None, False, report=report)
+            run_study(study, Path(folder), workers, None, False, report=False)
 
     return run
 

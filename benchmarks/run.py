@@ -9,7 +9,7 @@ import selection
 import simdiv
 
 BENCHMARKS = [
-    *[engine.speed, engine.workers, engine.start_up, engine.memory, engine.growth],
+    *[engine.speed, engine.workers, engine.start_up, engine.report, engine.memory, engine.growth],
     *[engine.plugin_calls, selection.select, selection.tradeoff, selection.frontier],
 ]
 
