@@ -25,6 +25,11 @@ def test_each_minimum_is_the_least_count_that_passes_the_binomial_test(p):
     assert minimum_table(12, p, 0.1, False) == tuple(map(least, range(1, 13)))
 
 
+def test_the_plain_table_is_the_one_that_the_authors_library_documents():
+    # From the README of fairsearchcore, for k = 20, p = 0.25 and alpha = 0.1.
+    assert minimum_table(20, 0.25, 0.1, False) == (0,) * 8 + (1,) * 6 + (2,) * 5 + (3,)
+
+
 def test_the_adjusted_table_rejects_a_fair_ranking_at_most_alpha_of_the_time():
     def rejected(table):
         rankings = np.array(list(product([0, 1], repeat=12)))
