@@ -38,7 +38,9 @@ def take_rows(values: Array, columns: Ints) -> Array:
     return values.take(cells, mode="clip")
 
 
-def count_rows(codes: Ints, kinds: int) -> Ints:
-    """How often each code from 0 to `kinds - 1` occurs in each row."""
+def count_rows(codes: Ints, kinds: int, where: Bools | None = None) -> Ints:
+    """How often each code from 0 to `kinds - 1` occurs in each row, among the cells `where`."""
+    if where is not None:  # the others are counted under a spare code
+        return count_rows(np.where(where, codes, kinds), kinds + 1)[:, :-1]
     cells = codes + np.arange(len(codes))[:, None] * kinds
     return np.bincount(cells.ravel(), minlength=len(codes) * kinds).reshape(len(codes), kinds)

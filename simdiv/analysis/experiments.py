@@ -9,8 +9,8 @@ from typing import Annotated
 
 from simdiv.analysis.results import Results
 from simdiv.engine.cluster import connected
+from simdiv.engine.describing import manifest_of
 from simdiv.engine.estimates import check_fits_in_memory
-from simdiv.engine.manifests import manifest_of
 from simdiv.engine.running import Progress, complete
 from simdiv.engine.settings import Experiment, read_settings
 from simdiv.engine.store import REPORT, SUMMARY, Store, open_store, read_store, write

@@ -123,7 +123,7 @@ def _keys(layout: Layout, keys: Array) -> pd.DataFrame:
     scenario, policy, family = keys.repeat(len(layout.measures), axis=0).T
     columns = {
         "scenario": scenario,
-        **{path: np.array(layout.sweep[path])[i] for path, i in layout.swept(scenario).items()},
+        **layout.swept_values(scenario),
         "policy": np.array(layout.policies)[policy],
         "family": np.array(layout.families)[family],
         "measure": np.tile(list(layout.measures), len(keys)),

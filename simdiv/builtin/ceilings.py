@@ -88,9 +88,7 @@ def _open_first(batch: Batch, floors: Ints, caps: Ints) -> list[Ints]:
     open_seats = batch.seats - unclaimed.sum(axis=1, keepdims=True)
     under_caps = in_order(batch.fill(caps))
     is_open = (np.arange(under_caps.shape[1]) < open_seats) & (under_caps != VACANT)
-    kinds = len(batch.labels)
-    winners = np.where(is_open, take_rows(batch.types, under_caps), kinds)
-    held = batch.seated + count_rows(winners, kinds + 1)[:, :-1]
+    held = batch.seated + count_rows(take_rows(batch.types, under_caps), len(batch.labels), is_open)
     return [held, np.minimum(held + unclaimed, caps)]
 
 

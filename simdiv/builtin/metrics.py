@@ -27,7 +27,7 @@ def impact_ratio(choice: Choice) -> Floats:
     """The lowest selection rate of any type that applied, over the highest."""
     kinds = len(choice.labels)
     applied = count_rows(choice.types, kinds)
-    selected = count_rows(np.where(choice.selected, choice.types, kinds), kinds + 1)[:, :-1]
+    selected = count_rows(choice.types, kinds, choice.selected)
     rates = selected / np.maximum(applied, 1)
     lowest, highest = rates.min(axis=1, where=applied > 0, initial=1), rates.max(axis=1)
     return np.asarray(lowest / np.where(choice.has_pool & (highest > 0), highest, np.nan))

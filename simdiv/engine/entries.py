@@ -5,6 +5,7 @@ import inspect
 import itertools
 import math
 import traceback
+from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -116,12 +117,9 @@ def bind(kind: Kind, written: object, registry: Registry, folder: Path = Path())
     with at(".vary"):
         variants = _variants(table.pop("vary", {}) if kind is Kind.policy else {}, table)
     entries, problems = [], Problems()
-    for variant in variants:
+    for variant, settings in variants:
         with problems.at():
             options = _options(offer, table | variant, folder)
-            settings = ", ".join(
-                f"{key}={_short(value, key, variants)}" for key, value in variant.items()
-            )
             label = f"{family}({settings})" if variant else family
             entries.append(Entry(offer, label, family, options, shift))
     problems.report()
@@ -150,20 +148,19 @@ def spelled(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(getattr(value, "__name__", value))
 
 
-def _short(value: object, key: str, variants: list[dict[str, object]]) -> str:
-    """A computed float is cut to four digits, if the labels still differ."""
-    if isinstance(value, float) and len(str(value)) > 12:
-        alike = {
-            v[key]
-            for v in variants
-            if isinstance(v[key], float) and f"{v[key]:.4g}" == f"{value:.4g}"
-        }
-        if len(alike) == 1:
-            return f"{value:.4g}"
-    return spelled(value)
+def _captions(values: list[Any]) -> list[str]:
+    """Each value for a label. A computed float is cut to four digits, if it still differs."""
+    sharing = Counter(f"{value:.4g}" for value in {v for v in values if isinstance(v, float)})
+    return [
+        f"{value:.4g}"
+        if isinstance(value, float) and len(str(value)) > 12 and sharing[f"{value:.4g}"] == 1
+        else spelled(value)
+        for value in values
+    ]
 
 
-def _variants(written: object, fixed: Mapping[str, object]) -> list[dict[str, object]]:
+def _variants(written: object, fixed: Mapping[str, object]) -> list[tuple[dict[str, object], str]]:
+    """Each combination of values, and how it reads in a label."""
     vary = convert(written, dict[str, list[Any]])
     for key, values in vary.items():
         if not values or key in fixed:
@@ -171,7 +168,11 @@ def _variants(written: object, fixed: Mapping[str, object]) -> list[dict[str, ob
                 f".{key}: " + ("it is also set outside vary" if values else "no values")
             )
     limits.POLICIES.check(math.prod(map(len, vary.values())))
-    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+    captions = ([f"{key}={text}" for text in _captions(values)] for key, values in vary.items())
+    combinations = zip(itertools.product(*vary.values()), itertools.product(*captions), strict=True)
+    return [
+        (dict(zip(vary, values, strict=True)), ", ".join(texts)) for values, texts in combinations
+    ]
 
 
 def _options(offer: Offer, given: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simdiv.engine.manifests import layout_of
+from simdiv.engine.describing import layout_of
 from simdiv.engine.parts import Layout, Span
 from simdiv.engine.studies import Study
 from simdiv.engine.tasks import Job, Task, perform
@@ -34,7 +34,7 @@ def estimate(study: Study) -> pd.DataFrame:
     seconds, megabytes = (
         np.interp(every, tried, each) * replications for each in np.transpose(samples)
     )
-    swept = {path: np.array(layout.sweep[path])[i] for path, i in layout.swept(every).items()}
+    swept = layout.swept_values(every)
     columns = {"scenario": every, **swept, "replications": replications, **_rows(study)}
     return pd.DataFrame(columns | {"seconds": seconds, "megabytes": megabytes})
 

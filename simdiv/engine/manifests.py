@@ -1,41 +1,30 @@
 """The manifest: everything that a run's numbers depend on, as JSON."""
 
-import hashlib
 import json
 import math
 import os
 import sys
-import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from simdiv.engine.entries import as_table, find, spelled
-from simdiv.engine.fingerprints import fingerprint, loose_imports
-from simdiv.engine.measures import RUN_MEASURES
-from simdiv.engine.parts import TABLES, Layout
-from simdiv.engine.plugins import BUILT_IN, FILE_MODULE_PREFIX
-from simdiv.engine.settings import PER_EXPERIMENT, PER_SCENARIO, relative
-from simdiv.engine.studies import Study
+from simdiv.engine.entries import spelled
+from simdiv.engine.fingerprints import fingerprint
+from simdiv.engine.parts import Layout
 from simdiv.engine.sweeps import column_values
-from simdiv.errors import InputError, SimdivError, shown
-from simdiv.extension.hooks import Kind
-from simdiv.extension.options import REQUIRED, options_of
+from simdiv.errors import InputError, shown
 from simdiv.labels import tidy
 
 FORMAT = 1
 
 _NOT_A_FILE = "from Python"
 NUMERICAL = ("simdiv", "numpy", "scipy", "simpy")
-_KINDS = {kind.name: kind for kind in Kind} | {kind.value: kind for kind in Kind}
 
 
 @attrs.frozen(kw_only=True)
@@ -57,7 +46,7 @@ class Manifest:
 
     def to_json(self) -> str:
         fields = {"format": "simdiv", "format_version": FORMAT} | attrs.asdict(self)
-        return json.dumps(_plain(fields), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        return json.dumps(plain(fields), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
     @classmethod
     def from_json(cls, data: bytes) -> "Manifest":
@@ -105,88 +94,12 @@ class Manifest:
                 yield f"{name} was version {self.versions[name]}, and is {new.versions[name]}"
 
 
-def manifest_of(study: Study, out: Path | None) -> Manifest:
-    written, home = study.written, study.written.folder
-    known = PER_EXPERIMENT | PER_SCENARIO
-    settings = {key: option.default for key, option in known.items()} | dict(written.settings)
-    settings = {key: value for key, value in settings.items() if value is not REQUIRED}
-    for key in settings.keys() & _KINDS:
-        with suppress(SimdivError, TypeError):  # a sweep may supply what is missing here
-            settings[key] = _in_full(_KINDS[key], settings[key], study)
-    sources = [plan.source for plan in study.plans]
-    orders = [(each.labels, tuple(map(tidy, each.population.labels))) for each in sources]
-    return Manifest(
-        settings=_plain(settings | {"sweep": study.sweep}),
-        written=_plain(written.settings),
-        folder=relative(home, out or Path()),
-        versions=versions(),
-        hashes=_hashes(study),
-        type_orders=[list(order) for pair in dict.fromkeys(orders) for order in pair],
-        layout=layout_of(study),
-    )
-
-
 def versions() -> dict[str, str]:
     found = {name: version(name) for name in (*NUMERICAL, "pandas", "pyarrow")}
     return found | {"python": ".".join(map(str, sys.version_info[:3]))}
 
 
-def layout_of(study: Study) -> Layout:
-    plans = study.plans
-    policies = list(dict.fromkeys(entry for plan in plans for entry in plan.policies))
-    extra = [entry.label for plan in plans for entry in (*plan.indices, *plan.metrics)]
-    extra += [name for plan in plans for name in plan.process.measures]
-    shares = [name for name, kind in RUN_MEASURES.items() if kind == "bool"]
-    shares += [name for plan in plans for name in plan.process.proportions]
-    in_time = any(plan.process.simulate for plan in plans)
-    orders = dict.fromkeys(plan.source.labels for plan in plans)
-    return Layout(
-        run_id=uuid.uuid4().hex,
-        sweep={path: column_values(values) for path, values in study.sweep.items()},
-        replications=[plan.replications for plan in plans],
-        policies=list(dict.fromkeys(entry.label for entry in policies)),
-        families=list(dict.fromkeys(entry.family for entry in policies)),
-        types=list(dict.fromkeys(label for labels in orders for label in labels)),
-        measures=RUN_MEASURES | dict.fromkeys(extra, "double"),
-        metrics=list(dict.fromkeys(entry.label for plan in plans for entry in plan.metrics)),
-        proportions=list(dict.fromkeys(shares)),
-        tables=[name for name in TABLES if in_time or name != "timeline"],
-    )
-
-
-def _hashes(study: Study) -> dict[str, str]:
-    hashes = {}
-    for file in study.plugin_files:
-        hashes[f"the plugin file {relative(file.path, study.written.folder)}"] = file.digest
-        for module in loose_imports(file.load()):
-            hashes[f"the module {module.__name__}"] = fingerprint(module)
-    for path in study.data_files:
-        if path.is_file():
-            with path.open("rb") as data:
-                name = f"the data file {relative(path, study.written.folder)}"
-                hashes[name] = hashlib.file_digest(data, "sha256").hexdigest()
-    for entry in dict.fromkeys(entry for plan in study.plans for entry in plan.entries):
-        offer = entry.offer
-        in_file = str(getattr(offer.function, "__module__", "")).startswith(FILE_MODULE_PREFIX)
-        if offer.origin != BUILT_IN and not in_file:
-            hashes[f"the code of {entry}"] = fingerprint(offer.function)
-    return hashes
-
-
-def _in_full(kind: Kind, written: object, study: Study) -> object:
-    if isinstance(written, list | tuple):
-        return [_in_full(kind, item, study) for item in written]
-    table = as_table(written)
-    offer = find(kind, table.get("name"), study.registry)
-    defaults = {
-        name: option.default
-        for name, option in options_of(offer.function).items()
-        if isinstance(option.default, str | int | float) and name not in table.get("vary", ())
-    }
-    return {"name": table["name"]} | defaults | table
-
-
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """As JSON holds it. Whatever a file could not have held is reduced to a digest."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -197,9 +110,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Fraction | Decimal | os.PathLike):
         return str(value)
     if isinstance(value, Mapping | pd.Series):
-        return {tidy(key): _plain(item) for key, item in value.items()}
+        return {tidy(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     name = getattr(value, "__name__", type(value).__name__)
     return {_NOT_A_FILE: f"{name} {fingerprint(value)[:16]}"}
 

@@ -56,6 +56,9 @@ class Layout:
         indices = np.unravel_index(scenarios, shape) if shape else ()
         return dict(zip(self.sweep, indices, strict=True))
 
+    def swept_values(self, scenarios: Array) -> dict[str, Array]:
+        return {path: np.array(self.sweep[path])[i] for path, i in self.swept(scenarios).items()}
+
 
 @frozen(eq=False)
 class Part:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simdiv.engine.manifests import manifest_of
+from simdiv.engine.describing import manifest_of
 from simdiv.engine.plans import Plan
 from simdiv.engine.settings import Written
 from simdiv.engine.simulating import block_of_pools, measure_pools, run_trial, select_once

@@ -56,8 +56,7 @@ class Queues:
             return taken + eligible
         contenders = in_order(self.between(taken, eligible))
         wins = (np.arange(contenders.shape[1]) < room) & (contenders != VACANT)
-        winners = np.where(wins, take_rows(self.codes, contenders), self.kinds)
-        return taken + count_rows(winners, self.kinds + 1)[:, :-1]
+        return taken + count_rows(take_rows(self.codes, contenders), self.kinds, wins)
 
     def _by_scanning(self) -> tuple[Ints, Ints, Ints]:
         found = [np.flatnonzero(self.codes == kind) for kind in range(self.kinds)]

@@ -97,6 +97,13 @@ def test_the_columns_and_their_order():
     assert list(Path().iterdir()) == []
 
 
+def test_computed_values_get_short_labels_unless_two_would_be_alike():
+    policy = {"name": "penalty", "vary": {"weight": [1 / 3, 2 / 3, 2 / 3 + 1e-9]}}
+    assert simdiv.run(experiment(policies=[policy], replications=1)).runs["policy"].tolist() == [
+        f"penalty(weight={text})" for text in ("0.3333", 2 / 3, 2 / 3 + 1e-9)
+    ]
+
+
 def test_a_policys_option_is_swept_by_its_label():
     policies = ["merit", "penalty"]
     sweep = {"policies.penalty.weight": [0, float("inf")]}
