@@ -28,6 +28,13 @@ class Store:
     parts: list[Part] = field(factory=list)
     _begun: bool = False
 
+    def files(self, name: str) -> dict[str, Path]:
+        """A part's file in each table. Absolute, as it may be read after a change of directory."""
+        assert self.folder
+        return {
+            table: self.folder.absolute() / table / name for table in self.manifest.layout.tables
+        }
+
     def begin(self) -> None:
         """Make the folder this run's."""
         if self.folder and not self._begun:
@@ -38,7 +45,7 @@ class Store:
     def add(self, part: Part) -> None:
         self.begin()
         if self.folder:
-            paths = {table: self.folder / table / part.name for table in part.files}
+            paths = self.files(part.name)
             for table, data in part.files.items():
                 assert isinstance(data, bytes)
                 write(paths[table], data)
@@ -75,14 +82,14 @@ def read_store(folder: Path) -> Store:
         raise InputError(f"{folder} is not a stored run: it has no {MANIFEST}")
     with at(str(folder / MANIFEST)):
         manifest = Manifest.from_json(read_bytes(folder / MANIFEST))
-    layout, parts = manifest.layout, []
+    layout, store = manifest.layout, Store(manifest, folder)
     for path in sorted((folder / "runs").glob(_PART_PATTERN)):
-        files = {table: folder.absolute() / table / path.name for table in layout.tables}
+        files = store.files(path.name)
         with suppress(OSError, ValueError, pa.ArrowException):
             stamps = [stamp_of(pq.read_metadata(file)) for file in files.values()]
             if all(stamp == (layout.run_id, stamps[0][1]) for stamp in stamps):
-                parts.append(Part(*stamps[0], files))
-    return Store(manifest, folder, parts)
+                store.parts.append(Part(*stamps[0], files))
+    return store
 
 
 @contextmanager

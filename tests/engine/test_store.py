@@ -220,6 +220,12 @@ def test_a_newer_format_is_refused_by_name():
         simdiv.load("out")
 
 
+def test_results_can_be_read_after_a_change_of_directory(monkeypatch):
+    results = simdiv.run(experiment(), "out")
+    monkeypatch.chdir("out")
+    assert_same_tables(results, simdiv.run(experiment()))
+
+
 def test_load_runs_no_plugin_code():
     write("rule.py", SHORTLIST)
     simdiv.run(experiment(plugins=["rule.py"], policies=["shortlist_lottery"]), "out")

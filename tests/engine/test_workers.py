@@ -85,7 +85,7 @@ def test_one_worker_two_workers_and_a_cluster_give_identical_tables(client):
         policies=["reserve_and_quota", "shortlist_lottery", lambda problem: range(problem.seats)],
         indices=["worst_gap"],
         population={"name": "sheet", "path": "p.csv", "by": "t", "score": "s"},
-        sweep={"process": ["single", season]},
+        sweep={"process": ["single", season, {"name": "turnover", "term": 2, "horizon": 2}]},
     )
     alone = simdiv.run(settings, workers=1)
     assert_same_tables(simdiv.run(settings, workers=2), alone)
