@@ -1,16 +1,17 @@
-"""What a seed gives. The tables were made by release 0.1.0, and are never regenerated."""
+"""What a seed gives. The tables are never regenerated.
+
+Release 0.2.0 made those of `EXPERIMENTS_0_2`, and release 0.1.0 made all the others.
+"""
 
 import io
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from pinning import TABLES, assert_pinned
 from samples import write
 
 import simdiv
-
-TABLES = Path(__file__).with_name("tables")
 
 SHEET = pd.DataFrame(
     {
@@ -80,7 +81,7 @@ TURNOVER = {"name": "turnover", "term": of("uniform", loc=1, scale=2), "horizon"
 MIXED_TERMS = {"a": of("expon", scale=2), "b": of("skewnorm", a=9, loc=1), "c": 2}
 NOISY = {"name": "noisy", "bias": {"b": -0.5}, "noise": of("norm", scale=0.5)}
 
-EXPERIMENTS = {
+EXPERIMENTS_0_1 = {
     "policies": {"policies": POLICIES, "metrics": ["min_score", "passed_over", "impact_ratio"]},
     "pool-target": {"policies": POLICIES, "target": "pool"},
     "blocks": {"policies": ["lottery"], "replications": 2100},
@@ -109,6 +110,123 @@ EXPERIMENTS = {
     "turnover-long": {"process": TURNOVER | {"horizon": 120, "every": 60}, "priority": NOISY},
     "plugin-process": {"process": in_pairs, "policies": POLICIES},
 }
+
+# Scores are continuous from here on, so that no two groups tie under `balanced`.
+TWO_COLUMNS = {
+    "name": "synthetic",
+    "size": 24,
+    "columns": ["race", "income"],
+    "types": {
+        "a/low": {"share": 0.2},
+        "a/high": {"share": 0.45, "score": of("norm", loc=1)},
+        "b/low": {"share": 0.2, "score": of("norm", loc=-0.5)},
+        "b/high": {"share": 0.15},
+    },
+}
+WEIGHTS = {"race": {"a": 1, "b": 1}, "income": {"low": "60%", "high": "40%"}}
+BOUNDS = {"race": {"b": {"min": 3}}, "income": {"low": {"min": "34%", "max": "50%"}}}
+WITH_MARGINS = {"population": TWO_COLUMNS, "margins": WEIGHTS, "seats": 6, "replications": 2}
+SEEING_POLICIES = [
+    {"name": "reserve_and_quota", "sees": {"by": "income"}},
+    {"name": "balanced", "sees": {"by": "race", "target": {"a": 1, "b": 2}}},
+    {"name": "bonus", "points": {"low": 1}, "sees": {"by": "income"}},
+]
+CATEGORIES_BY_COLUMN = [
+    {"label": "open", "minimums": [{"eligible": {"income": "low"}, "seats": "50%"}]},
+    {"label": "both", "seats": 2, "eligible": {"race": "b", "income": "high"}, "unfilled": "next"},
+    {"label": "race", "seats": "25%", "eligible": {"race": "b"}},
+]
+CATEGORIES_BY_TYPE = [
+    {"label": "open", "minimums": [{"eligible": {"type": "b"}, "seats": "50%"}]},
+    {"label": "c", "seats": "40%", "eligible": {"type": "c"}, "unfilled": "vacant"},
+]
+BY_COLUMN = {"name": "seat_categories", "categories": CATEGORIES_BY_COLUMN}
+BY_TYPE = {"name": "seat_categories", "categories": CATEGORIES_BY_TYPE}
+
+WITH_SIGNALS = synthetic(
+    signals=["test", "interview"],
+    correlations=[[1, 0.5, 0.4], [0.5, 1, 0.3], [0.4, 0.3, 1]],
+    types={
+        "a": {"share": 0.6, "signals": {"test": of("norm", loc=0.7)}},
+        "b": {"share": 0.3, "signals": {"interview": of("uniform", loc=-2, scale=4)}},
+        "c": {"share": 0.1, "score": of("expon")},
+    },
+)
+BY_INTERVIEW = {"priority": {"name": "composite", "weights": {"interview": 1}}}
+SHORTLIST = {"name": "shortlist", "size": 9, "noise": of("norm", scale=0.5)}
+
+ALL_TEN = [
+    *["reserve_and_quota", "balanced", "merit", "hamilton", "lottery"],
+    {"name": "divisor", "method": "jefferson"},
+    {"name": "fixed_quotas", "reserves": {"c": 1}, "quotas": {"a": "40%"}},
+    {"name": "bonus", "points": {"b": 0.5, "c": 1}},
+    {"name": "penalty", "weight": 0.1},
+    BY_TYPE,
+]
+MARKET = {
+    "name": "market",
+    "institutions": 3,
+    "common_taste": 0.4,
+    "common_priority": 0.7,
+    "list_length": 2,
+}
+IN_A_MARKET = {"population": synthetic(size=30), "seats": 17, "replications": 2}
+OWN_TARGETS = {
+    "name": "market",
+    "institutions": {
+        "Oak": {"seats": 7, "quality": 1, "target": {"a": 1, "b": 3, "c": 1}},
+        "Elm": {"seats": 6, "target": "pool"},
+        "Ash": {"seats": 4},
+    },
+    "common_taste": 0.5,
+    "taste": {"b": {"Elm": 1}},
+}
+
+EXPERIMENTS_0_2 = {
+    "margins-weights": {
+        **WITH_MARGINS,
+        "policies": ["balanced", "merit", "reserve_and_quota", "fixed_quotas", "lottery"],
+    },
+    "margins-bounds": {
+        **WITH_MARGINS,
+        "margins": BOUNDS,
+        "policies": ["balanced", "merit", "divisor"],
+    },
+    "margins-sees": {**WITH_MARGINS, "policies": SEEING_POLICIES},
+    "signals": {
+        "population": WITH_SIGNALS,
+        "priority": {"name": "composite", "weights": {"test": 0.6, "interview": 0.4}},
+        "policies": [
+            "reserve_and_quota",
+            "merit",
+            {"name": "merit", "label": "no test", "sees": BY_INTERVIEW},
+        ],
+        "metrics": [{"name": "success_rate", "above": 0}],
+    },
+    "shortlist": {"process": SHORTLIST},
+    "shortlist-final": {"process": SHORTLIST | {"final": "reserve_and_quota"}},
+    "categories": {"policies": [BY_TYPE, "merit"]},
+    "categories-columns": {**WITH_MARGINS, "policies": [BY_COLUMN, "merit"]},
+    "market-deferred": {**IN_A_MARKET, "process": MARKET, "policies": ALL_TEN},
+    "market-immediate": {
+        **IN_A_MARKET,
+        "process": MARKET | {"mechanism": "immediate_acceptance"},
+        "policies": ALL_TEN,
+    },
+    "market-own-targets": {
+        **IN_A_MARKET,
+        "process": OWN_TARGETS,
+        "policies": ["reserve_and_quota", "merit"],
+    },
+    "market-margins": {
+        **WITH_MARGINS,
+        "seats": 12,
+        "process": MARKET | {"institutions": 2},
+        "policies": ["balanced", "reserve_and_quota", "merit"],
+    },
+}
+EXPERIMENTS = EXPERIMENTS_0_1 | EXPERIMENTS_0_2
+
 SELECTIONS = {
     "by row": {},
     "by ID": {"id": "id"},
@@ -120,8 +238,12 @@ COMMON = {"seed": 11, "replications": 3, "seats": 5, "target": "a=2,b=1,c=1", "p
 
 
 def tables_of_run(name, workers):
-    results = simdiv.run(COMMON | {"population": synthetic()} | EXPERIMENTS[name], workers=workers)
-    tables = {table: getattr(results, table) for table in ("runs", "types", "timeline")}
+    settings = COMMON | {"population": synthetic()} | EXPERIMENTS[name]
+    if "margins" in settings:
+        del settings["target"]
+    results = simdiv.run(settings, workers=workers)
+    names = "runs", "types", "timeline", "institutions"
+    tables = {table: getattr(results, table) for table in names}
     if name == "blocks":  # the first and the last replication of each block
         tables = {k: v[(v["replication"] + 1) % 128 < 2] for k, v in tables.items()}
     return {f"{name}.{key}": table for key, table in tables.items() if len(table)}
@@ -163,14 +285,6 @@ closes = 5
 """,
     "turnover": 'name = "turnover"\nhorizon = 6\nterm = { distribution = "poisson", mu = 2 }\n',
 }
-
-
-def assert_pinned(name, table):
-    """Tables may gain columns. Processors may differ in the last bit of a logarithm or a sum."""
-    pinned = pd.read_csv(TABLES / f"{name}.csv")
-    text = table[list(pinned)].to_csv(index=False)
-    found = pd.read_csv(io.StringIO(text))
-    pd.testing.assert_frame_equal(found, pinned, rtol=1e-12, atol=1e-14)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
