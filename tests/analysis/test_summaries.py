@@ -53,6 +53,25 @@ def test_summaries_agree_with_pandas_and_scipy(results, baseline):
     assert table["n"].min() < 1300
 
 
+@pytest.mark.parametrize("by_type", [False, True])
+@pytest.mark.parametrize("baseline", [None, "merit"])
+def test_an_interval_from_four_replications_has_three_degrees_of_freedom(baseline, by_type):
+    results = simdiv.run(experiment(replications=4, seats=8, policies=["merit", "lottery"]))
+    rows = results.types.query("type == 'a'") if by_type else results.runs
+    scores = rows.pivot(index="replication", columns="policy", values="mean_score")
+    if baseline is None:
+        table = results.summary(by_type=by_type)
+        expected = stats.ttest_1samp(scores["lottery"], 0)
+    else:
+        table = results.contrast(baseline, by_type=by_type)
+        expected = stats.ttest_rel(scores["lottery"], scores[baseline])
+    if by_type:
+        table = table.query("type == 'a'")
+    row = table.set_index(["policy", "measure"]).loc["lottery", "mean_score"]
+    assert expected.df == 3
+    assert (row["ci_low"], row["ci_high"]) == pytest.approx(tuple(expected.confidence_interval()))
+
+
 def test_intervals_cover_the_truth_95_times_in_100():
     score = {"distribution": "uniform"}
     people = population(300, a={"share": 0.5, "score": score}, b={"share": 0.5, "score": score})

@@ -127,6 +127,21 @@ def test_each_person_counts_towards_one_minimum():
     assert seats_of(people, 2, both) == [None, "all", "all", None]
 
 
+def test_a_categorys_share_of_the_seats_is_rounded_down():
+    """45% of 4 seats is 1.8, so one is reserved and three are open."""
+    people = {"caste": list("GGGCC")}
+    reserved = {"label": "C", "seats": "45%", "eligible": {"caste": "C"}}
+    assert seats_of(people, 4, {"label": "open"}, reserved) == ["open", "open", "open", "C", None]
+
+
+def test_a_minimums_share_of_its_category_is_rounded_down():
+    """45% of 4 seats is 1.8, so only one woman passes a better man."""
+    people = {"sex": list("MMMMFF")}
+    women = {"eligible": {"sex": "F"}, "seats": "45%"}
+    category = {"label": "all", "minimums": [women]}
+    assert seats_of(people, 4, category) == ["all", "all", "all", None, "all", None]
+
+
 def test_nested_quotas_are_open_to_all_who_qualify():
     people = {"school": ["private", *["public"] * 3], "income": ["high", "low", "low", "high"]}
     public = {"label": "public", "seats": 1, "eligible": {"school": "public"}}

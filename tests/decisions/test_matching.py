@@ -241,6 +241,18 @@ def test_gaps_repeats_empty_lists_and_no_seats_are_ordinary():
     nobody.write("nobody.html")
 
 
+def test_the_summary_and_the_record_count_who_is_better_and_worse_off_than_by_merit():
+    """By merit Al and Bo get Oak, and Ed gets Elm. The target gives Bo's seat at Oak to Cy.
+
+    Bo then takes Elm from Ed. So Cy gains, and Bo and Ed lose.
+    """
+    found = simdiv.match(write("a.csv", WIDE), SEATS, **LISTS, target="uniform")
+    found.write("record.html")
+    record = Path("record.html").read_text(encoding="utf-8")
+    assert "Better off: 1. Worse off: 2." in repr(found)
+    assert "Better off: 1. Worse off: 2." in record
+
+
 def test_with_one_choice_each_it_is_selection_by_department():
     rng = np.random.default_rng(0)
     pool = pd.DataFrame(

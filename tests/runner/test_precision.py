@@ -55,6 +55,19 @@ def test_each_scenario_stops_at_the_first_count_that_is_precise_enough():
     assert results.runs["mean_score"].tolist() == kept["mean_score"].tolist()
 
 
+@pytest.mark.parametrize(("above", "rate"), [(100, 0), (-100, 1)])
+def test_the_wider_side_of_an_interval_must_be_within_the_precision(above, rate):
+    """At a rate of 0 or 1, Wilson's interval has one side of no width, and one of z² / (n + z²).
+
+    That is 0.037 after 100 replications, 0.025 after 150, and 0.019 after 200.
+    """
+    metric = {"name": "success_rate", "above": above}
+    own = {"policies": ["merit"], "metrics": [metric], "precision": {"success_rate": 0.02}}
+    results = simdiv.run(experiment(replications=400, **own))
+    assert set(results.runs["success_rate"]) == {rate}
+    assert counts(results) == [200]
+
+
 def test_workers_and_a_kill_change_nothing():
     write("fuse.py", DYING)
     head = 'plugins = ["fuse.py"]\nmetrics = ["fuse"]\nprecision = { mean_score = 0.02 }\n'
