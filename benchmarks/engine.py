@@ -9,7 +9,7 @@ from harness import STANDARD, Figure, peak_megabytes, python, seconds, stored
 
 import simdiv
 from simdiv.analysis.report import render
-from simdiv.runner.experiments import open_run
+from simdiv.runner.run import open_run
 
 STORED_RUN = "with tempfile.TemporaryDirectory() as out: simdiv.run(values[0], out, workers=1)"
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from simdiv.planning.experiments import plan_experiment
 from simdiv.planning.settings import read_settings
-from simdiv.runner.experiments import run_experiment
+from simdiv.runner.run import run_experiment
 
 STANDARD = tomllib.loads(Path(__file__).with_name("standard.toml").read_text())
 

@@ -13,19 +13,22 @@ _HOMES = {
     "sheets.reading": ("read_sheet",),
     "extension.hooks": ("hookimpl", "batched", "precheck"),
     "extension.options": ("Between",),
-    "decisions.markets.matching": ("Matching", "match"),
-    "extension.markets": ("Market",),
+    "decisions.matching.match": ("Matching", "match"),
+    "extension.market": ("Market",),
     "extension.distributions": ("ByType", "Distribution"),
-    "extension.problems": ("Problem", "Batch"),
-    "extension.groups": ("Composition", "Choice"),
-    "extension.pools": ("Context", "Population", "Applicants", "Ranking", "Pool"),
-    "extension.trials": ("Scenario", "Process", "Trial", "Outcome", "Policy"),
+    "extension.problem": ("Problem", "Batch"),
+    "extension.composition": ("Composition",),
+    "extension.choice": ("Choice",),
+    "extension.population": ("Context", "Population"),
+    "extension.priority": ("Applicants", "Ranking"),
+    "extension.pool": ("Pool",),
+    "extension.process": ("Scenario", "Process", "Trial", "Outcome", "Policy"),
     "extension.attributes": ("Attribute", "Margin"),
     "planning.plugins": ("register",),
     "analysis.diversity": ("diversity",),
     "decisions.selection": ("select", "Selection"),
     "decisions.tradeoff": ("tradeoff",),
-    "runner.experiments": ("run", "load"),
+    "runner.run": ("run", "load"),
     "runner.replay": ("replay",),
     "runner.solve": ("solve", "Solution"),
     "analysis.results": ("Results",),
@@ -36,7 +39,7 @@ if TYPE_CHECKING:
     from simdiv.analysis.diversity import diversity as diversity
     from simdiv.analysis.figures.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
     from simdiv.analysis.results import Results as Results
-    from simdiv.decisions.markets.matching import Matching as Matching, match as match
+    from simdiv.decisions.matching.match import Matching as Matching, match as match
     from simdiv.decisions.selection import Selection as Selection, select as select
     from simdiv.decisions.tradeoff import tradeoff as tradeoff
     from simdiv.errors import (
@@ -46,24 +49,21 @@ if TYPE_CHECKING:
         SimdivWarning as SimdivWarning,
     )
     from simdiv.extension.attributes import Attribute as Attribute, Margin as Margin
+    from simdiv.extension.choice import Choice as Choice
+    from simdiv.extension.composition import Composition as Composition
     from simdiv.extension.distributions import ByType as ByType, Distribution as Distribution
-    from simdiv.extension.groups import Choice as Choice, Composition as Composition
     from simdiv.extension.hooks import (
         batched as batched,
         hookimpl as hookimpl,
         precheck as precheck,
     )
-    from simdiv.extension.markets import Market as Market
+    from simdiv.extension.market import Market as Market
     from simdiv.extension.options import Between as Between
-    from simdiv.extension.pools import (
-        Applicants as Applicants,
-        Context as Context,
-        Pool as Pool,
-        Population as Population,
-        Ranking as Ranking,
-    )
-    from simdiv.extension.problems import Batch as Batch, Problem as Problem
-    from simdiv.extension.trials import (
+    from simdiv.extension.pool import Pool as Pool
+    from simdiv.extension.population import Context as Context, Population as Population
+    from simdiv.extension.priority import Applicants as Applicants, Ranking as Ranking
+    from simdiv.extension.problem import Batch as Batch, Problem as Problem
+    from simdiv.extension.process import (
         Outcome as Outcome,
         Policy as Policy,
         Process as Process,
@@ -71,8 +71,8 @@ if TYPE_CHECKING:
         Trial as Trial,
     )
     from simdiv.planning.plugins import register as register
-    from simdiv.runner.experiments import load as load, run as run
     from simdiv.runner.replay import replay as replay
+    from simdiv.runner.run import load as load, run as run
     from simdiv.runner.solve import Solution as Solution, solve as solve
     from simdiv.sheets.reading import read_sheet as read_sheet
     from simdiv.theory.frontier import (

@@ -14,15 +14,15 @@ Bools: TypeAlias = NDArray[np.bool_]
 _CACHED_CELLS = 2**15
 
 
-def sealed(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     """A read-only copy, for a plugin. A flag alone is not enough: `np.add.at` ignores it."""
     copy = np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else array.dtype)
     copy.flags.writeable = False
     return copy.view()  # which, unlike the array that owns the data, cannot be unlocked
 
 
-def narrow(codes: Array, kinds: int) -> Array:
-    """Codes in the fewest bytes. `sealed` widens them, as small integers overflow silently."""
+def narrow_codes(codes: Array, kinds: int) -> Array:
+    """Codes in the fewest bytes. `read_only` widens them, as small integers overflow silently."""
     kind = np.uint8 if kinds < 2**8 else np.uint16 if kinds < 2**16 else np.uint32
     return codes.astype(kind, copy=False)
 
@@ -57,14 +57,14 @@ def padded(flat: Array, lengths: Ints, fill: float) -> Array:
     return rows
 
 
-def runs_from(starts: Ints, lengths: Ints) -> Ints:
+def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     """The ranges of these lengths from these starts, end to end."""
     index: Ints = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
     index += np.arange(len(index))
     return index
 
 
-def rows_alike(*keys: Array) -> list[Ints]:
+def groups_with_equal(*keys: Array) -> list[Ints]:
     """The positions, in groups that agree on every key."""
     order = np.lexsort(keys)
     in_order = np.array(keys)[:, order]

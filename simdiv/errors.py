@@ -58,7 +58,7 @@ _listener: ContextVar[_Listener | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def noting(*, quietly: bool = False) -> Iterator[list[str]]:
+def collecting_notes(*, quietly: bool = False) -> Iterator[list[str]]:
     """Gather the notes of a `with` block. Unless quietly, they are still warnings too."""
     token = _listener.set(_Listener(heard := list[str](), quietly))
     try:
@@ -87,8 +87,8 @@ def at(place: str) -> "_Place":
 class _Place:
     """A class rather than a generator, as planning enters many thousands of these."""
 
-    def __init__(self, place: str, problems: "Problems | None") -> None:
-        self._place, self._problems = place, problems
+    def __init__(self, place: str, errors: "ErrorCollector | None") -> None:
+        self._place, self._errors = place, errors
 
     def __enter__(self) -> None:
         pass
@@ -96,17 +96,17 @@ class _Place:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> Any:
         if not isinstance(error, InputError):
             return False
-        problems = Problems() if self._problems is None else self._problems
-        problems.hint = error.hint or problems.hint
+        errors = ErrorCollector() if self._errors is None else self._errors
+        errors.hint = error.hint or errors.hint
         for problem in error.problems or (str(error),):
             joint = "" if not self._place or _CONTINUES.match(problem) else ": "
-            problems.add(f"{self._place}{joint}{problem}")
-        if self._problems is None:
-            problems.report()
+            errors.add(f"{self._place}{joint}{problem}")
+        if self._errors is None:
+            errors.report()
         return True
 
 
-class Problems:
+class ErrorCollector:
     """Gathers complaints, so that the user can fix them all in one go."""
 
     def __init__(self, source: str = "") -> None:

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simdiv.engine.policies import Situation, apply_policy
-from simdiv.extension.entries import bind_one
-from simdiv.extension.hooks import Kind
-from simdiv.extension.queues import Queues
+from simdiv.engine.policy_calls import PolicyInput, apply_policy
+from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.hooks import PluginKind
+from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
 from simdiv.theory.target import Target
 
@@ -92,10 +92,10 @@ def example_pool():
 
 def pick(policy, types, seats, weights, scores=None, seated=None, seed=0):
     """The positions that a policy selects. Types are codes, labelled a, b, c and so on."""
-    entry = bind_one(Kind.policy, policy, plugins.registry())
+    entry = configure_one(PluginKind.policy, policy, plugins.registry())
     scores = np.arange(len(types), 0.0, -1) if scores is None else np.array(scores, dtype=float)
-    batch = Situation(
-        Queues(np.array([types], dtype=np.int64), len(weights)),
+    batch = PolicyInput(
+        TypeQueues(np.array([types], dtype=np.int64), len(weights)),
         scores[None],
         seats,
         Target.of("abcdefgh"[: len(weights)], weights),

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from simdiv.engine.measures import evaluate
-from simdiv.extension.entries import Named, bind_one
-from simdiv.extension.groups import Composition
-from simdiv.extension.hooks import Kind
+from simdiv.extension.composition import Composition
+from simdiv.extension.configured_plugins import PluginLike, configure_one
+from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
 from simdiv.planning.settings import DEFAULT_INDICES
-from simdiv.theory.parsing import Counts, TargetLike, align
+from simdiv.theory.written_target import Counts, TargetLike, align
 
 
 def diversity(
     counts: Counts,
     target: TargetLike,
-    index: Named = "shannon",
+    index: PluginLike = "shannon",
     shift: float | Fraction | None = None,
     **options: Any,
 ) -> float:
@@ -35,7 +35,7 @@ def diversity(
     1.242453
     """
     options |= {} if shift is None else {"shift": shift}
-    entry = bind_one(Kind.index, index, plugins.registry(), options)
+    entry = configure_one(PluginKind.index, index, plugins.registry(), options)
     shares, (group,) = align(target, counts=counts)
     if not any(group):
         return math.nan

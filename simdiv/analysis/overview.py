@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simdiv.analysis.display_names import DisplayNames
 from simdiv.analysis.summaries import BY_TYPE, summarise
-from simdiv.analysis.words import Words
 from simdiv.errors import InputError, counted, shown, suggestion
 from simdiv.storage.store import Store
 
 
-class Pairing(NamedTuple):
+class PairedDifferences(NamedTuple):
     baseline: str
     rows: pd.DataFrame
     """Of the contrast with it, for the means that do not cover the same replications as its own."""
 
 
-class Overview:
+class RunOverview:
     def __init__(self, store: Store) -> None:
         self.store, self.layout = store, store.manifest.layout
-        self.words = Words(store.manifest.settings.get("labels"))
+        self.words = DisplayNames(store.manifest.settings.get("labels"))
         self._by_type: dict[int, pd.DataFrame] = {}
-        self._pairings: dict[int, Pairing | None] = {}
+        self._pairings: dict[int, PairedDifferences | None] = {}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -61,13 +61,13 @@ class Overview:
             raise InputError(f"there are no results for scenario {scenario}; they count from 0")
         return rows
 
-    def pairing(self, scenario: int) -> Pairing | None:
+    def pairing(self, scenario: int) -> PairedDifferences | None:
         """The fair comparison, where policies' means cover different replications."""
         if scenario not in self._pairings:
             self._pairings[scenario] = self._paired(scenario)
         return self._pairings[scenario]
 
-    def _paired(self, scenario: int) -> Pairing | None:
+    def _paired(self, scenario: int) -> PairedDifferences | None:
         rows = self.scenario(scenario)
         if not rows["n"].between(1, rows["n"].max() - 1).any():
             return None
@@ -76,7 +76,7 @@ class Overview:
         paired = summarise(self.store, baseline, [scenario]).set_index(["measure", "policy"])
         theirs = own.xs(baseline, level="policy").reindex(own.index, level="measure")
         differs = (own > 0) & (theirs > 0) & (paired["n"] < np.maximum(own, theirs))
-        return Pairing(baseline, paired[differs].reset_index()) if differs.any() else None
+        return PairedDifferences(baseline, paired[differs].reset_index()) if differs.any() else None
 
     def by_type(self, scenarios: Sequence[int]) -> pd.DataFrame:
         """Their rows of the summary by type."""

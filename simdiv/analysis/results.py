@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simdiv.analysis import headline
-from simdiv.analysis.overview import Overview
+from simdiv.analysis import policy_comparison
+from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, shown, suggestion
 from simdiv.storage.parts import to_pandas
@@ -20,13 +20,13 @@ from simdiv.storage.parts import to_pandas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from simdiv.analysis.figures.frames import Place
+    from simdiv.analysis.figures.axes_layout import Placement
 
 
 class Results:
     """What `simdiv.run` and `simdiv.load` return. A table is read when it is first asked for."""
 
-    def __init__(self, overview: Overview) -> None:
+    def __init__(self, overview: RunOverview) -> None:
         self._overview, self._store, self._layout = overview, overview.store, overview.layout
 
     @property
@@ -148,7 +148,7 @@ class Results:
         width: float | None = None,
     ) -> "Axes":
         """How many of each type each policy selects, against the target."""
-        from simdiv.analysis.figures.groups import composition
+        from simdiv.analysis.figures.one_scenario import composition
 
         return composition(self._overview, _place(ax, width), scenario, policies)
 
@@ -162,7 +162,7 @@ class Results:
         width: float | None = None,
     ) -> "Axes":
         """How a measure spreads over the replications, under each policy."""
-        from simdiv.analysis.figures.groups import distribution
+        from simdiv.analysis.figures.one_scenario import distribution
 
         return distribution(self._overview, _place(ax, width), measure, scenario, policies)
 
@@ -176,7 +176,7 @@ class Results:
         width: float | None = None,
     ) -> "Axes":
         """One type's share of each institution in a market; by default, the rarest type's."""
-        from simdiv.analysis.figures.groups import institutions
+        from simdiv.analysis.figures.one_scenario import institutions
 
         return institutions(self._overview, _place(ax, width), scenario, type, policies)
 
@@ -190,7 +190,7 @@ class Results:
         width: float | None = None,
     ) -> "Axes":
         """One type's seats over time; by default, the type on which the policies differ most."""
-        from simdiv.analysis.figures.groups import timeline
+        from simdiv.analysis.figures.one_scenario import timeline
 
         return timeline(self._overview, _place(ax, width), scenario, type, policies)
 
@@ -199,9 +199,11 @@ class Results:
 
     def _repr_html_(self) -> str:
         page = f"<p><strong>{html.escape(self._overview.caption)}</strong></p>"
-        for each in headline.headlines(self._overview, self._overview.scenarios[:1]):
+        for each in policy_comparison.policy_comparisons(
+            self._overview, self._overview.scenarios[:1]
+        ):
             page += f"<p>{html.escape(each.title())}</p>{each.table().to_html()}"
-            page += f"<p>{headline.legend([each])}</p>"
+            page += f"<p>{policy_comparison.legend([each])}</p>"
         return page
 
     def _table(self, name: str) -> pd.DataFrame:
@@ -214,8 +216,8 @@ class Results:
         return to_pandas(table)
 
 
-def _place(ax: "Axes | None", width: float | None) -> "Place":
+def _place(ax: "Axes | None", width: float | None) -> "Placement":
     """Matplotlib is imported only when something is drawn."""
-    from simdiv.analysis.figures.frames import Place
+    from simdiv.analysis.figures.axes_layout import Placement
 
-    return Place(ax, width)
+    return Placement(ax, width)

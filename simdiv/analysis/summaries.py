@@ -11,8 +11,8 @@ from scipy.special import ndtri, stdtrit
 
 from simdiv.arrays import Array, Floats, Ints
 from simdiv.engine.measures import TYPE_MEASURES
-from simdiv.extension.markets import SHARES
-from simdiv.storage.parts import Layout, Part
+from simdiv.extension.market import MARKET_PROPORTIONS
+from simdiv.storage.parts import Part, TableLayout
 from simdiv.storage.store import Store
 
 _Z = float(ndtri(0.975))
@@ -25,7 +25,7 @@ _RATES = ("share", "selection_rate")
 BY_TYPE = (*TYPE_MEASURES, *_RATES)
 
 
-class _Slab(NamedTuple):
+class _Values(NamedTuple):
     scenario: int
     keys: Ints  # (rows of one replication, the codes of `_key_names`)
     values: Floats  # (replications, those rows, measures)
@@ -91,12 +91,12 @@ def summarise(
         return _with_intervals(table, layout, baseline, np.concatenate(cells, axis=1))
 
 
-def _key_names(layout: Layout, by_type: bool) -> list[str]:
+def _key_names(layout: TableLayout, by_type: bool) -> list[str]:
     more = ["attribute", "type"][not layout.attributes :] if by_type else []
     return ["policy", "family", *more]
 
 
-def _slabs(store: Store, only: Collection[int] | None, by_type: bool) -> Iterator[_Slab]:
+def _slabs(store: Store, only: Collection[int] | None, by_type: bool) -> Iterator[_Values]:
     """In order of scenario and replication. A part is held only until its last span is out."""
     spans = ((span, part) for part in store.parts for span in part.spans)
     order = sorted((p for p in spans if only is None or p[0].scenario in only), key=lambda p: p[0])
@@ -110,7 +110,7 @@ def _slabs(store: Store, only: Collection[int] | None, by_type: bool) -> Iterato
         low, high = low + replication[low:high].searchsorted([span.start, span.stop])
         own = keys[low : low + (high - low) // span.size]
         values = values[low:high].reshape(span.size, len(own), -1)
-        yield _Slab(span.scenario, own, _with_rates(own, values) if by_type else values)
+        yield _Values(span.scenario, own, _with_rates(own, values) if by_type else values)
 
 
 def _load(part: Part, by_type: bool) -> tuple[Array, Array, Ints, Floats]:
@@ -153,7 +153,7 @@ def _chunks(slabs: Iterable[Floats]) -> Iterator[Floats]:
         yield rest
 
 
-def _keys(layout: Layout, keys: Array, by_type: bool) -> pd.DataFrame:
+def _keys(layout: TableLayout, keys: Array, by_type: bool) -> pd.DataFrame:
     measures = (*layout.type_measures, *_RATES) if by_type else tuple(layout.measures)
     scenario, *codes = keys.repeat(len(measures), axis=0).T
 
@@ -168,7 +168,7 @@ def _keys(layout: Layout, keys: Array, by_type: bool) -> pd.DataFrame:
 
 
 def _with_intervals(
-    table: pd.DataFrame, layout: Layout, baseline: str | None, moments: Floats
+    table: pd.DataFrame, layout: TableLayout, baseline: str | None, moments: Floats
 ) -> pd.DataFrame:
     (n, mean, squares), by_type = moments, "type" in table
     measure = table["measure"]
@@ -176,7 +176,9 @@ def _with_intervals(
     se = sd / np.sqrt(n)
     interval = mean + np.array([[-1], [1]]) * stdtrit(n - 1, 0.975) * se
     truths = [name for name, kind in layout.measures.items() if kind == "bool" and not by_type]
-    is_share = measure.isin([*_RATES, *SHARES] if by_type else layout.proportions).to_numpy()
+    is_share = measure.isin(
+        [*_RATES, *MARKET_PROPORTIONS] if by_type else layout.proportions
+    ).to_numpy()
     is_binary = measure.isin(truths).to_numpy()
     if baseline is None:  # values that all equal their squares are only 0 and 1
         ones_and_zeros = np.isclose(squares, n * mean * (1 - mean), rtol=1e-9, atol=0)

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from simdiv.builtin import indices, metrics, priorities
-from simdiv.builtin.policies import balanced, categories, ceilings, keys
+from simdiv.builtin.policies.balanced import balanced
+from simdiv.builtin.policies.bonus import bonus
+from simdiv.builtin.policies.divisor import divisor
+from simdiv.builtin.policies.fixed_quotas import fixed_quotas
+from simdiv.builtin.policies.hamilton import hamilton
+from simdiv.builtin.policies.lottery import lottery
+from simdiv.builtin.policies.merit import merit
+from simdiv.builtin.policies.penalty import penalty
+from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
+from simdiv.builtin.policies.seat_categories import seat_categories
 from simdiv.builtin.populations import sheet, synthetic
 from simdiv.builtin.processes import market, season, shortlist, single, turnover
 from simdiv.extension.hooks import Functions, hookimpl
@@ -17,16 +26,16 @@ def _by_name(*functions: Callable[..., Any]) -> Functions:
 @hookimpl
 def simdiv_policies() -> Functions:
     return _by_name(
-        ceilings.reserve_and_quota,
-        keys.merit,
-        ceilings.hamilton,
-        ceilings.fixed_quotas,
-        keys.divisor,
-        keys.lottery,
-        keys.bonus,
-        keys.penalty,
-        balanced.balanced,
-        categories.seat_categories,
+        reserve_and_quota,
+        merit,
+        hamilton,
+        fixed_quotas,
+        divisor,
+        lottery,
+        bonus,
+        penalty,
+        balanced,
+        seat_categories,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.arrays import Floats
-from simdiv.extension.groups import Composition
+from simdiv.extension.composition import Composition
 from simdiv.extension.options import Between
 
 # A base below 1 would turn the index upside down.

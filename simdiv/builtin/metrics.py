@@ -6,9 +6,9 @@ import numpy as np
 
 from simdiv.arrays import Bools, Floats, count_rows
 from simdiv.errors import InputError, at, shown, suggestion
-from simdiv.extension.groups import Choice
+from simdiv.extension.choice import Choice
 from simdiv.extension.hooks import batched, precheck
-from simdiv.extension.trials import Scenario
+from simdiv.extension.process import Scenario
 from simdiv.labels import locate
 
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from simdiv.errors import Problems, note, suggestion
+from simdiv.errors import ErrorCollector, note, suggestion
 from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.hooks import precheck
 from simdiv.extension.options import Between
-from simdiv.extension.pools import Applicants, Ranking
-from simdiv.extension.trials import Scenario
+from simdiv.extension.priority import Applicants, Ranking
+from simdiv.extension.process import Scenario
 from simdiv.labels import locate
 
 _NONE = Distribution("constant")
@@ -53,13 +53,13 @@ def noisy(
 
 
 def _check_weights(scenario: Scenario, *, weights: dict[str, float]) -> None:
-    known, problems = ["score", *scenario.signals], Problems()
+    known, errors = ["score", *scenario.signals], ErrorCollector()
     for name, position in zip(weights, locate(weights, known), strict=True):
         if position is None:
-            problems.add(f".weights.{name}: there is no such signal{suggestion(name, known)}")
+            errors.add(f".weights.{name}: there is no such signal{suggestion(name, known)}")
     if not any(weights.values()) or not np.isfinite(list(weights.values())).all():
-        problems.add(".weights: they must be finite, and not all 0")
-    problems.report()
+        errors.add(".weights: they must be finite, and not all 0")
+    errors.report()
 
 
 @precheck(_check_weights)

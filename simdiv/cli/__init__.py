@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from simdiv.cli import experiments, markets, plugins, sheets, theory
-from simdiv.cli.terminal import tell
+from simdiv.cli.terminal import print_message
 from simdiv.errors import InputError, SimdivError, SimdivWarning, note
 
 
@@ -63,16 +63,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 1 a plugin, a check or the machine failed, 2 bad input."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SimdivWarning)
-        warnings.showwarning = lambda message, *_, **__: tell(f"note: {message}")
+        warnings.showwarning = lambda message, *_, **__: print_message(f"note: {message}")
         try:
             app(arguments, prog_name="simdiv")
         except SystemExit as stop:
             return int(stop.code or 0)
         except SimdivError as error:
-            tell(f"error: {error}")
+            print_message(f"error: {error}")
             return 2 if isinstance(error, InputError) else 1
         except MemoryError:
-            tell("error: out of memory; use smaller pools, or fewer workers")
+            print_message("error: out of memory; use smaller pools, or fewer workers")
             return 1
         except BrokenPipeError:  # as under `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

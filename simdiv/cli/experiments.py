@@ -11,12 +11,20 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from simdiv.cli.arguments import Format, OutputFormat, Plugins
-from simdiv.cli.terminal import progress_bar, say, show, show_for_paper, show_json, show_wide, tell
+from simdiv.cli.terminal import (
+    print_message,
+    print_result,
+    progress_bar,
+    show,
+    show_for_paper,
+    show_json,
+    show_wide,
+)
 from simdiv.errors import InputError, as_argument, counted, shown
 from simdiv.labels import printable
 
 if TYPE_CHECKING:
-    from simdiv.analysis.overview import Overview
+    from simdiv.analysis.overview import RunOverview
     from simdiv.planning.experiments import Experiment
     from simdiv.storage.store import Store
 
@@ -48,7 +56,7 @@ def init(
     with output(file) as draft:
         draft.write_bytes((Path(__file__).with_name("starters") / name).read_bytes())
     step = "put in your own sheet and columns, then: simdiv select" if decision else "simdiv run"
-    tell(f"Wrote {file}. Next: {step} {as_argument(file)}")
+    print_message(f"Wrote {file}. Next: {step} {as_argument(file)}")
 
 
 def run(
@@ -68,7 +76,7 @@ def run(
     """Run an experiment, or resume or extend its stored run."""
     from simdiv.planning.experiments import plan_experiment
     from simdiv.planning.settings import read_settings
-    from simdiv.runner.experiments import run_experiment
+    from simdiv.runner.run import run_experiment
 
     written = read_settings(file).overridden(plugin or [], replications=replications, seed=seed)
     experiment = plan_experiment(written)
@@ -83,27 +91,29 @@ def run(
                 total = sum(store.manifest.layout.replications)
                 done = total - sum(span.size for span in store.missing())
                 if next(rounds) == 0 and done:
-                    tell(f"{done:,} of {total:,} replications are already in {out}.")
+                    print_message(f"{done:,} of {total:,} replications are already in {out}.")
                 return begin(done, total)
 
             overview = run_experiment(
                 experiment, out, workers, scheduler, overwrite, report=not no_report, watch=watch
             )
     except KeyboardInterrupt:
-        tell("Interrupted. Finished work is kept; run the same command again to resume.")
+        print_message("Interrupted. Finished work is kept; run the same command again to resume.")
         raise Exit(130) from None
     _show_results(overview, format, by_type)
-    tell(f"Stored in {out}" if no_report else f"Stored in {out}; open {out / 'report.html'}")
+    print_message(
+        f"Stored in {out}" if no_report else f"Stored in {out}; open {out / 'report.html'}"
+    )
 
 
 def report(folder: Stored, by_type: ByType = False, format: OutputFormat = Format.table) -> None:
     """Rewrite a stored run's report and summary."""
-    from simdiv.runner.experiments import open_run, write_digests
+    from simdiv.runner.run import open_run, write_summary_and_report
 
     overview = open_run(folder)
-    write_digests(overview, folder)
+    write_summary_and_report(overview, folder)
     _show_results(overview, format, by_type)
-    tell(f"Wrote {folder / 'report.html'}")
+    print_message(f"Wrote {folder / 'report.html'}")
 
 
 def solve(
@@ -145,7 +155,9 @@ def replay(
     from simdiv.runner.replay import replay_source
 
     applicants, events, error = replay_source(folder, scenario, replication, plugin or [])
-    tell(f"Scenario {scenario}, replication {replication}, with the applicants in priority order.")
+    print_message(
+        f"Scenario {scenario}, replication {replication}, with the applicants in priority order."
+    )
     if events is None:
         show(applicants, format)
     elif format is Format.json:
@@ -153,11 +165,11 @@ def replay(
     else:
         if format is Format.table:
             show(applicants)
-            say()
+            print_result()
         show(events, format)
     if error:
         if error.__cause__:
-            tell("".join(traceback.format_exception(error.__cause__)))
+            print_message("".join(traceback.format_exception(error.__cause__)))
         raise error
 
 
@@ -171,8 +183,8 @@ def _default_folder(name: str) -> Path:
     return Path("results", name)
 
 
-def _show_results(overview: "Overview", format: Format, by_type: bool) -> None:
-    from simdiv.analysis.headline import headlines, legend
+def _show_results(overview: "RunOverview", format: Format, by_type: bool) -> None:
+    from simdiv.analysis.policy_comparison import legend, policy_comparisons
     from simdiv.analysis.summaries import summarise
 
     if format in (Format.csv, Format.json):
@@ -181,36 +193,38 @@ def _show_results(overview: "Overview", format: Format, by_type: bool) -> None:
         )
     kinds = [("type",)] if by_type else [("measure", "paired"), ("type",)]
     if format is not Format.table:
-        for each in headlines(overview, overview.scenarios):
+        for each in policy_comparisons(overview, overview.scenarios):
             table = (
                 each.table(True, sum(kinds, ())).rename_axis(" ").reset_index(allow_duplicates=True)
             )
             count = counted(overview.layout.replications[each.scenario], "replication")
             about = filter(None, [overview.words.settings(each.settings), count])
             show_for_paper(table, format, ". ".join([*about, legend([each], in_words=True)]))
-            say()
+            print_result()
         return
-    say(overview.caption + "\n")
-    found = headlines(overview, overview.scenarios[:_SCENARIOS_SHOWN])
+    print_result(overview.caption + "\n")
+    found = policy_comparisons(overview, overview.scenarios[:_SCENARIOS_SHOWN])
     for each in found:
         if each.settings:
-            say(each.title())
+            print_result(each.title())
         for own in kinds:
             show_wide(each.table(kinds=own), "selected, by type" if "type" in own else "measure")
-    say(legend(found))
+    print_result(legend(found))
     if (more := len(overview.layout.replications) - _SCENARIOS_SHOWN) > 0:
-        say(f"summary.csv and --format csv have the other {counted(more, 'scenario')} too.")
+        print_result(
+            f"summary.csv and --format csv have the other {counted(more, 'scenario')} too."
+        )
 
 
 def _dry_run(experiment: "Experiment", format: Format) -> None:
-    from simdiv.runner.estimates import estimate
+    from simdiv.runner.dry_run import estimate
 
     table = estimate(experiment)
     if format is not Format.table:
         return show(table, format)
     show(table.head(20).round({"seconds": 1, "megabytes": 1}))
     total = table[["runs_rows", "types_rows", "seconds", "megabytes"]].sum()
-    say(
+    print_result(
         f"\n{counted(len(table), 'scenario')}; {total['runs_rows']:,.0f} rows in runs and "
         f"{total['types_rows']:,.0f} in types.\nEstimated time: {total['seconds']:,.1f} s on one "
         f"worker. Estimated disk: {total['megabytes']:,.1f} MB. Nothing was written."

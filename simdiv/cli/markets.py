@@ -18,7 +18,7 @@ from simdiv.cli.arguments import (
     Plugins,
     Tab,
 )
-from simdiv.cli.terminal import say, show, show_json, tell
+from simdiv.cli.terminal import print_message, print_result, show, show_json
 
 _MOST_SHOWN = 60
 
@@ -80,9 +80,9 @@ def match(
 ) -> None:
     """Match applicants to many institutions, with a reason for each rejection."""
     given = sheets.arguments_from(locals())
-    from simdiv.decisions.markets.allocation import allocate
+    from simdiv.decisions.matching.allocation import allocate
+    from simdiv.decisions.reporting import allocations
     from simdiv.decisions.requests import MatchRequest
-    from simdiv.decisions.telling import allocations
 
     found = allocate(MatchRequest.of(given))
     if out:
@@ -93,10 +93,10 @@ def match(
         show(found.applicants, format)
     else:
         show((table := allocations.summary(found)).iloc[:_MOST_SHOWN], format)
-        say(f"and {len(table) - _MOST_SHOWN:,} more\n" * (len(table) > _MOST_SHOWN))
-        say("\n".join(allocations.in_words(found)))
+        print_result(f"and {len(table) - _MOST_SHOWN:,} more\n" * (len(table) > _MOST_SHOWN))
+        print_result("\n".join(allocations.in_words(found)))
     if out or format is Format.table:
-        tell(
+        print_message(
             f"Wrote {out}"
             if out
             else "For each applicant's place and reasons, add --out FILE.xlsx."

@@ -12,7 +12,7 @@ from simdiv.cli.arguments import (
     parse_options,
     registry_with,
 )
-from simdiv.cli.terminal import say, show, tell
+from simdiv.cli.terminal import print_message, print_result, show
 
 
 def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) -> None:
@@ -23,12 +23,14 @@ def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) ->
     if format is not Format.table:
         return show(table, format)
     for kind, rows in table.groupby("kind", sort=False):
-        say(str(kind))
+        print_result(str(kind))
         for row in rows.to_dict("records"):
-            say(f"  {row['name']} ({row['origin']}): {row['description']}".removesuffix(": "))
+            print_result(
+                f"  {row['name']} ({row['origin']}): {row['description']}".removesuffix(": ")
+            )
             if row["options"]:
-                say(f"      {row['options']}")
-        say()
+                print_result(f"      {row['options']}")
+        print_result()
 
 
 def check(
@@ -44,18 +46,20 @@ def check(
     format: OutputFormat = Format.table,
 ) -> None:
     """Search small problems for a policy's counterexamples."""
-    from simdiv.extension.entries import bind_one
-    from simdiv.extension.hooks import Kind
-    from simdiv.testing.policies import PROPERTIES, examine
+    from simdiv.extension.configured_plugins import configure_one
+    from simdiv.extension.hooks import PluginKind
+    from simdiv.testing.policy_checks import PROPERTIES, examine
     from simdiv.testing.reports import check_names
 
     check_names(require or [], PROPERTIES)
-    entry = bind_one(Kind.policy, policy, registry_with(plugin), parse_options(option))
-    report = examine(entry, None if types is None else types.split(","), seed)
+    configured = configure_one(
+        PluginKind.policy, policy, registry_with(plugin), parse_options(option)
+    )
+    report = examine(configured, None if types is None else types.split(","), seed)
     if format is Format.table:
-        say(str(report))
+        print_result(str(report))
     else:
         show(report.to_frame(), format)
     if unmet := report.unmet(*(require or [])):
-        tell(f"error: {entry} does not meet: {', '.join(unmet)}")
+        print_message(f"error: {configured} does not meet: {', '.join(unmet)}")
         raise Exit(1)

@@ -21,7 +21,7 @@ from simdiv.cli.arguments import (
     parse_margins,
     parse_options,
 )
-from simdiv.cli.terminal import say, show, show_json, tell
+from simdiv.cli.terminal import print_message, print_result, show, show_json
 from simdiv.errors import InputError
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def select(
     """Select from a sheet of applicants, with a reason for each."""
     request = _request(**locals())
     from simdiv.decisions.decision import decide
-    from simdiv.decisions.telling import selections, verdict
+    from simdiv.decisions.reporting import selections, verdict
 
     decision = decide(request)
     if out:
@@ -154,10 +154,12 @@ def select(
     else:
         for table in verdict.summaries(decision).values():
             show(table, format)
-            say()
-        say("\n".join(verdict.in_words(decision)))
+            print_result()
+        print_result("\n".join(verdict.in_words(decision)))
     if out or format is Format.table:
-        tell(f"Wrote {out}" if out else "For each applicant's outcome and reason, add --out FILE.")
+        print_message(
+            f"Wrote {out}" if out else "For each applicant's outcome and reason, add --out FILE."
+        )
 
 
 def tradeoff(
@@ -190,7 +192,7 @@ def tradeoff(
 ) -> None:
     """Trace a sheet's exact curve of diversity against merit."""
     request = _request(**locals())
-    from simdiv.decisions.lineup import line_up
+    from simdiv.decisions.ranking import line_up
     from simdiv.decisions.tradeoff import curve_of
     from simdiv.sheets.writing import write_tables
 
@@ -201,15 +203,15 @@ def tradeoff(
     if out:
         write_tables(out, {"tradeoff": _spelled_out(curve)}, *lineup.inputs)
     if plot:
+        from simdiv.analysis.figures.axes_layout import figure_of
         from simdiv.analysis.figures.curves import plot_curve
-        from simdiv.analysis.figures.frames import figure_of
         from simdiv.sheets.files import output
 
         with output(plot, *lineup.inputs) as draft:
             figure = figure_of(lambda place: plot_curve(curve, ax=place.ax))
             figure.savefig(draft, format=plot.suffix[1:].lower(), dpi=200)
     for path in filter(None, (out, plot)):
-        tell(f"Wrote {path}")
+        print_message(f"Wrote {path}")
     if format is Format.table:
         curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
     show(curve if format is Format.json else _spelled_out(curve), format)

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 
-def tell(message: str) -> None:
+def print_message(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def say(line: str = "") -> None:
+def print_result(line: str = "") -> None:
     encoding = sys.stdout.encoding or "utf-8"
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
@@ -42,12 +42,13 @@ def show_for_paper(table: "pd.DataFrame", format: Format, caption: str = "") -> 
     """With a caption, the columns after the first hold figures, even if as text."""
     from pandas.api.types import is_numeric_dtype
 
-    from simdiv.cli import papers
+    from simdiv.cli.latex import latex
+    from simdiv.cli.markdown import markdown
 
     rows = [list(map(_cell, table.columns))]
     rows += [list(map(_cell, row)) for row in table.itertuples(index=False)]
     right = [is_numeric_dtype(kind) or bool(caption and i) for i, kind in enumerate(table.dtypes)]
-    _emit((papers.latex if format is Format.latex else papers.markdown)(rows, right, caption))
+    _emit((latex if format is Format.latex else markdown)(rows, right, caption))
 
 
 def show_json(tables: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> None:
@@ -70,7 +71,7 @@ def show_wide(table: "pd.DataFrame", corner: str) -> None:
         part = table.iloc[:, piece].reset_index(drop=True)
         part.insert(0, corner, table.index, allow_duplicates=True)
         _show_table(part, right_from=1)
-        say()
+        print_result()
 
 
 def _pieces(table: "pd.DataFrame", room: int) -> list[list[int]]:
@@ -108,7 +109,7 @@ def progress_bar() -> Iterator[Callable[[int, int], Callable[[int], None]]]:
 def _emit(text: str) -> None:
     """Data is UTF-8 whatever the locale; on a terminal its control characters are spelled out."""
     if sys.stdout.isatty():
-        say(text.rstrip("\n"))
+        print_result(text.rstrip("\n"))
     else:
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
@@ -134,7 +135,7 @@ def _show_table(frame: "pd.DataFrame", right_from: float = math.inf) -> None:
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(_cell(cell)) for cell in row))
     for segments in console.render_lines(table, pad=False):
-        say("".join(segment.text for segment in segments).rstrip())
+        print_result("".join(segment.text for segment in segments).rstrip())
 
 
 def _cell(value: Any) -> str:

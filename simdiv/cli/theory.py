@@ -15,7 +15,7 @@ from simdiv.cli.arguments import (
     Tab,
     Target,
 )
-from simdiv.cli.terminal import say, show
+from simdiv.cli.terminal import print_result, show
 from simdiv.errors import at
 
 Group = Annotated[str, Argument(help='Counts like "4,1,1" or "a=4,b=1,c=1".')]
@@ -47,9 +47,9 @@ def frontier(
     best = find_frontier(pool, seats, _weights(target, [pool], flags))
     show(best.to_frame(), format)
     if format is Format.table:
-        say("\n" + caption(best))
+        print_result("\n" + caption(best))
         for group in best if best.size <= _GROUPS_SHOWN else ():
-            say(f"  {', '.join(map(str, group))}")
+            print_result(f"  {', '.join(map(str, group))}")
 
 
 def compare(
@@ -72,21 +72,21 @@ def compare(
     verdict = compare_groups(*arguments).value
     if format is not Format.table:
         return show(indices_side_by_side(*arguments).assign(comparison=verdict), format)
-    say(f"{verdict}: {_VERDICTS[verdict]}")
+    print_result(f"{verdict}: {_VERDICTS[verdict]}")
     if verdict == "incomparable":
-        say()
+        print_result()
         show(indices_side_by_side(*arguments))
 
 
 def _weights(target: str, groups: Sequence[object], flags: dict[str, Any]) -> Any:
     from simdiv.planning.targets import target_value
     from simdiv.sheets.reading import Dialect
-    from simdiv.sheets.weights import WeightsFile
+    from simdiv.sheets.target_files import TargetFile
 
     with at("target"):
         value = target_value(target, dialect=Dialect(**flags))
         present = [label for group in groups if isinstance(group, dict) for label in group]
-        return value.weights((), present) if isinstance(value, WeightsFile) else value
+        return value.weights((), present) if isinstance(value, TargetFile) else value
 
 
 def _counts(name: str, text: str) -> dict[str, int] | list[int]:

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Array, Bools, Ints
-from simdiv.decisions.contests import Contest
-from simdiv.decisions.lineup import Lineup
+from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.ranking import RankedApplicants
 from simdiv.decisions.reasons import REASONS
 from simdiv.decisions.successors import seat_labels
 from simdiv.errors import listed, note
-from simdiv.extension.queues import VACANT
+from simdiv.extension.type_queues import VACANT
 from simdiv.labels import fold
-from simdiv.sheets.frames import typed
-from simdiv.sheets.roster.statuses import Status
+from simdiv.sheets.dataframes import as_dataframe
+from simdiv.sheets.people.statuses import Status
 
 
 def annotated(
-    lineup: Lineup, contests: Sequence[Contest], reason: Ints, tied: Bools
+    lineup: RankedApplicants, contests: Sequence[PolicyRun], reason: Ints, tied: Bools
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The table, and the name that each added column has in it."""
-    table = typed(lineup.sheet, lineup.people.name_columns, lineup.people.number_columns)
+    table = as_dataframe(lineup.sheet, lineup.people.name_columns, lineup.people.number_columns)
     return table, append(table, _columns(lineup, contests, reason, tied))
 
 
@@ -42,7 +42,7 @@ def append(table: pd.DataFrame, columns: Iterable[tuple[str, Any]]) -> dict[str,
 
 
 def _columns(
-    lineup: Lineup, contests: Sequence[Contest], reason: Ints, tied: Bools
+    lineup: RankedApplicants, contests: Sequence[PolicyRun], reason: Ints, tied: Bools
 ) -> Iterator[tuple[str, Any]]:
     size, people, contest = len(lineup.sheet.frame), lineup.people, contests[0]
     priority = np.zeros(size, dtype=np.int64)

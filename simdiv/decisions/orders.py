@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats, Ints, sealed
-from simdiv.decisions.lineup import Lineup, levels_of
-from simdiv.engine.drawing import ranking_of
-from simdiv.engine.streams import stream
+from simdiv.arrays import Bools, Floats, Ints, read_only
+from simdiv.decisions.ranking import RankedApplicants, levels_of
+from simdiv.engine.drawing_pools import ranking_of
+from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError, at, shown
-from simdiv.extension.entries import Entry
-from simdiv.extension.pools import Applicants
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.priority import Applicants
 from simdiv.sheets.sheet import Sheet
 
 
@@ -35,7 +35,7 @@ class Signals(Mapping[str, Floats]):
                 raise InputError(
                     f"there is no number in {sheet.rows(gaps)}; fill them in, or use --skip-rows"
                 )
-        return sealed(values[None])
+        return read_only(values[None])
 
 
 def as_on_paper(scores: Floats) -> Floats:
@@ -43,9 +43,11 @@ def as_on_paper(scores: Floats) -> Floats:
     return scores.round(11 - int(np.log10(np.abs(scores).max(initial=0) or 1)))
 
 
-def own_order(priority: Entry, lineup: Lineup) -> tuple[Ints, Floats | None, Ints]:
+def own_order(
+    priority: ConfiguredPlugin, lineup: RankedApplicants
+) -> tuple[Ints, Floats | None, Ints]:
     """Positions in the lineup, best first; the scores seen; and their levels."""
-    types, scores = lineup.outlook.types, lineup.scores
+    types, scores = lineup.common.types, lineup.scores
     known = np.full(len(lineup.types), np.nan) if scores is None else np.nan_to_num(scores)
     rng = stream(lineup.asked.seed, "priority")
     applicants = Applicants(

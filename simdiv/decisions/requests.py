@@ -7,10 +7,10 @@ from typing import Any, Self
 
 from attrs import Factory, fields_dict, frozen
 
-from simdiv.errors import InputError, Problems
-from simdiv.extension.entries import Named
+from simdiv.errors import ErrorCollector, InputError
+from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.options import Option, convert_all
-from simdiv.extension.paths import as_table
+from simdiv.extension.sweeps import as_table
 from simdiv.planning.settings import read_settings
 from simdiv.planning.targets import target_file
 from simdiv.sheets.reading import Dialect, Table
@@ -31,7 +31,7 @@ class Common:
     ties: str = "lottery"
     seed: int = 0
     id: str | None = None
-    policy: Named | None = None
+    policy: PluginLike | None = None
     plugins: Sequence[Path] = ()
     dialect: Dialect = Factory(Dialect)
     file: Path | None = None
@@ -82,7 +82,7 @@ class Request(Common):
     missing: str = "error"
     skip_rows: Sequence[int] = ()
     keep_rows: Sequence[int] = ()
-    against: Sequence[Named] | Named = ()
+    against: Sequence[PluginLike] | PluginLike = ()
 
 
 @frozen(kw_only=True)
@@ -129,16 +129,16 @@ def with_paths(settings: Mapping[str, Any], change: Callable[[Path], object]) ->
 
 
 def _read(file: Path, known: Mapping[str, Option]) -> dict[str, Any]:
-    written, problems = dict(read_settings(file).settings), Problems(str(file))
+    written, errors = dict(read_settings(file).settings), ErrorCollector(str(file))
     if written["name"] == file.stem:  # as an experiment is called by default
         del written["name"]
     if "institutions" in known and "applications" in written and "applicants" not in written:
         written["applicants"] = written.pop("applications")
-    with problems.at():
+    with errors.at():
         if "population" in written:
             raise InputError("it is an experiment, which `simdiv run` takes")
         written = convert_all(written, known, "key")
-    problems.report()
+    errors.report()
     return with_paths(written, lambda path: file.parent / path)
 
 

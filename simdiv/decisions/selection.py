@@ -10,12 +10,12 @@ import pandas as pd
 from attrs import frozen
 
 from simdiv.decisions.decision import Decision, decide
+from simdiv.decisions.reporting import selections, verdict
 from simdiv.decisions.requests import Columns, Margins, Request
-from simdiv.decisions.telling import selections, verdict
-from simdiv.extension.entries import Named
-from simdiv.planning.modules import withdraw
+from simdiv.extension.configured_plugins import PluginLike
+from simdiv.planning.user_modules import withdraw
 from simdiv.sheets.reading import Table
-from simdiv.theory.parsing import TargetLike
+from simdiv.theory.written_target import TargetLike
 
 
 @frozen(eq=False, repr=False)
@@ -60,8 +60,8 @@ def select(
     margins: Margins | None = None,
     score: Columns | Mapping[str, Any] | None = None,
     rank: Columns | None = None,
-    policy: Named | None = None,
-    against: Sequence[Named] | None = None,
+    policy: PluginLike | None = None,
+    against: Sequence[PluginLike] | None = None,
     status: str | None = None,
     min_score: float | None = None,
     bands: Mapping[str, Sequence[float]] | None = None,

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Ints
-from simdiv.builtin.policies.categories import LEFTOVER
-from simdiv.decisions.contests import Contest
-from simdiv.decisions.lineup import Lineup
-from simdiv.errors import noting
-from simdiv.extension.queues import Queues
-from simdiv.theory.goals import Column
+from simdiv.builtin.policies.seat_categories import LEFTOVER
+from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.ranking import RankedApplicants
+from simdiv.errors import collecting_notes
+from simdiv.extension.type_queues import TypeQueues
+from simdiv.theory.target_set import Column
 
 
-def next_in(lineup: Lineup, contest: Contest) -> pd.DataFrame:
+def next_in(lineup: RankedApplicants, contest: PolicyRun) -> pd.DataFrame:
     """Each row is found by deciding again, once the last of its people has declined."""
     column, members = _types(lineup, contest), np.flatnonzero(contest.selected)[::-1]
     types = column.of(lineup.types)
@@ -22,10 +22,10 @@ def next_in(lineup: Lineup, contest: Contest) -> pd.DataFrame:
         contest.selected | (_places(lineup, contest) <= lineup.seats - len(members))
     )
     joiners = np.full(len(leavers), -1)
-    with noting(quietly=True):
+    with collecting_notes(quietly=True):
         for i, leaver in enumerate(leavers if len(kept) > len(members) else ()):
             others = kept[kept != leaver]
-            again = Contest(contest.policy, lineup.narrowed(others, contest.selected))
+            again = PolicyRun(contest.policy, lineup.narrowed(others, contest.selected))
             joiners[i] = next(iter(others[again.selected & ~contest.selected[others]]), -1)
     labels, rows, ids = np.array(column.labels), lineup.rows[joiners], lineup.people.ids
     found = {
@@ -40,23 +40,23 @@ def next_in(lineup: Lineup, contest: Contest) -> pd.DataFrame:
     return table
 
 
-def seat_labels(contest: Contest) -> list[str]:
+def seat_labels(contest: PolicyRun) -> list[str]:
     assert contest.seating
     return [*(category.label for category in contest.seating.categories), LEFTOVER]
 
 
-def _types(lineup: Lineup, contest: Contest) -> Column:
+def _types(lineup: RankedApplicants, contest: PolicyRun) -> Column:
     """The target's types, unless the policy tells apart people of one of them."""
-    own, codes = lineup.outlook.goal.types, np.arange(len(lineup.pool))
-    pairs = np.unique([own.of(codes), contest.goal.types.of(codes)], axis=1)
-    return own if len(set(pairs[0])) == len(pairs[0]) else Column("", lineup.outlook.types.labels)
+    own, codes = lineup.common.targets.types, np.arange(len(lineup.pool))
+    pairs = np.unique([own.of(codes), contest.targets.types.of(codes)], axis=1)
+    return own if len(set(pairs[0])) == len(pairs[0]) else Column("", lineup.common.types.labels)
 
 
-def _places(lineup: Lineup, contest: Contest) -> Ints:
+def _places(lineup: RankedApplicants, contest: PolicyRun) -> Ints:
     """Among those of one's type who are waiting; or 0, if the policy might take any of them."""
     if not contest.goes_by_cutoffs:
         return np.zeros(len(lineup.types), dtype=np.int64)
     kinds = len(lineup.pool)
     return np.asarray(
-        Queues(np.where(contest.selected, kinds, lineup.types)[None], kinds + 1).places[0]
+        TypeQueues(np.where(contest.selected, kinds, lineup.types)[None], kinds + 1).places[0]
     )

@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from simdiv.decisions.lineup import Lineup, line_up
+from simdiv.decisions.ranking import RankedApplicants, line_up
 from simdiv.decisions.reasons import merit_ties
 from simdiv.decisions.requests import Columns, Request
 from simdiv.errors import InputError, counted, note
 from simdiv.sheets.reading import Table
-from simdiv.theory.bounds import frontier_bounds, swaps_to_frontier
-from simdiv.theory.curve import vertices
-from simdiv.theory.parsing import TargetLike
+from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
+from simdiv.theory.tradeoff_curve import vertices
+from simdiv.theory.written_target import TargetLike
 
 
 def tradeoff(
@@ -58,18 +58,18 @@ def tradeoff(
     return curve_of(line_up(Request.of(locals())))
 
 
-def curve_of(lineup: Lineup) -> pd.DataFrame:
-    goal, seats, (held, playing) = lineup.outlook.goal, lineup.seats, lineup.settled
+def curve_of(lineup: RankedApplicants) -> pd.DataFrame:
+    targets, seats, (held, playing) = lineup.common.targets, lineup.seats, lineup.settled
     if lineup.scores is None:
         raise InputError(
             "score: the curve weighs scores against diversity: give some, as ranks are not scores"
         )
-    if goal.by_margins:
+    if targets.by_margins:
         raise InputError("margins: the curve is that of one `target`; give that, with `by`")
     order = np.append(np.flatnonzero(held), np.flatnonzero(playing))
-    types, scores = goal.types.of(lineup.types[order]), lineup.scores[order]
-    target = goal.target(goal.pool(lineup.shares), seats)
-    seated, available = (goal.types.totals(lineup.counts(who)) for who in (held, playing))
+    types, scores = targets.types.of(lineup.types[order]), lineup.scores[order]
+    target = targets.target(targets.pool(lineup.shares), seats)
+    seated, available = (targets.types.totals(lineup.counts(who)) for who in (held, playing))
     if seats > len(types):
         raise InputError(
             f"seats: {seats:,} cannot be filled from {counted(len(types), 'applicant')}"

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints, cached_slices, rows_alike, take_rows
-from simdiv.engine.policies import as_mask
+from simdiv.arrays import Array, Bools, Floats, Ints, cached_slices, groups_with_equal, take_rows
+from simdiv.engine.policy_calls import as_mask
 from simdiv.errors import SimdivError, at, shown
-from simdiv.extension.entries import Entry
-from simdiv.extension.groups import Choice, Composition
-from simdiv.extension.pools import Pool
-from simdiv.extension.queues import VACANT, Queues, in_order
-from simdiv.theory.bounds import swaps_to_frontier
-from simdiv.theory.goals import Column, ColumnTarget, Goal
+from simdiv.extension.choice import Choice
+from simdiv.extension.composition import Composition
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.pool import Pool
+from simdiv.extension.type_queues import VACANT, TypeQueues, in_order
+from simdiv.theory.frontier_bounds import swaps_to_frontier
 from simdiv.theory.target import Target
+from simdiv.theory.target_set import Column, ColumnTarget, TargetSet
 
 RUN_MEASURES = {
     "selected": "int64",
@@ -39,22 +40,22 @@ TYPE_MEASURES = {
 }
 
 
-class Measured(NamedTuple):
+class Measures(NamedTuple):
     runs: dict[str, Array]  # (pools, policies)
     types: dict[str, Array]  # (pools, policies, types)
 
 
 @frozen(eq=False)
-class Yardstick:
+class Evaluator:
     """Pools, and what the selections from them are held against.
 
     Pools may differ in length if each can fill the seats. Their filling has the score −∞.
     """
 
     pools: Pool
-    queues: Queues
+    queues: TypeQueues
     seats: int
-    goal: Goal
+    targets: TargetSet
     shares: Target
     """What a "pool" target stands for."""
     columns: Sequence[Column] = ()
@@ -67,11 +68,14 @@ class Yardstick:
     """
 
     def measure(
-        self, selections: Sequence[Ints], indices: Sequence[Entry], metrics: Sequence[Entry] = ()
-    ) -> Measured:
+        self,
+        selections: Sequence[Ints],
+        indices: Sequence[ConfiguredPlugin],
+        metrics: Sequence[ConfiguredPlugin] = (),
+    ) -> Measures:
         """Each policy's selections, as `apply_policy` returns them."""
         each = [
-            _OneColumn(self, margin).measure(selections, indices) for margin in self.goal.margins
+            _OneColumn(self, margin).measure(selections, indices) for margin in self.targets.margins
         ]
         runs, types = each[0]
         if len(each) > 1:
@@ -85,17 +89,17 @@ class Yardstick:
             types = {k: np.concatenate([one.types[k] for one in each], axis=2) for k in types}
         for metric in metrics:
             runs[metric.label] = np.column_stack([self._metric(metric, s) for s in selections])
-        return Measured(runs, types)
+        return Measures(runs, types)
 
-    def _metric(self, metric: Entry, chosen: Ints) -> Floats:
-        selected = as_mask(chosen, self.queues.codes.shape[1])
+    def _metric(self, metric: ConfiguredPlugin, chosen: Ints) -> Floats:
+        selected = as_mask(chosen, self.queues.types.shape[1])
 
         def choice(rows: int | slice | Ints, length: int) -> Choice:
             pool = self.pools[rows, :length]
             return Choice(
-                labels=self.goal.labels,
+                labels=self.targets.labels,
                 seats=self.seats,
-                types=self.goal.types.of(pool.types),
+                types=self.targets.types.of(pool.types),
                 scores=pool.scores,
                 true_scores=pool.true_scores,
                 selected=selected[rows, :length],
@@ -107,7 +111,7 @@ class Yardstick:
         lengths, values = self.queues.lengths[:, 0], np.empty(len(chosen))
         if not metric.batched:
             return np.array([evaluate(metric, choice(*each), ()) for each in enumerate(lengths)])
-        for rows in rows_alike(lengths):
+        for rows in groups_with_equal(lengths):
             which = slice(None) if len(rows) == len(chosen) else rows
             values[which] = evaluate(metric, choice(which, lengths[rows[0]]), rows.shape)
         return values
@@ -116,23 +120,23 @@ class Yardstick:
 class _OneColumn:
     """The measures against one column's target."""
 
-    def __init__(self, yardstick: Yardstick, margin: ColumnTarget) -> None:
-        self.pools, self.seats, self.has_pool = yardstick.pools, yardstick.seats, yardstick.has_pool
-        column, queues = margin.column.after(yardstick.goal.types), yardstick.queues
-        self.size, self._has_frontier = queues.codes.shape[1], not margin.bounds
+    def __init__(self, evaluator: Evaluator, margin: ColumnTarget) -> None:
+        self.pools, self.seats, self.has_pool = evaluator.pools, evaluator.seats, evaluator.has_pool
+        column, queues = margin.column.after(evaluator.targets.types), evaluator.queues
+        self.size, self._has_frontier = queues.types.shape[1], not margin.bounds
         if column.of_types is not None:
-            codes = column.of(queues.codes) * (np.arange(self.size) < queues.lengths)
-            queues = Queues(codes, len(column.labels), queues.lengths[:, 0])
+            codes = column.of(queues.types) * (np.arange(self.size) < queues.lengths)
+            queues = TypeQueues(codes, len(column.labels), queues.lengths[:, 0])
         self._queues, nobody = queues, np.zeros_like(queues.available)
         supply = queues.available if self.has_pool else nobody + self.seats
-        pool = yardstick.goal.pool(yardstick.shares)
+        pool = evaluator.targets.pool(evaluator.shares)
         held = nobody
-        if yardstick.settled:
-            held, supply = map(column.totals, yardstick.settled)
+        if evaluator.settled:
+            held, supply = map(column.totals, evaluator.settled)
         free = self.seats - int(held.sum())
         self.target, self.reserves, self.quotas = margin.limits(pool, supply, free, held)
 
-    def measure(self, selections: Sequence[Ints], indices: Sequence[Entry]) -> Measured:
+    def measure(self, selections: Sequence[Ints], indices: Sequence[ConfiguredPlugin]) -> Measures:
         # Always as wide as it could be, so that the rounding of a sum depends on nothing else.
         chosen = np.full((len(self.pools), len(selections), min(self.seats, self.size)), VACANT)
         for policy, positions in enumerate(selections):
@@ -159,11 +163,11 @@ class _OneColumn:
             "mean_score": _mean(totals, counts),
             "cutoff": lowest,
         }
-        return Measured(runs, {k: np.broadcast_to(v, counts.shape) for k, v in by_type.items()})
+        return Measures(runs, {k: np.broadcast_to(v, counts.shape) for k, v in by_type.items()})
 
     def _tally(self, chosen: Ints) -> tuple[Ints, Floats, Floats, Floats]:
         """By type, the number selected, their total score and their lowest; and the grand total."""
-        shape, kinds = chosen.shape[:2], self._queues.kinds
+        shape, kinds = chosen.shape[:2], self._queues.type_count
         counts, totals = np.empty((*shape, kinds), dtype=np.int64), np.empty((*shape, kinds))
         lowest, total = np.empty((*shape, kinds)), np.empty(shape)
         for rows in cached_slices(chosen):
@@ -171,7 +175,7 @@ class _OneColumn:
             scores = take_rows(self.pools.true_scores[rows], people).reshape(chosen[rows].shape)
             spare = counts[rows].size  # a cell for vacant seats, after those of each group and type
             firsts = np.arange(0, spare, kinds).reshape(len(people), -1, 1)
-            cells = take_rows(self._queues.codes[rows], people).reshape(scores.shape) + firsts
+            cells = take_rows(self._queues.types[rows], people).reshape(scores.shape) + firsts
             if (chosen[rows, :, -1:] == VACANT).any():
                 vacant = chosen[rows] == VACANT
                 scores[vacant], cells[vacant] = 0, spare
@@ -201,7 +205,9 @@ class _OneColumn:
         reserve_and_quota = in_order(self._queues.between(0, counts))[:, None]
         return np.asarray((reserve_and_quota.view(np.uint64) <= ranks).all(axis=2))
 
-    def _indices(self, indices: Sequence[Entry], counts: Ints, full: Bools) -> dict[str, Array]:
+    def _indices(
+        self, indices: Sequence[ConfiguredPlugin], counts: Ints, full: Bools
+    ) -> dict[str, Array]:
         """Only of full groups, since a smaller one would look better."""
         values = {index.label: np.full(full.shape, np.nan) for index in indices}
         pools = full.nonzero()[0]
@@ -214,7 +220,7 @@ class _OneColumn:
         return values
 
 
-def evaluate(entry: Entry, argument: object, shape: tuple[int, ...]) -> Floats:
+def evaluate(entry: ConfiguredPlugin, argument: object, shape: tuple[int, ...]) -> Floats:
     """Call an index or a metric, which must return one number for each group."""
     with at(str(entry)):
         result: Any = entry(argument)
@@ -232,7 +238,7 @@ def evaluate(entry: Entry, argument: object, shape: tuple[int, ...]) -> Floats:
     return values.astype(float)
 
 
-def check_groups_stay_apart(index: Entry, size: int, target: Target) -> None:
+def check_groups_stay_apart(index: ConfiguredPlugin, size: int, target: Target) -> None:
     """An index that forgets `axis=-1` in one term mixes up a batch, yet has the right shape."""
     kinds = len(target.labels)
     counts = np.array([np.full(kinds, size // kinds), np.zeros(kinds, dtype=np.int64)])

@@ -7,11 +7,11 @@ from functools import cached_property
 from attrs import frozen
 
 from simdiv.arrays import Ints
-from simdiv.extension.entries import Entry
-from simdiv.extension.pools import Population
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.population import Population
+from simdiv.extension.process import Process
 from simdiv.extension.registry import BUILT_IN
-from simdiv.extension.trials import Process
-from simdiv.theory.goals import Column, Goal
+from simdiv.theory.target_set import Column, TargetSet
 
 # These are part of what a seed means, so changing them changes every result.
 _BLOCK_CELLS = 2**19
@@ -20,15 +20,15 @@ _DOUBLINGS = 3
 
 
 @frozen(eq=False)
-class Source:
+class PoolSource:
     """A population that has met its target, and so has its types in the target's order."""
 
-    entry: Entry
+    entry: ConfiguredPlugin
     population: Population
     labels: tuple[str, ...]
     recode: Ints | None
     """From the population's codes to ours, unless they are the same."""
-    goal: Goal
+    targets: TargetSet
     columns: Sequence[Column]
     shares: tuple[Fraction, ...] | None
 
@@ -52,24 +52,24 @@ class Plan:
     seed: int
     replications: int
     seats: int
-    source: Source
-    priority: Entry
-    process_entry: Entry
+    source: PoolSource
+    priority: ConfiguredPlugin
+    process_plugin: ConfiguredPlugin
     process: Process
-    policies: Sequence[Entry]
-    indices: Sequence[Entry]
-    metrics: Sequence[Entry]
+    policies: Sequence[ConfiguredPlugin]
+    indices: Sequence[ConfiguredPlugin]
+    metrics: Sequence[ConfiguredPlugin]
 
     @property
-    def entries(self) -> list[Entry]:
-        shared = [self.source.entry, self.priority, self.process_entry]
-        policies = [*self.policies, *self.process_entry.policies]
+    def entries(self) -> list[ConfiguredPlugin]:
+        shared = [self.source.entry, self.priority, self.process_plugin]
+        policies = [*self.policies, *self.process_plugin.policies]
         return [*shared, *policies, *self.own_priorities, *self.indices, *self.metrics]
 
     @cached_property
-    def own_priorities(self) -> list[Entry]:
+    def own_priorities(self) -> list[ConfiguredPlugin]:
         """Of the policies that have one."""
-        policies = [*self.policies, *self.process_entry.policies]
+        policies = [*self.policies, *self.process_plugin.policies]
         return list(dict.fromkeys(p.sees.priority for p in policies if p.sees.priority))
 
     @cached_property
@@ -80,16 +80,16 @@ class Plan:
     @property
     def can_draw_fewer(self) -> bool:
         """Whether the first pools of a block are the same if the rest are not drawn."""
-        by_score = (self.priority.offer.name, self.priority.offer.origin) == ("score", BUILT_IN)
+        by_score = (self.priority.plugin.name, self.priority.plugin.origin) == ("score", BUILT_IN)
         return self.source.population.is_sequential and by_score and not self.own_priorities
 
     @cached_property
     def uses_pool(self) -> bool:
         """Whether any target is the pool's shares."""
-        goals = (entry.goal for entry in (*self.policies, *self.process_entry.policies))
-        return any(goal and goal.uses_pool for goal in (self.source.goal, *goals))
+        target_sets = (entry.targets for entry in (*self.policies, *self.process_plugin.policies))
+        return any(targets and targets.uses_pool for targets in (self.source.targets, *target_sets))
 
     @property
     def rows(self) -> int:
         """In `runs` and `types` together, for each replication."""
-        return len(self.policies) * (1 + len(self.source.goal.rows))
+        return len(self.policies) * (1 + len(self.source.targets.rows))

@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.arrays import Ints, count_rows, sealed
-from simdiv.engine.caseloads import Caseload, selected_from
-from simdiv.engine.drawing import draw_pools
-from simdiv.engine.markets.drawn import match_drawn
+from simdiv.arrays import Ints, count_rows, read_only
+from simdiv.engine.drawing_pools import draw_pools
+from simdiv.engine.markets.simulated import match_drawn
 from simdiv.engine.plans import Plan
-from simdiv.engine.streams import stream
+from simdiv.engine.problem_sets import ProblemSet, selected_from
+from simdiv.engine.random_streams import stream
 from simdiv.errors import SimdivError, at, shown
-from simdiv.extension.entries import Entry
-from simdiv.extension.pools import Pool
-from simdiv.extension.questions import Clock, Question
-from simdiv.extension.trials import Event, Outcome, Trial
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.pool import Pool
+from simdiv.extension.process import LogLine, Outcome, Trial
+from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
 from simdiv.theory.target import Target
 
-_Story = Generator[Question, Ints, Outcome]
+_Story = Generator[SelectionRequest, Ints, Outcome]
 _Rng = Callable[[int], np.random.Generator]
-_Rngs = Callable[[Entry, int], np.random.Generator]
+_Rngs = Callable[[ConfiguredPlugin, int], np.random.Generator]
 
 
-class Trials:
+class TrialRunner:
     """Consecutive replications. A row is one of them, counted from `start`."""
 
     def __init__(self, plan: Plan, pools: Pool, start: int) -> None:
@@ -35,17 +35,17 @@ class Trials:
         self._first_fresh: dict[int, Pool] = {}
         self._unused_shares = Target(plan.source.labels, np.ones((1, len(plan.source.labels)), int))
 
-    def run(self, policy: Entry, log: list[Event] | None = None) -> list[Outcome]:
+    def run(self, policy: ConfiguredPlugin, log: list[LogLine] | None = None) -> list[Outcome]:
         """Each trial goes on to its next question; then one call answers them all."""
 
         @functools.cache
-        def rng(entry: Entry, row: int) -> np.random.Generator:
+        def rng(entry: ConfiguredPlugin, row: int) -> np.random.Generator:
             name = ("policy", policy.label) if entry is policy else ("process's", entry.label)
             return stream(self._plan.seed, *name, self._start + row)
 
-        rows, process = range(len(self._pools)), self._plan.process_entry
+        rows, process = range(len(self._pools)), self._plan.process_plugin
         stories = [self._story(row, policy, rng, log) for row in rows]
-        news: dict[int, Question | Outcome] = {}
+        news: dict[int, SelectionRequest | Outcome] = {}
         answers: dict[int, Ints | None] = dict.fromkeys(rows)
         with at("process"):
             while answers:
@@ -55,19 +55,26 @@ class Trials:
                     except SimdivError as error:
                         error.row = row
                         raise
-                asked = {row: q for row in answers if isinstance(q := news[row], Question)}
+                asked = {row: q for row in answers if isinstance(q := news[row], SelectionRequest)}
                 answers = {**self._answers(policy, asked, rng)} if asked else {}
         return [outcome for outcome in news.values() if isinstance(outcome, Outcome)]
 
-    def _story(self, row: int, policy: Entry, rng: _Rngs, log: list[Event] | None) -> _Story:
-        plan, source, clock, pool = self._plan, self._plan.source, Clock(), self._pools[row]
+    def _story(
+        self, row: int, policy: ConfiguredPlugin, rng: _Rngs, log: list[LogLine] | None
+    ) -> _Story:
+        plan, source, clock, pool = (
+            self._plan,
+            self._plan.source,
+            PausableEnvironment(),
+            self._pools[row],
+        )
         trial = Trial(
             labels=source.labels,
             seats=plan.seats,
             pool=_sealed(pool),
             rng=stream(plan.seed, "process", self._start + row),
             population_shares=source.shares,
-            goal=source.goal,
+            targets=source.targets,
             shares=self._shares(pool),
             uses_pool=plan.uses_pool,
             answer=lambda question: self._answers(policy, {row: question}, rng)[row],
@@ -80,9 +87,9 @@ class Trials:
         result: object = plan.process.simulate(trial)
         outcome = (yield from result) if isinstance(result, Generator) else result
         if not isinstance(outcome, Outcome):
-            raise plan.process_entry.fault(f"returned {shown(outcome)}, not trial.finish(...)")
+            raise plan.process_plugin.fault(f"returned {shown(outcome)}, not trial.finish(...)")
         if clock.loose_ends:
-            raise plan.process_entry.fault(
+            raise plan.process_plugin.fault(
                 "must `yield trial.ask(...)`, from `simulate` or from a process in `trial.env`, "
                 "and run that environment with `yield from trial.run(...)`"
             )
@@ -94,9 +101,11 @@ class Trials:
             return self._unused_shares
         return Target(labels, count_rows(pool.types[None], len(labels)))
 
-    def _answers(self, policy: Entry, asked: dict[int, Question], rng: _Rngs) -> dict[int, Ints]:
+    def _answers(
+        self, policy: ConfiguredPlugin, asked: dict[int, SelectionRequest], rng: _Rngs
+    ) -> dict[int, Ints]:
         """Each question goes to the trial's policy, unless it names one of the process's."""
-        groups: dict[Entry, dict[int, Question]] = defaultdict(dict)
+        groups: dict[ConfiguredPlugin, dict[int, SelectionRequest]] = defaultdict(dict)
         for row, question in asked.items():
             groups[question.policy or policy][row] = question
         answers: dict[int, Ints] = {}
@@ -106,18 +115,18 @@ class Trials:
         return answers
 
     def _answered_by(
-        self, policy: Entry, asked: dict[int, Question], capacity: int, rng: _Rng
+        self, policy: ConfiguredPlugin, asked: dict[int, SelectionRequest], capacity: int, rng: _Rng
     ) -> dict[int, Ints]:
-        rows, questions, process = list(asked), list(asked.values()), self._plan.process_entry
-        caseload = process.guard(_caseload, questions, capacity, lambda i: rng(rows[i]))
+        rows, questions, process = list(asked), list(asked.values()), self._plan.process_plugin
+        problem_set = process.guard(_problem_set, questions, capacity, lambda i: rng(rows[i]))
         try:
-            chosen = selected_from(caseload, policy)
+            chosen = selected_from(problem_set, policy)
         except SimdivError as error:
             error.row = None if error.row is None else rows[error.row]
             raise
-        ends = caseload.lengths.cumsum()
+        ends = problem_set.lengths.cumsum()
         cuts = np.append(0, chosen.searchsorted(ends))
-        positions = chosen - (ends - caseload.lengths).repeat(np.diff(cuts))
+        positions = chosen - (ends - problem_set.lengths).repeat(np.diff(cuts))
         pieces = itertools.pairwise(cuts.tolist())
         return {row: positions[low:high] for row, (low, high) in zip(rows, pieces, strict=True)}
 
@@ -132,22 +141,22 @@ class Trials:
             yield from _rows(_sealed(block))
 
 
-def _resume(process: Entry, story: _Story, answer: Any) -> Question | Outcome:
+def _resume(process: ConfiguredPlugin, story: _Story, answer: Any) -> SelectionRequest | Outcome:
     try:
         question: object = story.send(answer)
     except StopIteration as end:
         outcome: Outcome = end.value
         return outcome
-    if not isinstance(question, Question):
+    if not isinstance(question, SelectionRequest):
         raise process.fault(f"yielded {shown(question)}, not trial.ask(...)")
     question.clock.loose_ends -= 1
     return question
 
 
-def _caseload(questions: Sequence[Question], capacity: int, rng: _Rng) -> Caseload:
+def _problem_set(questions: Sequence[SelectionRequest], capacity: int, rng: _Rng) -> ProblemSet:
     types = [question.pool.types for question in questions]
     scores = np.concatenate([question.pool.scores for question in questions])
-    caseload = Caseload(
+    problem_set = ProblemSet(
         types=np.concatenate(types),
         scores=scores,
         lengths=np.array(list(map(len, types))),
@@ -162,9 +171,9 @@ def _caseload(questions: Sequence[Question], capacity: int, rng: _Rng) -> Caselo
             if all(key in question.pool._extras for question in questions)
         },
     )
-    if caseload.types.ndim != 1 or scores.shape != caseload.types.shape:
+    if problem_set.types.ndim != 1 or scores.shape != problem_set.types.shape:
         raise ValueError("a pool has one type and one score for each applicant")
-    return caseload
+    return problem_set
 
 
 def _rows(pools: Pool) -> Iterator[Pool]:
@@ -174,4 +183,6 @@ def _rows(pools: Pool) -> Iterator[Pool]:
 
 
 def _sealed(pool: Pool) -> Pool:
-    return Pool(sealed(pool.types), sealed(pool.scores), sealed(pool.true_scores), pool._extras)
+    return Pool(
+        read_only(pool.types), read_only(pool.scores), read_only(pool.true_scores), pool._extras
+    )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Array, Floats, Ints, sealed
-from simdiv.theory.goals import Column, Goal
+from simdiv.arrays import Array, Floats, Ints, read_only
 from simdiv.theory.target import Target
+from simdiv.theory.target_set import Column, TargetSet
 
 
 @frozen(eq=False)
@@ -16,7 +16,7 @@ class Attribute:
 
     labels: tuple[str, ...]
     """Of its categories."""
-    categories: Ints = field(converter=sealed)
+    categories: Ints = field(converter=read_only)
     """Each applicant's index into `labels`."""
 
 
@@ -25,12 +25,12 @@ class Margin:
     """One column's target. Counts are by category, and of the whole group, seated included."""
 
     labels: tuple[str, ...]
-    of_types: Ints = field(converter=sealed)
+    of_types: Ints = field(converter=read_only)
     """Each type's index into `labels`."""
-    reserves: Ints = field(converter=sealed)
-    quotas: Ints = field(converter=sealed)
-    entitlements: Floats = field(converter=sealed)
-    seated: Ints = field(converter=sealed)
+    reserves: Ints = field(converter=read_only)
+    quotas: Ints = field(converter=read_only)
+    entitlements: Floats = field(converter=read_only)
+    seated: Ints = field(converter=read_only)
 
     def _row(self, row: int) -> "Margin":
         counts = self.reserves, self.quotas, self.entitlements, self.seated
@@ -42,13 +42,13 @@ def attributes_of(columns: Sequence[Column], types: Array) -> dict[str, Attribut
 
 
 def margins_of(
-    goal: Goal, pool: Target, available: Ints, seats: int | Ints, seated: Ints
+    targets: TargetSet, pool: Target, available: Ints, seats: int | Ints, seated: Ints
 ) -> dict[str, Margin]:
     """Counts are (pools, the goal's types)."""
     found, sizes = {}, seated.sum(axis=1, keepdims=True) + seats
-    for margin in goal.margins:
+    for margin in targets.margins:
         column, held = margin.column, margin.column.totals(seated)
         target, low, high = margin.limits(pool, column.totals(available), seats, held)
-        of_types, due = column.of(np.arange(len(goal.labels))), target.entitlements(sizes).values
+        of_types, due = column.of(np.arange(len(targets.labels))), target.entitlements(sizes).values
         found[column.name] = Margin(column.labels, of_types, low, high, due, held)
     return found

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Floats, Ints, cached_slices
-from simdiv.errors import InputError, Problems, shown, suggestion
+from simdiv.errors import ErrorCollector, InputError, shown, suggestion
 from simdiv.labels import locate
 
 _T = TypeVar("_T")
@@ -98,16 +98,16 @@ class ByType(Generic[_T]):
     def for_labels(self, labels: Sequence[str], default: _T | None = None) -> tuple[_T, ...]:
         """A value for each label. Those that the table leaves out get the default."""
         values = [default if self._common is None else self._common] * len(labels)
-        problems = Problems()
+        errors = ErrorCollector()
         for label, position in zip(self._table, locate(self._table, labels), strict=True):
             if position is None:
-                problems.add(f"{shown(label)} is not a type{suggestion(label, labels)}")
+                errors.add(f"{shown(label)} is not a type{suggestion(label, labels)}")
             else:
                 values[position] = self._table[label]
         for label, value in zip(labels, values, strict=True):
             if value is None:
-                problems.add(f"there is no value for the type {shown(label)}")
-        problems.report()
+                errors.add(f"there is no value for the type {shown(label)}")
+        errors.report()
         return tuple(value for value in values if value is not None)
 
     def _check_labels(self, labels: Sequence[str]) -> None:
@@ -196,14 +196,14 @@ def _validated(name: str, parameters: _Parameters) -> Distribution:
     family = None if name in _DIRECT.keys() - {"constant"} else _scipy(name)
     shapes = (family.shapes or "").replace(",", " ").split() if family else []
     known = [*shapes, "loc", *([] if hasattr(family, "pmf") else ["scale"])]
-    given, problems = dict(parameters), Problems()
+    given, errors = dict(parameters), ErrorCollector()
     for key in given:
         if key not in known:
-            problems.add(f".{key}: {name} has no such parameter{suggestion(key, known)}")
+            errors.add(f".{key}: {name} has no such parameter{suggestion(key, known)}")
     for key in shapes:
         if key not in given:
-            problems.add(f"{name} needs the parameter {shown(key)}")
-    problems.report()
+            errors.add(f"{name} needs the parameter {shown(key)}")
+    errors.report()
 
     values = tuple((key, given[key]) for key in shapes)
     result = Distribution(name, values, given.get("loc", 0.0), given.get("scale", 1.0))

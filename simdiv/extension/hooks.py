@@ -13,7 +13,7 @@ Functions = Mapping[str, Callable[..., Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class Kind(Enum):
+class PluginKind(Enum):
     """What can be plugged in. The value is the plural, as in the hook's name."""
 
     policy = "policies"

@@ -20,11 +20,11 @@ import cattrs
 import numpy as np
 from cattrs.errors import BaseValidationError
 
-from simdiv.errors import InputError, Problems, listed, shown, suggestion
+from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
-from simdiv.extension.trials import Policy
+from simdiv.extension.process import Policy
 from simdiv.labels import tidy
-from simdiv.theory.weights import parse_weight
+from simdiv.theory.exact_numbers import parse_weight
 
 REQUIRED: Any = inspect.Parameter.empty
 
@@ -80,16 +80,16 @@ def convert_all(given: object, options: Mapping[str, Option], noun: str) -> dict
     """Check a table against the keys that it may hold. Keys left out stay out."""
     if not isinstance(given, Mapping):
         raise InputError(f"expected a table, not {shown(given)}")
-    converted, problems = {}, Problems()
+    converted, errors = {}, ErrorCollector()
     for key, value in given.items():
-        with problems.at(f".{key}"):
+        with errors.at(f".{key}"):
             if key not in options:
                 raise InputError(f"unknown {noun}{suggestion(key, options)}")
             converted[key] = convert(value, options[key].annotation)
     for key, option in options.items():
         if option.default is REQUIRED and key not in given:
-            problems.add(f".{key}: this {noun} is required")
-    problems.report()
+            errors.add(f".{key}: this {noun} is required")
+    errors.report()
     return converted
 
 
@@ -207,11 +207,11 @@ def _container(value: Any, kind: Any) -> Any:
 
 
 def _each(items: list[tuple[str, Any, Any]]) -> list[Any]:
-    converted, problems = [], Problems()
+    converted, errors = [], ErrorCollector()
     for place, item, kind in items:
-        with problems.at(place):
+        with errors.at(place):
             converted.append(convert(item, kind))
-    problems.report()
+    errors.report()
     return converted
 
 

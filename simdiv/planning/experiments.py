@@ -10,15 +10,15 @@ from attrs import frozen
 from simdiv import limits
 from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
 from simdiv.engine.plans import Plan
-from simdiv.errors import Problems, note, shown, suggestion
-from simdiv.extension.hooks import Kind
+from simdiv.errors import ErrorCollector, note, shown, suggestion
+from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import convert
-from simdiv.extension.paths import Sweep, flattened
 from simdiv.extension.registry import Registry
+from simdiv.extension.sweeps import Sweep, flattened
 from simdiv.planning import plugins
 from simdiv.planning.plugins import PluginFile
 from simdiv.planning.scenarios import LISTS, Planner
-from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, Written
+from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
 
 _MOST_PROBLEMS = 50
 
@@ -26,7 +26,7 @@ _MOST_PROBLEMS = 50
 @frozen(eq=False, kw_only=True)
 class Experiment:
     name: str
-    written: Written
+    written: RawSettings
     sweep: Sweep
     precision: Mapping[str, float]
     plans: Sequence[Plan]
@@ -35,34 +35,34 @@ class Experiment:
     data_files: Sequence[Path]
 
 
-def plan_experiment(written: Written) -> Experiment:
-    problems, settings = Problems(written.source), written.settings
+def plan_experiment(written: RawSettings) -> Experiment:
+    errors, settings = ErrorCollector(written.source), written.settings
     known = PER_SCENARIO | PER_EXPERIMENT
     for key in (key for key in settings if key not in known):
-        problems.add(f"{key}: unknown key{suggestion(key, known)}")
+        errors.add(f"{key}: unknown key{suggestion(key, known)}")
     general = {key: option.default for key, option in PER_EXPERIMENT.items()}
     for key in (key for key in general if key in settings):
-        with problems.at(key):
+        with errors.at(key):
             general[key] = convert(settings[key], known[key].annotation)
     sweep, files = Sweep(), []
-    with problems.at("sweep"):
+    with errors.at("sweep"):
         sweep = Sweep.parse(general["sweep"], list(PER_SCENARIO))
         limits.SCENARIOS.check(sweep.size)
     sweep = sweep if sweep.size <= limits.SCENARIOS.most else Sweep()
     for path in general["plugins"]:
-        with problems.at("plugins"):
+        with errors.at("plugins"):
             files.append(PluginFile.read(written.folder / path))
 
-    planner, ready = Planner(written, sweep, plugins.registry(files), problems), []
+    planner, ready = Planner(written, sweep, plugins.registry(files), errors), []
     for number, point in enumerate(sweep.points()):
         ready.append(planner.plan(number, point))
-        if len(problems) > _MOST_PROBLEMS:
+        if len(errors) > _MOST_PROBLEMS:
             break
-    if not problems:
-        _check_names(general, sweep, [plan for plan in ready if plan], problems)
-    if problems:
-        _point_out_strays(settings, problems)
-    problems.report()
+    if not errors:
+        _check_names(general, sweep, [plan for plan in ready if plan], errors)
+    if errors:
+        _point_out_strays(settings, errors)
+    errors.report()
     return Experiment(
         name=general["name"],
         written=written,
@@ -82,34 +82,36 @@ def next_count(done: int, most: int) -> int:
 
 
 def _check_names(
-    general: Mapping[str, Any], sweep: Sweep, plans: Sequence[Plan], problems: Problems
+    general: Mapping[str, Any], sweep: Sweep, plans: Sequence[Plan], errors: ErrorCollector
 ) -> None:
     if not (general["precision"] or general["labels"]):
         return
     entries = dict.fromkeys(entry for plan in plans for entry in plan.entries)
     measures = [
         *RUN_MEASURES,
-        *(e.label for e in entries if e.offer.kind in (Kind.index, Kind.metric)),
+        *(e.label for e in entries if e.plugin.kind in (PluginKind.index, PluginKind.metric)),
     ]
     measures += dict.fromkeys(name for plan in plans for name in plan.process.measures)
     for name in general["precision"].keys() - set(measures):
-        problems.add(f"precision.{name}: there is no such measure{suggestion(name, measures)}")
-    goals = dict.fromkeys(plan.source.goal for plan in plans)
+        errors.add(f"precision.{name}: there is no such measure{suggestion(name, measures)}")
+    target_sets = dict.fromkeys(plan.source.targets for plan in plans)
     known = {*measures, *TYPE_MEASURES, "share", "selection_rate", "time", *sweep.values}
     known |= {text for e in entries for text in (e.label, e.family, *e.varied)}
-    known |= {text for goal in goals for row in goal.rows for text in (*row, ": ".join(row))}
+    known |= {
+        text for targets in target_sets for row in targets.rows for text in (*row, ": ".join(row))
+    }
     for key, words in flattened(general["labels"]):
         if not isinstance(words, str):
-            problems.add(f"labels.{key}: expected text, not {shown(words)}")
+            errors.add(f"labels.{key}: expected text, not {shown(words)}")
         elif key not in known:
             note(f"labels.{key}: nothing in the run is called so{suggestion(key, sorted(known))}")
 
 
-def _point_out_strays(settings: Mapping[str, Any], problems: Problems) -> None:
+def _point_out_strays(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
     """In TOML, a line added at the end of a file belongs to its last table."""
     for name in "population", "priority", "process", "sweep", "labels":
         table = settings.get(name)
         for key, value in table.items() if isinstance(table, Mapping) else ():
             is_sweep = name == "sweep" and isinstance(value, list) and key not in LISTS
             if key != "name" and key in PER_SCENARIO | PER_EXPERIMENT and not is_sweep:
-                problems.hint = f"If {key} is a setting of the experiment, move it above [{name}]."
+                errors.hint = f"If {key} is a setting of the experiment, move it above [{name}]."

@@ -16,14 +16,14 @@ import pandas as pd
 
 from simdiv import builtin
 from simdiv.errors import PluginError, note
-from simdiv.extension.registry import BUILT_IN, Offer, Registry, offers_of
-from simdiv.planning.modules import Module, gather, imports_in, provide
+from simdiv.extension.registry import BUILT_IN, Plugin, Registry, plugins_of
+from simdiv.planning.user_modules import UserModule, gather, imports_in, provide
 from simdiv.sheets.files import read_bytes
 
 FILE_MODULE_PREFIX = "simdiv_file_"
 
 _loading = threading.RLock()
-_registered: list[tuple[object, list[Offer]]] = []
+_registered: list[tuple[object, list[Plugin]]] = []
 
 
 class PluginFile(NamedTuple):
@@ -31,7 +31,7 @@ class PluginFile(NamedTuple):
 
     path: Path
     source: bytes
-    modules: Mapping[str, Module]
+    modules: Mapping[str, UserModule]
 
     @classmethod
     def read(cls, path: Path) -> "PluginFile":
@@ -60,8 +60,8 @@ class PluginFile(NamedTuple):
             return sys.modules[name]
 
 
-def modules_of(files: Iterable[PluginFile]) -> dict[str, Module]:
-    found: dict[str, Module] = {}
+def modules_of(files: Iterable[PluginFile]) -> dict[str, UserModule]:
+    found: dict[str, UserModule] = {}
     for file in files:
         for name, module in file.modules.items():
             if found.setdefault(name, module).source != module.source:
@@ -77,7 +77,7 @@ def register(plugin: object) -> None:
 
     Registering it again, as when a notebook's cell is rerun, replaces what it offered.
     """
-    offers = offers_of(plugin, _origin(plugin))
+    offers = plugins_of(plugin, _origin(plugin))
     others = [entry for entry in _registered if not _supersedes(plugin, entry[0])]
     _registry(others).add(offers)
     _registered[:] = [*others, (plugin, offers)]
@@ -88,35 +88,35 @@ def registry(files: Iterable[PluginFile] = ()) -> Registry:
     found, files = _registry(_registered), list(files)
     provide(modules_of(files))
     for file in files:
-        found.add(offers_of(file.load(), file.path.name))
+        found.add(plugins_of(file.load(), file.path.name))
     return found
 
 
 def catalogue(found: Registry) -> pd.DataFrame:
     """A row for each name on offer."""
     rows = []
-    for offer in found:
-        options = (option.describe(name) for name, option in offer.options.items())
-        summary = (inspect.getdoc(offer.function) or "").partition("\n")[0]
-        rows.append((offer.kind.name, offer.name, ", ".join(options), offer.origin, summary))
+    for offered in found:
+        options = (option.describe(name) for name, option in offered.options.items())
+        summary = (inspect.getdoc(offered.function) or "").partition("\n")[0]
+        rows.append((offered.kind.name, offered.name, ", ".join(options), offered.origin, summary))
     return pd.DataFrame(rows, columns=["kind", "name", "options", "origin", "description"])
 
 
-def _registry(registered: list[tuple[object, list[Offer]]]) -> Registry:
+def _registry(registered: list[tuple[object, list[Plugin]]]) -> Registry:
     found = Registry()
-    found.add(_standing_offers(), refuse_rivals=False)
+    found.add(_built_in_and_installed(), refuse_rivals=False)
     for _, offers in registered:
         found.add(offers, refuse_rivals=False)
     return found
 
 
 @functools.cache
-def _standing_offers() -> list[Offer]:
-    offers = offers_of(builtin, BUILT_IN)
+def _built_in_and_installed() -> list[Plugin]:
+    offers = plugins_of(builtin, BUILT_IN)
     for entry in entry_points(group="simdiv"):
         origin = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
         try:
-            offers += offers_of(entry.load(), origin)
+            offers += plugins_of(entry.load(), origin)
         except (Exception, SystemExit) as error:
             note(f"the installed plugin {origin} was skipped: {type(error).__name__}: {error}")
     return offers

@@ -7,36 +7,38 @@ from typing import Any
 from attrs import evolve
 
 from simdiv import limits
-from simdiv.engine.drawing import draw_pools
+from simdiv.engine.drawing_pools import draw_pools
 from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
-from simdiv.engine.plans import Plan, Source
-from simdiv.engine.streams import stream
-from simdiv.errors import InputError, Problems, at, shown
-from simdiv.extension.entries import Entry, bind
-from simdiv.extension.hooks import Kind
+from simdiv.engine.plans import Plan, PoolSource
+from simdiv.engine.random_streams import stream
+from simdiv.errors import ErrorCollector, InputError, at, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin, configure
+from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
-from simdiv.extension.paths import Sweep, as_table, spelled, top_of, with_value
-from simdiv.extension.pools import Context
+from simdiv.extension.population import Context
+from simdiv.extension.process import Policy, Process, Scenario
 from simdiv.extension.registry import BUILT_IN, Registry
-from simdiv.extension.trials import Policy, Process, Scenario
-from simdiv.planning import sources
-from simdiv.planning.goals import check_bounds, margins_value
-from simdiv.planning.settings import PER_SCENARIO, Written, defaults, seats_from
+from simdiv.extension.sweeps import Sweep, as_table, setting_as_text, top_of, with_value
+from simdiv.planning import populations
+from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning.settings import PER_SCENARIO, RawSettings, defaults, seats_from
+from simdiv.planning.target_sets import check_bounds, margins_value
 from simdiv.planning.targets import labels_in, target_file, target_value
-from simdiv.planning.views import Outlook
 from simdiv.theory.target import Target
 
 KEYS = ("scenario", "replication", "policy", "family")
 
-LISTS = {"policies": Kind.policy, "indices": Kind.index, "metrics": Kind.metric}
+LISTS = {"policies": PluginKind.policy, "indices": PluginKind.index, "metrics": PluginKind.metric}
 _TRIED_FIRST, _TRIED_EVERY = 100, 37
 
 
 class Planner:
     """Builds each piece once for all the scenarios that share it. A faulty piece is None."""
 
-    def __init__(self, written: Written, sweep: Sweep, registry: Registry, problems: Problems):
-        self.written, self.registry, self.problems = written, registry, problems
+    def __init__(
+        self, written: RawSettings, sweep: Sweep, registry: Registry, errors: ErrorCollector
+    ):
+        self.written, self.registry, self.errors = written, registry, errors
         self.sweep = sweep.values
         self.data_files: dict[Path, None] = {}
         self._pieces: dict[Hashable, Any] = {}
@@ -50,7 +52,7 @@ class Planner:
             "target" in {*written.settings, *map(top_of, self.sweep)}
             and "margins" in self._defaults
         ):
-            problems.add("margins: it stands in place of target; give one of the two")
+            errors.add("margins: it stands in place of target; give one of the two")
 
     def plan(self, number: int, point: dict[str, int]) -> Plan | None:
         self._point, once = dict(point), self._once
@@ -61,9 +63,9 @@ class Planner:
             self._point |= {"types": self._kinds.setdefault(labels, len(self._kinds))}
             self._point |= {"size": population.size}
         aim = "margins" if "margins" in own else "target"
-        seen = once(aim, ("types", aim), self._outlook, population, aim, own[aim])
+        seen = once(aim, ("types", aim), self._common_targets, population, aim, own[aim])
         source = once(
-            aim, ("population", aim), sources.build_source, own["population"], population, seen
+            aim, ("population", aim), populations.build_source, own["population"], population, seen
         )
         rest = (
             "types",
@@ -73,9 +75,9 @@ class Planner:
         shared = once(
             "", rest, self._checked, own, aim, seen and seen[0], population and population.size
         )
-        if not self.problems and (number < _TRIED_FIRST or number % _TRIED_EVERY == 0):
+        if not self.errors and (number < _TRIED_FIRST or number % _TRIED_EVERY == 0):
             once("", ("population", aim, "priority"), _try_drawing, source, own["priority"])
-        if self.problems:
+        if self.errors:
             return None
         plain = {
             key: own[key] for key in ("seed", "replications", "priority", "indices", "metrics")
@@ -83,28 +85,28 @@ class Planner:
         return Plan(number=number, source=source, **plain, **shared)
 
     def _checked(
-        self, own: dict[str, Any], aim: str, outlook: Outlook, size: int
+        self, own: dict[str, Any], aim: str, common: CommonTargets, size: int
     ) -> dict[str, Any]:
         """The parts of a plan that depend on the population only by its types and its size."""
         once, types = self._once, ("types", aim)
-        policies = once("policies", (*types, "policies"), _with_goals, own["policies"], outlook)
-        entry = once("process", (*types, "process"), _with_policies, own["process"], outlook)
+        policies = once("policies", (*types, "policies"), _with_targets, own["policies"], common)
+        entry = once("process", (*types, "process"), _with_policies, own["process"], common)
         shape, seats = (
             (*types, "size", "seats"),
             once("seats", ("size", "seats"), seats_from, own["seats"], size),
         )
-        once(aim, shape, check_bounds, outlook.goal, seats)
-        process = once("process", (*shape, "process"), _process, entry, outlook, seats, size)
-        scenario = once("", shape, Outlook.scenario, outlook, seats, size)
-        once("priority", (*shape, "priority"), Entry.check, own["priority"], scenario)
+        once(aim, shape, check_bounds, common.targets, seats)
+        process = once("process", (*shape, "process"), _process, entry, common, seats, size)
+        scenario = once("", shape, CommonTargets.scenario, common, seats, size)
+        once("priority", (*shape, "priority"), ConfiguredPlugin.check, own["priority"], scenario)
         places, uses = (process and process.places) or seats, (*shape, "process", "policies")
-        once("policies", uses, _check_policies, policies, outlook, places, size)
-        once("process", uses, _check_timeline, process, outlook, policies)
+        once("policies", uses, _check_policies, policies, common, places, size)
+        once("process", uses, _check_timeline, process, common, policies)
         for key in "indices", "metrics":
-            once(key, (*shape, key), _check_measures, own[key], outlook, scenario)
+            once(key, (*shape, key), _check_measures, own[key], common, scenario)
         named = own["indices"], own["metrics"], entry, process
         once("", ("indices", "metrics", "process"), self._check_columns, *named)
-        return {"seats": seats, "process_entry": entry, "process": process, "policies": policies}
+        return {"seats": seats, "process_plugin": entry, "process": process, "policies": policies}
 
     def _once(
         self, place: str, uses: tuple[str, ...], build: Callable[..., Any], *parts: Any
@@ -119,18 +121,20 @@ class Planner:
                 with at(place):
                     self._pieces[key] = build(*parts)
             except InputError as error:
-                self.problems.hint = error.hint or self.problems.hint
+                self.errors.hint = error.hint or self.errors.hint
                 tops = {*uses, "population"} if {"types", "size"} & set(uses) else uses
                 swept = {path: self._point[path] for path in self.sweep if top_of(path) in tops}
                 self._complain(error.problems, swept)
         return self._pieces.get(key)
 
     def _complain(self, found: Iterable[str], swept: Mapping[str, int]) -> None:
-        values = ", ".join(f"{path} = {spelled(self.sweep[path][i])}" for path, i in swept.items())
+        values = ", ".join(
+            f"{path} = {setting_as_text(self.sweep[path][i])}" for path, i in swept.items()
+        )
         for problem in found:
             if problem not in self._said:
                 self._said.add(problem)
-                self.problems.add(f"{problem} (with {values})" if values else problem)
+                self.errors.add(f"{problem} (with {values})" if values else problem)
 
     def _setting(self, key: str) -> Any:
         value = self.written.settings.get(key, self._defaults[key])
@@ -147,7 +151,7 @@ class Planner:
             return self._margins(value)
         if key in LISTS:
             return self._entries(LISTS[key], value)
-        return self._bind(Kind[key], value)[0] if key in Kind.__members__ else value
+        return self._bind(PluginKind[key], value)[0] if key in PluginKind.__members__ else value
 
     def _target(self, written: object) -> object:
         self._watch(written)
@@ -165,27 +169,29 @@ class Planner:
         if path := target_file(target, self.written.folder):
             self.data_files[path] = None
 
-    def _outlook(self, population: Any, aim: str, value: object) -> object:
+    def _common_targets(self, population: Any, aim: str, value: object) -> object:
         swept = any(path.startswith("target.") for path in self.sweep)
-        return sources.build_outlook(population, {aim: value}, swept, self.written.folder)
+        return populations.build_common_targets(
+            population, {aim: value}, swept, self.written.folder
+        )
 
-    def _entries(self, kind: Kind, written: list[object]) -> list[Entry]:
-        entries: dict[str, Entry] = {}
-        problems = Problems()
+    def _entries(self, kind: PluginKind, written: list[object]) -> list[ConfiguredPlugin]:
+        entries: dict[str, ConfiguredPlugin] = {}
+        errors = ErrorCollector()
         for position, item in enumerate(written):
-            with problems.at(_place(item, position)):
+            with errors.at(_place(item, position)):
                 for entry in self._bind(kind, item):
                     if entries.setdefault(entry.label, entry) is not entry:
                         raise InputError(
                             f"the label {shown(entry.label)} is taken; give it another"
                         )
-        if kind is Kind.policy and not written:
-            problems.add("there must be at least one")
-        problems.report()
+        if kind is PluginKind.policy and not written:
+            errors.add("there must be at least one")
+        errors.report()
         return list(entries.values())
 
-    def _bind(self, kind: Kind, written: object) -> list[Entry]:
-        entries = bind(kind, written, self.registry, self.written.folder)
+    def _bind(self, kind: PluginKind, written: object) -> list[ConfiguredPlugin]:
+        entries = configure(kind, written, self.registry, self.written.folder)
         nested = [*entries, *(policy for entry in entries for policy in entry.policies)]
         for entry in [*nested, *(entry.sees.priority for entry in nested if entry.sees.priority)]:
             self._watch(entry.sees.target)
@@ -193,83 +199,97 @@ class Planner:
             self.data_files |= dict.fromkeys(paths)
         return entries
 
-    def _population(self, entry: Entry) -> Any:
-        return sources.build_population(entry, Context(self.written.folder))
+    def _population(self, entry: ConfiguredPlugin) -> Any:
+        return populations.build_population(entry, Context(self.written.folder))
 
     def _check_columns(
-        self, indices: list[Entry], metrics: list[Entry], process_entry: Entry, process: Process
+        self,
+        indices: list[ConfiguredPlugin],
+        metrics: list[ConfiguredPlugin],
+        process_plugin: ConfiguredPlugin,
+        process: Process,
     ) -> None:
-        taken, problems = {*KEYS, *self.sweep, *RUN_MEASURES}, Problems()
-        columns = [(name, process_entry) for name in process._columns]
+        taken, errors = {*KEYS, *self.sweep, *RUN_MEASURES}, ErrorCollector()
+        columns = [(name, process_plugin) for name in process._columns]
         for name, entry in columns + [(entry.label, entry) for entry in (*indices, *metrics)]:
             if name in taken:
-                problems.add(f"{entry}: the label {shown(name)} collides with another column")
+                errors.add(f"{entry}: the label {shown(name)} collides with another column")
             taken.add(name)
-        problems.report()
+        errors.report()
 
 
 def _place(item: object, position: int) -> str:
     table = as_table(item) if isinstance(item, Mapping) else {}
-    return f".{spelled(table['name'])}" if "name" in table else f"[{position}]"
+    return f".{setting_as_text(table['name'])}" if "name" in table else f"[{position}]"
 
 
-def _with_goals(policies: list[Entry], outlook: Outlook) -> list[Entry]:
-    found, problems = [], Problems()
+def _with_targets(
+    policies: list[ConfiguredPlugin], common: CommonTargets
+) -> list[ConfiguredPlugin]:
+    found, errors = [], ErrorCollector()
     for policy in policies:
-        with problems.at(f".{policy.label}"):
-            found.append(outlook.with_goal(policy))
-    problems.report()
+        with errors.at(f".{policy.label}"):
+            found.append(common.with_targets(policy))
+    errors.report()
     return found
 
 
-def _with_policies(process: Entry, outlook: Outlook) -> Entry:
+def _with_policies(process: ConfiguredPlugin, common: CommonTargets) -> ConfiguredPlugin:
     options = dict(process.options)
     for key, value in options.items():
         if isinstance(value, Policy):
             with at(f".{key}"):
-                options[key] = Policy(outlook.with_goal(value._entry))
+                options[key] = Policy(common.with_targets(value._entry))
     return evolve(process, options=options) if process.policies else process
 
 
-def _process(entry: Entry, outlook: Outlook, seats: int, pool_size: int) -> Process:
-    entry.check(scenario := outlook.scenario(seats, pool_size))
+def _process(entry: ConfiguredPlugin, common: CommonTargets, seats: int, pool_size: int) -> Process:
+    entry.check(scenario := common.scenario(seats, pool_size))
     for key, value in entry.options.items():
         if isinstance(value, Policy):
             with at(f".{key}"):
-                outlook.check(value._entry, seats, pool_size)
+                common.check(value._entry, seats, pool_size)
     process = entry(scenario)
     if not isinstance(process, Process):
         raise entry.fault(f"returned {shown(process)}, not a simdiv.Process")
     return process
 
 
-def _check_policies(policies: list[Entry], outlook: Outlook, seats: int, pool_size: int) -> None:
-    problems = Problems()
+def _check_policies(
+    policies: list[ConfiguredPlugin], common: CommonTargets, seats: int, pool_size: int
+) -> None:
+    errors = ErrorCollector()
     for policy in policies:
-        with problems.at(f".{policy.label}"):
-            outlook.check(policy, seats, pool_size)
-    problems.report()
+        with errors.at(f".{policy.label}"):
+            common.check(policy, seats, pool_size)
+    errors.report()
 
 
-def _check_measures(entries: list[Entry], outlook: Outlook, scenario: Scenario) -> None:
+def _check_measures(
+    entries: list[ConfiguredPlugin], common: CommonTargets, scenario: Scenario
+) -> None:
     """They see the types that the target is on, and every column."""
-    problems, goal = Problems(), outlook.goal
+    errors, targets = ErrorCollector(), common.targets
     for entry in entries:
-        with problems.at(f".{entry.label}"):
-            is_index = entry.offer.kind is Kind.index
-            for labels in [m.column.labels for m in goal.margins] if is_index else [goal.labels]:
+        with errors.at(f".{entry.label}"):
+            is_index = entry.plugin.kind is PluginKind.index
+            for labels in (
+                [m.column.labels for m in targets.margins] if is_index else [targets.labels]
+            ):
                 entry.check(evolve(scenario, labels=labels))
-                if is_index and entry.offer.origin != BUILT_IN:
+                if is_index and entry.plugin.origin != BUILT_IN:
                     even = Target.of(labels, [1] * len(labels))
                     check_groups_stay_apart(entry, scenario.seats, even)
-    problems.report()
+    errors.report()
 
 
-def _check_timeline(process: Process, outlook: Outlook, policies: list[Entry]) -> None:
-    limits.TIMELINE.check(process.samples * len(outlook.types.labels) * len(policies))
+def _check_timeline(
+    process: Process, common: CommonTargets, policies: list[ConfiguredPlugin]
+) -> None:
+    limits.TIMELINE.check(process.samples * len(common.types.labels) * len(policies))
 
 
-def _try_drawing(source: Source, priority: Entry) -> None:
+def _try_drawing(source: PoolSource, priority: ConfiguredPlugin) -> None:
     """One trial pool finds impossible draws before anything is written."""
     if source.population.size <= 100_000:
         draw_pools(source, priority, stream("trial"), 1)

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 from attrs import evolve, frozen
 
 from simdiv import limits
-from simdiv.errors import InputError, Problems, at, counted, shown
+from simdiv.errors import ErrorCollector, InputError, at, counted, shown
 from simdiv.extension.options import REQUIRED, Between, Option
 from simdiv.sheets.files import decode, read_bytes
-from simdiv.theory.weights import in_seats, parse_amount
+from simdiv.theory.exact_numbers import in_seats, parse_amount
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -71,14 +71,14 @@ def defaults(settings: Mapping[str, Any], swept: Iterable[str]) -> dict[str, Any
 
 
 @frozen
-class Written:
+class RawSettings:
     settings: Mapping[str, Any]
     folder: Path
     """What its paths are relative to."""
     source: str
     """What to call it in a message."""
 
-    def overridden(self, plugins: Sequence[Path] = (), **values: object) -> "Written":
+    def overridden(self, plugins: Sequence[Path] = (), **values: object) -> "RawSettings":
         """With further plugin files, and with each value that is not None in place of its own."""
         settings = {**self.settings, **{key: v for key, v in values.items() if v is not None}}
         sweep, listed = settings.get("sweep"), settings.get("plugins", [])
@@ -97,20 +97,20 @@ def relative(path: Path, start: Path) -> str:
         return str(path.resolve())
 
 
-def read_settings(experiment: ExperimentLike) -> Written:
+def read_settings(experiment: ExperimentLike) -> RawSettings:
     if isinstance(experiment, Mapping):
         with at("the experiment"):
             _check_depth(experiment)
-        return Written(experiment, Path(), "the experiment")
+        return RawSettings(experiment, Path(), "the experiment")
     if not isinstance(experiment, str | os.PathLike):
         raise InputError(f"an experiment is a path or a dict, not {shown(experiment)}")
     path = Path(experiment)
-    data, problems = read_bytes(path, limits.EXPERIMENT_BYTES.most + 1), Problems(str(path))
-    with problems.at():
+    data, errors = read_bytes(path, limits.EXPERIMENT_BYTES.most + 1), ErrorCollector(str(path))
+    with errors.at():
         limits.EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
         settings = parse_toml(decode(data, advice="save it as UTF-8"))
-    problems.report()
-    return Written({"name": path.stem} | settings, path.parent, str(path))
+    errors.report()
+    return RawSettings({"name": path.stem} | settings, path.parent, str(path))
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from simdiv.arrays import Ints
 from simdiv.errors import InputError, closest, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets.reading import Dialect
-from simdiv.sheets.weights import WeightsFile
-from simdiv.theory.parsing import Aim, parse_target
+from simdiv.sheets.target_files import TargetFile
+from simdiv.theory.written_target import WrittenTarget, parse_target
 
 _T = TypeVar("_T")
 _FILE = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
@@ -35,15 +35,15 @@ def target_value(
     encoding: str | None = None,
     dialect: Dialect | None = None,
 ) -> Any:
-    """A path as a `WeightsFile`, and an inline list as its weights. Others are left as they are.
+    """A path as a `TargetFile`, and an inline list as its weights. Others are left as they are.
 
     `dialect` is the target file's own; `encoding` is another file's, to try if this one is unclear.
     """
     if path := target_file(target, folder):
         return (
-            WeightsFile.open(path, dialect)
+            TargetFile.open(path, dialect)
             if dialect
-            else read_file(WeightsFile.open, path, encoding)
+            else read_file(TargetFile.open, path, encoding)
         )
     if isinstance(target, pd.DataFrame):
         raise InputError("give a Series of weights by label, as in frame.set_index(label)[weight]")
@@ -61,10 +61,12 @@ def read_file(read: Callable[[Path, Dialect], _T], path: Path, encoding: str | N
         raise _without_flags(error) from None
 
 
-def aim_of(value: object, columns: Sequence[str], present: Collection[object]) -> Aim:
+def written_target(
+    value: object, columns: Sequence[str], present: Collection[object]
+) -> WrittenTarget:
     """From what `target_value` gave, now that the labels which people have are known."""
     try:
-        weights = value.weights(columns, present) if isinstance(value, WeightsFile) else value
+        weights = value.weights(columns, present) if isinstance(value, TargetFile) else value
     except InputError as error:
         raise _without_flags(error) from None
     return parse_target(weights, columns)
@@ -73,7 +75,7 @@ def aim_of(value: object, columns: Sequence[str], present: Collection[object]) -
 def labels_in(value: object, columns: Sequence[str] = ()) -> Collection[object]:
     """The labels that a target may list. Unless it is a file, it is checked too."""
     return (
-        value.words if isinstance(value, WeightsFile) else parse_target(value, columns).labels or ()
+        value.words if isinstance(value, TargetFile) else parse_target(value, columns).labels or ()
     )
 
 
@@ -111,7 +113,7 @@ def parse_list(text: str) -> dict[str, str] | list[str]:
 
 
 def arrange(
-    aim: Aim, present: Sequence[str], sizes: Sequence[str] = (), *, warn: bool = True
+    aim: WrittenTarget, present: Sequence[str], sizes: Sequence[str] = (), *, warn: bool = True
 ) -> tuple[tuple[str, ...], Ints]:
     """The types in the target's order, and the new code of each label that is present."""
     labels, positions = aim.arrange(present, sizes)

@@ -11,17 +11,17 @@ from attrs import evolve
 
 from simdiv.analysis.results import Results
 from simdiv.engine.plans import Plan
-from simdiv.engine.simulating import block_of_pools, measure_pools, select_once
-from simdiv.engine.trials import Trials
+from simdiv.engine.replications import block_of_pools, measure_pools, select_once
+from simdiv.engine.trials import TrialRunner
 from simdiv.errors import InputError, SimdivError, at, note
 from simdiv.extension.options import convert
-from simdiv.extension.queues import Queues
-from simdiv.extension.trials import Event
+from simdiv.extension.process import LogLine
+from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning.experiments import Experiment, plan_experiment
-from simdiv.planning.modules import withdraw
-from simdiv.planning.settings import ExperimentLike, Written, read_settings
-from simdiv.storage.code import code_of
-from simdiv.storage.describing import manifest_of
+from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
+from simdiv.planning.user_modules import withdraw
+from simdiv.storage.new_manifest import manifest_of
+from simdiv.storage.plugin_code import code_of
 from simdiv.storage.store import read_store, with_imports_of
 from simdiv.theory.target import Target
 
@@ -92,11 +92,15 @@ def replay_plan(plan: Plan, replication: int) -> Replay:
         *[("score", pools.scores[0]), ("true_score", pools.true_scores[0])],
         *((name, pools._extras[name][0]) for name in source.population.signals),
     ]
-    queues, logs, failure = Queues(pools.types, len(source.labels)), dict[str, list[Event]](), None
+    queues, logs, failure = (
+        TypeQueues(pools.types, len(source.labels)),
+        dict[str, list[LogLine]](),
+        None,
+    )
     try:
         for policy in plan.policies:
             if plan.process.simulate:
-                (end,) = Trials(plan, pools, replication).run(
+                (end,) = TrialRunner(plan, pools, replication).run(
                     policy, logs.setdefault(policy.label, [])
                 )
                 if end.selected is None or _POSITION not in end.pool._extras:
@@ -115,7 +119,7 @@ def replay_plan(plan: Plan, replication: int) -> Replay:
         failure = error
     applicants = pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
     lines = [(policy, *event) for policy, log in logs.items() for event in log]
-    events = pd.DataFrame(lines, columns=["policy", *Event._fields]) if logs else None
+    events = pd.DataFrame(lines, columns=["policy", *LogLine._fields]) if logs else None
     return Replay(applicants, events, failure)
 
 
@@ -124,7 +128,7 @@ def _as_stored(folder: Path, plugins: Sequence[Path]) -> Experiment:
     stored = store.manifest
     if not stored.replayable:
         raise InputError(f"{folder} was run with a function or a DataFrame, which it does not hold")
-    written = Written(stored.written, (folder / stored.folder).resolve(), str(folder))
+    written = RawSettings(stored.written, (folder / stored.folder).resolve(), str(folder))
     experiment = plan_experiment(written.overridden(plugins))
     now = with_imports_of(store, manifest_of(experiment, code_of(experiment), folder))
     for change in stored.changed_inputs(now):

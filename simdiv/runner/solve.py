@@ -11,11 +11,11 @@ from simdiv.analysis.overview import pick
 from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, listed, note, shown, suggestion
 from simdiv.extension.options import convert
-from simdiv.extension.paths import Sweep
+from simdiv.extension.sweeps import Sweep
 from simdiv.planning.experiments import plan_experiment
-from simdiv.planning.modules import withdraw
-from simdiv.planning.settings import ExperimentLike, Written, read_settings
-from simdiv.runner.experiments import run_experiment
+from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
+from simdiv.planning.user_modules import withdraw
+from simdiv.runner.run import run_experiment
 
 _SIDES = ("mean", "ci_low", "ci_high")
 _MOST_STEPS = 40
@@ -73,7 +73,7 @@ def solve(
 
 
 def solve_written(
-    written: Written,
+    written: RawSettings,
     setting: str,
     between: Sequence[float],
     measure: str,
@@ -94,7 +94,7 @@ def solve_written(
         if others := [path for path in swept.values if path != setting]:
             raise InputError(f"solve needs one scenario; give {listed(others)} one value each")
 
-    def with_setting(value: float) -> Written:
+    def with_setting(value: float) -> RawSettings:
         return evolve(written, settings={**written.settings, "sweep": {setting: [value]}})
 
     is_whole = low.is_integer() and high.is_integer() and not _plans(with_setting(low + 0.5))
@@ -121,7 +121,7 @@ def solve_written(
     return _Search(gaps, low, high, is_whole).solution()
 
 
-def _plans(written: Written) -> bool:
+def _plans(written: RawSettings) -> bool:
     try:
         plan_experiment(written)
     except InputError:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from attrs import Factory, frozen
 
-from simdiv.engine.bundles import cells_if_short, simulate_together
 from simdiv.engine.plans import Plan
-from simdiv.engine.simulating import Pace, Rows, simulate
+from simdiv.engine.replications import ReplicationRows, StepSize, simulate
+from simdiv.engine.scenario_batches import cells_if_short, simulate_together
 from simdiv.errors import SimdivError
-from simdiv.planning.modules import all_loaded
-from simdiv.storage.parts import Layout, Part, Span, encode
+from simdiv.planning.user_modules import all_loaded
+from simdiv.storage.parts import Part, ReplicationRange, TableLayout, encode
 
 PART_ROWS = 500_000
 _BUNDLE_CELLS, _MOST_BUNDLED = 2**20, 1024
@@ -25,13 +25,13 @@ _BUNDLE_CELLS, _MOST_BUNDLED = 2**20, 1024
 @frozen(eq=False)
 class Job:
     plans: Sequence[Plan]
-    layout: Layout
+    layout: TableLayout
     reports_imports: bool = False
-    _paces: dict[int, Pace] = Factory(dict)
+    _paces: dict[int, StepSize] = Factory(dict)
 
-    def steps(self, spans: Iterable[Span]) -> Iterator[Rows]:
+    def steps(self, spans: Iterable[ReplicationRange]) -> Iterator[ReplicationRows]:
         """In order. Short spans are gathered, and simulated together."""
-        short, room = list[Span](), _BUNDLE_CELLS
+        short, room = list[ReplicationRange](), _BUNDLE_CELLS
         for span in spans:
             cells = cells_if_short(self.plans[span.scenario], span.start, span.stop)
             if cells is None or cells > room:
@@ -44,28 +44,28 @@ class Job:
                 room -= max(cells, _BUNDLE_CELLS // _MOST_BUNDLED)
         yield from self._together(short)
 
-    def _together(self, spans: list[Span]) -> Iterable[Rows]:
+    def _together(self, spans: list[ReplicationRange]) -> Iterable[ReplicationRows]:
         if len(spans) > 1:
             with suppress(SimdivError):  # one by one, the failure shows where it belongs
                 return simulate_together([(self.plans[span.scenario], span.stop) for span in spans])
         return itertools.chain.from_iterable(map(self._alone, spans))
 
-    def _alone(self, span: Span) -> Iterator[Rows]:
+    def _alone(self, span: ReplicationRange) -> Iterator[ReplicationRows]:
         """A scenario's pace is kept from one task to the next."""
         plan = self.plans[span.scenario]
-        pace = self._paces.setdefault(span.scenario, Pace(plan))
+        pace = self._paces.setdefault(span.scenario, StepSize(plan))
         return simulate(plan, span.start, span.stop, pace)
 
 
 class Task(NamedTuple):
-    spans: Sequence[Span]
+    spans: Sequence[ReplicationRange]
     seconds: float
     """After which it hands back what it has, so that little work is ever at risk."""
 
 
-class Done(NamedTuple):
+class TaskResult(NamedTuple):
     part: Part | None
-    unfinished: Sequence[Span]
+    unfinished: Sequence[ReplicationRange]
     seconds: float
     error: SimdivError | None
     imported: Mapping[str, str] = {}
@@ -75,9 +75,15 @@ class Done(NamedTuple):
         return sum(span.size for span in self.part.spans) if self.part else 0
 
 
-def perform(job: Job, task: Task, progress: Callable[[int], None] = lambda _: None) -> Done:
+def perform(job: Job, task: Task, progress: Callable[[int], None] = lambda _: None) -> TaskResult:
     _keep_freed_memory()
-    began, steps, left, error, rows = time.perf_counter(), list[Rows](), deque(task.spans), None, 0
+    began, steps, left, error, rows = (
+        time.perf_counter(),
+        list[ReplicationRows](),
+        deque(task.spans),
+        None,
+        0,
+    )
     try:
         for step in job.steps(task.spans):
             steps.append(step)
@@ -94,7 +100,7 @@ def perform(job: Job, task: Task, progress: Callable[[int], None] = lambda _: No
         error = failure
     part = encode(job.layout, steps) if steps else None
     imported = all_loaded() if job.reports_imports else {}
-    return Done(part, list(left), time.perf_counter() - began, error, imported)
+    return TaskResult(part, list(left), time.perf_counter() - began, error, imported)
 
 
 @functools.cache

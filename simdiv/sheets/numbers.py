@@ -20,7 +20,7 @@ _OUT_OF = r"(?i)^\s*(-?[\d.,]+)\s*(?:/|out of)\s*([\d.,]+)\s*$"
 _RANK = r"(?i)^\s*'?(=|T-?|#|joint )?\s*(\d+)\s*(st|nd|rd|th|º|°)?\s*(=|T|\(tied?\))?\s*$"
 
 
-class Spelling:
+class NumberSpelling:
     """A column of text, read both ways, so that its own cells can settle which was meant."""
 
     def __init__(self, column: "pd.Series[Any]") -> None:

@@ -14,12 +14,12 @@ import pyarrow.parquet as pq
 from attrs import evolve, frozen
 
 from simdiv.arrays import Bools
-from simdiv.errors import InputError, Problems, abridged, counted, listed, note, shown
+from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import tidy
+from simdiv.sheets.dataframes import as_dataframe
 from simdiv.sheets.files import decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
-from simdiv.sheets.frames import typed
 from simdiv.sheets.sheet import Sheet, blank
 
 Table = pd.DataFrame | str | os.PathLike[str]
@@ -62,7 +62,7 @@ def read_sheet(
         sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
     )
     loaded = open_sheet(path, dialect)
-    frame = typed(loaded)
+    frame = as_dataframe(loaded)
     # Columns left as text may yet be used as scores, and must then be read the same way.
     frame.attrs["simdiv"] = {"delimiter": loaded.delimiter, "decimal": decimal}
     return frame
@@ -82,10 +82,10 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
-    data, problems = read_bytes(path), Problems(str(path))
-    with problems.at():
+    data, errors = read_bytes(path), ErrorCollector(str(path))
+    with errors.at():
         sheet = _parse(path, data, dialect, Header(dialect.header_row, tuple(wanted)))
-    problems.report()
+    errors.report()
     return evolve(sheet, digest=hashlib.sha256(data).hexdigest())
 
 
@@ -133,7 +133,7 @@ def _trimmed(cells: Cells) -> pd.DataFrame:
     """Name the columns, and drop empty rows and the columns with neither name nor content."""
     body, names = cells.body, list(map(tidy, cells.header))
     used = [i for i, name in enumerate(names) if name or not blank(body.iloc[:, i]).all()]
-    table = used[: _before_strays(body.columns[used], [names[i] for i in used])]
+    table = used[: _columns_before_gap(body.columns[used], [names[i] for i in used])]
     empty = _empty_rows(body, table)
     if len(table) < len(used) and (strays := empty & ~_empty_rows(body, used[len(table) :])).any():
         texts = filter(None, map(tidy, body[strays].iloc[:5].to_numpy().ravel()))
@@ -145,7 +145,7 @@ def _trimmed(cells: Cells) -> pd.DataFrame:
     return body.iloc[:, kept].set_axis(headers, axis=1)
 
 
-def _before_strays(numbers: Sequence[Any] | pd.Index, names: Sequence[str]) -> int:
+def _columns_before_gap(numbers: Sequence[Any] | pd.Index, names: Sequence[str]) -> int:
     """How many columns there are before unnamed ones that a gap parts from the table."""
     after_names = max((i + 1 for i, name in enumerate(names) if name), default=1)
     gaps = (i for i in range(after_names, len(names)) if numbers[i] > numbers[i - 1] + _GAP)

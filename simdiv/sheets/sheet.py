@@ -13,7 +13,7 @@ from simdiv.arrays import Bools, Floats, Ints
 from simdiv.errors import InputError, abridged, listed, named, note, shown, suggestion
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
-from simdiv.sheets.numbers import Spelling
+from simdiv.sheets.numbers import NumberSpelling
 
 SAMPLE = 200
 ERRORS = (
@@ -118,7 +118,7 @@ class Sheet:
         plain_is_safe = self.decimal == "." or (self.decimal is None and self.delimiter == ",")
         if plain_is_safe and (values := numbers.plain_numbers(column)) is not None:
             return values
-        spelling = Spelling(column)
+        spelling = NumberSpelling(column)
         mark = self.decimal or self._decimal_mark(spelling, others)
         values, doubtful = spelling.numbers(mark, others), spelling.doubtful()
         if not (quietly or self.decimal) and (large := doubtful & (np.abs(values) >= 1000)).any():
@@ -126,7 +126,7 @@ class Sheet:
             note(f"column {shown(column.name)}: read {spelling.cell(first)} as {values[first]:g}")
         return values
 
-    def _decimal_mark(self, spelling: Spelling, others: Floats) -> str:
+    def _decimal_mark(self, spelling: NumberSpelling, others: Floats) -> str:
         marks = set(evidence := spelling.evidence())
         if len(marks) > 1:
             point, comma = (spelling.cell(evidence[mark]) for mark in ".,")
@@ -160,10 +160,10 @@ def _is_text(column: "pd.Series[Any]") -> bool:
     return infer_dtype(column, skipna=True) == "string"
 
 
-def numeric_spelling(column: "pd.Series[Any]") -> Spelling | None:
+def numeric_spelling(column: "pd.Series[Any]") -> NumberSpelling | None:
     """The column read both ways, if one of them makes a number of every cell that is filled."""
     if not _is_text(column):
         return None
-    spelling, filled = Spelling(column), ~blank(column)
+    spelling, filled = NumberSpelling(column), ~blank(column)
     numeric = any(not np.isnan(values[filled]).any() for values in spelling.readings.values())
     return spelling if numeric else None

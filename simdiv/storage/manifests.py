@@ -17,13 +17,13 @@ import pandas as pd
 
 from simdiv.errors import InputError, shown
 from simdiv.extension.options import convert
-from simdiv.extension.paths import spelled
+from simdiv.extension.sweeps import setting_as_text
 from simdiv.labels import tidy
 from simdiv.storage.fingerprints import Fingerprint
-from simdiv.storage.parts import TABLES, Layout, column_values
+from simdiv.storage.parts import TABLES, TableLayout, column_values
 
 FORMAT = 2
-"""Format 2 adds the keys of `Layout` that have a default. A run that uses none is in format 1."""
+"""Format 2 adds the keys of `TableLayout` that have a default. A run without them is format 1."""
 
 _NOT_A_FILE = "from Python"
 NUMERICAL = ("simdiv", "numpy", "scipy", "simpy")
@@ -40,7 +40,7 @@ class Manifest:
     hashes: dict[str, str]
     """Of data files, plugin files, and the code of other plugins."""
     type_orders: list[list[str]]
-    layout: Layout
+    layout: TableLayout
 
     @property
     def replayable(self) -> bool:
@@ -48,11 +48,13 @@ class Manifest:
 
     def to_json(self) -> str:
         fields = dict[str, Any](format="simdiv", format_version=FORMAT) | attrs.asdict(self)
-        added = [field.name for field in attrs.fields(Layout) if field.default == ()]
+        added = [field.name for field in attrs.fields(TableLayout) if field.default == ()]
         if not any(fields["layout"][name] for name in added):
             fields["format_version"] = 1
             fields["layout"] = {k: v for k, v in fields["layout"].items() if k not in added}
-        return json.dumps(plain(fields), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        return (
+            json.dumps(as_json_value(fields), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        )
 
     @classmethod
     def from_json(cls, data: bytes) -> "Manifest":
@@ -64,7 +66,7 @@ class Manifest:
             layout = fields["layout"]
             layout["sweep"] = {path: column_values(v) for path, v in layout["sweep"].items()}
             convert(fields, cls)
-            manifest = cls(**fields | {"layout": Layout(**layout)})
+            manifest = cls(**fields | {"layout": TableLayout(**layout)})
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             manifest = None
         if number > FORMAT:
@@ -108,13 +110,14 @@ class Manifest:
         ):  # order and spelling decide scenario numbers and labels
             before, now = (getattr(each.layout, name) for each in (self, new))
             if not found and json.dumps(before) != json.dumps(now):
-                yield f"{name} was {spelled(before)}, and is now {spelled(now)}"
+                yield f"{name} was {setting_as_text(before)}, and is now {setting_as_text(now)}"
         before, now = (each.settings.get("precision", {}) for each in (self, new))
         if now and not (
             before and all(float(now.get(k, "inf")) <= float(v) for k, v in before.items())
         ):
-            was = spelled(before) if before else "unset"
-            yield f"precision was {was}, and can be tightened, but not changed to {spelled(now)}"
+            was = setting_as_text(before) if before else "unset"
+            wanted = setting_as_text(now)
+            yield f"precision was {was}, and can be tightened, but not changed to {wanted}"
         yield from self.changed_inputs(new)
 
     def changed_inputs(self, new: "Manifest") -> Iterator[str]:
@@ -132,7 +135,7 @@ def versions() -> dict[str, str]:
     return found | {"python": ".".join(map(str, sys.version_info[:3]))}
 
 
-def plain(value: Any) -> Any:
+def as_json_value(value: Any) -> Any:
     """As JSON holds it. Whatever a file could not have held is reduced to a digest."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -143,9 +146,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, Fraction | Decimal | os.PathLike):
         return str(value)
     if isinstance(value, Mapping | pd.Series):
-        return {tidy(key): plain(item) for key, item in value.items()}
+        return {tidy(key): as_json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray):
-        return [plain(item) for item in value]
+        return [as_json_value(item) for item in value]
     name = getattr(value, "__name__", type(value).__name__)
     return {_NOT_A_FILE: f"{name} {Fingerprint(value).digest[:16]}"}
 
@@ -164,4 +167,10 @@ def _differences(path: str, old: Any, new: Any) -> Iterator[str]:
 def _brief(value: Any) -> str:
     if isinstance(value, list):
         value = [item.get("name", item) if isinstance(item, dict) else item for item in value]
-    return "unset" if value is None else shown(value) if isinstance(value, str) else spelled(value)
+    return (
+        "unset"
+        if value is None
+        else shown(value)
+        if isinstance(value, str)
+        else setting_as_text(value)
+    )

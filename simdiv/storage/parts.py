@@ -15,10 +15,10 @@ from attrs import frozen
 
 from simdiv.arrays import Array
 from simdiv.engine.measures import TYPE_MEASURES
-from simdiv.engine.simulating import Rows
+from simdiv.engine.replications import ReplicationRows
 from simdiv.errors import InputError, named
-from simdiv.extension.markets import OF_APPLICANTS
-from simdiv.extension.paths import Sweep, spelled
+from simdiv.extension.market import APPLICANT_MEASURES
+from simdiv.extension.sweeps import Sweep, setting_as_text
 
 TABLES = ("types", "timeline", "institutions", "runs")
 
@@ -42,10 +42,10 @@ def column_values(values: Sequence[Any]) -> list[Any]:
             return [int(value) for value in values]
         if all(isinstance(value, Real) or str(value) in ("inf", "-inf") for value in values):
             return [float(value) for value in values]
-    return [spelled(value) for value in values]
+    return [setting_as_text(value) for value in values]
 
 
-class Span(NamedTuple):
+class ReplicationRange(NamedTuple):
     """Replications `start` up to `stop` of one scenario."""
 
     scenario: int
@@ -58,7 +58,7 @@ class Span(NamedTuple):
 
 
 @frozen(kw_only=True)
-class Layout:
+class TableLayout:
     """What the tables of a run hold. The manifest stores it, so that reading needs no plugin."""
 
     run_id: str
@@ -83,7 +83,9 @@ class Layout:
 
     @property
     def type_measures(self) -> dict[str, str]:
-        return TYPE_MEASURES | dict.fromkeys(OF_APPLICANTS if self.institutions else (), "double")
+        return TYPE_MEASURES | dict.fromkeys(
+            APPLICANT_MEASURES if self.institutions else (), "double"
+        )
 
     @property
     def grid(self) -> Sweep:
@@ -107,8 +109,8 @@ class Layout:
 
 @frozen(eq=False)
 class Part:
-    layout: Layout
-    spans: Sequence[Span]
+    layout: TableLayout
+    spans: Sequence[ReplicationRange]
     files: Mapping[str, bytes | Path]
 
     @property
@@ -147,9 +149,9 @@ class Part:
         return rows
 
 
-def stamp_of(metadata: Any) -> tuple[str, list[Span]]:
+def stamp_of(metadata: Any) -> tuple[str, list[ReplicationRange]]:
     run_id, spans = json.loads(metadata.metadata[b"simdiv"])
-    return run_id, [Span(*span) for span in spans]
+    return run_id, [ReplicationRange(*span) for span in spans]
 
 
 def _sealed(data: bytes, at: int) -> bytes:
@@ -158,8 +160,8 @@ def _sealed(data: bytes, at: int) -> bytes:
     return _SEAL + b"%08x" % zlib.crc32(view[at + len(_UNSEALED) :], zlib.crc32(view[:at]))
 
 
-def encode(layout: Layout, steps: Sequence[Rows]) -> Part:
-    spans = merged([Span(step.plan.number, step.start, step.stop) for step in steps])
+def encode(layout: TableLayout, steps: Sequence[ReplicationRows]) -> Part:
+    spans = merged([ReplicationRange(step.plan.number, step.start, step.stop) for step in steps])
     stamp = {"simdiv": json.dumps([layout.run_id, spans]), _SEAL_KEY: _UNSEALED}
     files = {}
     for name in layout.tables:
@@ -179,9 +181,9 @@ def encode(layout: Layout, steps: Sequence[Rows]) -> Part:
     return Part(layout, spans, files)
 
 
-def merged(spans: Sequence[Span]) -> list[Span]:
+def merged(spans: Sequence[ReplicationRange]) -> list[ReplicationRange]:
     """With each span that continues the one before joined to it."""
-    joined: list[Span] = []
+    joined: list[ReplicationRange] = []
     for span in spans:
         if joined and (joined[-1].scenario, joined[-1].stop) == (span.scenario, span.start):
             joined[-1] = joined[-1]._replace(stop=span.stop)
@@ -190,7 +192,7 @@ def merged(spans: Sequence[Span]) -> list[Span]:
     return joined
 
 
-def table_of(layout: Layout, name: str, steps: Sequence[Rows]) -> Any:
+def table_of(layout: TableLayout, name: str, steps: Sequence[ReplicationRows]) -> Any:
     """One of the TABLES in Arrow. With no steps it is empty, but has its columns."""
     labels = {key: layout.labels(key) for key in _LABELS}
     codes = {key: {text: code for code, text in enumerate(texts)} for key, texts in labels.items()}
@@ -221,10 +223,12 @@ def table_of(layout: Layout, name: str, steps: Sequence[Rows]) -> Any:
     return pa.table(columns)
 
 
-def _flat(name: str, step: Rows, codes: Mapping[str, Mapping[str, int]]) -> dict[str, Array]:
+def _flat(
+    name: str, step: ReplicationRows, codes: Mapping[str, Mapping[str, int]]
+) -> dict[str, Array]:
     """A step's columns in one table, keys included."""
     plan, trials = step.plan, (step.stop - step.start) * len(step.plan.policies)
-    rows = plan.source.goal.rows
+    rows = plan.source.targets.rows
     types = np.array([codes["type"][label] for _, label in rows], dtype=np.int32)
     attributes = np.array([codes["attribute"].get(column, 0) for column, _ in rows], dtype=np.int32)
     rows_per_trial: Array | int = 1

@@ -11,11 +11,11 @@ import filelock
 import pyarrow.parquet as pq
 from attrs import define, evolve, field
 
-from simdiv.errors import InputError, PluginError, Problems, RunError, at, listed, named, note
+from simdiv.errors import ErrorCollector, InputError, PluginError, RunError, at, listed, named, note
 from simdiv.planning.settings import relative
 from simdiv.sheets.files import DRAFT_PATTERN, atomic, cause, read_bytes
 from simdiv.storage.manifests import Manifest
-from simdiv.storage.parts import DAMAGE, TABLES, Layout, Part, Span, stamp_of
+from simdiv.storage.parts import DAMAGE, TABLES, Part, ReplicationRange, TableLayout, stamp_of
 
 MANIFEST, SUMMARY, REPORT = "manifest.json", "summary.csv", "report.html"
 
@@ -67,7 +67,7 @@ class Store:
     def is_complete(self) -> bool:
         return not (self.manifest.layout.unsettled or self.missing())
 
-    def revise(self, layout: Layout) -> None:
+    def revise(self, layout: TableLayout) -> None:
         """Ask for more replications, or for no more."""
         self.manifest, self._begun = evolve(self.manifest, layout=layout), False
         self.begin()
@@ -84,7 +84,7 @@ class Store:
         if found.keys() - known.keys():
             self.manifest, self._begun = evolve(self.manifest, hashes=known | found), False
 
-    def missing(self) -> list[Span]:
+    def missing(self) -> list[ReplicationRange]:
         done = defaultdict(list)
         for span in sorted(span for part in self.parts for span in part.spans):
             done[span.scenario].append(span)
@@ -92,7 +92,11 @@ class Store:
         for scenario, total in enumerate(self.manifest.layout.replications):
             starts = [0, *(span.stop for span in done[scenario])]
             stops = [*(span.start for span in done[scenario]), total]
-            gaps += [Span(scenario, a, b) for a, b in zip(starts, stops, strict=True) if a < b]
+            gaps += [
+                ReplicationRange(scenario, a, b)
+                for a, b in zip(starts, stops, strict=True)
+                if a < b
+            ]
         return gaps
 
 
@@ -180,7 +184,7 @@ def open_store(
     raise bad_input
 
 
-def _stamp(file: Path) -> tuple[str, list[Span]]:
+def _stamp(file: Path) -> tuple[str, list[ReplicationRange]]:
     try:
         return stamp_of(pq.read_metadata(file))
     except DAMAGE:
@@ -254,15 +258,17 @@ def _resumed(manifest: Manifest, most: Sequence[int], folder: Path, overwrite: b
 def _continued(manifest: Manifest, most: Sequence[int], folder: Path) -> Store:
     stored = read_store(folder, thoroughly=True)
     manifest = with_imports_of(stored, manifest)
-    problems = Problems(f"{folder} holds a different run (--overwrite replaces it, --out keeps it)")
+    errors = ErrorCollector(
+        f"{folder} holds a different run (--overwrite replaces it, --out keeps it)"
+    )
     for difference in stored.manifest.differences(manifest):
-        problems.add(difference)
-    problems.report()
+        errors.add(difference)
+    errors.report()
     before, layout = stored.manifest.layout, manifest.layout
     if any(span.stop > most[span.scenario] for part in stored.parts for span in part.spans):
         was = max(before.replications)
-        problems.add(f"replications was {was:,}, and can be raised but not cut to {max(most):,}")
-    problems.report()
+        errors.add(f"replications was {was:,}, and can be raised but not cut to {max(most):,}")
+    errors.report()
     if layout.unsettled:  # every count before the stored ones has already proved too few
         layout = evolve(layout, replications=list(map(min, before.replications, most)))
     layout = evolve(layout, run_id=before.run_id)

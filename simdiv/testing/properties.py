@@ -8,24 +8,24 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Bools, count_rows
-from simdiv.testing.cases import Cases, lorenz
-from simdiv.theory.bounds import frontier_bounds, swaps_to_frontier
+from simdiv.testing.small_problems import SmallProblems, lorenz
+from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 
-Select = Callable[[Cases], Bools]
+Select = Callable[[SmallProblems], Bools]
 Faults = Iterator[tuple[Any, str]]
 """Which pools fail, and what to say if the first pool is among them."""
 
 
-def reproducible(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def reproducible(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     again = select(cases)
     yield (again != chosen).any(axis=1), f"again with the same rng: {cases.names(again[0])}"
 
 
-def fills_seats(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def fills_seats(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     yield chosen.sum(axis=1) < min(cases.seats, cases.size), "a seat stays vacant"
 
 
-def within_type_priority(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def within_type_priority(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     for better, worse in itertools.combinations(range(cases.size), 2):
         alike = cases.types[:, better] == cases.types[:, worse]
         yield (
@@ -34,7 +34,7 @@ def within_type_priority(cases: Cases, chosen: Bools, select: Select) -> Faults:
         )
 
 
-def on_frontier(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def on_frontier(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     if cases.seats <= cases.size:
         available = count_rows(cases.types, len(cases.labels))
         low, high = frontier_bounds(available, cases.seats, cases.target.entitlements(cases.seats))
@@ -46,7 +46,7 @@ def on_frontier(cases: Cases, chosen: Bools, select: Select) -> Faults:
         )
 
 
-def undominated(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def undominated(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     """No other group of its size is as diverse and priority dominates it."""
     one_hot, sizes = _one_hot(cases).astype(np.int64), chosen.sum(axis=1)
     for size in np.unique(sizes[sizes > 0]).tolist():
@@ -62,7 +62,7 @@ def undominated(cases: Cases, chosen: Bools, select: Select) -> Faults:
         )
 
 
-def substitutable(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def substitutable(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     for position in range(cases.size):
         after = np.insert(select(cases.without(position)), position, False, axis=1)
         dropped = chosen & ~after & (np.arange(cases.size) != position)
@@ -73,7 +73,7 @@ def substitutable(cases: Cases, chosen: Bools, select: Select) -> Faults:
         )
 
 
-def seat_monotone(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def seat_monotone(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     after = select(evolve(cases, seats=cases.seats + 1))
     yield (
         (chosen & ~after).any(axis=1),
@@ -82,7 +82,7 @@ def seat_monotone(cases: Cases, chosen: Bools, select: Select) -> Faults:
     )
 
 
-def label_invariant(cases: Cases, chosen: Bools, select: Select) -> Faults:
+def label_invariant(cases: SmallProblems, chosen: Bools, select: Select) -> Faults:
     kinds = tuple(range(len(cases.labels)))
     for codes in dict.fromkeys([kinds[::-1], kinds[1:] + kinds[:1]]).keys() - {kinds}:
         weights = tuple(cases.weights[old] for old in np.argsort(codes))
@@ -97,5 +97,5 @@ def label_invariant(cases: Cases, chosen: Bools, select: Select) -> Faults:
         )
 
 
-def _one_hot(cases: Cases) -> Bools:
+def _one_hot(cases: SmallProblems) -> Bools:
     return np.asarray(cases.types[..., None] == np.arange(len(cases.labels)))

@@ -11,9 +11,9 @@ from attrs import field, frozen
 from simdiv import limits
 from simdiv.arrays import Ints
 from simdiv.errors import InputError, at, counted, shown
-from simdiv.theory.bounds import frontier_bounds
-from simdiv.theory.parsing import Counts, TargetLike, align, whole_number
+from simdiv.theory.frontier_bounds import frontier_bounds
 from simdiv.theory.target import Target, integer_type
+from simdiv.theory.written_target import Counts, TargetLike, align, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,8 +120,8 @@ def improve(
     for label, count, supply in zip(shares.labels, group, pool, strict=True):
         if count > supply:
             raise InputError(f"counts: {count} of type {shown(label)}, but {supply} are available")
-    goal = _nearest(group, _frontier(pool, sum(group), shares))
-    gaps = list(zip(shares.labels, group, goal, strict=True))
+    targets = _nearest(group, _frontier(pool, sum(group), shares))
+    gaps = list(zip(shares.labels, group, targets, strict=True))
     limits.SWAPS.check(sum(max(have - want, 0) for _, have, want in gaps))
     givers = (label for label, have, want in gaps for _ in range(have - want))
     receivers = (label for label, have, want in gaps for _ in range(want - have))
@@ -145,13 +145,13 @@ def _frontier(pool: tuple[int, ...], seats: int, target: Target) -> Frontier:
 
 def _nearest(group: Sequence[int], best: Frontier) -> list[int]:
     box = list(zip(best.reserves, best.quotas, strict=True))
-    goal = [min(max(count, low), high) for count, (low, high) in zip(group, box, strict=True)]
-    spare = sum(group) - sum(goal)
+    targets = [min(max(count, low), high) for count, (low, high) in zip(group, box, strict=True)]
+    spare = sum(group) - sum(targets)
     for i, (low, high) in enumerate(box):
-        step = min(max(spare, low - goal[i]), high - goal[i])
-        goal[i] += step
+        step = min(max(spare, low - targets[i]), high - targets[i])
+        targets[i] += step
         spare -= step
-    return goal
+    return targets
 
 
 def _fillings(pool: Sequence[int], seats: int) -> Iterator[tuple[int, ...]]:

@@ -10,8 +10,8 @@ from numbers import Real
 from typing import Any
 
 from simdiv.errors import InputError, shown
-from simdiv.theory.parsing import Counts, TargetLike, align
 from simdiv.theory.target import Target
+from simdiv.theory.written_target import Counts, TargetLike, align
 
 _Move = tuple[int, int, int]
 
@@ -65,10 +65,10 @@ def transfers(
     >>> transfers((1, 4, 4), (2, 3, 4), "uniform")
     ((1, 0, Fraction(1, 1)),)
     """
-    shares, now, goal = deviations_of_pair(target, start=start, end=end)
-    if not _majorizes(now, goal):
+    shares, now, targets = deviations_of_pair(target, start=start, end=end)
+    if not _majorizes(now, targets):
         raise InputError("no transfers lead from start to end: end is not as diverse as start")
-    moves = [*_level(now, goal), *_permute(now, goal)]
+    moves = [*_level(now, targets), *_permute(now, targets)]
     return tuple(
         (shares.labels[giver], shares.labels[receiver], Fraction(amount, shares.denominator))
         for giver, receiver, amount in moves
@@ -106,10 +106,10 @@ def _majorizes(x: Sequence[int], y: Sequence[int]) -> bool:
     return all(ours >= theirs for ours, theirs in zip(*tops, strict=True))
 
 
-def _level(now: list[int], goal: Sequence[int]) -> Iterator[_Move]:
-    """Make `now` a permutation of `goal`, keeping its order from richest to poorest."""
-    order = sorted(range(len(now)), key=lambda i: (now[i], goal[i]), reverse=True)
-    wanted = dict(zip(order, sorted(goal, reverse=True), strict=True))
+def _level(now: list[int], targets: Sequence[int]) -> Iterator[_Move]:
+    """Make `now` a permutation of `targets`, keeping its order from richest to poorest."""
+    order = sorted(range(len(now)), key=lambda i: (now[i], targets[i]), reverse=True)
+    wanted = dict(zip(order, sorted(targets, reverse=True), strict=True))
     givers = []
     for i in order:
         if now[i] > wanted[i]:
@@ -124,19 +124,19 @@ def _level(now: list[int], goal: Sequence[int]) -> Iterator[_Move]:
             yield giver, i, amount
 
 
-def _permute(now: list[int], goal: Sequence[int]) -> Iterator[_Move]:
+def _permute(now: list[int], targets: Sequence[int]) -> Iterator[_Move]:
     """Put each value in its place. A transfer of the whole gap exchanges two deviations."""
     misplaced = defaultdict(set)
     for i, value in enumerate(now):
-        if value != goal[i]:
+        if value != targets[i]:
             misplaced[value].add(i)
-    for i, value in enumerate(goal):
+    for i, value in enumerate(targets):
         if now[i] != value:
             misplaced[now[i]].remove(i)
             j = misplaced[value].pop()
             yield (i, j, now[i] - value) if now[i] > value else (j, i, value - now[i])
             now[i], now[j] = now[j], now[i]
-            if now[j] != goal[j]:
+            if now[j] != targets[j]:
                 misplaced[now[j]].add(j)
 
 

@@ -12,7 +12,7 @@ from samples import experiment
 from scipy import optimize
 
 import simdiv
-from simdiv.builtin.policies import programs
+from simdiv.builtin.policies import integer_programs
 
 
 @st.composite
@@ -143,7 +143,7 @@ def crowd(seed, size, columns):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_fixing_people_by_their_reduced_costs_loses_nothing(seed, monkeypatch):
-    monkeypatch.setattr(programs, "_FIRST_CORE", 2)
+    monkeypatch.setattr(integer_programs, "_FIRST_CORE", 2)
     sheet = crowd(seed, 150, 5)
     margins = {column: {0: 2, 1: 2, 2: 1} for column in sheet.columns[:-1]}
     rows = np.array([sheet[column] == k for column in margins for k in range(3)], dtype=float)

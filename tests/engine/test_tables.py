@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from samples import assert_same_tables, experiment, population
 
 import simdiv
-from simdiv.engine.ordering import descending
+from simdiv.engine.sorting import descending
 
 
 @pytest.mark.parametrize("target", [{"c": 2, "a": 5, "b": 3}, "pool"])

@@ -8,9 +8,9 @@ from oracle import weight_lists
 from samples import assert_same_tables, experiment, pick
 
 import simdiv
-from simdiv.engine import caseloads
-from simdiv.extension.entries import bind_one
-from simdiv.extension.hooks import Kind
+from simdiv.engine import problem_sets
+from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
 from simdiv.theory.target import Target
 
@@ -54,7 +54,7 @@ PROBLEM = st.tuples(
 def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problems, spare):
     pools, seats, weights, seated = zip(*problems, strict=True)
     scores = [-np.arange(len(pool)) // 2 - 1.0 for pool in pools]
-    caseload = caseloads.Caseload(
+    caseload = problem_sets.ProblemSet(
         types=np.array([kind for pool in pools for kind in pool], dtype=int),
         scores=np.concatenate(scores),
         lengths=np.array(list(map(len, pools))),
@@ -69,10 +69,10 @@ def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problem
         alone = pick(policy, pool, seats[i], weights[i], scores[i], seated[i], seed=i)
         expected += [start + position for position in alone]
         start += len(pool)
-    entry = bind_one(Kind.policy, policy, plugins.registry())
+    entry = configure_one(PluginKind.policy, policy, plugins.registry())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(caseloads, "_SPARE_CELLS", spare)
-        assert caseloads.selected_from(caseload, entry).tolist() == expected
+        patch.setattr(problem_sets, "_SPARE_CELLS", spare)
+        assert problem_sets.selected_from(caseload, entry).tolist() == expected
 
 
 def singly(way):
@@ -185,8 +185,10 @@ def test_a_question_that_would_go_unanswered_is_the_processs_fault(simulate, cau
     ],
 )
 def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
-    entry = bind_one(Kind.policy, simdiv.batched(ragged=True)(answer), plugins.registry())
-    caseload = caseloads.Caseload(
+    entry = configure_one(
+        PluginKind.policy, simdiv.batched(ragged=True)(answer), plugins.registry()
+    )
+    caseload = problem_sets.ProblemSet(
         types=np.zeros(5, dtype=int),
         scores=None,
         lengths=np.array([3, 2]),
@@ -197,7 +199,7 @@ def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
         rng=np.random.default_rng,
     )
     with pytest.raises(simdiv.PluginError, match=cause):
-        caseloads.selected_from(caseload, entry)
+        problem_sets.selected_from(caseload, entry)
 
 
 @pytest.mark.parametrize("mark", [lambda f: f, simdiv.batched, simdiv.batched(ragged=True)])

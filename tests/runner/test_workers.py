@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 from samples import RULE, SHORTLIST, TOML, assert_same_tables, experiment, write
 
 import simdiv
-from simdiv.runner import cluster, parcels
+from simdiv.runner import dask_cluster, serialization
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
@@ -101,10 +101,10 @@ def test_a_small_run_starts_no_workers_and_a_long_one_does(monkeypatch):
         time.sleep(0.004)
         return os.getpid()
 
-    monkeypatch.setattr("simdiv.runner.backlog.cores", lambda: 2)
+    monkeypatch.setattr("simdiv.runner.dispatcher.cores", lambda: 2)
     settings = experiment(policies=["merit"], metrics=[process_id])
     assert set(simdiv.run(settings).runs["process_id"]) == {os.getpid()}
-    monkeypatch.setattr("simdiv.runner.backlog._WORKER_START_SECONDS", 1e-4)
+    monkeypatch.setattr("simdiv.runner.dispatcher._WORKER_START_SECONDS", 1e-4)
     assert simdiv.run(settings | {"replications": 600}).runs["process_id"].nunique() > 1
 
 
@@ -236,10 +236,12 @@ def test_a_worker_that_joins_late_is_checked_too(files, message, monkeypatch):
 
 
 def test_pythons_version_is_compared_before_any_bytecode_is_loaded(client, monkeypatch):
-    elsewhere = parcels.versions() | {"python": "3.99.0"}
-    monkeypatch.setattr(parcels, "versions", lambda: elsewhere)
-    monkeypatch.setattr(parcels, "cloudpickle", SimpleNamespace(**vars(parcels.cloudpickle)))
-    parcels.cloudpickle.dumps = lambda job: b"bytecode of another Python"
+    elsewhere = serialization.versions() | {"python": "3.99.0"}
+    monkeypatch.setattr(serialization, "versions", lambda: elsewhere)
+    monkeypatch.setattr(
+        serialization, "cloudpickle", SimpleNamespace(**vars(serialization.cloudpickle))
+    )
+    serialization.cloudpickle.dumps = lambda job: b"bytecode of another Python"
     with pytest.raises(simdiv.InputError, match=r"needs Python 3\.99, and finds 3"):
         simdiv.run(experiment(), scheduler=client)
 
@@ -260,7 +262,7 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows():
 
 
 def test_a_run_waits_for_workers_with_a_note_and_outlives_one_that_retires(monkeypatch):
-    monkeypatch.setattr(cluster, "_DESERTED_SECONDS", 0)
+    monkeypatch.setattr(dask_cluster, "_DESERTED_SECONDS", 0)
     settings = experiment(policies=[slowly], replications=300)
     with empty_cluster(processes=False) as (local, connected):
         for seconds, workers in (1.5, 2), (2.5, 1):
@@ -272,8 +274,8 @@ def test_a_run_waits_for_workers_with_a_note_and_outlives_one_that_retires(monke
 def test_a_policy_that_pickles_but_does_not_unpickle_carries_on_in_this_process():
     script = f"""
 import functools, time, simdiv
-from simdiv.runner import backlog
-backlog.cores, backlog._WORKER_START_SECONDS = lambda: 2, 1e-4
+from simdiv.runner import dispatcher
+dispatcher.cores, dispatcher._WORKER_START_SECONDS = lambda: 2, 1e-4
 
 @functools.cache
 def first(seats):
@@ -290,7 +292,7 @@ print(len(simdiv.run({experiment(replications=250)!r} | dict(policies=[rule])).r
 
 
 def test_an_unreachable_scheduler_or_a_missing_extra_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -14,7 +14,7 @@ from samples import ROOT, RULE, SHORTLIST, TOML, assert_same_tables, experiment,
 from scipy import stats
 
 import simdiv
-from simdiv.runner import backlog, tasks
+from simdiv.runner import dispatcher, tasks
 from simdiv.storage.store import Store
 
 BASE = experiment(replications=1500, sweep={"seats": [4, 5]}, policies=["merit", "lottery"])
@@ -22,7 +22,7 @@ BASE = experiment(replications=1500, sweep={"seats": [4, 5]}, policies=["merit",
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    for module in backlog, tasks:
+    for module in dispatcher, tasks:
         monkeypatch.setattr(module, "PART_ROWS", 5000)
     monkeypatch.setattr("simdiv.analysis.report.render", lambda results: "")
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import simdiv
-from simdiv.theory.parsing import parse_target
-from simdiv.theory.weights import parse_weight
+from simdiv.theory.exact_numbers import parse_weight
+from simdiv.theory.written_target import parse_target
 
 
 @pytest.mark.parametrize(

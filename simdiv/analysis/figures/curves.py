@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from simdiv.analysis.figures import frames, style
-from simdiv.analysis.words import MEASURES
+from simdiv.analysis.display_names import MEASURES
+from simdiv.analysis.figures import axes_layout, style
 from simdiv.theory.order import compare, deviations_of_pair
-from simdiv.theory.parsing import Counts, TargetLike
+from simdiv.theory.written_target import Counts, TargetLike
 
 _VERDICTS = {
     "more": "{} is more diverse than {}",
@@ -26,16 +26,16 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
 
     It is drawn on `ax`, or on a new figure that is `width` inches wide. Returns the axes.
     """
-    ax, looks = (
-        frames.axes(frames.Place(ax, width)),
-        style.looks(["reserve_and_quota", "merit", "penalty"]),
+    ax, styles = (
+        axes_layout.axes(axes_layout.Placement(ax, width)),
+        style.styles(["reserve_and_quota", "merit", "penalty"]),
     )
     x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
-    marks = looks["penalty"]._replace(size=5 if len(curve) <= 60 else 0).points()
+    marks = styles["penalty"]._replace(size=5 if len(curve) <= 60 else 0).points()
     legend = {"penalty, as its weight rises": ax.plot(x, y, **marks)[0]}
     for name, end in ("merit", 0), ("reserve_and_quota", -1):
-        (legend[name],) = ax.plot(x[end], y[end], ls="none", **looks[name].points())
-    return frames.finish(ax, MEASURES["mean_score"], MEASURES["quadratic"], legend)
+        (legend[name],) = ax.plot(x[end], y[end], ls="none", **styles[name].points())
+    return axes_layout.finish(ax, MEASURES["mean_score"], MEASURES["quadratic"], legend)
 
 
 def plot_lorenz(
@@ -55,12 +55,14 @@ def plot_lorenz(
     It is drawn on `ax`, or on a new figure that is `width` inches wide. Returns the axes.
     """
     shares, *groups = deviations_of_pair(target, a=a, b=b)
-    ax, legend = frames.axes(frames.Place(ax, width)), {}
-    for label, deviations, look in zip(labels, groups, style.looks("ab").values(), strict=True):
+    ax, legend = axes_layout.axes(axes_layout.Placement(ax, width)), {}
+    for label, deviations, look in zip(labels, groups, style.styles("ab").values(), strict=True):
         sums = [total / shares.denominator for total in accumulate(sorted(deviations), initial=0)]
         marks = look.points(every=len(sums) // 12)
         legend[label] = ax.plot(sums, ls=look.dashes, **marks)[0]
     legend["the target"] = ax.axhline(0, color=style.GREY, linewidth=1, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     across, up = "Types counted, the most under-represented first", "Summed deviation (people)"
-    return frames.finish(ax, across, up, legend, _VERDICTS[compare(a, b, target)].format(*labels))
+    return axes_layout.finish(
+        ax, across, up, legend, _VERDICTS[compare(a, b, target)].format(*labels)
+    )

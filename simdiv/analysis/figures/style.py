@@ -25,7 +25,7 @@ _FOR_OTHERS = (9, 7, 4, 6, 5, 8, 10, 11, 3, 2, 1, 0)  # the commonest built-ins'
 DASHES = ("-", "--", "-.", ":")
 
 
-class Look(NamedTuple):
+class PolicyStyle(NamedTuple):
     colour: str
     marker: str
     size: float
@@ -43,7 +43,7 @@ class Look(NamedTuple):
         }
 
 
-def looks(families: Sequence[str]) -> dict[str, Look]:
+def styles(families: Sequence[str]) -> dict[str, PolicyStyle]:
     """A built-in policy has the same colour in every experiment; others take what is free."""
     taken = {name: _BUILT_IN.index(name) for name in families if name in _BUILT_IN}
     if "balanced" in families:  # which stands in for reserve-and-quota
@@ -56,13 +56,15 @@ def looks(families: Sequence[str]) -> dict[str, Look]:
     for position, name in enumerate(families):
         lap, slot = divmod(taken[name] if name in taken else next(free), len(_COLOURS))
         marker = _MARKERS[(slot + lap) % len(_MARKERS)]
-        found[name] = Look(_COLOURS[slot], marker, 11 - 1.8 * (position % 4), DASHES[position % 4])
+        found[name] = PolicyStyle(
+            _COLOURS[slot], marker, 11 - 1.8 * (position % 4), DASHES[position % 4]
+        )
     return found
 
 
-def looks_of(rows: pd.DataFrame, families: Sequence[str]) -> dict[str, Look]:
+def styles_by_policy(rows: pd.DataFrame, families: Sequence[str]) -> dict[str, PolicyStyle]:
     """By policy. A family's members share its hue, from dark to light, and differ in all else."""
-    found, of_family = {}, looks(families)
+    found, of_family = {}, styles(families)
     for family, policies in rows.groupby("family", sort=False)["policy"].unique().items():
         look = of_family[str(family)]
         for i, policy in enumerate(policies):
@@ -72,5 +74,7 @@ def looks_of(rows: pd.DataFrame, families: Sequence[str]) -> dict[str, Look]:
                 colour = np.array(to_rgb(look.colour))
                 colour += tint * (1 - colour if tint > 0 else colour)
                 marker = _MARKERS[(_MARKERS.index(look.marker) + i) % len(_MARKERS)]
-                found[policy] = Look(to_hex(tuple(colour)), marker, 6, DASHES[i % len(DASHES)])
+                found[policy] = PolicyStyle(
+                    to_hex(tuple(colour)), marker, 6, DASHES[i % len(DASHES)]
+                )
     return {policy: found[policy] for policy in rows["policy"].unique()}

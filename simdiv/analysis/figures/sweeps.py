@@ -8,21 +8,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
-from simdiv.analysis.figures import frames, style
+from simdiv.analysis.display_names import brief
+from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.figures.fonts import literal
 from simdiv.analysis.figures.tradeoff import diversity_measure
-from simdiv.analysis.overview import Overview, pick
-from simdiv.analysis.words import brief
+from simdiv.analysis.overview import RunOverview, pick
 from simdiv.errors import InputError, shown, suggestion
-from simdiv.storage.parts import Layout, column_values
+from simdiv.storage.parts import TableLayout, column_values
 
 _MOST_MARKERS = 25
 _MOST_TICKS = 8
 
 
 def sweep(
-    overview: Overview,
-    place: frames.Place,
+    overview: RunOverview,
+    place: axes_layout.Placement,
     measure: str | None,
     along: str | None,
     where: Mapping[str, Any],
@@ -35,8 +35,8 @@ def sweep(
     rows = overview.of_policies(rows, policies)
     values = list(dict.fromkeys(layout.sweep[along]))
     numeric = not isinstance(values[0], str | bool) and bool(np.isfinite(values).all())
-    ax, legend = frames.axes(place), {}
-    for policy, look in style.looks_of(rows, layout.families).items():
+    ax, legend = axes_layout.axes(place), {}
+    for policy, look in style.styles_by_policy(rows, layout.families).items():
         points = rows[rows["policy"] == policy]
         x = points[along] if numeric else points[along].map(values.index)
         order = np.argsort(x.to_numpy())
@@ -46,14 +46,14 @@ def sweep(
         (legend[name],) = ax.plot(x, points["mean"], ls=look.dashes, **marks)
         ax.fill_between(x, points["ci_low"], points["ci_high"], color=look.colour, alpha=0.15, lw=0)
     _label_values(ax, values, numeric)
-    return frames.finish(
+    return axes_layout.finish(
         ax, words.path(along), words.measure(measure, type), legend, words.settings(fixed)
     )
 
 
 def heatmap(
-    overview: Overview,
-    place: frames.Place,
+    overview: RunOverview,
+    place: axes_layout.Placement,
     measure: str,
     policy: str,
     paths: Sequence[str | None],
@@ -74,7 +74,7 @@ def heatmap(
         .reindex(index=up, columns=across)
         .to_numpy(float)
     )
-    ax = frames.axes(place)
+    ax = axes_layout.axes(place)
     ax.grid(False)
     image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis", interpolation="none")
     bar = ax.figure.colorbar(image, ax=ax, fraction=0.05, pad=0.03)
@@ -85,17 +85,17 @@ def heatmap(
         for row, column in np.argwhere(np.isfinite(means)).tolist():
             ink = "black" if means[row, column] > 0.45 * darkest + 0.55 * lightest else "white"
             text = f"{means[row, column]:.3g}".replace("-", "−")
-            frames.label_cell(ax, text, (column, row), ink)
+            axes_layout.label_cell(ax, text, (column, row), ink)
     who = words.policy(rows["policy"].iloc[0], rows["family"].iloc[0])
     title = "; ".join(
         filter(None, [f"{words.measure(measure, type)}: {who}", words.settings(fixed)])
     )
     names = {float(i): brief(up[i]) for i in _spread(len(up))}
-    return frames.finish(ax, words.path(x), words.path(y), {}, title, rows=names)
+    return axes_layout.finish(ax, words.path(x), words.path(y), {}, title, rows=names)
 
 
 def _slice(
-    overview: Overview,
+    overview: RunOverview,
     measure: str,
     type: str | None,
     wanted: Sequence[str | None],
@@ -117,7 +117,9 @@ def _slice(
     return paths, fixed, pick(rows, measure, type)
 
 
-def _paths(layout: Layout, wanted: Sequence[str | None], where: Mapping[str, Any]) -> list[str]:
+def _paths(
+    layout: TableLayout, wanted: Sequence[str | None], where: Mapping[str, Any]
+) -> list[str]:
     if not layout.sweep:
         raise InputError("this experiment has no sweep")
     for path in filter(None, [*wanted, *where]):

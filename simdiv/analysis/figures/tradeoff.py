@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simdiv.analysis.figures import frames, style
-from simdiv.analysis.overview import Overview, Pairing, pick
+from simdiv.analysis.figures import axes_layout, style
+from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
 
 
 def tradeoff(
-    overview: Overview,
-    place: frames.Place,
+    overview: RunOverview,
+    place: axes_layout.Placement,
     scenario: int,
     x: str | None = None,
     y: str | None = None,
@@ -23,9 +23,9 @@ def tradeoff(
     rows = overview.of_policies(every, policies)
     x, y = x or merit_measure(rows), y or diversity_measure(rows)
     across, up = (pick(rows, name).set_index("policy") for name in (x, y))
-    ax, looks, legend = frames.axes(place), style.looks(overview.layout.families), {}
+    ax, styles, legend = axes_layout.axes(place), style.styles(overview.layout.families), {}
     for family, points in across.groupby("family", sort=False):
-        heights, look = up.loc[points.index], looks[str(family)]
+        heights, look = up.loc[points.index], styles[str(family)]
         joined, name = len(points) > 1, words.policy(points.index[0], str(family))
         marks = look._replace(size=5 if joined else look.size).points()
         bars = {"xerr": _errors(points), "yerr": _errors(heights), "elinewidth": 0.9}
@@ -34,18 +34,18 @@ def tradeoff(
         if joined:
             varied = _telling(pd.DataFrame([words.varied(p, str(family)) for p in points.index]))
             texts = list(map(", ".join, varied.to_numpy()))
-            frames.label_points(ax, texts, line.get_xydata(), look.colour)
+            axes_layout.label_points(ax, texts, line.get_xydata(), look.colour)
             name = f"{words.name(str(family))}, by {' and '.join(varied.columns)}"
         full = min(points["n"].min(), heights["n"].min()) / rows["n"].max()
         legend[f"{name} (full in {full:.1%} of pools)" if full < 1 else name] = line
     if pairing := overview.pairing(scenario):
         own = every[every["policy"] == pairing.baseline].set_index("measure")
-        for line in _paired_points(ax, pairing, own.loc[[x, y], "mean"], across, up, looks)[:1]:
+        for line in _paired_points(ax, pairing, own.loc[[x, y], "mean"], across, up, styles)[:1]:
             baseline = words.policy(pairing.baseline, own["family"].iloc[0])
             legend[f"paired with {baseline} in the same pools"] = line
     ax.margins(0.08)
     title = words.settings(overview.settings(scenario))
-    return frames.finish(ax, words.measure(x), words.measure(y), legend, title)
+    return axes_layout.finish(ax, words.measure(x), words.measure(y), legend, title)
 
 
 def _telling(varied: pd.DataFrame) -> pd.DataFrame:
@@ -56,11 +56,11 @@ def _telling(varied: pd.DataFrame) -> pd.DataFrame:
 
 def _paired_points(
     ax: Axes,
-    pairing: Pairing,
+    pairing: PairedDifferences,
     baseline: "pd.Series[float]",
     across: pd.DataFrame,
     up: pd.DataFrame,
-    looks: Mapping[str, style.Look],
+    styles: Mapping[str, style.PolicyStyle],
 ) -> list[Any]:
     """Where a policy stands beside the baseline in the replications that both count."""
     gaps = pairing.rows.set_index(["policy", "measure"])["mean"].dropna().to_dict()
@@ -70,7 +70,7 @@ def _paired_points(
         if not np.isnan(gap).all():
             own = means.loc[policy].to_numpy()
             x, y = np.column_stack([own, np.where(np.isnan(gap), own, baseline + gap)])
-            lines += ax.plot(x, y, ".:", markevery=[1], ms=8, lw=1, color=looks[family].colour)
+            lines += ax.plot(x, y, ".:", markevery=[1], ms=8, lw=1, color=styles[family].colour)
     return lines
 
 

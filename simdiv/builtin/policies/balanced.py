@@ -7,11 +7,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from simdiv.arrays import Floats, Ints, count_rows, take_rows
-from simdiv.builtin.policies.programs import OutOfTime, Program
+from simdiv.builtin.policies.integer_programs import IntegerProgram, OutOfTime
 from simdiv.errors import PluginError
 from simdiv.extension.hooks import batched
 from simdiv.extension.options import Between
-from simdiv.extension.problems import Batch, NoScores
+from simdiv.extension.problem import Batch, NoScores
 
 _COST_RANGE = 1e6
 """The solver's tolerances are absolute, so scores are stretched over this range."""
@@ -39,7 +39,7 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
     seats, sizes = batch.seats_each[:, 0], batch.pool_size_each[:, 0]
     for row in np.flatnonzero((seats > 1) & (seats < sizes)).tolist():
         types, deadline = batch.types[row, : sizes[row]], time.monotonic() + seconds
-        case = _Case(categories, low[row], high[row], int(seats[row]), deadline)
+        case = _OnePool(categories, low[row], high[row], int(seats[row]), deadline)
         scores = _scores(batch, row, len(types))
         try:
             counts[row] = case.best(types, batch.places[row, : len(types)], scores)
@@ -68,7 +68,7 @@ def _too_slow(seconds: float, gap: str, row: int) -> PluginError:
     return error
 
 
-class _Case(NamedTuple):
+class _OnePool(NamedTuple):
     """One pool's problem. Bounds are by category, for those still to be selected."""
 
     categories: Ints  # (types, columns)
@@ -128,7 +128,9 @@ class _Case(NamedTuple):
         taken = people[solution[: len(people)] > 0.5]
         return np.bincount(types[taken], minlength=len(self.categories))
 
-    def program(self, types: Ints, most: Ints | Floats, missed: int) -> tuple[Program, Floats]:
+    def program(
+        self, types: Ints, most: Ints | Floats, missed: int
+    ) -> tuple[IntegerProgram, Floats]:
         """The groups that miss by at most `missed`; and what each variable adds to that sum.
 
         After a variable for each of the `types` come, for each category, its room between its
@@ -157,4 +159,4 @@ class _Case(NamedTuple):
         limits = np.concatenate([most, self.high - self.low, np.ones(len(steps)), [missed]])
         totals = np.append(self.low, [self.seats, missed]).astype(float)
         misses = np.concatenate([np.zeros(len(types) + count), prices, [0]])
-        return Program(matrix, totals, limits.astype(float), self.deadline), misses
+        return IntegerProgram(matrix, totals, limits.astype(float), self.deadline), misses

@@ -9,10 +9,10 @@ import pandas as pd
 
 from simdiv.builtin.populations.synthetic import Size
 from simdiv.errors import InputError, counted
-from simdiv.extension.pools import Context, Population
+from simdiv.extension.population import Context, Population
+from simdiv.sheets.people.reading import read_people
+from simdiv.sheets.people.summary_rows import RowOverrides
 from simdiv.sheets.reading import Dialect, open_sheet
-from simdiv.sheets.roster.people import read_people
-from simdiv.sheets.roster.strays import Rulings
 
 
 def sheet(
@@ -48,7 +48,7 @@ def sheet(
             [score],
             None,
             missing,
-            rulings=Rulings(skip_rows, keep_rows),
+            overrides=RowOverrides(skip_rows, keep_rows),
             signals=signals,
         )
     except InputError as error:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Floats
-from simdiv.errors import InputError, Problems, at, counted, suggestion
+from simdiv.errors import ErrorCollector, InputError, at, counted, suggestion
 from simdiv.extension.distributions import Distribution
 
 _ROUNDING = 1e-9
@@ -20,15 +20,15 @@ class Signals:
         correlations: list[list[float]] | None,
         types: Mapping[str, tuple[Distribution, Mapping[str, Distribution]]],
     ) -> None:
-        problems = Problems()
+        errors = ErrorCollector()
         for label, (_, own) in types.items():
             for name, distribution in own.items():
                 place = f".types.{label}.signals.{name}"
                 if name not in names:
-                    problems.add(f"{place}: it is not among `signals`{suggestion(name, names)}")
+                    errors.add(f"{place}: it is not among `signals`{suggestion(name, names)}")
                 elif not np.isfinite(distribution.loc):
-                    problems.add(f"{place}: a signal must be finite")
-        problems.report()
+                    errors.add(f"{place}: a signal must be finite")
+        errors.report()
         with at(".correlations"):
             count = 1 + len(names)
             self._factor = np.eye(count) if correlations is None else _factor(correlations, count)

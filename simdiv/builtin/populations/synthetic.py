@@ -11,12 +11,12 @@ from attrs import Factory, frozen
 from simdiv import limits
 from simdiv.arrays import Array, Floats, Ints, cached_slices
 from simdiv.builtin.populations.signals import Signals
-from simdiv.errors import InputError, Problems, at, shown
+from simdiv.errors import ErrorCollector, InputError, at, shown
 from simdiv.extension.distributions import Distribution, Sampler
 from simdiv.extension.options import Between
-from simdiv.extension.pools import Context, Population
+from simdiv.extension.population import Context, Population
 from simdiv.labels import fold
-from simdiv.theory.weights import check_shares
+from simdiv.theory.exact_numbers import check_shares
 
 Size = Annotated[int, Between(1)] | None
 
@@ -108,11 +108,11 @@ def _shares(kinds: list[Type]) -> list[Fraction]:
     fixed = [kind.share or Fraction(0) for kind in kinds]
     weights, total = [kind.weight or Fraction(0) for kind in kinds], sum(fixed)
     if not any(weights):
-        problems = Problems()
-        with problems.at():
+        errors = ErrorCollector()
+        with errors.at():
             check_shares(["%"], fixed)
-        problems.hint = "A type with weight = 1 in place of its share takes what the others leave."
-        problems.report()
+        errors.hint = "A type with weight = 1 in place of its share takes what the others leave."
+        errors.report()
         return [share / total for share in fixed]
     if total > 1:
         raise InputError(f"the shares add up to {float(100 * total):.6g}%, more than 100%")

@@ -11,11 +11,11 @@ from simdiv import limits
 from simdiv.arrays import Floats, take_rows
 from simdiv.errors import InputError, at, shown, suggestion
 from simdiv.extension.distributions import ByType
-from simdiv.extension.markets import Market, Mechanism
+from simdiv.extension.market import Market, Mechanism
 from simdiv.extension.options import Between, convert
-from simdiv.extension.trials import Outcome, Process, Scenario, Trial
+from simdiv.extension.process import Outcome, Process, Scenario, Trial
 from simdiv.labels import locate
-from simdiv.theory.parsing import parse_target
+from simdiv.theory.written_target import parse_target
 
 Share = Annotated[float, Between(0, 1)]
 Finite = Annotated[float, Between(-1e100, 1e100)]

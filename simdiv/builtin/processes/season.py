@@ -11,23 +11,23 @@ from simdiv import limits
 from simdiv.arrays import Floats
 from simdiv.builtin.processes.timing import (
     Interval,
-    Moment,
+    OrderedTimeout,
+    SimpyProcess,
     Simulation,
-    Story,
     Time,
     after,
     durations,
     grid,
     sampled,
 )
-from simdiv.errors import InputError, Problems, at
+from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.options import Between
-from simdiv.extension.trials import Process, Scenario, Trial
-from simdiv.theory.weights import in_seats, parse_amount
+from simdiv.extension.process import Process, Scenario, Trial
+from simdiv.theory.exact_numbers import in_seats, parse_amount
 
 
-class Turn(IntEnum):
+class EventOrder(IntEnum):
     """The order of things that happen at the same instant."""
 
     APPLY = 0
@@ -46,7 +46,7 @@ class Round:
 
 
 @frozen(eq=False)
-class Rules:
+class _Parameters:
     arrivals: Sampler
     reply: Sampler
     patience: Sampler
@@ -71,15 +71,15 @@ def season(
     every: Interval | None = None,
 ) -> Process:
     """People apply over time; each round releases seats, and a freed seat is offered again."""
-    labels, problems, times, releases = scenario.labels, Problems(), {}, None
+    labels, errors, times, releases = scenario.labels, ErrorCollector(), {}, None
     for name, given in {"arrivals": arrivals, "reply": reply, "patience": patience}.items():
-        with problems.at():
+        with errors.at():
             times[name] = durations(name, given, labels, math.inf if name == "patience" else 0)
-    with problems.at(".rounds"):
+    with errors.at(".rounds"):
         releases = None if rounds is None else _releases(rounds, scenario.seats, closes)
-    with problems.at("population.size"):
+    with errors.at("population.size"):
         limits.EVENTS.check(scenario.pool_size)
-    problems.report()
+    errors.report()
     end = closes
     if closes == math.inf:  # long enough for nearly every replication, so that they share one grid
         last_round = releases[-1][0] if releases else _longest(times["arrivals"])
@@ -89,7 +89,7 @@ def season(
     samples = len(grid(end, every))
     chances = np.array((accept or ByType(None, {})).for_labels(labels, 1.0))
     arrive, answer, wait = map(Sampler, times.values())
-    rules = Rules(arrive, answer, wait, chances, releases, offer_expires, closes, end, every)
+    rules = _Parameters(arrive, answer, wait, chances, releases, offer_expires, closes, end, every)
     return Process(
         simulate=lambda trial: _Season(rules, trial).run(),
         measures=("offers", "filled_at"),
@@ -125,7 +125,7 @@ def _releases(rounds: list[Round], seats: int, closes: float) -> list[tuple[floa
 class _Season:
     """One replication under one policy. People are positions in the pool."""
 
-    def __init__(self, rules: Rules, trial: Trial) -> None:
+    def __init__(self, rules: _Parameters, trial: Trial) -> None:
         self.rules, self.types = rules, trial.pool.types
         streams = trial.rng.spawn(4)
         self.arrives, self.replies_after, self.waits_for = (
@@ -156,7 +156,7 @@ class _Season:
         last_arrival = float(self.arrives.max(where=self.applies, initial=0))
         for time, released in rules.rounds or [(last_arrival, seats)]:
             env.process(self.round(time, released))
-        yield from self.trial.run(Moment(env, rules.closes, Turn.CLOSE))
+        yield from self.trial.run(OrderedTimeout(env, rules.closes, EventOrder.CLOSE))
         lapsed_at, end = (
             rules.closes if rules.closes < math.inf else self.last_change,
             rules.timeline_ends,
@@ -179,27 +179,27 @@ class _Season:
             seated=sampled(self.enrolments, times, len(self.held)),
         )
 
-    def applicant(self, person: int) -> Story:
+    def applicant(self, person: int) -> SimpyProcess:
         """Only for the log: who is waiting at any time follows from `arrives` and `waits_until`."""
-        yield Moment(self.env, self.arrives.item(person), Turn.APPLY)
+        yield OrderedTimeout(self.env, self.arrives.item(person), EventOrder.APPLY)
         self.record("applied", person)
         if self.waits_for[person] < math.inf:
-            yield Moment(self.env, self.waits_for.item(person), Turn.WITHDRAW)
+            yield OrderedTimeout(self.env, self.waits_for.item(person), EventOrder.WITHDRAW)
             if self.waits_until[person] >= 0:
                 self.record("withdrew", person)
 
-    def round(self, time: float, released: int) -> Story:
-        yield Moment(self.env, time, Turn.RELEASE)
+    def round(self, time: float, released: int) -> SimpyProcess:
+        yield OrderedTimeout(self.env, time, EventOrder.RELEASE)
         self.released, self.last_change = released, time
         self.trial.record(time, f"released {released}")
         yield from self.make_offers()
 
-    def make_offers(self) -> Story:
+    def make_offers(self) -> SimpyProcess:
         """All the seats that come free at one instant are offered together."""
         if self.offering:
             return
         self.offering = True
-        yield Moment(self.env, 0, Turn.OFFER)
+        yield OrderedTimeout(self.env, 0, EventOrder.OFFER)
         self.offering = False
         free, now = self.released - sum(self.held), self.env.now
         (waiting,) = ((self.arrives <= now) & (now < self.waits_until)).nonzero()
@@ -208,7 +208,7 @@ class _Season:
             for person in waiting[chosen].tolist():
                 self.env.process(self.offer(person))
 
-    def offer(self, person: int) -> Story:
+    def offer(self, person: int) -> SimpyProcess:
         kind, delay = self.types.item(person), self.replies_after.item(person)
         self.waits_until[person] = -1
         self.held[kind] += 1
@@ -218,8 +218,8 @@ class _Season:
         in_time = delay <= self.rules.offer_expires
         if min(delay, self.rules.offer_expires) == math.inf:
             return
-        turn = Turn.REPLY if in_time else Turn.EXPIRE
-        yield Moment(self.env, min(delay, self.rules.offer_expires), turn)
+        turn = EventOrder.REPLY if in_time else EventOrder.EXPIRE
+        yield OrderedTimeout(self.env, min(delay, self.rules.offer_expires), turn)
         self.open_offers.remove(person)
         self.last_change = self.env.now
         if in_time and self.accepts[person]:

@@ -5,7 +5,7 @@ import numpy as np
 from simdiv.builtin.processes.timing import Simulation
 from simdiv.errors import InputError, counted
 from simdiv.extension.distributions import ByType, Distribution, Sampler
-from simdiv.extension.trials import Policy, Process, Scenario, Trial
+from simdiv.extension.process import Policy, Process, Scenario, Trial
 
 
 def shortlist(

@@ -1,7 +1,7 @@
 """The process that takes no time."""
 
 from simdiv.errors import InputError, counted
-from simdiv.extension.trials import Process, Scenario
+from simdiv.extension.process import Process, Scenario
 
 
 def single(scenario: Scenario) -> Process:

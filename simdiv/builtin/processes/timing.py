@@ -13,14 +13,14 @@ from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.options import Between
-from simdiv.extension.questions import Clock, Question
-from simdiv.extension.trials import Outcome
+from simdiv.extension.process import Outcome
+from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
 
 Time = Annotated[float, Between(0, 1e15)]
 Interval = Annotated[float, Between(1e-12, 1e15)]
 
-Story = Generator[simpy.Event, Any, None]
-Simulation = Generator[Question, Ints, Outcome]
+SimpyProcess = Generator[simpy.Event, Any, None]
+Simulation = Generator[SelectionRequest, Ints, Outcome]
 
 _SAMPLES = 20
 _NEVER = 1e-9
@@ -28,12 +28,12 @@ _PLACES = 9
 """Times with no more decimals than this add up as on paper: 0.1 and 0.2 make 0.3."""
 
 
-class Moment(simpy.Event):
+class OrderedTimeout(simpy.Event):
     """A timeout that, among those of the same instant, fires in the order of `turn`."""
 
     def __init__(self, env: simpy.Environment, delay: float, turn: int) -> None:
         super().__init__(env)
-        assert isinstance(env, Clock)
+        assert isinstance(env, PausableEnvironment)
         now = env.now
         as_written = round(delay, _PLACES) == delay and round(now, _PLACES) == now
         time = round(now + delay, _PLACES) if as_written else now + delay
@@ -41,7 +41,7 @@ class Moment(simpy.Event):
 
 
 def after(times: Floats, delays: Floats) -> Floats:
-    """When each `Moment` would be."""
+    """When each `OrderedTimeout` would be."""
     sums = times + delays
     with np.errstate(over="ignore"):
         as_written = (delays.round(_PLACES) == delays) & (times.round(_PLACES) == times)

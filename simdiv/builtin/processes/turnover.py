@@ -13,9 +13,9 @@ from simdiv import limits
 from simdiv.arrays import Floats, Ints
 from simdiv.builtin.processes.timing import (
     Interval,
-    Moment,
+    OrderedTimeout,
+    SimpyProcess,
     Simulation,
-    Story,
     Time,
     durations,
     grid,
@@ -23,13 +23,13 @@ from simdiv.builtin.processes.timing import (
 )
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution, Sampler
-from simdiv.extension.pools import Pool
-from simdiv.extension.trials import Process, Scenario, Trial
+from simdiv.extension.pool import Pool
+from simdiv.extension.process import Process, Scenario, Trial
 
 _TERMS_AHEAD = 512
 
 
-class Turn(IntEnum):
+class EventOrder(IntEnum):
     """The order of things that happen at the same instant."""
 
     LEAVE = 0
@@ -37,7 +37,7 @@ class Turn(IntEnum):
 
 
 @frozen(eq=False)
-class Rules:
+class _Parameters:
     terms: Sampler
     horizon: float
     warmup: float
@@ -63,9 +63,9 @@ def turnover(
             limits.EVENTS.check(scenario.seats * horizon / usual)
     if warmup >= horizon:
         raise InputError(f".warmup: it must end before horizon = {horizon:g}")
-    rules = Rules(Sampler(terms), horizon, warmup, grid(horizon, every))
+    rules = _Parameters(Sampler(terms), horizon, warmup, grid(horizon, every))
     return Process(
-        simulate=lambda trial: _Body(rules, trial).run(),
+        simulate=lambda trial: _StandingBody(rules, trial).run(),
         measures=("time_on_frontier",),
         proportions=("time_on_frontier",),
         samples=len(rules.times),
@@ -78,11 +78,11 @@ class Member(NamedTuple):
     true_score: float
     name: str
     """pool.rank, where the first pool is 0."""
-    departure: Moment
+    departure: OrderedTimeout
 
 
 @define
-class _Tally:
+class _CategoryCount:
     """The members of one category, and its bounds."""
 
     low: int
@@ -90,19 +90,19 @@ class _Tally:
     count: int = 0
 
 
-class _Body:
+class _StandingBody:
     """One replication under one policy."""
 
-    def __init__(self, rules: Rules, trial: Trial) -> None:
+    def __init__(self, rules: _Parameters, trial: Trial) -> None:
         self.rules, self.trial = rules, trial.with_pool_shares(trial.population_shares)
         self.env, self.pools = trial.env, enumerate(self.fresh_pools(), 1)
         self.members: dict[str, Member] = {}
         self.counts = [0] * len(trial.labels)
         self.changes: list[tuple[float, int, int]] = []
-        self.tallies: list[list[_Tally]] = [[] for _ in trial.labels]
+        self.tallies: list[list[_CategoryCount]] = [[] for _ in trial.labels]
         self.out_of_bounds = 0
         for margin in self.trial.margins.values():
-            own = list(map(_Tally, margin.reserves.tolist(), margin.quotas.tolist()))
+            own = list(map(_CategoryCount, margin.reserves.tolist(), margin.quotas.tolist()))
             self.out_of_bounds += sum(tally.low > 0 for tally in own)
             for tallies, category in zip(self.tallies, margin.of_types.tolist(), strict=True):
                 tallies.append(own[category])
@@ -112,7 +112,7 @@ class _Body:
         trial, rules = self.trial, self.rules
         fractions = trial.rng.random(len(trial.pool))
         self.env.process(self.founding(self.terms(trial.pool.types) * fractions))
-        yield from trial.run(Moment(self.env, rules.horizon, Turn.END))
+        yield from trial.run(OrderedTimeout(self.env, rules.horizon, EventOrder.END))
         self.clock()
         types, scores, true_scores = np.reshape(
             [member[:3] for member in self.members.values()], (-1, 3)
@@ -126,13 +126,13 @@ class _Body:
             seated=sampled(self.changes, rules.times, len(self.counts)),
         )
 
-    def founding(self, terms: Floats) -> Story:
+    def founding(self, terms: Floats) -> SimpyProcess:
         chosen = yield self.trial.ask(self.trial.pool, self.trial.seats)
         founders = self.appoint(0, self.trial.pool, terms, chosen)
         for member in founders + (yield from self.fill_vacancies()):
             self.env.process(self.seat(member))
 
-    def seat(self, member: Member) -> Story:
+    def seat(self, member: Member) -> SimpyProcess:
         """Its holders in turn. Left empty, it is tried again when the next member leaves."""
         while True:
             yield member.departure
@@ -155,7 +155,10 @@ class _Body:
     def appoint(self, number: int, pool: Pool, terms: Floats, chosen: Ints) -> list[Member]:
         joined = []
         for i in chosen.tolist():
-            name, departure = f"{number}.{i + 1}", Moment(self.env, terms.item(i), Turn.LEAVE)
+            name, departure = (
+                f"{number}.{i + 1}",
+                OrderedTimeout(self.env, terms.item(i), EventOrder.LEAVE),
+            )
             scores = pool.scores.item(i), pool.true_scores.item(i)
             self.members[name] = member = Member(pool.types.item(i), *scores, name, departure)
             self.change("joined", member, +1)

@@ -5,14 +5,14 @@ With no policy, institutions choose by merit.
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, runs_from
-from simdiv.engine.markets.books import Book, goes_by_cutoffs, is_built_in
-from simdiv.extension.entries import Entry
+from simdiv.arrays import Array, Ints, concatenated_ranges
+from simdiv.engine.markets.applications import Applications, goes_by_cutoffs, is_built_in
+from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 UNMATCHED = -1
 
 
-def deferred_acceptance(book: Book, policy: Entry | None) -> Ints:
+def deferred_acceptance(book: Applications, policy: ConfiguredPlugin | None) -> Ints:
     """All who have no place apply to their next choice. Each institution holds those it chooses."""
     room = np.minimum(book.seats, book.demand)
     held, firsts, counts = np.empty(room.sum(), int), room.cumsum() - room, np.zeros_like(room)
@@ -25,7 +25,9 @@ def deferred_acceptance(book: Book, policy: Entry | None) -> Ints:
             return np.where(at < ends, at, UNMATCHED)
         proposals = book.slots[at[free]]
         asked, new = np.unique(book.institutions[proposals], return_counts=True)
-        slots = np.append(held[runs_from(firsts[asked], counts[asked])], np.sort(proposals))
+        slots = np.append(
+            held[concatenated_ranges(firsts[asked], counts[asked])], np.sort(proposals)
+        )
         slots.sort(kind="stable")  # which merges the two sorted runs
         lengths = counts[asked] + new
         chosen = book.choose(policy, slots, asked, lengths)
@@ -33,13 +35,13 @@ def deferred_acceptance(book: Book, policy: Entry | None) -> Ints:
         counts[asked] = lengths - np.bincount(
             asked.searchsorted(book.institutions[rejected]), minlength=len(asked)
         )
-        held[runs_from(firsts[asked], counts[asked])] = slots[chosen]
+        held[concatenated_ranges(firsts[asked], counts[asked])] = slots[chosen]
         at[free := book.applicants[rejected]] += 1
         if hopeless:
             hopeless.learn(rejected)
 
 
-def immediate_acceptance(book: Book, policy: Entry | None) -> Ints:
+def immediate_acceptance(book: Applications, policy: ConfiguredPlugin | None) -> Ints:
     """In the k-th round, all who have no place apply to their k-th choice. Acceptance is final."""
     matched, free = np.full(len(book.types), UNMATCHED), np.arange(len(book.types))
     seated = np.zeros((len(book.seats), len(book.shares.labels)), dtype=np.int64)
@@ -64,10 +66,12 @@ class _Hopeless:
     the order in which people apply does not matter.
     """
 
-    def __init__(self, book: Book, policy: Entry | None) -> None:
+    def __init__(self, book: Applications, policy: ConfiguredPlugin | None) -> None:
         self._book = book
-        self._goal = policy.goal if policy and is_built_in(policy, "reserve_and_quota") else None
-        self._kinds = len(self._goal.labels) if self._goal else 1
+        self._targets = (
+            policy.targets if policy and is_built_in(policy, "reserve_and_quota") else None
+        )
+        self._kinds = len(self._targets.labels) if self._targets else 1
         self._bars = np.full(len(book.seats) * self._kinds, len(book.listed))
 
     def learn(self, rejected: Ints) -> None:
@@ -82,6 +86,8 @@ class _Hopeless:
 
     def _queue(self, slots: Ints) -> Array:
         institutions = self._book.institutions[slots]
-        if not self._goal:
+        if not self._targets:
             return institutions
-        return np.asarray(institutions * self._kinds + self._goal.types.of(self._book.kinds[slots]))
+        return np.asarray(
+            institutions * self._kinds + self._targets.types.of(self._book.kinds[slots])
+        )

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Ints, runs_from
-from simdiv.engine.markets.books import Book, goes_by_cutoffs, is_built_in
+from simdiv.arrays import Array, Bools, Ints, concatenated_ranges
+from simdiv.engine.markets.applications import Applications, goes_by_cutoffs, is_built_in
 from simdiv.engine.markets.mechanisms import UNMATCHED
-from simdiv.extension.entries import Entry
-from simdiv.theory.bounds import frontier_bounds
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.theory.frontier_bounds import frontier_bounds
 
 NOBODY = -1
 _CELLS = 2**20
@@ -27,10 +27,10 @@ class Rejections(NamedTuple):
     """Under reserve-and-quota: whether only one of its own type could make way for it."""
 
 
-def rejections(book: Book, policy: Entry, matched: Ints) -> Rejections:
+def rejections(book: Applications, policy: ConfiguredPlugin, matched: Ints) -> Rejections:
     firsts, held = book.starts[:-1], np.sort(book.slots[matched[matched != UNMATCHED]])
     passed = np.where(matched == UNMATCHED, book.starts[1:], matched) - firsts
-    slots, holders = book.slots[runs_from(firsts, passed)], book.institutions[held]
+    slots, holders = book.slots[concatenated_ranges(firsts, passed)], book.institutions[held]
     institutions, counts = book.institutions[slots], np.bincount(holders, minlength=len(book.seats))
     is_full, last = (counts == book.seats)[institutions], np.full(len(counts), NOBODY)
     np.maximum.at(last, holders, held)
@@ -48,14 +48,16 @@ def rejections(book: Book, policy: Entry, matched: Ints) -> Rejections:
     )
 
 
-def _quota_bars(book: Book, policy: Entry, held: Ints, slots: Ints) -> tuple[Ints, Bools]:
+def _quota_bars(
+    book: Applications, policy: ConfiguredPlugin, held: Ints, slots: Ints
+) -> tuple[Ints, Bools]:
     """With one too many, the last goes from among the types that are above their reserves."""
-    assert policy.goal
-    goal = policy.goal
-    size, kinds = len(book.seats), len(goal.labels)
+    assert policy.targets
+    targets = policy.targets
+    size, kinds = len(book.seats), len(targets.labels)
 
     def cells(of: Ints) -> Array:
-        return np.asarray(book.institutions[of] * kinds + goal.types.of(book.kinds[of]))
+        return np.asarray(book.institutions[of] * kinds + targets.types.of(book.kinds[of]))
 
     counts, last = np.bincount(cells(held), minlength=size * kinds), np.full(size * kinds, NOBODY)
     np.maximum.at(last, cells(held), held)
@@ -67,7 +69,7 @@ def _quota_bars(book: Book, policy: Entry, held: Ints, slots: Ints) -> tuple[Int
         available, rows = counts.reshape(size, kinds)[institutions], np.arange(len(part))
         available[rows, newcomers] += 1
         seats = book.seats[institutions, None]
-        due = book.target(goal, institutions).entitlements(seats)
+        due = book.target(targets, institutions).entitlements(seats)
         may_go = frontier_bounds(available, seats, due)[0] < available
         lowest = np.where(may_go, last.reshape(size, kinds)[institutions], NOBODY).max(axis=1)
         bars[part] = np.where(may_go[rows, newcomers], lowest, len(book.listed))
@@ -75,7 +77,9 @@ def _quota_bars(book: Book, policy: Entry, held: Ints, slots: Ints) -> tuple[Int
     return bars[own], is_capped[own]
 
 
-def _by_asking(book: Book, policy: Entry, held: Ints, counts: Ints, slots: Ints) -> Bools:
+def _by_asking(
+    book: Applications, policy: ConfiguredPlugin, held: Ints, counts: Ints, slots: Ints
+) -> Bools:
     """One question for each, so this takes as long as the rejections times the seats."""
     firsts, answers, size = counts.cumsum() - counts, [np.empty(0, dtype=bool)], len(book.listed)
     step = max(_CELLS // max(counts.max(initial=0) + 1, len(book.shares.labels)), 1)
@@ -83,7 +87,7 @@ def _by_asking(book: Book, policy: Entry, held: Ints, counts: Ints, slots: Ints)
         newcomers = slots[start : start + step]
         institutions, rows = book.institutions[newcomers], np.arange(len(newcomers)) * size
         lengths = counts[institutions]
-        own = held[runs_from(firsts[institutions], lengths)] + rows.repeat(lengths)
+        own = held[concatenated_ranges(firsts[institutions], lengths)] + rows.repeat(lengths)
         keys = np.sort(np.append(own, rows + newcomers), kind="stable")
         chosen = book.choose(policy, keys % size, institutions, lengths + 1)
         answers.append(chosen[keys.searchsorted(rows + newcomers)])

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from simdiv.errors import InputError, Problems, counted, shown
+from simdiv.errors import ErrorCollector, InputError, counted, shown
 from simdiv.sheets.formats.header import HEAD, Cells, Header
 
 _DELIMITERS = "\t;,|"
@@ -135,13 +135,13 @@ def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
 def _irregular_body(
     records: Iterator[list[str]], delimiter: str, width: int, first_row: int
 ) -> pd.DataFrame:
-    rows, problems = [], Problems()
+    rows, errors = [], ErrorCollector()
     for row, cells in enumerate(records, first_row):
         if any(map(str.strip, cells[width:])):
-            problems.add(
+            errors.add(
                 f"row {row} has {counted(len(cells), 'cell')} and the header {width}; a cell "
                 f"that holds {shown(delimiter)} needs quotes (or use --delimiter, --header-row)"
             )
         rows.append(cells[:width] + [""] * (width - len(cells)))
-    problems.report()
+    errors.report()
     return pd.DataFrame(rows, columns=range(width), dtype="str")

@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from simdiv.errors import InputError, abridged, listed, note, shown, suggestion
 from simdiv.labels import locate
-from simdiv.sheets.formats import markup
+from simdiv.sheets.formats import workbook_xml
 from simdiv.sheets.formats.header import HEAD, Cells, Header
 
 _UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
@@ -25,17 +25,17 @@ class _Percent(float):
 
 
 def split(data: bytes, sheet: str | int | None, header: Header) -> Cells:
-    head, places = HEAD + (header.row or 0), dict[str, markup.Places]()
+    head, places = HEAD + (header.row or 0), dict[str, workbook_xml.Places]()
     try:
         if data.startswith(b"PK"):
-            data, places = markup.amended(data, min(head, 2**20))
+            data, places = workbook_xml.amended(data, min(head, 2**20))
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             name = _only_candidate(book, header) if sheet is None else _named(book, sheet)
             found = book.get_sheet_by_name(name)
             rows, merged = _rows(found), found.merged_cell_ranges
     except _UNREADABLE as error:
         raise InputError(f"it cannot be read as a workbook: {error}") from None
-    moved_rows, moved_columns, more_merged = places.get(name, markup.Places([], [], []))
+    moved_rows, moved_columns, more_merged = places.get(name, workbook_xml.Places([], [], []))
     width = len(rows[0]) if rows else 0
     numbers = moved_rows[: len(rows)] or range(len(rows))
     columns = moved_columns[:width] or range(width)
@@ -55,8 +55,8 @@ def _rows(sheet: Any, most: int | None = None) -> list[list[Any]]:
 
 def _value(cell: object) -> object:
     """A workbook stores the whole number 1 as 1.0."""
-    if type(cell) is str and cell.startswith(markup.PERCENT):
-        return _Percent(cell.removeprefix(markup.PERCENT))
+    if type(cell) is str and cell.startswith(workbook_xml.PERCENT):
+        return _Percent(cell.removeprefix(workbook_xml.PERCENT))
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 2**53 else cell
 
 
@@ -74,7 +74,7 @@ def _with_percentages(rows: list[list[Any]], width: int) -> list[list[Any]]:
 
 def _fill_merged(
     rows: list[list[Any]],
-    merged: Sequence[markup.Merged],
+    merged: Sequence[workbook_xml.Merged],
     numbers: Sequence[int],
     columns: Sequence[int],
 ) -> list[int]:

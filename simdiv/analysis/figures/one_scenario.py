@@ -1,0 +1,176 @@
+"""Who was selected in one scenario: by type, over time, and from one replication to the next."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from simdiv.analysis import averages
+from simdiv.analysis.figures import axes_layout, style
+from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
+from simdiv.arrays import Floats
+
+_MOST_TYPES = 12
+_MOST_INSTITUTIONS = 20
+_BINS = 40
+
+
+def composition(
+    overview: RunOverview,
+    place: axes_layout.Placement,
+    scenario: int,
+    policies: Sequence[str] | None = None,
+) -> Axes:
+    rows, words = overview.of_policies(overview.scenario(scenario), policies), overview.words
+    selected, entitled = (
+        _by_type(overview, scenario, name) for name in ("selected", "entitlement")
+    )
+    gaps, due = (selected - entitled)[rows["policy"].unique()], entitled.mean(axis=1)
+    title = words.settings(overview.settings(scenario))
+    if len(gaps) > _MOST_TYPES:
+        title = f"The {_MOST_TYPES} of {len(gaps):,} types furthest from target. {title}"
+        gaps = gaps.loc[gaps.abs().max(axis=1).nlargest(_MOST_TYPES).index]
+    ax, names, legend = axes_layout.axes(place), _names(overview, rows), {}
+    ax.axvline(0, color=style.GREY, linewidth=1)
+    for lane, (policy, look) in enumerate(
+        style.styles_by_policy(rows, overview.layout.families).items()
+    ):
+        y = np.arange(len(gaps)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
+        ax.hlines(y, 0, gaps[policy], color=look.colour, linewidth=0.8, alpha=0.5)
+        (legend[names[policy]],) = ax.plot(
+            gaps[policy], y, ls="none", **look._replace(size=6).points()
+        )
+    _in_lanes(ax, len(gaps))
+    types = {
+        float(i): f"{words.name(label)} ({due[label]:.4g})" for i, label in enumerate(gaps.index)
+    }
+    across, lanes = (
+        "People selected, above or below the target (mean)",
+        gaps.size * 0.6 + 2 * len(gaps),
+    )
+    return axes_layout.finish(
+        ax, across, "Type (seats due)", legend, title, rows=types, lanes=int(lanes)
+    )
+
+
+def institutions(
+    overview: RunOverview,
+    place: axes_layout.Placement,
+    scenario: int,
+    type: str | None = None,
+    policies: Sequence[str] | None = None,
+) -> Axes:
+    rows, words = overview.of_policies(overview.scenario(scenario), policies), overview.words
+    table = averages.institutions(overview.store, scenario)
+    selected = _by_type(overview, scenario, "selected").mean(axis=1)
+    rarest = selected.where(selected > 0, np.inf).idxmin()
+    type = type_name(overview.by_type([scenario]), str(rarest) if type is None else type)
+    shares = table[table["type"] == type].groupby(["policy", "institution"], observed=True)["share"]
+    low, mean, high = shares.quantile(0.05), shares.mean(), shares.quantile(0.95)
+    every, title = list(table["institution"].unique()), words.settings(overview.settings(scenario))
+    shown = every[:_MOST_INSTITUTIONS]
+    if len(shown) < len(every):
+        title = f"The first {len(shown)} of {len(every):,} institutions. {title}"
+    ax, names, legend = axes_layout.axes(place), _names(overview, rows), {}
+    for lane, (policy, look) in enumerate(
+        style.styles_by_policy(rows, overview.layout.families).items()
+    ):
+        y = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
+        ax.hlines(y, low[policy][shown], high[policy][shown], color=look.colour, linewidth=1)
+        marks = look._replace(size=6).points()
+        (legend[names[policy]],) = ax.plot(mean[policy][shown], y, ls="none", **marks)
+    _in_lanes(ax, len(shown))
+    across = f"Share of {words.name(type)} (mean, and the middle 90% of markets)"
+    places = {float(i): words.name(name) for i, name in enumerate(shown)}
+    lanes = int(len(shown) * (0.6 * len(names) + 1))
+    return axes_layout.finish(ax, across, "Institution", legend, title, rows=places, lanes=lanes)
+
+
+def timeline(
+    overview: RunOverview,
+    place: axes_layout.Placement,
+    scenario: int,
+    type: str | None = None,
+    policies: Sequence[str] | None = None,
+) -> Axes:
+    rows, words = overview.of_policies(overview.scenario(scenario), policies), overview.words
+    means, names = averages.timeline(overview.store, scenario), _names(overview, rows)
+    if type is None:  # the one on which the policies disagree most
+        spread = means.groupby(["type", "time"], observed=True)["seated"].std(ddof=0)
+        type = str(spread.groupby("type", observed=True).mean().idxmax())
+    type = type_name(overview.by_type([scenario]), type)
+    ax, legend = axes_layout.axes(place), dict[str, Any]()
+    for policy, look in style.styles_by_policy(rows, overview.layout.families).items():
+        points = means[(means["policy"] == policy) & (means["type"] == type)]
+        points = points.iloc[np.unique(np.linspace(0, len(points) - 1, 500).astype(int))]
+        marks = look._replace(size=max(0.7 * look.size, 5)).points(every=len(points) // 10)
+        (legend[names[policy]],) = ax.plot(
+            points["time"], points["seated"], ls=look.dashes, **marks
+        )
+    due = _by_type(overview, scenario, "entitlement").mean(axis=1)[type]
+    legend["the target"] = ax.axhline(due, color=style.GREY, linewidth=1, zorder=1)
+    up, title = f"Seated, {words.name(type)} (mean)", words.settings(overview.settings(scenario))
+    return axes_layout.finish(ax, words.path("time"), up, legend, title)
+
+
+def distribution(
+    overview: RunOverview,
+    place: axes_layout.Placement,
+    measure: str,
+    scenario: int,
+    policies: Sequence[str] | None,
+) -> Axes:
+    """A histogram in each policy's row. Each is scaled to its own tallest bar."""
+    rows = pick(overview.of_policies(overview.scenario(scenario), policies), measure)
+    found, names = averages.values(overview.store, scenario, measure), _names(overview, rows)
+    found = found[found["policy"].isin(names) & np.isfinite(found["value"])]
+    edges, legend = _edges(found["value"].to_numpy()), {}
+    ax = axes_layout.axes(place)
+    for row, (policy, look) in enumerate(
+        style.styles_by_policy(rows, overview.layout.families).items()
+    ):
+        if len(values := found.loc[found["policy"] == policy, "value"]):
+            counts, floor = np.histogram(values, edges)[0], row + 0.35
+            tops = floor - 0.75 * counts / counts.max()
+            ax.stairs(tops, edges, baseline=floor, fill=True, color=look.colour, alpha=0.6)
+            middle = values.quantile([0.05, 0.95])
+            (legend["the middle 90%"],) = ax.plot(middle, [floor] * 2, color="black", lw=1.2)
+            (legend["the mean"],) = ax.plot(values.mean(), floor, "o", color="black", ms=4)
+    _in_lanes(ax, len(names))
+    words, labels = overview.words, {float(row): name for row, name in enumerate(names.values())}
+    title = words.settings(overview.settings(scenario))
+    return axes_layout.finish(
+        ax, words.measure(measure), "", legend, title, rows=labels, lanes=3 * len(names)
+    )
+
+
+def _edges(values: Floats) -> Floats:
+    """Whole numbers get bars of a whole width, so that none looks rarer than it is."""
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    if low == high or (values % 1 == 0).all():
+        step = max(np.ceil((high - low) / _BINS), 1)
+        return np.asarray(low - 0.5 + step * np.arange((high - low) // step + 2))
+    return np.linspace(low, high, _BINS + 1)
+
+
+def _by_type(overview: RunOverview, scenario: int, measure: str) -> pd.DataFrame:
+    """Means, with a row for each type and a column for each policy."""
+    rows = pick(overview.by_type([scenario]), measure)
+    rows = rows.assign(name=type_names(rows))
+    means = rows.pivot(index="name", columns="policy", values="mean")
+    return means.reindex(rows["name"].unique())
+
+
+def _names(overview: RunOverview, rows: pd.DataFrame) -> dict[str, str]:
+    families = dict(zip(rows["policy"], rows["family"], strict=True))
+    return {label: overview.words.policy(label, family) for label, family in families.items()}
+
+
+def _in_lanes(ax: Axes, count: int) -> None:
+    ax.set_yticks(np.arange(count - 1) + 0.5, minor=True)
+    ax.tick_params(axis="y", which="both", length=0)
+    ax.grid(False, axis="y")
+    ax.grid(True, axis="y", which="minor", color="#e6e6e6")
+    ax.set_ylim(count - 0.5, -0.5)

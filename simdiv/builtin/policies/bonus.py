@@ -1,0 +1,28 @@
+"""Bonus points by type."""
+
+import numpy as np
+
+from simdiv.arrays import Ints
+from simdiv.errors import InputError
+from simdiv.extension.distributions import ByType
+from simdiv.extension.hooks import batched, precheck
+from simdiv.extension.problem import Batch
+from simdiv.extension.process import Scenario
+
+
+def _check_points(scenario: Scenario, *, points: ByType[float]) -> None:
+    if not np.isfinite(points.for_labels(scenario.labels, 0.0)).all():
+        raise InputError(".points: they must be finite")
+
+
+@batched(ragged=True)
+@precheck(_check_points)
+def bonus(batch: Batch, *, points: ByType[float]) -> Ints:
+    """Merit after adding points by type. Sums equal to 12 significant digits go to priority."""
+    sums = batch.scores + np.array(points.for_labels(batch.labels, 0.0))[batch.types]
+    exponents = np.floor(np.log10(np.maximum(np.abs(sums), 1e-290)))
+    digits = np.round(sums * 10.0 ** (11 - exponents))
+    # As one integer that grows with the rounded size, so that 9.99…9 and 10 come out equal.
+    sizes = (exponents + 300) * 9e11 + np.abs(digits)
+    keys = np.where(batch.present, -np.sign(digits) * sizes, np.inf)
+    return batch.first(np.argsort(keys, axis=1, kind="stable"))

@@ -1,0 +1,83 @@
+"""Reserves and quotas that are set before anyone applies."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from simdiv.arrays import Ints, count_rows, take_rows
+from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps
+from simdiv.errors import ErrorCollector, InputError
+from simdiv.extension.distributions import ByType
+from simdiv.extension.hooks import batched, precheck
+from simdiv.extension.problem import Batch
+from simdiv.extension.process import Scenario
+from simdiv.extension.type_queues import VACANT, in_order
+from simdiv.theory.exact_numbers import in_seats, parse_amount
+
+Bounds = dict[str, Any] | None
+
+
+def _check_bounds(
+    scenario: Scenario, *, reserves: Bounds = None, quotas: Bounds = None, **_: str
+) -> None:
+    errors, labels, seats = ErrorCollector(), scenario.labels, scenario.seats
+    with errors.at(".reserves"):
+        floors = _by_type(reserves, labels, seats, math.floor, 0)
+        if floors.sum() > seats:
+            raise InputError(f"they add up to {floors.sum():,}, more than the {seats:,} seats")
+    with errors.at(".quotas"):
+        caps = _by_type(quotas, labels, seats, math.ceil, seats)
+    errors.report()
+    for label, floor, cap in zip(labels, floors, caps, strict=True):
+        if floor > cap:
+            errors.add(f".reserves.{label}: the reserve of {floor} is above the quota of {cap}")
+    errors.report()
+
+
+@batched(ragged=True)
+@precheck(_check_bounds)
+def fixed_quotas(
+    batch: Batch,
+    *,
+    reserves: Bounds = None,
+    quotas: Bounds = None,
+    unfilled: Unfilled = "merit",
+    precedence: Literal["reserves_first", "open_first"] = "reserves_first",
+) -> Ints:
+    """Floors and caps set in advance. By default each cap is the entitlement, rounded up."""
+    if reserves is None and quotas is None:
+        return batch.fill(batch.entitlement_ceilings, *beyond_caps(batch, unfilled))
+    labels, (sizes, rows) = batch.labels, np.unique(batch.size_each[:, 0], return_inverse=True)
+    floors = np.array([_by_type(reserves, labels, q, math.floor, 0) for q in sizes.tolist()])[rows]
+    caps = np.array([_by_type(quotas, labels, q, math.ceil, q) for q in sizes.tolist()])[rows]
+    floors = np.minimum(floors, caps)  # a share of a part-filled group can be below a fixed floor
+    first = _open_first(batch, floors, caps) if precedence == "open_first" else [floors]
+    return batch.fill(*first, caps, *beyond_caps(batch, unfilled))
+
+
+def _open_first(batch: Batch, floors: Ints, caps: Ints) -> list[Ints]:
+    """Ceilings under which the open seats go first, and the reserves come on top of them."""
+    unclaimed = np.maximum(floors - batch.seated, 0)
+    open_seats = batch.seats_each - unclaimed.sum(axis=1, keepdims=True)
+    under_caps = in_order(batch.fill(caps))
+    is_open = (np.arange(under_caps.shape[1]) < open_seats) & (under_caps != VACANT)
+    held = batch.seated + count_rows(take_rows(batch.types, under_caps), len(batch.labels), is_open)
+    return [held, np.minimum(held + unclaimed, caps)]
+
+
+def _by_type(
+    bounds: Bounds,
+    labels: tuple[str, ...],
+    size: int,
+    rounding: Callable[[Fraction], int],
+    default: int,
+) -> Ints:
+    seats, errors = {}, ErrorCollector()
+    for label, bound in (bounds or {}).items():
+        with errors.at(f".{label}"):
+            seats[label] = in_seats(parse_amount(bound), size, rounding)
+    errors.report()
+    return np.array(ByType(None, seats).for_labels(labels, default))

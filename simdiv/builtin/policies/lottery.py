@@ -1,0 +1,18 @@
+"""Selection by lot."""
+
+import numpy as np
+
+from simdiv.arrays import Ints, padded
+from simdiv.builtin.policies.smallest_keys import fillable_seats
+from simdiv.extension.hooks import batched
+from simdiv.extension.problem import Batch
+from simdiv.extension.type_queues import VACANT
+
+
+@batched(ragged=True)
+def lottery(batch: Batch) -> Ints:
+    """Uniformly at random."""
+    seats = fillable_seats(batch)[:, 0]
+    shapes = enumerate(zip(batch.pool_size_each[:, 0].tolist(), seats.tolist(), strict=True))
+    drawn = [batch.rng(row).choice(size, count, False) for row, (size, count) in shapes]
+    return padded(np.concatenate(drawn), seats, VACANT)

@@ -1,0 +1,43 @@
+"""A price on missing the target."""
+
+import math
+from fractions import Fraction
+from typing import Annotated
+
+import numpy as np
+
+from simdiv.arrays import Ints, take_rows
+from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
+from simdiv.builtin.policies.smallest_keys import (
+    ROUNDING,
+    seats_taken_ahead,
+    smallest_keys,
+)
+from simdiv.extension.hooks import batched
+from simdiv.extension.options import Between
+from simdiv.extension.problem import Batch, Problem
+from simdiv.theory.exact_numbers import as_written, simplest_near
+
+
+@batched(ragged=True)
+def penalty(batch: Batch, *, weight: Annotated[float, Between(0)]) -> Ints:
+    """The group with the highest total score − weight × Σ deviation². Ties go to priority."""
+    scores = batch.scores
+    if weight == math.inf:
+        return reserve_and_quota(batch)
+    # Each further member of a type costs more than the last, so the greedy choice is the best.
+    held = seats_taken_ahead(batch)
+    excess = held - take_rows(batch.entitlements, batch.types)
+    scale = max(weight, 1.0)
+    keys = 2 * (weight / scale) * excess - scores / scale
+    size = np.abs(scores).max(axis=1, keepdims=True, initial=0) / scale
+    slack = ROUNDING * (size + 2 * (weight / scale) * batch.size_each)
+    price = as_written(weight)
+    if len(str(price.numerator)) > 12:  # too long to have been typed: perhaps 1 / 3
+        price = simplest_near(weight, Fraction(weight) / 10**15)
+
+    def exact(problem: Problem, row: int, position: int) -> Fraction:
+        due: Fraction = problem.entitlements[problem.types[position]]
+        return 2 * price * (int(held[row, position]) - due) - as_written(scores[row, position])
+
+    return smallest_keys(batch, keys, lambda _: slack, exact)

@@ -1,0 +1,150 @@
+"""Running an experiment to its results, and opening stored ones."""
+
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.results import Results
+from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
+from simdiv.extension.options import Between, convert
+from simdiv.planning.experiments import Experiment, plan_experiment
+from simdiv.planning.settings import ExperimentLike, read_settings
+from simdiv.planning.user_modules import withdraw
+from simdiv.runner import precision
+from simdiv.runner.dask_cluster import connected
+from simdiv.runner.dispatcher import Dispatcher, Progress
+from simdiv.runner.dry_run import check_fits_in_memory
+from simdiv.runner.target_notes import note_missed_targets
+from simdiv.runner.tasks import Job
+from simdiv.sheets.writing import csv_bytes
+from simdiv.storage.new_manifest import manifest_of
+from simdiv.storage.plugin_code import PluginCode, code_of
+from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write
+
+
+def run(
+    experiment: ExperimentLike,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    overwrite: bool = False,
+) -> Results:
+    """Simulate an experiment.
+
+    experiment: a TOML file, or a dict with the same keys.
+    out: a folder to store it in. One that holds the same experiment is resumed or extended.
+    workers: processes; by default as many as help.
+    scheduler: the address of a Dask scheduler, or a `distributed.Client`.
+    overwrite: whether to replace a different run in `out`.
+
+    >>> people = {"name": "synthetic", "types": {"a": {"count": 3}, "b": {"count": 1}}}
+    >>> results = run({"replications": 5, "seats": 2, "target": "uniform", "population": people})
+    >>> len(results.runs)
+    20
+    """
+    with at("out"):
+        folder = convert(out, Path | None)
+    try:
+        planned = plan_experiment(read_settings(experiment))
+        return Results(run_experiment(planned, folder, workers, scheduler, overwrite))
+    finally:
+        withdraw()
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open the run that is stored in `folder`. No plugin code is run."""
+    return Results(open_run(convert(folder, Path)))
+
+
+def open_run(folder: Path) -> RunOverview:
+    overview = RunOverview(read_store(folder))
+    if not overview.store.is_complete:
+        note(f"{overview.caption}; run the same command again to finish it")
+    return overview
+
+
+def run_experiment(
+    experiment: Experiment,
+    out: Path | None,
+    workers: int | None,
+    scheduler: object,
+    overwrite: bool,
+    *,
+    report: bool = True,
+    watch: Callable[[Store], Progress] = lambda store: lambda replications: None,
+) -> RunOverview:
+    with at("workers"):
+        convert(workers, Annotated[int, Between(1, 1024)] | None)
+        if workers and scheduler is not None:
+            raise InputError("they are local processes; with a scheduler, the cluster's are used")
+    code = code_of(experiment)
+    _check_is_fresh(code, is_stored=out is not None)
+    manifest = manifest_of(experiment, code, out)
+    if out is None:
+        check_fits_in_memory(experiment, manifest.layout)
+    with (
+        nullcontext() if scheduler is None else connected(scheduler) as client,
+        open_store(
+            manifest, [plan.replications for plan in experiment.plans], out, overwrite
+        ) as store,
+    ):
+        try:
+            job = Job(experiment.plans, store.manifest.layout, code.hides_imports and bool(out))
+            with Dispatcher(job, code, workers, client) as dispatcher:
+                dispatcher.complete(store, watch(store))
+                while precision.go_on(experiment, store):
+                    if out is None:
+                        check_fits_in_memory(experiment, store.manifest.layout)
+                    dispatcher.complete(store, watch(store))
+        except (PluginError, RunError) as error:
+            joint = ". " if isinstance(error, RunError) else "\n"
+            error.args = (joint.join(filter(None, [str(error), _what_next(error, store)])),)
+            raise
+        finally:
+            for fingerprint in code.fingerprints:
+                fingerprint.settle()
+        overview = RunOverview(store)
+        if out:
+            write_summary_and_report(overview, out, report=report)
+    precision.note_shortfalls(experiment, store)
+    note_missed_targets(experiment, overview)
+    return overview
+
+
+def _check_is_fresh(code: PluginCode, is_stored: bool) -> None:
+    for module in (module for module in code.modules.values() if module.is_stale):
+        message = (
+            f"{module.path} has changed since Python imported it, so its old code would run; "
+            f"restart Python, or call importlib.reload({module.name})"
+        )
+        if is_stored and f"the module {module.name}" in code.hashes:
+            raise InputError(message)
+        note(message)
+
+
+def _what_next(error: SimdivError, store: Store) -> str:
+    if store.folder is None:
+        return ""
+    if store.replaces:
+        return f"The run that was in {store.folder} is still there."
+    if isinstance(error, RunError):
+        return "Finished work is kept; once that is mended, run the same command again to resume."
+    if not (error.replication and store.manifest.replayable):
+        return ""
+    scenario, replication = error.replication
+    return (
+        "Finished work is kept. To see this replication in the foreground:\n  simdiv replay "
+        f"{as_argument(store.folder)} --scenario {scenario} --replication {replication}"
+    )
+
+
+def write_summary_and_report(overview: RunOverview, folder: Path, *, report: bool = True) -> None:
+    """The files that are made from the parts."""
+    write(folder / SUMMARY, csv_bytes(overview.summary))
+    if report:
+        from simdiv.analysis.report import render
+
+        write(folder / REPORT, render(overview).encode())

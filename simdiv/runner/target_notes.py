@@ -1,0 +1,62 @@
+"""Notes on a finished run's targets."""
+
+import numpy as np
+
+from simdiv.analysis import averages, margin_misses
+from simdiv.analysis.overview import RunOverview
+from simdiv.builtin.policies.balanced import balanced
+from simdiv.engine.plans import Plan
+from simdiv.engine.policy_calls import PolicyInput
+from simdiv.engine.random_streams import stream
+from simdiv.engine.replications import block_of_pools
+from simdiv.errors import note, shown
+from simdiv.extension.type_queues import TypeQueues
+from simdiv.planning.experiments import Experiment
+from simdiv.theory.target import Target
+
+_SAMPLED_SCENARIOS = 8
+
+
+def note_missed_targets(experiment: Experiment, overview: RunOverview) -> None:
+    plans = [plan for plan in experiment.plans if len(plan.source.targets.attributes) > 1]
+    sample = np.unique(np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS * bool(plans)).astype(int))
+    for plan in (plans[i] for i in sample if not plans[i].source.targets.by_margins):
+        if warning := _multiplied_out(plan):
+            note(f"in a pool of scenario {plan.number}, {warning}")
+            break
+    if overview.layout.attributes:
+        _note_unmet_margins(experiment, overview)
+
+
+def _multiplied_out(plan: Plan) -> str | None:
+    """By the run's first few pools."""
+    pools = block_of_pools(plan, plan.source.block(0), plan.replications)
+    queues = TypeQueues(pools.types, len(plan.source.labels))
+    shares = Target(plan.source.labels, queues.available)
+    policy_input = PolicyInput(queues, None, plan.seats, shares, lambda _: stream("unused"))
+    return margin_misses.margins_would_help(plan.source.targets, policy_input)
+
+
+def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
+    """For the scenario in which `balanced` misses most often."""
+    exact = {
+        (plan.number, policy.label)
+        for plan in experiment.plans
+        for policy in plan.policies
+        if policy.plugin.function is balanced and policy.targets is plan.source.targets
+    }
+    rows = overview.summary.query("measure == 'on_frontier' and mean < 1").sort_values(
+        "mean", kind="stable"
+    )
+    for scenario, policy, met in rows[["scenario", "policy", "mean"]].itertuples(index=False):
+        if (scenario, policy) in exact:
+            gaps = averages.misses(overview.store, scenario, policy)
+            usual = margin_misses.in_words(
+                (column, label, gap / (1 - met)) for column, label, gap in gaps
+            )
+            note(
+                f"in scenario {scenario}, {shown(policy)} could not meet all the margins in "
+                f"{1 - met:.1%} of replications. In those, on average, "
+                f"{usual or 'seats stay vacant'}; the `types` table has each case"
+            )
+            return

@@ -1,0 +1,100 @@
+"""A column's cells as categories, and several columns' categories as types."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import Factory, frozen
+
+from simdiv import limits
+from simdiv.arrays import Ints
+from simdiv.errors import InputError, abridged, listed, note, shown
+from simdiv.labels import fold, natural, tidy
+from simdiv.sheets.sheet import ERRORS, Sheet, blank
+
+UNSTATED = "unstated"
+
+
+@frozen
+class CategoryRules:
+    """How cells become categories, beyond being read as they stand."""
+
+    bands: Mapping[str, Sequence[float]] = Factory(dict)
+    """Rising edges, by folded name of column."""
+    unstated: Collection[str] = ()
+    """Folded labels."""
+
+
+def read_categories(
+    sheet: Sheet, name: str, distinct: Collection[object], grouping: CategoryRules
+) -> tuple[Ints, list[str]]:
+    """A code for each row, or -1 where it has no category, and each code's label."""
+    column = sheet.column(position := sheet.locate(name))
+    if (edges := grouping.bands.get(fold(name))) is None:
+        codes, labels = _as_written(column, name, distinct)
+    else:
+        values, texts = sheet.scores(position), [f"{edge:.15g}" for edge in edges]
+        if sheet.holds_percentages(name) and edges[0] > max(np.nanmax(values, initial=0), 1):
+            raise InputError(
+                f'bands.{name}: it holds percentages, so write "{texts[0]}%" for an edge'
+            )
+        codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
+        labels = [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
+    if grouping.unstated:
+        spellings, cells = pd.factorize(column)
+        says_so = np.array([fold(cell) in {UNSTATED, *grouping.unstated} for cell in cells] + [0])
+        is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in grouping.unstated))
+        codes, labels = np.where(is_unstated, len(labels), codes), [*labels, UNSTATED]
+    return codes, labels
+
+
+def _as_written(
+    column: "pd.Series[Any]", name: str, distinct: Collection[object]
+) -> tuple[Ints, list[str]]:
+    """Each label is its commonest spelling."""
+    try:
+        codes, cells = pd.factorize(column)
+    except TypeError:
+        raise InputError(f"column {shown(name)}: each applicant has one type, not a list") from None
+    if len(cells) > 10 * limits.TYPES.most:  # too many for any merging of spellings to help
+        limits.TYPES.check(len(cells))
+    sizes = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
+    spellings = defaultdict(set)
+    for label in distinct:
+        for part in {tidy(label), *tidy(label).split("/")}:
+            spellings[fold(part)].add(part)
+    groups = defaultdict(list)
+    for code, cell in enumerate(cells):
+        if (key := fold(cell)) and (cell not in ERRORS or spellings[key]):
+            groups[tidy(cell) if len(spellings[key]) > 1 else key].append(code)
+
+    recode, names, merges = np.full(len(cells) + 1, -1), list[str](), []
+    for members in groups.values():
+        recode[members] = len(names)
+        names.append(min((-sizes[code], tidy(cells[code])) for code in members)[1])
+        if len(members) > 1:
+            merges.append(f"{listed(cells[code] for code in members)} as {shown(names[-1])}")
+    if merges:
+        note(f"column {shown(name)}: merged {abridged(merges[:5], len(merges), '; ')}")
+    known = set(map(fold, names))
+    if alike := [text for text in names if text[-1] in ".,;:" and fold(text[:-1]) in known]:
+        note(f"column {shown(name)}: only punctuation makes {listed(alike)} a type of its own")
+    return recode[codes], names
+
+
+def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, ...]], Ints]:
+    """The combinations that occur, sorted, and each row's place among them."""
+    types, parts = np.zeros(len(columns[0][0]), dtype=np.int64), [tuple[str, ...]()]
+    for codes, names in columns:
+        types, cells = pd.factorize(types * len(names) + codes)
+        limits.TYPES.check(len(cells))
+        parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells]
+    labels = list(map("/".join, parts))
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise InputError(f'two different types would be labelled {shown(twice)}; remove the "/"')
+    order = sorted(range(len(labels)), key=lambda code: natural(labels[code]))
+    return [parts[code] for code in order], np.argsort(order)[types]

@@ -1,0 +1,45 @@
+"""Where each person stands before the selection begins."""
+
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+
+from simdiv.arrays import Bools, Ints
+from simdiv.errors import ErrorCollector, shown, suggestion
+from simdiv.labels import fold
+from simdiv.sheets.sheet import Sheet
+
+_MOST_LISTED = 20
+
+
+class Status(IntEnum):
+    """Those from `declined` on cannot be selected."""
+
+    unknown = -1
+    applied = 0
+    seated = 1
+    declined = 2
+    withdrawn = 3
+    ineligible = 4
+
+
+_BY_NAME = {status.name: status for status in Status if status >= 0}
+
+
+def read_statuses(sheet: Sheet, position: int) -> Ints:
+    column = sheet.column(position)
+    codes, cells = pd.factorize(column.astype("str").where(column.notna(), ""))
+    return np.array([_BY_NAME.get(fold(cell) or "applied", Status.unknown) for cell in cells])[
+        codes
+    ]
+
+
+def list_unknown(sheet: Sheet, position: int, is_unknown: Bools, errors: ErrorCollector) -> None:
+    rows, column = np.flatnonzero(is_unknown), sheet.column(position)
+    codes, cells = pd.factorize(column.iloc[rows].astype("str"))
+    for code, cell in enumerate(cells[:_MOST_LISTED]):
+        errors.add(
+            f"{sheet.rows(rows[codes == code])}, column {shown(column.name)}: "
+            f"{shown(cell)} is not a status{suggestion(cell, _BY_NAME)}"
+        )

@@ -1,0 +1,286 @@
+"""Rows of a sheet that are not applicants: totals, averages, and headers in the wrong place."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+from pandas.api.types import infer_dtype, is_numeric_dtype
+
+from simdiv.arrays import Bools, Floats, Ints
+from simdiv.errors import ErrorCollector, abridged, note, shown
+from simdiv.labels import fold, tidy
+from simdiv.sheets import numbers
+from simdiv.sheets.formats.header import is_number
+from simdiv.sheets.people import captions
+from simdiv.sheets.people.captions import Caption
+from simdiv.sheets.sheet import SAMPLE, Sheet, blank
+
+_PLACEHOLDERS = ("-", "--", "–", "—", "*", ".")
+_SMALL = 10
+"""Up to here, whole scores add up to one another by chance."""
+_NAMES = {"sum": "a total", "mean": "an average", "most": "a maximum", "least": "a minimum"}
+
+
+@frozen
+class RowOverrides:
+    """The user's own word on which rows are applicants, by the numbers that messages give."""
+
+    skip: Collection[int] = ()
+    keep: Collection[int] = ()
+
+
+class TypeColumn(NamedTuple):
+    position: int
+    codes: Ints
+    """-1 where it is blank."""
+    labels: list[str]
+
+
+def find_summary_rows(
+    sheet: Sheet,
+    by: Sequence[TypeColumn],
+    score: tuple[int, Floats] | None,
+    known: Collection[str],
+    overrides: RowOverrides,
+    errors: ErrorCollector,
+) -> Bools:
+    """The rows to set aside. Where the signs disagree, the row goes to `errors`.
+
+    `score` is a column's position and its numbers.
+    `known` holds the folded labels that the target lists, which are types whatever they say.
+    """
+    skip, keep = (
+        _ruled(sheet, name, getattr(overrides, name), errors) for name in ("skip", "keep")
+    )
+    if (skip & keep).any():
+        errors.add(f"{sheet.rows(np.flatnonzero(skip & keep))}: it is both skipped and kept")
+    position, scores = score or _stand_in(sheet, by[0].position)
+    search = _Search(sheet, by, position, scores, known, skip, keep)
+    aside = search.repeated_headers()
+    for row, what, is_settled in [*search.by_caption(), *search.by_arithmetic()]:
+        if is_settled:
+            aside[row] = what
+        elif not np.isnan(scores[row]) and all(column.codes[row] >= 0 for column in by):
+            number = sheet.row_numbers[row]
+            errors.add(
+                f"{sheet.row(row)} may not be an applicant: {what}. Set it aside with "
+                f"--skip-rows {number}, or count it with --keep-rows {number}"
+            )
+    if aside:
+        first = (f"{sheet.row(row)} ({aside[row]})" for row in sorted(aside)[:8])
+        note(f"set aside, as not applicants: {abridged(first, len(aside))}; --keep-rows undoes it")
+    skip[list(aside)] = True
+    return skip
+
+
+def _stand_in(sheet: Sheet, position: int) -> tuple[int, Floats]:
+    """With no scores, everyone has 0; but a header has none, as it would in a column of scores."""
+    column = sheet.column(position)
+    return position, np.where(column.isin([column.name]), np.nan, 0.0)
+
+
+def _ruled(sheet: Sheet, name: str, given: Collection[int], errors: ErrorCollector) -> Bools:
+    if not given:
+        return np.zeros(len(sheet.frame), dtype=bool)
+    for number in sorted(set(given) - set(sheet.row_numbers.tolist())):
+        errors.add(f"--{name}-rows: the table has no row {number}")
+    return np.isin(sheet.row_numbers, list(given))
+
+
+class _Search:
+    def __init__(
+        self,
+        sheet: Sheet,
+        by: Sequence[TypeColumn],
+        score: int,
+        scores: Floats,
+        known: Collection[str],
+        skip: Bools,
+        keep: Bools,
+    ) -> None:
+        self.sheet, self.by, self.score, self.scores, self.known = sheet, by, score, scores, known
+        self.apart, self.ruled = skip.copy(), skip | keep
+        used = {score, *(column.position for column in by)}
+        self.others = [i for i in range(sheet.frame.shape[1]) if i not in used]
+        self.kinds = by[0].codes if by else np.zeros(len(scores), dtype=np.int64)
+
+    def repeated_headers(self) -> dict[int, str]:
+        """The header again, as at the top of a printed page; or 1, 2, 3 under it."""
+        found, names = {}, list(map(fold, self.sheet.frame))
+        unread = np.flatnonzero(np.isnan(self.scores))
+        cells = self.sheet.column(self.score).iloc[unread]
+        for row in unread[cells.isin([self.sheet.frame.columns[self.score]]).to_numpy()].tolist():
+            if list(map(fold, self.cells(row))) == names:
+                found[row] = "the header again"
+        if len(self.scores) > 1 and len(names) > 2:
+            first = [text.strip("()[].-") for text in self.cells(0)]
+            counts = first == [str(i + 1) for i in range(len(names))]
+            if counts and any(text and not is_number(text) for text in self.cells(1)):
+                found[0] = "the columns' numbers"
+        found = {row: what for row, what in found.items() if not self.ruled[row]}
+        self.apart[list(found)] = True
+        return found
+
+    def by_caption(self) -> list[tuple[int, str, bool]]:
+        """Rows that say what they are, each with whether its score bears that out."""
+        captions, late = self.captions()
+        plain = {
+            row
+            for row, (text, word) in captions.items()
+            if row not in late and (word.is_sure or self.lacks_a_persons_cells(row, len(captions)))
+        }
+        # A name such as Max is no caption by itself; a row of sums or means has other marks.
+        likely = [
+            row
+            for row, (_, word) in captions.items()
+            if row in plain or word.is_sure or word.kind in ("sum", "mean")
+        ]
+        self.apart[likely] = True
+        agrees = {row: self.agrees(row, captions[row][1], row in plain) for row in likely}
+        found = []
+        for row in likely:
+            (text, word), what = captions[row], _NAMES[captions[row][1].kind]
+            fellows = [agrees[each] for each in likely[:1000] if captions[each][1] == word]
+            is_pattern = len(fellows) > 1 and all(fellows)
+            if agrees[row] and (
+                word.is_sure or is_pattern or (row in plain and word.kind in ("sum", "mean"))
+            ):
+                found.append((row, shown(text), True))
+            elif agrees[row] and (row in plain or len(fellows) == 1):
+                found.append((row, f"it says {shown(text)}, and its score could be {what}", False))
+            elif row in plain:
+                found.append((row, f"it says {shown(text)}, but its score is not {what}", False))
+        self.apart[likely] = False
+        self.apart[[row for row, *_ in found]] = True
+        return found
+
+    def agrees(self, row: int, word: Caption, is_plain: bool) -> bool:
+        """A row that is not plainly a summary must be exactly that of a whole type, or of all."""
+        value = self.scores[row]
+        if is_plain:
+            groups = (
+                self.scores[rows] for rows in captions.neighbours(row, self.apart, self.kinds)
+            )
+            return captions.agrees(word.kind, value, groups) is not None
+        kind = "only sum" if word.kind == "sum" else word.kind
+        is_telling = word.is_sure or word.kind == "mean" or value > _SMALL
+        return is_telling and captions.agrees(kind, value, self.wholes(row)) is not None
+
+    def by_arithmetic(self) -> Iterator[tuple[int, str, bool]]:
+        """Rows in any language whose score is the sum or the mean of others, and not by chance."""
+        found, large = {}, self.outstanding()
+        self.apart[large] = True
+        for row in large:
+            value = self.scores[row]
+            exact = (g for g in self.wholes(row) if np.isclose(np.nansum(g), value, 1e-9, 0))
+            if (group := next((g for g in exact if (g > 0).sum() > 1), None)) is not None:
+                found[row] = group[group > 0]
+            self.apart[row] = row in found
+        names = Counter(self.caption_cell(row) for row in found)
+        for row, group in found.items():
+            name, value = self.caption_cell(row), self.scores[row]
+            is_echoed = names[name] > 1 and name and not is_number(name)
+            towers = len(group) > 3 and value > 2.5 * group.max()
+            if is_echoed or towers or self.lacks_a_persons_cells(row, len(found)):
+                yield row, f"its score, {value:g}, is the sum of {len(group):,} others", False
+        for row in {0, len(self.scores) - 1} if len(self.scores) > 3 else ():
+            if not (self.apart[row] or self.ruled[row]) and self.is_unexplained_mean(row):
+                yield row, f"its score, {self.scores[row]:g}, is the mean of the others", False
+
+    def outstanding(self) -> list[int]:
+        """The few rows with scores far above the rest, from the lowest up."""
+        values = np.where(self.apart | np.isnan(self.scores), -np.inf, self.scores)
+        few = min(len(values) // 3 + 1, 5_000_000 // max(len(values), 1) + 2, len(values) - 1)
+        if few < 1:
+            return []
+        bar = 1.5 * max(np.partition(values, -few - 1)[-few - 1], 0)
+        rows = np.flatnonzero((values > bar) & ~self.ruled)
+        rows = rows[(values[rows] > _SMALL) | (values[rows] % 1 > 0)]
+        large: list[int] = rows[np.argsort(values[rows])].tolist()
+        return large
+
+    def is_unexplained_mean(self, row: int) -> bool:
+        value = self.scores[row]
+        if np.isnan(value) or not captions.places(value) or not self.has_gap(row):
+            return False
+        is_lone = (self.kinds == self.kinds[row]).sum() == 1
+        return is_lone and captions.agrees("mean", value, self.wholes(row)) is not None
+
+    def captions(self) -> tuple[dict[int, tuple[str, Caption]], set[int]]:
+        """A row's caption is its first filled cell, leaving aside the type; or else its type.
+
+        The rows in the set have theirs further along, as after a serial number.
+        """
+        found, late, nameless = {}, set(), ~self.apart
+        for position in self.others:
+            column = self.sheet.column(position)
+            is_blank = column.isna().to_numpy(copy=True)
+            if not is_numeric_dtype(column):
+                text = column if infer_dtype(column) == "string" else column.astype("str")
+                marked = np.flatnonzero(numbers.words_matching(text, captions.CAPTION + r"|^\s*$"))
+                is_blank[marked] = blank(column.iloc[marked])
+                marked = marked[~is_blank[marked]]
+                # A word on many rows is a value of its column, such as a grade.
+                uses = column.iloc[marked].value_counts()
+                few = uses.index[uses <= max(2, min(len(column) / 2, 2 * self.kinds.max() + 4))]
+                marked = marked[column.iloc[marked].isin(few)]
+                for row, cell in zip(marked.tolist(), column.iloc[marked], strict=True):
+                    word = captions.caption_of(cell)
+                    is_unmistakable = word and (
+                        word.kind == "sum" or (word.is_sure and " " in cell)
+                    )
+                    if word and row not in found and (nameless[row] or is_unmistakable):
+                        found[row] = tidy(cell), word
+                        late |= set() if nameless[row] else {row}
+            nameless &= is_blank
+        for _, codes, labels in self.by:
+            for code, label in enumerate(labels):
+                if fold(label) not in self.known and (word := captions.caption_of(label)):
+                    rows = np.flatnonzero(codes == code)
+                    if len(rows) <= (len(codes) / 2 if word.is_sure else 1):
+                        found |= dict.fromkeys(rows[nameless[rows]].tolist(), (label, word))
+        return {r: found[r] for r in sorted(found) if not (self.ruled[r] or self.apart[r])}, late
+
+    def wholes(self, row: int) -> Iterator[Floats]:
+        """The scores of a whole type, or of all, if the row stands before or after them."""
+        others = ~self.apart
+        others[row] = False
+        beside = {self.kinds[each] for each in (row - 1, row + 1) if 0 <= each < len(others)}
+        for members in (*(others & (self.kinds == kind) for kind in beside), others):
+            rows = np.flatnonzero(members)
+            if len(rows) > 1 and not rows[0] < row < rows[-1]:
+                yield self.scores[rows]
+
+    def lacks_a_persons_cells(self, row: int, most: int) -> bool:
+        return self.has_gap(row) or (bool(self.others) and self.has_no_type(row, most))
+
+    def cells(self, row: int) -> list[str]:
+        cells = self.sheet.frame.iloc[row]
+        return ["" if gap else tidy(cell) for cell, gap in zip(cells, cells.isna(), strict=True)]
+
+    def caption_cell(self, row: int) -> str:
+        cells = self.cells(row)
+        return next((cells[i] for i in self.others if cells[i]), "")
+
+    def has_no_type(self, row: int, most: int) -> bool:
+        """Whether its type is empty, or a dash or a caption that at `most` so many rows have."""
+        for _, codes, labels in self.by:
+            if codes[row] < 0:
+                return True
+            label = fold(labels[codes[row]])
+            is_odd = label in _PLACEHOLDERS or captions.caption_of(label)
+            if is_odd and label not in self.known and (codes == codes[row]).sum() <= most:
+                return True
+        return False
+
+    def has_gap(self, row: int) -> bool:
+        """Whether it is empty in a column that nearly every other row fills."""
+        cells = self.cells(row)
+        for position in (i for i in self.others if not cells[i]):
+            sample = blank(self.sheet.column(position).iloc[:SAMPLE])[~self.apart[:SAMPLE]]
+            own = row < SAMPLE and not self.apart[row]
+            if sample.sum() - own <= 0.05 * len(sample):
+                return True
+        return False

@@ -1,0 +1,48 @@
+"""Checking that an index agrees with the paper's order."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simdiv.engine.measures import check_groups_stay_apart, evaluate
+from simdiv.extension.composition import Composition
+from simdiv.extension.configured_plugins import PluginLike, configure_one
+from simdiv.extension.hooks import PluginKind
+from simdiv.planning import plugins
+from simdiv.testing.reports import Finding, Report
+from simdiv.testing.small_problems import lorenz, small_targets
+from simdiv.theory.frontier import budget_set
+from simdiv.theory.target import Target
+
+_LARGEST_GROUP, _MOST_TYPES = 8, 4
+
+
+def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> Report:
+    """Whether an index is Schur-concave: never lower for a group that is at least as diverse.
+
+    index, options: a name or a function, and the options to call it with.
+
+    It tries every pair of groups of up to 8 people of up to 4 types, under small targets.
+    """
+    configured, tried = configure_one(PluginKind.index, index, plugins.registry(), options), 0
+    for size, kinds in itertools.product(range(1, _LARGEST_GROUP + 1), range(2, _MOST_TYPES + 1)):
+        groups = np.array(list(budget_set([size] * kinds, size)))
+        for weights in small_targets(kinds):
+            target = Target.of("abcd"[:kinds], weights)
+            check_groups_stay_apart(configured, size, target)
+            group = Composition(groups, size, target, configured.shift)
+            values, curves = evaluate(configured, group, (len(groups),)), lorenz(groups, weights)
+            as_diverse = (curves[:, None] >= curves).all(axis=2)
+            as_high = (values[:, None] >= values) | np.isclose(values[:, None], values, 1e-9, 1e-12)
+            tried += int(as_diverse.sum())
+            if (as_diverse & ~as_high).any():
+                a, b = np.argwhere(as_diverse & ~as_high)[0]
+                detail = (
+                    f"with target weights {list(weights)}, {groups[a].tolist()} is at least as "
+                    f"diverse as {groups[b].tolist()}, but scores {values[a]:g} "
+                    f"against {values[b]:g}"
+                )
+                return Report(str(configured), {"schur_concave": Finding(False, tried, detail)})
+    return Report(str(configured), {"schur_concave": Finding(True, tried)})
