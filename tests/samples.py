@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
-from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins

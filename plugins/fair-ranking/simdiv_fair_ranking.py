@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 import simdiv
 
 Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 Chance = Annotated[float, simdiv.Between(0, 1)]
 
 
@@ -21,8 +22,32 @@ def _check_fair(scenario: simdiv.Scenario, *, protected: str | list[str], **_: o
             raise simdiv.InputError(f'protected: "{label}" is not one of the types ({known})')
 
 
+def _minimums(
+    batch: simdiv.Batch, is_protected: Bools, p: float | None, alpha: float, adjust: bool
+) -> Ints:
+    """For each pool, the fewest protected members that the whole group may have."""
+    shares = batch.entitlements[:, is_protected].sum(axis=1) / batch.size
+    chances = np.minimum(shares, 1).round(12).tolist() if p is None else [p] * len(batch)
+    return np.array([minimum_table(batch.size, each, alpha, adjust)[-1] for each in chances])
+
+
+def _floors_and_caps(
+    batch: simdiv.Batch, *, protected: str | list[str], p: float | None, alpha: float, adjust: bool
+) -> tuple[Ints, int] | None:
+    is_protected = np.isin(batch.labels, _as_list(protected))
+    if is_protected.sum() > 1:
+        return None  # a minimum that several types share is no one type's floor
+    return _minimums(batch, is_protected, p, alpha, adjust)[:, None] * is_protected, batch.size
+
+
 @simdiv.batched
 @simdiv.precheck(_check_fair)
+@simdiv.declare(
+    rule="The best protected applicants get the fewest seats that a statistical test of fairness "
+    "accepts (FA*IR, Zehlike et al. 2017). The other seats go by priority.",
+    properties=["fills_seats", "within_type_priority", "substitutable"],
+    bounds=_floors_and_caps,
+)
 def fair(
     batch: simdiv.Batch,
     *,
@@ -37,9 +62,7 @@ def fair(
     holds the best protected applicants up to the last prefix's minimum, and the rest by merit.
     """
     is_protected = np.isin(batch.labels, _as_list(protected))
-    shares = batch.entitlements[:, is_protected].sum(axis=1) / batch.size
-    chances = np.minimum(shares, 1).round(12).tolist() if p is None else [p] * len(batch)
-    minimum = np.array([minimum_table(batch.size, each, alpha, adjust)[-1] for each in chances])
+    minimum = _minimums(batch, is_protected, p, alpha, adjust)
     needed = minimum - batch.seated[:, is_protected].sum(axis=1)
     members = is_protected[batch.types]  # (pools, applicants)
     guaranteed = members & (members.cumsum(axis=1) <= needed[:, None])
@@ -76,6 +99,12 @@ def failure_chance(minimums: Ints, p: float) -> float:
     return float(1 - passing.sum())
 
 
+@simdiv.declare(
+    rule="The seats are filled one at a time (DetGreedy, Geyik et al. 2019). Each goes to the best "
+    "applicant of a group that is a whole seat behind its share so far, or else of a group that is "
+    "behind at all, or else of any group.",
+    properties=["fills_seats", "within_type_priority", "seat_monotone", "label_invariant"],
+)
 def det_greedy(problem: simdiv.Problem) -> list[int]:
     """DetGreedy (Geyik et al. 2019): place k goes to a type below ⌊k·r⌋, or else below ⌈k·r⌉.
 

@@ -67,5 +67,7 @@ def test_det_greedy_keeps_each_prefix_between_floor_and_ceiling():
 
 
 @pytest.mark.parametrize("policy", ["det_greedy", {"name": "fair", "protected": "b"}])
-def test_both_fill_the_seats_in_order_of_priority_within_a_type(policy):
-    check_policy(policy, types=["a", "b"]).require("fills_seats", "within_type_priority")
+def test_all_that_they_declare_is_true(policy):
+    report = check_policy(policy, types=["a", "b"])
+    report.require()
+    assert {"fills_seats", "within_type_priority"} <= set(report.declared)

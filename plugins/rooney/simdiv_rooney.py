@@ -14,7 +14,23 @@ def _check(scenario: simdiv.Scenario, *, protects: list[str] | None = None, **_:
         raise simdiv.InputError(f'protects: there is no type "{unknown[0]}"')
 
 
+def _floors_and_caps(
+    problem: simdiv.Problem, *, minimum: int, protects: list[str] | None
+) -> tuple[list[int], int] | None:
+    if protects is not None and len(protects) > 1:
+        return None  # a minimum that several types share is no one type's floor
+    floors = [minimum if protects is None or label in protects else 0 for label in problem.labels]
+    return floors, problem.capacity
+
+
 @simdiv.precheck(_check)
+@simdiv.declare(
+    rule="The best applicants of the protected groups get a minimum of seats, and the other seats "
+    "go by priority. Unless its settings say otherwise, every group is protected, with one seat.",
+    properties=["fills_seats", "within_type_priority", "substitutable", "seat_monotone"],
+    bounds=_floors_and_caps,
+    needs_target=False,
+)
 def rooney(
     problem: simdiv.Problem,
     *,

@@ -23,10 +23,19 @@ def test_the_published_rule_keeps_one_seat_for_the_protected_together(protects, 
         simdiv.select(pool, **settings, policy={"name": "rooney", "protects": ["d"]})
 
 
-def test_the_rule_has_the_properties_it_should():
-    report = check_policy("rooney")
-    report.require("fills_seats", "within_type_priority", "substitutable", "seat_monotone")
+@pytest.mark.parametrize("options", [{}, {"protects": ["b", "c"], "minimum": 2}])
+def test_all_that_the_rule_declares_is_true(options):
+    report = check_policy("rooney", options, types=["a", "b", "c"])
+    report.require()
+    assert "substitutable" in report.declared
     assert not report["on_frontier"].holds
+
+
+def test_its_floors_explain_a_selection_that_has_no_target():
+    pool = pd.DataFrame({"type": list("aaab"), "score": [9, 8, 7, 6]})
+    table = simdiv.select(pool, seats=3, by="type", score="score", policy="rooney").applicants
+    assert table["reason"].tolist() == ["reserved", "open", "seats_full", "reserved"]
+    assert table["score_to_beat"][2] == 8
 
 
 def test_the_index_agrees_with_the_order_of_diversity():

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simdiv import defaults
 from simdiv.engine.measures import evaluate
 from simdiv.extension.composition import Composition
-from simdiv.extension.configured_plugins import PluginLike, configure_one
+from simdiv.extension.configured_plugins import PluginLike
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
-from simdiv.planning.settings import DEFAULT_INDICES
 from simdiv.theory.written_target import Counts, TargetLike, align
 
 
@@ -47,7 +48,7 @@ def indices_side_by_side(a: Counts, b: Counts, target: TargetLike) -> pd.DataFra
     """Each of the default indices for two groups, and which group it favours."""
     shares, (a, b) = align(target, a=a, b=b)
     rows = []
-    for name in DEFAULT_INDICES:
+    for name in defaults.INDICES:
         first, second = (diversity(group, shares.fractions(), name) for group in (a, b))
         tied = math.isclose(first, second, rel_tol=1e-12) or math.isnan(first)
         rows.append((name, first, second, "neither" if tied else "ab"[first < second]))

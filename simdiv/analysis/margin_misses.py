@@ -6,27 +6,20 @@ from contextlib import suppress
 import numpy as np
 from attrs import evolve
 
+from simdiv import defaults
 from simdiv.arrays import Ints, count_rows, take_rows
-from simdiv.builtin.policies.balanced import balanced
-from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.errors import PluginError, abridged, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
-from simdiv.extension.registry import BUILT_IN, Plugin
 from simdiv.extension.type_queues import TypeQueues
+from simdiv.planning import plugins
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import ColumnTarget, TargetSet
 
 TOLERATED = 2
 """People by whom a column may miss before it is worth a word."""
-
-_RESERVE_AND_QUOTA = ConfiguredPlugin(
-    Plugin(PluginKind.policy, "", reserve_and_quota, BUILT_IN), "", "", {}
-)
-_BALANCED = ConfiguredPlugin(
-    Plugin(PluginKind.policy, "", balanced, BUILT_IN), "", "", {"seconds": 2}
-)
 
 
 def in_words(misses: Iterable[tuple[str, str, float]]) -> str:
@@ -62,7 +55,7 @@ def margins_would_help(
 
     if selected is not None and worst(gaps(selected)).max() <= TOLERATED:
         return None
-    frontier = _counts(evolve(_RESERVE_AND_QUOTA, targets=targets), pools)
+    frontier = _counts(_policy(defaults.POLICY, targets), pools)
     found = gaps(frontier if selected is None else selected)
     misses = np.minimum(worst(found), worst(gaps(frontier)))
     for row in np.flatnonzero((misses > TOLERATED).any(axis=1))[:3].tolist():
@@ -76,11 +69,8 @@ def margins_would_help(
             shares=pools.shares.rows(one),
         )
         with suppress(PluginError):  # it took too long, and this is only advice
-            better = worst(
-                gaps(
-                    _counts(evolve(_BALANCED, targets=evolve(targets, margins=margins)), alone), one
-                )
-            )
+            policy = _policy(defaults.POLICY_FOR_ADVICE, evolve(targets, margins=margins))
+            better = worst(gaps(_counts(policy, alone), one))
             for i in np.flatnonzero((misses[row] > TOLERATED) & (better[0] < misses[row]))[:1]:
                 column, gap = targets.attributes[i], found[i][row]
                 at = int(np.abs(gap).argmax())
@@ -90,6 +80,10 @@ def margins_would_help(
                     "`margins` would hold those"
                 )
     return None
+
+
+def _policy(written: object, targets: TargetSet) -> ConfiguredPlugin:
+    return evolve(configure_one(PluginKind.policy, written, plugins.registry()), targets=targets)
 
 
 def _counts(policy: ConfiguredPlugin, pools: PolicyInput) -> Ints:

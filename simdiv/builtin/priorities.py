@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.errors import ErrorCollector, note, suggestion
+from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.hooks import precheck
 from simdiv.extension.options import Between
@@ -16,6 +17,7 @@ from simdiv.labels import locate
 _NONE = Distribution("constant")
 
 
+@declare(keeps_order=True)
 def score(applicants: Applicants) -> Ranking:
     """By score; equal scores by lottery."""
     return Ranking()
@@ -62,7 +64,12 @@ def _check_weights(scenario: Scenario, *, weights: dict[str, float]) -> None:
     errors.report()
 
 
+def _sum_in_words(scenario: Scenario, *, weights: dict[str, float]) -> str:
+    return " + ".join(f"{weight:g} × “{name}”" for name, weight in weights.items())
+
+
 @precheck(_check_weights)
+@declare(rule=_sum_in_words)
 def composite(applicants: Applicants, *, weights: dict[str, float]) -> Ranking:
     """By Σ weight × signal. The true score counts as the signal `score`."""
     names, total = ["score", *applicants.signals], np.zeros(applicants.types.shape)

@@ -13,6 +13,7 @@ from simdiv.cli.arguments import (
     registry_with,
 )
 from simdiv.cli.terminal import print_message, print_result, show
+from simdiv.errors import InputError
 
 
 def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) -> None:
@@ -34,32 +35,50 @@ def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) ->
 
 
 def check(
-    policy: Annotated[str, Argument(help="A policy's name; --plugin names its file.")],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="Of a policy or an index; --plugin names its file.")
+    ],
     plugin: Plugins = None,
     option: Options = None,
     require: Annotated[
         list[str] | None,
         Option(metavar="PROPERTY", help="Exit 1 unless it holds. May be repeated."),
     ] = None,
-    types: Annotated[str | None, Option(metavar="A,B", help="The labels that it needs.")] = None,
-    seed: Annotated[int, Option(help="For the random problems.")] = 0,
+    types: Annotated[
+        str | None, Option(metavar="A,B", help="The labels that a policy needs.")
+    ] = None,
+    seed: Annotated[int, Option(help="For a policy's random problems.")] = 0,
     format: OutputFormat = Format.table,
 ) -> None:
-    """Search small problems for a policy's counterexamples."""
-    from simdiv.extension.configured_plugins import configure_one
+    """Search small problems for counterexamples to a policy or an index."""
+    from simdiv.extension.configuring import configure_one
+    from simdiv.extension.declarations import PROPERTIES
     from simdiv.extension.hooks import PluginKind
-    from simdiv.testing.policy_checks import PROPERTIES, examine
+    from simdiv.testing.index_checks import INDEX_PROPERTY, examine_index
+    from simdiv.testing.policy_checks import examine_policy
     from simdiv.testing.reports import check_names
 
-    check_names(require or [], PROPERTIES)
-    configured = configure_one(
-        PluginKind.policy, policy, registry_with(plugin), parse_options(option)
-    )
-    report = examine(configured, None if types is None else types.split(","), seed)
+    required = require or []
+    registry = registry_with(plugin)
+    kinds = {offered.kind for offered in registry if offered.name == name}
+    is_index = PluginKind.index in kinds and PluginKind.policy not in kinds
+    check_names(required, [INDEX_PROPERTY] if is_index else PROPERTIES)
+    if is_index and types is not None:
+        raise InputError("--types is for a policy; an index is checked on the types a, b, c and d")
+    kind = PluginKind.index if is_index else PluginKind.policy
+    configured = configure_one(kind, name, registry, parse_options(option))
+    if is_index:
+        report = examine_index(configured)
+    else:
+        report = examine_policy(configured, None if types is None else types.split(","), seed)
+
     if format is Format.table:
         print_result(str(report))
     else:
         show(report.to_frame(), format)
-    if unmet := report.unmet(*(require or [])):
-        print_message(f"error: {configured} does not meet: {', '.join(unmet)}")
+    if unmet := report.unmet(*required):
+        words = [
+            f"{each} (which it declares)" if each in report.declared else each for each in unmet
+        ]
+        print_message(f"error: {configured} does not meet: {', '.join(words)}")
         raise Exit(1)

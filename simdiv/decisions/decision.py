@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 from attrs import frozen
 
+from simdiv import defaults
 from simdiv.analysis import margin_misses
 from simdiv.arrays import Array, Ints
-from simdiv.builtin.policies.balanced import balanced
 from simdiv.decisions import successors
 from simdiv.decisions.annotating import annotated
 from simdiv.decisions.policy_run import PolicyRun
@@ -21,7 +21,8 @@ from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator
 from simdiv.engine.policy_calls import PolicyInput
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError, at, collecting_notes, counted, note, shown
-from simdiv.extension.configured_plugins import ConfiguredPlugin, configure_one
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.pool import Pool
 from simdiv.extension.registry import Registry
@@ -29,7 +30,6 @@ from simdiv.extension.sweeps import as_table
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.labels import fold
 from simdiv.planning import plugins
-from simdiv.planning.settings import DEFAULT_INDICES
 from simdiv.storage.parts import to_arrow, to_pandas
 
 
@@ -75,7 +75,9 @@ def decide(request: Request) -> Decision:
 
 def policy_tables(request: Request) -> list[dict[str, Any]]:
     """Without a policy's name, it is reserve-and-quota, or under margins `balanced`."""
-    default = {"name": "reserve_and_quota" if request.margins is None else "balanced"}
+    default = {
+        "name": defaults.POLICY if request.margins is None else defaults.POLICY_UNDER_MARGINS
+    }
     others = request.against if isinstance(request.against, list | tuple) else [request.against]
     own = {} if request.policy is None else as_table(request.policy)
     return [default | own, *map(as_table, others)]
@@ -108,7 +110,7 @@ def _measured(
         lineup.shares,
         settled=None if playing.all() else (lineup.counts(held), lineup.counts(playing)),
     )
-    indices = [configure_one(PluginKind.index, name, registry) for name in DEFAULT_INDICES]
+    indices = [configure_one(PluginKind.index, name, registry) for name in defaults.INDICES]
     chosen = [np.flatnonzero(contest.selected[order])[None] for contest in contests]
     runs, by_type = evaluator.measure(chosen, indices)
     ranks = [np.flatnonzero(contest.selected) + 1 for contest in contests]
@@ -131,17 +133,10 @@ def _notes(decision: Decision) -> Iterator[str | None]:
     if vacant := decision.measures["vacant"][0]:
         applicants = counted(len(lineup.types), "applicant")
         yield f"{vacant:,} of {counted(seats, 'seat')} stay vacant, with {applicants}"
-    if contest.seating and contest.seats is not None:
-        kinds = contest.targets.types.of(lineup.types)
-        for label, short in contest.seating.unmet(kinds, contest.seats, seats):
-            yield f"the minimums of {shown(label)} fall short by {short:,}"
+    yield from contest.seating.notes if contest.seating else ()
     if len(decision.tied_rows):
         yield lineup.tie_notice(decision.tied_rows)
-    if (
-        contest.policy.plugin.function is balanced
-        and contest.targets is targets
-        and targets.by_margins
-    ):
+    if contest.policy.declared.meets_margins and contest.targets is targets and targets.by_margins:
         gaps = types["selected"] - types["selected"].clip(types["reserve"], types["quota"])
         found = margin_misses.in_words(zip(types["attribute"], types["type"], gaps, strict=True))
         yield found and f"the margins cannot all be met: {found}"

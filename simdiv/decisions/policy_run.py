@@ -6,20 +6,17 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Array, Bools, Floats, Ints
-from simdiv.builtin.policies.balanced import balanced
-from simdiv.builtin.policies.lottery import lottery
-from simdiv.builtin.policies.merit import merit
-from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
-from simdiv.builtin.policies.seat_categories import Seating, seat_categories
 from simdiv.decisions import reasons
 from simdiv.decisions.orders import own_order
 from simdiv.decisions.ranking import RankedApplicants
-from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask
+from simdiv.engine.floors_and_caps import declared_floors_and_caps
+from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask, batch_for
 from simdiv.engine.random_streams import stream
+from simdiv.engine.seating import seating_of
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.declarations import Seating
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.theory.frontier_bounds import frontier_bounds
 from simdiv.theory.target_set import TargetSet
 
 
@@ -33,10 +30,8 @@ class PolicyRun:
         assert policy.targets
         self.policy, self.targets, self._lineup = policy, policy.targets, lineup
         self._held, playing = lineup.seated, ~lineup.seated
-        self.seating = None
-        if policy.plugin.function is seat_categories:  # which also places the seated
-            columns, kinds = self.targets.attributes, len(self.targets.labels)
-            self.seating = Seating(policy.options["categories"], columns, kinds)
+        self.seating: Seating | None = None
+        if policy.declared.seating:  # which also places the seated
             playing = np.ones_like(playing)
         elif self.targets is lineup.common.targets:
             self._held, playing = lineup.settled
@@ -57,33 +52,33 @@ class PolicyRun:
         """Each person's category."""
 
     @property
-    def is_reserve_and_quota(self) -> bool:
-        function, margins = self.policy.plugin.function, self.targets.margins
-        has_one_frontier = len(margins) == 1 and not margins[0].bounds
-        return function is reserve_and_quota or (function is balanced and has_one_frontier)
+    def has_bounds(self) -> bool:
+        return self._bounds(self.targets, self._lineup.counts(self._held)) is not None
 
     @property
     def goes_by_cutoffs(self) -> bool:
         """Whether it is reserve-and-quota or merit, in the lineup's order."""
-        is_merit = self.policy.plugin.function is merit
-        return (is_merit or self.is_reserve_and_quota) and not self.policy.sees.priority
+        is_merit = self.policy.declared.keeps_order
+        return (is_merit or self.has_bounds) and not self.policy.sees.priority
 
     def explain(self) -> tuple[Ints, Bools, Bools]:
         """In the lineup's order: each reason, `tie_decided`, and all whom ties may have touched."""
         lineup, selected, levels = self._lineup, self._selected, self._levels
-        function, by_merit = self.policy.plugin.function, lineup.by_merit[self._order]
+        declared, by_merit = self.policy.declared, lineup.by_merit[self._order]
         types, reason = self._queues.types[0], reasons.plain_reasons(self.selected, lineup.by_merit)
-        if not self._free or not len(types) or function is lottery:  # which ignores the scores
+        if not self._free or not len(types) or declared.draws_order:  # which ignores the scores
             tied = touched = np.zeros(len(types), dtype=bool)
-        elif self.is_reserve_and_quota:
+        elif self.has_bounds:
             places, held = self._queues.places[0], self._seated
-            reserves, quotas = self._bounds(self.targets, held)
+            bounds = self._bounds(self.targets, lineup.counts(self._held))
+            assert bounds
+            reserves, quotas = bounds
             own = reasons.quota_reasons(
                 selected, by_merit, types, places, reserves, quotas, held[0]
             )
             reason = self._spread(own, reason)
             tied = touched = reasons.quota_ties(types, places, levels, reserves, quotas, self._free)
-        elif function is merit:
+        elif declared.keeps_order:
             tied = touched = reasons.merit_ties(levels, self._free)
         else:
             tied = reasons.twin_ties(types, levels, selected)
@@ -94,7 +89,7 @@ class PolicyRun:
             free = lineup.seats - int(np.count_nonzero(lineup.seated))
             at_cutoff[others] = reasons.merit_ties(lineup.levels[others], free)
             if (at_cutoff & lineup.unstated).any():
-                tied |= at_cutoff & (lineup.unstated | (function is merit))
+                tied |= at_cutoff & (lineup.unstated | declared.keeps_order)
                 touched |= at_cutoff
         reason[lineup.seated] = reasons.REASONS.index("seated")
         return reason, tied, touched
@@ -106,13 +101,13 @@ class PolicyRun:
         if lineup.scores is None or not self.goes_by_cutoffs or not len(winners):
             return np.full(len(self.selected), np.nan)
         bars = cutoff = lineup.scores[last := winners[-1]]
-        if self.is_reserve_and_quota and len(self._types):
-            own = self._bars(self.targets, self._seated)
+        if self.has_bounds and len(self._types):
+            own = self._bars(self.targets, lineup.counts(self._held))
             if self._leaves_some_to_merit and lineup.unstated[last]:
                 # Whoever passes merit's cutoff takes a seat from the unstated, for the target.
                 one = lineup.counts(np.arange(len(self.selected)) == last)
                 targets = lineup.aims.common((lineup.counts(lineup.by_merit) - one)[0]).targets
-                beyond = self._bars(targets, self._seated - targets.types.totals(one))
+                beyond = self._bars(targets, lineup.counts(self._held) - one)
                 is_same = lineup.by_merit[self._order] | (own < cutoff)
                 own = np.where(is_same, own, np.maximum(beyond, cutoff))
             bars = self._spread(own, bars)
@@ -132,40 +127,43 @@ class PolicyRun:
     def _seated(self) -> Ints:
         return np.asarray(self.targets.types.totals(self._lineup.counts(self._held)))
 
-    def _bounds(self, targets: TargetSet, seated: Ints) -> tuple[Ints, Ints]:
-        """The fewest and the most of each type that reserve-and-quota adds to those seated."""
-        seats = self._lineup.seats
-        due = targets.target(targets.pool(self._lineup.shares), seats).entitlements(seats)
-        low, high = frontier_bounds(self._queues.available, seats - int(seated.sum()), due, seated)
-        return low[0], high[0]
+    def _bounds(self, targets: TargetSet, held: Ints) -> tuple[Ints, Ints] | None:
+        """The fewest and the most of each type that the policy adds to those held."""
+        policy = evolve(self.policy, targets=targets)
+        bounds = declared_floors_and_caps(policy, batch_for(policy, self._pool(slice(None), held)))
+        return bounds and (bounds.floors[0], bounds.caps[0])
 
-    def _bars(self, targets: TargetSet, seated: Ints) -> Floats:
+    def _bars(self, targets: TargetSet, held: Ints) -> Floats:
         assert self._scores is not None
-        free, queues = self._lineup.seats - int(seated.sum()), self._queues
-        bounds = self._bounds(targets, seated)
+        free, queues = self._lineup.seats - int(held.sum()), self._queues
+        bounds = self._bounds(targets, held)
+        assert bounds
         return reasons.quota_bars(queues.types[0], queues.places[0], self._scores, *bounds, free)
+
+    def _pool(self, order: Ints | slice, held: Ints | None) -> PolicyInput:
+        lineup, rng = self._lineup, stream(self._lineup.asked.seed, "policy")
+        return PolicyInput(
+            TypeQueues(self._types[order][None], len(lineup.pool)),
+            None if self._scores is None else self._scores[order][None],
+            lineup.seats - (0 if held is None else int(held.sum())),
+            lineup.shares,
+            lambda _: rng,
+            held,
+            lineup.seats,
+        )
 
     def _outcome(self, order: Ints | slice) -> Ints:
         """VACANT for those turned down; for others their category, or 0."""
         lineup, types = self._lineup, self._types[order]
-        if self.seating:
-            seated = lineup.seated[self._order][order]
-            return self.seating.assign_keeping(self.targets.types.of(types), lineup.seats, seated)
+        policy = self.policy.without_own_priority()
+        if policy.declared.seating:
+            seating = seating_of(policy, self._pool(order, None), lineup.seated[self._order][order])
+            self.seating = self.seating or seating
+            return np.asarray(seating.seats)
         if not self._free or not len(types):
             return np.full(len(types), VACANT)
-        rng, queues = stream(lineup.asked.seed, "policy"), TypeQueues(types[None], len(lineup.pool))
-        scores, held = None if self._scores is None else self._scores[None], self._held
-        policy_input = PolicyInput(
-            queues,
-            scores,
-            self._free,
-            lineup.shares,
-            lambda _: rng,
-            lineup.counts(held),
-            lineup.seats,
-        )
-        in_its_order = evolve(self.policy, sees=self.policy.sees._replace(priority=None))
-        selected = as_mask(apply_policy(in_its_order, policy_input), len(types))[0]
+        pool = self._pool(order, lineup.counts(self._held))
+        selected = as_mask(apply_policy(policy, pool), len(types))[0]
         return np.where(selected, np.int8(0), np.int8(VACANT))
 
     def _changed_by_reversing_ties(self) -> Bools:

@@ -77,7 +77,11 @@ def checked(request: Request, policies: Sequence[ConfiguredPlugin]) -> DecisionS
             raise InputError("it needs `score`")
     seen = [name for policy in policies for name in policy.sees.by or ()]
     target, margins, labels = None, dict[str, Any](), list[object]()
-    if request.target is request.margins is None and policies and not policies[0].needs_target:
+    if (
+        request.target is request.margins is None
+        and policies
+        and not policies[0].declared.needs_target
+    ):
         target, margins = (
             ("pool", {}) if by or not seen else (None, dict.fromkeys(unique_names(seen), "pool"))
         )

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Ints
-from simdiv.builtin.policies.seat_categories import LEFTOVER
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.ranking import RankedApplicants
 from simdiv.errors import collecting_notes
@@ -42,7 +41,7 @@ def next_in(lineup: RankedApplicants, contest: PolicyRun) -> pd.DataFrame:
 
 def seat_labels(contest: PolicyRun) -> list[str]:
     assert contest.seating
-    return [*(category.label for category in contest.seating.categories), LEFTOVER]
+    return list(contest.seating.labels)
 
 
 def _types(lineup: RankedApplicants, contest: PolicyRun) -> Column:

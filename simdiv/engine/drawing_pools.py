@@ -59,6 +59,9 @@ def ranking_of(
     ranking, shape = priority(applicants), applicants._types.shape
     if not isinstance(ranking, Ranking):
         raise priority.fault(f"returned {shown(ranking)}, not a simdiv.Ranking")
+    is_empty = ranking.scores is None and ranking.order is None
+    if priority.declared.keeps_order and not is_empty:
+        raise priority.fault("declares `keeps_order`, so it must return an empty Ranking")
     if ranking.scores is not None:
         if ranking.order is not None:
             raise priority.fault("returned both scores and an order; give one")

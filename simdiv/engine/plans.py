@@ -10,7 +10,6 @@ from simdiv.arrays import Ints
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Population
 from simdiv.extension.process import Process
-from simdiv.extension.registry import BUILT_IN
 from simdiv.theory.target_set import Column, TargetSet
 
 # These are part of what a seed means, so changing them changes every result.
@@ -80,8 +79,8 @@ class Plan:
     @property
     def can_draw_fewer(self) -> bool:
         """Whether the first pools of a block are the same if the rest are not drawn."""
-        by_score = (self.priority.plugin.name, self.priority.plugin.origin) == ("score", BUILT_IN)
-        return self.source.population.is_sequential and by_score and not self.own_priorities
+        by_true_score = self.priority.declared.keeps_order and not self.own_priorities
+        return self.source.population.is_sequential and by_true_score
 
     @cached_property
     def uses_pool(self) -> bool:

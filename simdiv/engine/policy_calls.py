@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
-from attrs import Factory, frozen
+from attrs import Factory, evolve, frozen
 
 from simdiv.arrays import Array, Bools, Floats, Ints, padded, take_rows
 from simdiv.errors import PluginError, SimdivError, at, counted, shown
@@ -35,44 +35,68 @@ class PolicyInput:
     """Each pool's own target, in place of the policy's."""
 
 
-def apply_policy(policy: ConfiguredPlugin, policy_input: PolicyInput) -> Ints:
+def apply_policy(policy: ConfiguredPlugin, pools: PolicyInput) -> Ints:
     """Each pool's selection, best first, then VACANT. Axes: (pools, at most the seats)."""
-    targets = policy.targets or TargetSet.plain(Column("type", policy_input.shares.names), None)
-    if policy_input.weights:
-        targets = TargetSet.plain(targets.types, policy_input.weights, targets.attributes)
-    queues, scores, order = policy_input.queues, policy_input.scores, None
-    lengths, codes = queues.lengths, targets.types.of(queues.types)
-    if own := policy.sees.priority:
-        if (own, "rank") not in policy_input.extras:
-            raise policy.fault(
-                "has a priority of its own, which a pool that a process builds anew does not hold; "
-                "take a part of `trial.pool`, or of a fresh pool, by indexing it"
-            )
-        is_filling = np.arange(codes.shape[1]) >= lengths
-        order = np.where(is_filling, np.inf, policy_input.extras[own, "rank"]).argsort(
-            kind="stable"
-        )
-        codes, scores = take_rows(codes, order), take_rows(policy_input.extras[own, "score"], order)
-        scores = None if np.isnan(scores).any() else scores
-    if codes is not queues.types:
-        codes = codes * (np.arange(codes.shape[1]) < lengths)
-        queues = TypeQueues(codes, len(targets.labels), lengths[:, 0])
-    seated = policy_input.seated
-    batch = Batch(
-        labels=targets.labels,
-        seats=policy_input.seats,
-        capacity=policy_input.seats if policy_input.capacity is None else policy_input.capacity,
-        seated=np.zeros_like(queues.available) if seated is None else targets.types.totals(seated),
-        queues=queues,
-        scores=scores,
-        targets=targets,
-        pool=targets.pool(policy_input.shares),
-        stream=policy_input.rng,
-    )
-    chosen = _checked(policy, batch)
-    if order is None or not chosen.size:
+    if not policy.sees.priority:
+        return _checked(policy, batch_for(policy, pools))
+    reordered, order = _in_own_order(policy, pools)
+    chosen = _checked(policy, batch_for(policy, reordered))
+    if not chosen.size:
         return chosen
-    return in_order(np.where(chosen == VACANT, VACANT, take_rows(order, np.maximum(chosen, 0))))
+    positions = take_rows(order, np.maximum(chosen, 0))
+    return in_order(np.where(chosen == VACANT, VACANT, positions))
+
+
+def batch_for(policy: ConfiguredPlugin, pools: PolicyInput) -> Batch:
+    """The pools, with the types and the target that this policy sees."""
+    targets = policy.targets or TargetSet.plain(Column("type", pools.shares.names), None)
+    if pools.weights:
+        targets = TargetSet.plain(targets.types, pools.weights, targets.attributes)
+    queues = pools.queues
+    if targets.types.of_types is not None:
+        queues = _queues_like(queues, targets.types.of(queues.types), len(targets.labels))
+    if pools.seated is None:
+        seated = np.zeros_like(queues.available)
+    else:
+        seated = targets.types.totals(pools.seated)
+    return Batch(
+        labels=targets.labels,
+        seats=pools.seats,
+        capacity=pools.seats if pools.capacity is None else pools.capacity,
+        seated=seated,
+        queues=queues,
+        scores=pools.scores,
+        targets=targets,
+        pool=targets.pool(pools.shares),
+        stream=pools.rng,
+    )
+
+
+def _in_own_order(policy: ConfiguredPlugin, pools: PolicyInput) -> tuple[PolicyInput, Ints]:
+    """The pools sorted by the policy's own priority, and where each person stood before."""
+    priority = policy.sees.priority
+    if (priority, "rank") not in pools.extras:
+        raise policy.fault(
+            "has a priority of its own, which a pool that a process builds anew does not hold; "
+            "take a part of `trial.pool`, or of a fresh pool, by indexing it"
+        )
+    queues = pools.queues
+    is_filling = np.arange(queues.types.shape[1]) >= queues.lengths
+    ranks = np.where(is_filling, np.inf, pools.extras[priority, "rank"])
+    order = ranks.argsort(kind="stable")
+    scores = take_rows(pools.extras[priority, "score"], order)
+    reordered = evolve(
+        pools,
+        queues=_queues_like(queues, take_rows(queues.types, order), queues.type_count),
+        scores=None if np.isnan(scores).any() else scores,
+    )
+    return reordered, order
+
+
+def _queues_like(queues: TypeQueues, types: Array, type_count: int) -> TypeQueues:
+    """Pools of the same lengths, with other types. The filling of a short row stays of type 0."""
+    is_present = np.arange(types.shape[1]) < queues.lengths
+    return TypeQueues(types * is_present, type_count, queues.lengths[:, 0])
 
 
 def _checked(policy: ConfiguredPlugin, batch: Batch) -> Ints:

@@ -6,7 +6,8 @@ import numpy as np
 from attrs import Factory, frozen
 
 from simdiv.arrays import Array, Floats, Ints, concatenated_ranges, groups_with_equal, padded
-from simdiv.engine.policy_calls import PolicyInput, apply_policy
+from simdiv.engine.floors_and_caps import FloorsAndCaps, declared_floors_and_caps
+from simdiv.engine.policy_calls import PolicyInput, apply_policy, batch_for
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.type_queues import VACANT, TypeQueues
@@ -46,6 +47,21 @@ def selected_from(problem_set: ProblemSet, policy: ConfiguredPlugin) -> Ints:
             raise
         found.append((chosen + starts[rows, None])[chosen != VACANT])
     return found[0] if len(found) == 1 else np.sort(np.concatenate(found), kind="stable")
+
+
+def floors_and_caps_in(problem_set: ProblemSet, policy: ConfiguredPlugin) -> FloorsAndCaps | None:
+    """What the policy declares for every problem, with a row for each."""
+    assert policy.targets
+    starts = problem_set.lengths.cumsum() - problem_set.lengths
+    floors = np.empty((len(starts), len(policy.targets.labels)), dtype=np.int64)
+    caps = np.empty_like(floors)
+    for rows in _batches(problem_set, policy):
+        batch = batch_for(policy, _policy_input(problem_set, rows, starts[rows]))
+        declared = declared_floors_and_caps(policy, batch)
+        if declared is None:
+            return None
+        floors[rows], caps[rows] = declared
+    return FloorsAndCaps(floors, caps)
 
 
 def _batches(problem_set: ProblemSet, policy: ConfiguredPlugin) -> list[Ints]:

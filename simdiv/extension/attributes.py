@@ -18,6 +18,8 @@ class Attribute:
     """Of its categories."""
     categories: Ints = field(converter=read_only)
     """Each applicant's index into `labels`."""
+    of_types: Ints = field(converter=read_only, factory=lambda: np.empty(0, dtype=np.int64))
+    """Each type's index into `labels`."""
 
 
 @frozen(eq=False)
@@ -38,7 +40,11 @@ class Margin:
 
 
 def attributes_of(columns: Sequence[Column], types: Array) -> dict[str, Attribute]:
-    return {column.name: Attribute(column.labels, column.of(types)) for column in columns}
+    attributes = {}
+    for column in columns:
+        of_types = np.arange(len(column.labels)) if column.of_types is None else column.of_types
+        attributes[column.name] = Attribute(column.labels, column.of(types), of_types)
+    return attributes
 
 
 def margins_of(

@@ -60,16 +60,6 @@ def precheck(check: Callable[..., None]) -> Callable[[_Function], _Function]:
     return mark
 
 
-def sees_columns(columns: Callable[..., list[str]]) -> Callable[[_Function], _Function]:
-    """Mark a policy that has no target, and whose `columns(**options)` are all it needs to see."""
-
-    def mark(function: _Function) -> _Function:
-        vars(function)["simdiv_columns"] = columns
-        return function
-
-    return mark
-
-
 @_hookspec
 def simdiv_policies() -> Functions | None:
     """name → `policy(problem: Problem, **options)`, which returns the positions selected."""

@@ -1,5 +1,6 @@
 """Checking each scenario, and building its plan."""
 
+import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,17 @@ from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
 from simdiv.engine.plans import Plan, PoolSource
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, InputError, at, shown
-from simdiv.extension.configured_plugins import ConfiguredPlugin, configure
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.configuring import configure
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
 from simdiv.extension.population import Context
 from simdiv.extension.process import Policy, Process, Scenario
-from simdiv.extension.registry import BUILT_IN, Registry
+from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep, as_table, setting_as_text, top_of, with_value
 from simdiv.planning import populations
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.settings import PER_SCENARIO, RawSettings, defaults, seats_from
+from simdiv.planning.settings import PER_SCENARIO, RawSettings, default_settings, seats_from
 from simdiv.planning.target_sets import check_bounds, margins_value
 from simdiv.planning.targets import labels_in, target_file, target_value
 from simdiv.theory.target import Target
@@ -30,6 +32,7 @@ KEYS = ("scenario", "replication", "policy", "family")
 
 LISTS = {"policies": PluginKind.policy, "indices": PluginKind.index, "metrics": PluginKind.metric}
 _TRIED_FIRST, _TRIED_EVERY = 100, 37
+_LARGEST_TRIAL_GROUP = 20
 
 
 class Planner:
@@ -46,7 +49,7 @@ class Planner:
         self._paths: dict[tuple[str, ...], list[str]] = {}
         self._kinds: dict[Hashable, int] = {}
         self._said: set[str] = set()
-        self._defaults = defaults(written.settings, self.sweep)
+        self._defaults = default_settings(written.settings, self.sweep)
         self._keys = [key for key in PER_SCENARIO if key in self._defaults]
         if (
             "target" in {*written.settings, *map(top_of, self.sweep)}
@@ -277,10 +280,14 @@ def _check_measures(
                 [m.column.labels for m in targets.margins] if is_index else [targets.labels]
             ):
                 entry.check(evolve(scenario, labels=labels))
-                if is_index and entry.plugin.origin != BUILT_IN:
-                    even = Target.of(labels, [1] * len(labels))
-                    check_groups_stay_apart(entry, scenario.seats, even)
+                if is_index:
+                    _try_index(entry, labels, min(scenario.seats, _LARGEST_TRIAL_GROUP))
     errors.report()
+
+
+@functools.lru_cache(maxsize=256)  # as a sweep has many scenarios with the same types
+def _try_index(index: ConfiguredPlugin, labels: tuple[str, ...], size: int) -> None:
+    check_groups_stay_apart(index, size, Target.of(labels, [1] * len(labels)))
 
 
 def _check_timeline(

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from attrs import evolve, frozen
 
-from simdiv import limits
+from simdiv import defaults, limits
 from simdiv.errors import ErrorCollector, InputError, at, counted, shown
 from simdiv.extension.options import REQUIRED, Between, Option
 from simdiv.sheets.files import decode, read_bytes
@@ -24,8 +24,6 @@ Seats = Annotated[int, Between(1, limits.SEATS.most)]
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.DEPTH.most}}}")
 
-DEFAULT_INDICES = ["quadratic", "gini_simpson", "shannon", "inverse_berger_parker"]
-
 PER_SCENARIO = {
     "seed": Option(Seed, 0),
     "replications": Option(Annotated[int, Between(1, 10**12)], REQUIRED),
@@ -33,10 +31,10 @@ PER_SCENARIO = {
     "target": Option(Any, REQUIRED),
     "margins": Option(Any, REQUIRED),
     "population": Option(Any, REQUIRED),
-    "priority": Option(Any, "score"),
-    "process": Option(Any, "single"),
-    "policies": Option(list[Any], ["reserve_and_quota", "merit", "hamilton", "fixed_quotas"]),
-    "indices": Option(list[Any], DEFAULT_INDICES),
+    "priority": Option(Any, defaults.PRIORITY),
+    "process": Option(Any, defaults.PROCESS),
+    "policies": Option(list[Any], list(defaults.EXPERIMENT_POLICIES)),
+    "indices": Option(list[Any], list(defaults.INDICES)),
     "metrics": Option(list[Any], []),
 }
 PER_EXPERIMENT = {
@@ -60,12 +58,12 @@ def seats_from(written: int | str, applicants: int) -> int:
     return seats
 
 
-def defaults(settings: Mapping[str, Any], swept: Iterable[str]) -> dict[str, Any]:
+def default_settings(settings: Mapping[str, Any], swept: Iterable[str]) -> dict[str, Any]:
     """Every key's, for these settings. `margins` stands in place of `target`."""
     values = {key: option.default for key, option in (PER_EXPERIMENT | PER_SCENARIO).items()}
     if "margins" in {*settings, *(path.partition(".")[0] for path in swept)}:
         del values["target"]
-        return values | {"policies": ["balanced", "merit"]}
+        return values | {"policies": list(defaults.EXPERIMENT_POLICIES_UNDER_MARGINS)}
     del values["margins"]
     return values
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from simdiv.analysis import averages, margin_misses
 from simdiv.analysis.overview import RunOverview
-from simdiv.builtin.policies.balanced import balanced
 from simdiv.engine.plans import Plan
 from simdiv.engine.policy_calls import PolicyInput
 from simdiv.engine.random_streams import stream
@@ -38,12 +37,12 @@ def _multiplied_out(plan: Plan) -> str | None:
 
 
 def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
-    """For the scenario in which `balanced` misses most often."""
+    """For the scenario in which a policy that meets margins where it can misses most often."""
     exact = {
         (plan.number, policy.label)
         for plan in experiment.plans
         for policy in plan.policies
-        if policy.plugin.function is balanced and policy.targets is plan.source.targets
+        if policy.declared.meets_margins and policy.targets is plan.source.targets
     }
     rows = overview.summary.query("measure == 'on_frontier' and mean < 1").sort_values(
         "mean", kind="stable"

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.errors import SimdivError
-from simdiv.extension.configured_plugins import find_plugin
+from simdiv.extension.configuring import find_plugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import tidy
 from simdiv.planning.experiments import Experiment, next_count
-from simdiv.planning.settings import defaults, relative
+from simdiv.planning.settings import default_settings, relative
 from simdiv.storage.manifests import Manifest, as_json_value, versions
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import PluginCode
@@ -23,7 +23,7 @@ _KINDS = {kind.name: kind for kind in PluginKind} | {kind.value: kind for kind i
 
 def manifest_of(experiment: Experiment, code: PluginCode, out: Path | None) -> Manifest:
     written, home = experiment.written, experiment.written.folder
-    settings = defaults(written.settings, experiment.sweep.values) | dict(written.settings)
+    settings = default_settings(written.settings, experiment.sweep.values) | dict(written.settings)
     settings = {key: value for key, value in settings.items() if value is not REQUIRED}
     settings = {key: v for key, v in settings.items() if v or key not in ("precision", "labels")}
     for key in settings.keys() & _KINDS:

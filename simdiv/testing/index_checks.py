@@ -8,7 +8,8 @@ import numpy as np
 
 from simdiv.engine.measures import check_groups_stay_apart, evaluate
 from simdiv.extension.composition import Composition
-from simdiv.extension.configured_plugins import PluginLike, configure_one
+from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
 from simdiv.testing.reports import Finding, Report
@@ -16,7 +17,10 @@ from simdiv.testing.small_problems import lorenz, small_targets
 from simdiv.theory.frontier import budget_set
 from simdiv.theory.target import Target
 
-_LARGEST_GROUP, _MOST_TYPES = 8, 4
+INDEX_PROPERTY = "schur_concave"
+
+_LARGEST_GROUP = 8
+_MOST_TYPES = 4
 
 
 def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> Report:
@@ -26,7 +30,11 @@ def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> 
 
     It tries every pair of groups of up to 8 people of up to 4 types, under small targets.
     """
-    configured, tried = configure_one(PluginKind.index, index, plugins.registry(), options), 0
+    return examine_index(configure_one(PluginKind.index, index, plugins.registry(), options))
+
+
+def examine_index(configured: ConfiguredPlugin) -> Report:
+    tried = 0
     for size, kinds in itertools.product(range(1, _LARGEST_GROUP + 1), range(2, _MOST_TYPES + 1)):
         groups = np.array(list(budget_set([size] * kinds, size)))
         for weights in small_targets(kinds):
@@ -44,5 +52,5 @@ def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> 
                     f"diverse as {groups[b].tolist()}, but scores {values[a]:g} "
                     f"against {values[b]:g}"
                 )
-                return Report(str(configured), {"schur_concave": Finding(False, tried, detail)})
-    return Report(str(configured), {"schur_concave": Finding(True, tried)})
+                return Report(str(configured), {INDEX_PROPERTY: Finding(False, tried, detail)})
+    return Report(str(configured), {INDEX_PROPERTY: Finding(True, tried)})

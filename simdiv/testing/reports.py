@@ -32,14 +32,19 @@ class Report:
 
     subject: str
     findings: Mapping[str, Finding]
+    declared: tuple[str, ...] = ()
+    """The findings that the policy has declared to hold."""
 
     def __getitem__(self, name: str) -> Finding:
         check_names([name], self.findings)
         return self.findings[name]
 
     def unmet(self, *names: str) -> list[str]:
-        """Which of these do not hold. The first property, validity for a policy, always counts."""
-        required = dict.fromkeys([next(iter(self.findings)), *names])
+        """Which of these do not hold.
+
+        The first property, validity for a policy, always counts, and so does all that is declared.
+        """
+        required = dict.fromkeys([next(iter(self.findings)), *self.declared, *names])
         return [name for name in required if not self[name].holds]
 
     def require(self, *names: str) -> None:
@@ -54,7 +59,8 @@ class Report:
     def __repr__(self) -> str:
         width = max(map(len, self.findings))
         lines = (f"{name:<{width}}  {finding}" for name, finding in self.findings.items())
-        return "\n".join([self.subject, *lines])
+        claims = [f"It declares: {', '.join(self.declared)}"] if self.declared else []
+        return "\n".join([self.subject, *lines, *claims])
 
 
 def check_names(names: Iterable[str], known: Collection[str]) -> None:

@@ -120,6 +120,11 @@ class TargetSet:
     def labels(self) -> tuple[str, ...]:
         return self.types.labels
 
+    @property
+    def has_one_frontier(self) -> bool:
+        """Whether this is one target of weights, for which the paper's results hold."""
+        return len(self.margins) == 1 and not self.margins[0].bounds
+
     @functools.cached_property
     def uses_pool(self) -> bool:
         return any(not margin.weights and not margin.bounds for margin in self.margins)

@@ -9,7 +9,7 @@ from samples import assert_same_tables, experiment, pick
 
 import simdiv
 from simdiv.engine import problem_sets
-from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
 from simdiv.theory.target import Target

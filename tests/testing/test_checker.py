@@ -51,7 +51,7 @@ def test_a_policy_broken_on_purpose_is_caught(name):
 def test_the_manuals_table_is_what_the_checker_finds(name):
     report = check_policy(name, BUILT_IN[name])
     words = {True: "yes", False: "no", None: "n/a"}
-    row = " | ".join([f"`{name}`", *(words[f.holds] for f in list(report.findings.values())[2:])])
+    row = " | ".join([f"`{name}`", *(words[f.holds] for f in list(report.findings.values())[2:9])])
     report.require("reproducible")
     assert f"| {row} |" in (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
     if name == "reserve_and_quota":

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simdiv import defaults
 from simdiv.analysis.display_names import MEASURES
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.theory.order import compare, deviations_of_pair
@@ -26,15 +27,14 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
 
     It is drawn on `ax`, or on a new figure that is `width` inches wide. Returns the axes.
     """
-    ax, styles = (
-        axes_layout.axes(axes_layout.Placement(ax, width)),
-        style.styles(["reserve_and_quota", "merit", "penalty"]),
-    )
+    ax = axes_layout.axes(axes_layout.Placement(ax, width))
+    start, middle, end = defaults.CURVE_POLICIES
+    styles = style.styles([end, start, middle])
     x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
-    marks = styles["penalty"]._replace(size=5 if len(curve) <= 60 else 0).points()
-    legend = {"penalty, as its weight rises": ax.plot(x, y, **marks)[0]}
-    for name, end in ("merit", 0), ("reserve_and_quota", -1):
-        (legend[name],) = ax.plot(x[end], y[end], ls="none", **styles[name].points())
+    marks = styles[middle]._replace(size=5 if len(curve) <= 60 else 0).points()
+    legend = {f"{middle}, as its weight rises": ax.plot(x, y, **marks)[0]}
+    for name, vertex in (start, 0), (end, -1):
+        (legend[name],) = ax.plot(x[vertex], y[vertex], ls="none", **styles[name].points())
     return axes_layout.finish(ax, MEASURES["mean_score"], MEASURES["quadratic"], legend)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex, to_rgb
 
+from simdiv import defaults
+
 GREY = "#767676"
 
 # Okabe and Ito's palette, then Paul Tol's muted one: both made for colour-blind readers.
@@ -17,10 +19,6 @@ _COLOURS = (
     *("#882255", "#E69F00", "#332288", "#000000", "#44AA99", "#AA4499"),
 )
 _MARKERS = "os^DvP<hX>*p"
-_BUILT_IN = (
-    *("reserve_and_quota", "merit", "hamilton", "fixed_quotas"),
-    *("divisor", "lottery", "bonus", "penalty"),
-)
 _FOR_OTHERS = (9, 7, 4, 6, 5, 8, 10, 11, 3, 2, 1, 0)  # the commonest built-ins' colours last
 DASHES = ("-", "--", "-.", ":")
 
@@ -45,9 +43,10 @@ class PolicyStyle(NamedTuple):
 
 def styles(families: Sequence[str]) -> dict[str, PolicyStyle]:
     """A built-in policy has the same colour in every experiment; others take what is free."""
-    taken = {name: _BUILT_IN.index(name) for name in families if name in _BUILT_IN}
-    if "balanced" in families:  # which stands in for reserve-and-quota
-        taken["balanced"] = 8 if 0 in taken.values() else 0
+    taken = {name: slot for slot, name in enumerate(defaults.POLICY_COLOURS) if name in families}
+    if defaults.POLICY_UNDER_MARGINS in families:  # it takes the default policy's colour if it can
+        is_free = defaults.POLICY not in families
+        taken[defaults.POLICY_UNDER_MARGINS] = 0 if is_free else len(defaults.POLICY_COLOURS)
     free = itertools.chain(
         (slot for slot in _FOR_OTHERS if slot not in taken.values()),
         itertools.count(len(_COLOURS)),

@@ -9,6 +9,7 @@ import numpy as np
 from simdiv.arrays import Floats, Ints, count_rows, take_rows
 from simdiv.builtin.policies.integer_programs import IntegerProgram, OutOfTime
 from simdiv.errors import PluginError
+from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.options import Between
 from simdiv.extension.problem import Batch, NoScores
@@ -18,6 +19,23 @@ _COST_RANGE = 1e6
 
 
 @batched(ragged=True)
+@declare(
+    rule=(
+        "Of all the selections that keep each group between its fewest and its most, this has the "
+        "most merit in total. If none does, it is the best of those that miss by least."
+    ),
+    # Under one target it selects what reserve-and-quota does. These two say what holds then.
+    properties=[
+        "fills_seats",
+        "within_type_priority",
+        "on_frontier",
+        "undominated",
+        "substitutable",
+        "label_invariant",
+    ],
+    bounds=Batch.frontier,
+    meets_margins=True,
+)
 def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Ints:
     """The least Σ (people outside a category's bounds)², and then the highest total score."""
     margins = list(batch.margins.values())

@@ -4,6 +4,7 @@ import numpy as np
 
 from simdiv.arrays import Ints
 from simdiv.errors import InputError
+from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import batched, precheck
 from simdiv.extension.problem import Batch
@@ -17,6 +18,10 @@ def _check_points(scenario: Scenario, *, points: ByType[float]) -> None:
 
 @batched(ragged=True)
 @precheck(_check_points)
+@declare(
+    rule="Points are added to the scores of some groups, and the highest totals are selected.",
+    properties=["fills_seats", "within_type_priority", "substitutable", "seat_monotone"],
+)
 def bonus(batch: Batch, *, points: ByType[float]) -> Ints:
     """Merit after adding points by type. Sums equal to 12 significant digits go to priority."""
     sums = batch.scores + np.array(points.for_labels(batch.labels, 0.0))[batch.types]

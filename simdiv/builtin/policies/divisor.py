@@ -12,6 +12,7 @@ from simdiv.builtin.policies.smallest_keys import (
     seats_taken_ahead,
     smallest_keys,
 )
+from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch, Problem
 
@@ -26,6 +27,19 @@ _SQUARED_DIVISORS: dict[str, Callable[[Any], tuple[Any, Any]]] = {
 
 
 @batched(ragged=True)
+@declare(
+    rule=(
+        "Seats are given one at a time to the group that is furthest behind its share, in "
+        "proportion. Each group's best applicants fill its seats."
+    ),
+    properties=[
+        "fills_seats",
+        "within_type_priority",
+        "substitutable",
+        "seat_monotone",
+        "label_invariant",
+    ],
+)
 def divisor(
     batch: Batch,
     *,

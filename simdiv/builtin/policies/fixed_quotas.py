@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from simdiv.arrays import Ints, count_rows, take_rows
-from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps
+from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
 from simdiv.errors import ErrorCollector, InputError
+from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import batched, precheck
 from simdiv.extension.problem import Batch
@@ -23,7 +24,9 @@ Bounds = dict[str, Any] | None
 def _check_bounds(
     scenario: Scenario, *, reserves: Bounds = None, quotas: Bounds = None, **_: str
 ) -> None:
-    errors, labels, seats = ErrorCollector(), scenario.labels, scenario.seats
+    errors = ErrorCollector()
+    labels = scenario.labels
+    seats = scenario.seats
     with errors.at(".reserves"):
         floors = _by_type(reserves, labels, seats, math.floor, 0)
         if floors.sum() > seats:
@@ -37,8 +40,38 @@ def _check_bounds(
     errors.report()
 
 
+def _rule(
+    scenario: Scenario, *, reserves: Bounds, quotas: Bounds, unfilled: Unfilled, precedence: str
+) -> list[str]:
+    if reserves is None and quotas is None:
+        numbers = "No group has a reserve. Each one's cap is the seats that it is due, rounded up."
+    else:
+        numbers = f"Reserves: {_in_words(reserves)}. Caps: {_in_words(quotas)}."
+    return [
+        "Each group has a reserve and a cap, set in advance. The reserve goes to its best "
+        "applicants who have no seat yet. The open seats go by priority, within the caps.",
+        numbers,
+        f"The {'open seats' if precedence == 'open_first' else 'reserves'} are filled first.",
+        unfilled_in_words(unfilled),
+    ]
+
+
+def _in_words(bounds: Bounds) -> str:
+    return ", ".join(f"{bound} for “{label}”" for label, bound in (bounds or {}).items()) or "none"
+
+
+def _properties(*, unfilled: Unfilled, precedence: str) -> list[str]:
+    properties = ["within_type_priority"]
+    if unfilled == "merit":
+        properties.append("fills_seats")
+    if precedence == "reserves_first":
+        properties.append("substitutable")
+    return properties
+
+
 @batched(ragged=True)
 @precheck(_check_bounds)
+@declare(rule=_rule, properties=_properties)
 def fixed_quotas(
     batch: Batch,
     *,
@@ -50,7 +83,8 @@ def fixed_quotas(
     """Floors and caps set in advance. By default each cap is the entitlement, rounded up."""
     if reserves is None and quotas is None:
         return batch.fill(batch.entitlement_ceilings, *beyond_caps(batch, unfilled))
-    labels, (sizes, rows) = batch.labels, np.unique(batch.size_each[:, 0], return_inverse=True)
+    labels = batch.labels
+    sizes, rows = np.unique(batch.size_each[:, 0], return_inverse=True)
     floors = np.array([_by_type(reserves, labels, q, math.floor, 0) for q in sizes.tolist()])[rows]
     caps = np.array([_by_type(quotas, labels, q, math.ceil, q) for q in sizes.tolist()])[rows]
     floors = np.minimum(floors, caps)  # a share of a part-filled group can be below a fixed floor
@@ -75,7 +109,8 @@ def _by_type(
     rounding: Callable[[Fraction], int],
     default: int,
 ) -> Ints:
-    seats, errors = {}, ErrorCollector()
+    seats = {}
+    errors = ErrorCollector()
     for label, bound in (bounds or {}).items():
         with errors.at(f".{label}"):
             seats[label] = in_seats(parse_amount(bound), size, rounding)

@@ -4,12 +4,19 @@ import numpy as np
 
 from simdiv.arrays import Ints, padded
 from simdiv.builtin.policies.smallest_keys import fillable_seats
+from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT
 
 
 @batched(ragged=True)
+@declare(
+    rule="The seats are drawn by lot among those in the running. Groups play no part.",
+    properties=["fills_seats"],
+    needs_target=False,
+    draws_order=True,
+)
 def lottery(batch: Batch) -> Ints:
     """Uniformly at random."""
     seats = fillable_seats(batch)[:, 0]

@@ -13,6 +13,7 @@ from simdiv.builtin.policies.smallest_keys import (
     seats_taken_ahead,
     smallest_keys,
 )
+from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.options import Between
 from simdiv.extension.problem import Batch, Problem
@@ -20,6 +21,13 @@ from simdiv.theory.exact_numbers import as_written, simplest_near
 
 
 @batched(ragged=True)
+@declare(
+    rule=(
+        "The selection has the highest total score, once a penalty is taken off for each group's "
+        "distance from the seats that it is due."
+    ),
+    properties=["fills_seats", "within_type_priority", "substitutable", "label_invariant"],
+)
 def penalty(batch: Batch, *, weight: Annotated[float, Between(0)]) -> Ints:
     """The group with the highest total score − weight × Σ deviation². Ties go to priority."""
     scores = batch.scores

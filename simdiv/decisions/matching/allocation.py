@@ -7,21 +7,23 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from simdiv import defaults
 from simdiv.arrays import Array, Ints
 from simdiv.decisions.annotating import append
 from simdiv.decisions.matching.market_input import MarketInput, prepare, tie_rule
 from simdiv.decisions.requests import MatchRequest, names_of
-from simdiv.engine.markets.applications import is_built_in
+from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.measures import measure_matching
-from simdiv.engine.markets.mechanisms import MECHANISMS, UNMATCHED, deferred_acceptance
-from simdiv.engine.markets.stability import NOBODY, Rejections, rejections
+from simdiv.engine.markets.mechanisms import run_mechanism
+from simdiv.engine.markets.stability import NOBODY, Rejections
 from simdiv.errors import at, collecting_notes, counted, note
-from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
-from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
+from simdiv.extension.market import MARKET_MEASURES, MarketMeasures, Mechanism
+from simdiv.extension.options import convert
 from simdiv.extension.sweeps import as_table
 from simdiv.planning import plugins
-from simdiv.planning.settings import DEFAULT_INDICES
 from simdiv.sheets.dataframes import as_dataframe
 
 OUTCOMES = ("not_needed", "matched", "rejected")
@@ -46,9 +48,7 @@ class Allocation:
 
 
 def policy_table(request: MatchRequest) -> dict[str, Any]:
-    return {"name": "reserve_and_quota"} | as_table(
-        {} if request.policy is None else request.policy
-    )
+    return {"name": defaults.POLICY} | as_table({} if request.policy is None else request.policy)
 
 
 def allocate(request: MatchRequest) -> Allocation:
@@ -60,15 +60,17 @@ def allocate(request: MatchRequest) -> Allocation:
                 PluginKind.policy, policy_table(request), registry, folder=request.folder
             ),
         )
-        book, found, policy = intake.own_book, intake.applications, intake.policy
-        rule = evolve(policy, sees=policy.sees._replace(priority=None))
-        with at(policy.label):
-            matched = MECHANISMS[request.mechanism](book, rule)
-            rejected = rejections(book, rule, matched)
-        indices = [configure_one(PluginKind.index, name, registry) for name in DEFAULT_INDICES]
+        found = intake.applications
+        with at(intake.policy.label):
+            outcome = run_mechanism(
+                convert(request.mechanism, Mechanism), intake.own_book, intake.policy
+            )
+        book, matched, rejected = outcome
+        if intake.policy.declared.draws_order:
+            intake = evolve(intake, own_book=book)
+        indices = [configure_one(PluginKind.index, name, registry) for name in defaults.INDICES]
         by_merit, choices = deferred_acceptance(intake.book, None), found.choices[found.counted]
-        measured = measure_matching(intake.book, matched, by_merit, choices, indices)
-        measured.runs["blocking_pairs"] = int(rejected.is_blocking.sum())
+        measured = measure_matching(intake.book, outcome, by_merit, choices, indices)
         sheet, identifier = intake.sheet, intake.sheet.locate(request.id)
         own = [*intake.by, *names_of(request.choices)] + [request.institution] * (
             not request.choices
@@ -76,7 +78,7 @@ def allocate(request: MatchRequest) -> Allocation:
         table = as_dataframe(sheet, [identifier, *map(sheet.locate, own)], found.numbers)
         applicants = table.iloc[found.firsts, [identifier]].reset_index(drop=True)
         has_place = matched != UNMATCHED
-        places = _texts(intake.institutions.names, np.append(book.listed, -1)[matched])
+        places = _texts(intake.institutions.names, np.append(book.institutions, -1)[matched])
         choice = pd.arrays.IntegerArray(np.append(choices, 0)[matched], ~has_place)
         append(applicants, [("institution", places), ("choice", choice)])
         applications, added = _applications(intake, table, matched, rejected)
@@ -103,35 +105,35 @@ def _applications(
         np.zeros(len(table), np.int8),
         np.full(len(table), REASONS.index("repeated"), np.int8),
     )
-    lost, bars = found.counted[book.entries[rejected.slots]], np.full(len(table), np.nan)
+    lost, bars = found.counted[book.slot_applications[rejected.slots]], np.full(len(table), np.nan)
     outcome[found.counted[matched[matched != UNMATCHED]]], outcome[lost] = 1, 2
     reason[found.counted], reason[lost] = -1, _reasons(intake, rejected)
-    if rejected.bars is not None and book.scores is not None and book is intake.book:
+    if rejected.rivals is not None and book.scores is not None and book is intake.book:
         bars[lost] = np.where(
-            rejected.bars == NOBODY, np.nan, book.scores[book.entries[rejected.bars]]
+            rejected.rivals == NOBODY, np.nan, book.scores[book.slot_applications[rejected.rivals]]
         )
     columns += [("outcome", _texts(OUTCOMES, outcome)), ("reason", _texts(REASONS, reason))]
     tied = np.zeros(len(table), dtype=bool)
-    if rejected.bars is not None and found.keys and book is intake.book:
-        rivals = found.counted[book.entries[rejected.bars]]
+    if rejected.rivals is not None and found.keys and book is intake.book:
+        rivals = found.counted[book.slot_applications[rejected.rivals]]
         equal = [key[lost] == key[rivals] for key in found.keys]
         if intake.weights:
-            equal = [bars[lost] == np.asarray(book.scores)[book.entries[rejected.slots]]]
-        tied[lost] = np.logical_and.reduce([rejected.bars != NOBODY, *equal])
+            equal = [bars[lost] == np.asarray(book.scores)[book.slot_applications[rejected.slots]]]
+        tied[lost] = np.logical_and.reduce([rejected.rivals != NOBODY, *equal])
     return table, append(table, [*columns, ("score_to_beat", bars), ("tie_decided", tied)])
 
 
 def _reasons(intake: MarketInput, rejected: Rejections) -> Array:
     book = intake.own_book
     cases: dict[str, Any] = {
-        "no_seats": book.seats[book.institutions[rejected.slots]] == 0,
+        "no_seats": book.seats[book.slot_institutions[rejected.slots]] == 0,
         "blocking_pair": rejected.is_blocking,
-        "not_drawn": np.full(len(rejected.slots), is_built_in(intake.policy, "lottery")),
+        "not_drawn": np.full(len(rejected.slots), intake.policy.declared.draws_order),
         "below_cutoff": rejected.is_behind_all,
     }
     if rejected.is_capped is not None:
-        cases["below_cutoff"] = rejected.is_behind_all & (rejected.bars != NOBODY)
-        cases |= {"no_quota": rejected.bars == NOBODY, "quota_full": rejected.is_capped}
+        cases["below_cutoff"] = rejected.is_behind_all & (rejected.rivals != NOBODY)
+        cases |= {"no_quota": rejected.rivals == NOBODY, "quota_full": rejected.is_capped}
     other = "seats_full" if rejected.is_capped is not None else "displaced"
     return np.select(list(cases.values()), list(map(REASONS.index, cases)), REASONS.index(other))
 
@@ -159,7 +161,9 @@ def _measures(intake: MarketInput, entries: Ints, measured: MarketMeasures) -> p
         "vacant": int(intake.book.seats.sum()) - len(entries),
         "mean_score": np.nan if scores is None or not len(entries) else scores[entries].mean(),
     }
-    return pd.DataFrame([row | {name: runs[name] for name in (*DEFAULT_INDICES, *MARKET_MEASURES)}])
+    return pd.DataFrame(
+        [row | {name: runs[name] for name in (*defaults.INDICES, *MARKET_MEASURES)}]
+    )
 
 
 def _texts(labels: Sequence[str], codes: Array) -> Any:

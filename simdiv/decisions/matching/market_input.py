@@ -17,7 +17,7 @@ from simdiv.decisions.orders import Signals, as_on_paper
 from simdiv.decisions.requests import MatchRequest, names_of
 from simdiv.decisions.settings import columns_of, digests_of, unique_names, weights_of
 from simdiv.engine.drawing_pools import ranking_of
-from simdiv.engine.markets.applications import Applications, is_built_in
+from simdiv.engine.markets.applications import Applications
 from simdiv.engine.random_streams import stream
 from simdiv.engine.sorting import descending
 from simdiv.errors import ErrorCollector, InputError, at, collecting_notes, note
@@ -72,7 +72,7 @@ def prepare(request: MatchRequest, policy: ConfiguredPlugin) -> MarketInput:
     columns = unique_names([*by, *(policy.sees.by or ())])
     if not by and (request.target is not None or len(written_targets) > 1):
         raise InputError("by: name the column that holds each applicant's type")
-    uses_target = policy.needs_target and not is_built_in(policy, "merit", "lottery")
+    uses_target = policy.declared.needs_target
     if by and uses_target and request.target is None and "target" in _places(institutions):
         note('there is no target, so it is "pool": the shares among all applicants')
     by = by or columns
@@ -104,15 +104,15 @@ def prepare(request: MatchRequest, policy: ConfiguredPlugin) -> MarketInput:
     )
     drawn = _drawn(request, found, institutions.names, starts)
     book = own_book = Applications(
-        starts=starts,
+        list_starts=starts,
         types=found.types,
-        listed=found.listed[found.counted],
+        institutions=found.listed[found.counted],
         scores=keys[0] if keys and request.rank is None else None,
         ranked=_ranked(keys, drawn),
         seats=institutions.seats,
         targets=targets,
         shares=Target(types.labels, pool[None]),
-        weights=own,
+        own_targets=own,
         rng=lambda i: stream(request.seed, "policy", i),
     )
     if policy.sees.priority and len(rows):
@@ -136,7 +136,7 @@ def prepare(request: MatchRequest, policy: ConfiguredPlugin) -> MarketInput:
         weights=weights,
         digests=digests_of(request, [policy], *dict.fromkeys(files)),
         book=book,
-        own_book=own_book.as_seen_by(policy),
+        own_book=own_book,
     )
 
 
@@ -272,7 +272,7 @@ def _reranked(
 ) -> Applications:
     """The priority sees all the applications as one pool."""
     known = np.full(len(drawn), np.nan) if book.scores is None else book.scores[book.ranked]
-    kinds = book.types.repeat(np.diff(book.starts))[book.ranked]
+    kinds = book.types.repeat(np.diff(book.list_starts))[book.ranked]
     rng = stream(seed, "priority")
     with at(str(priority)):
         seen, order = ranking_of(

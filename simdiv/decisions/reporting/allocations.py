@@ -12,7 +12,6 @@ from simdiv.decisions.matching.market_input import tie_rule
 from simdiv.decisions.reporting import rules, saving
 from simdiv.decisions.reporting.grids import Grid, grid
 from simdiv.decisions.reporting.provenance import Provenance
-from simdiv.engine.markets.applications import is_built_in
 from simdiv.errors import counted
 from simdiv.labels import printable
 
@@ -105,7 +104,6 @@ def _record(found: Allocation) -> dict[str, Any]:
         "outcome": [outcome],
         "summaries": {"By institution": grid([(_HEADINGS[str(k)], c) for k, c in by_type.items()])},
         "rule": list(_rule(found)),
-        "categories": list(rules.categories(intake.policy, int(intake.book.seats.max()))),
         "costs": costs,
         "notes": list(map(printable, found.notes)),
         "ties": None,
@@ -118,15 +116,15 @@ def _record(found: Allocation) -> dict[str, Any]:
 def _rule(found: Allocation) -> Iterator[str]:
     intake, request = found.intake, found.intake.request
     yield _MECHANISMS[request.mechanism]
-    if not is_built_in(intake.policy, "lottery"):
+    if not intake.policy.declared.draws_order:
         are_ranks = request.rank is not None
         yield rules.priority(intake.scores, intake.weights, are_ranks, tie_rule(request))
-    if not intake.by and is_built_in(intake.policy, "reserve_and_quota"):
+    if not intake.by and "undominated" in intake.policy.properties:
         yield "Each institution selects by priority alone."
         return
     yield "Each institution selects by the following rule. Its target is the seats due above."
-    yield from rules.policy(intake.policy)
-    if not intake.policy.needs_target:
+    yield from rules.policy(intake.policy, int(intake.book.seats.max()))
+    if not intake.policy.declared.needs_target:
         yield "The numbers are those of the largest institution. Shares are of each one's seats."
 
 

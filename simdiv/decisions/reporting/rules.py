@@ -1,21 +1,13 @@
 """A decision's rules and reasons, in words that need no manual."""
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
-from simdiv.builtin.policies.seat_categories import (
-    labels_of,
-    minimums_of,
-    seat_categories,
-    sizes_of,
-)
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.ranking import RankedApplicants
-from simdiv.errors import counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.registry import BUILT_IN
+from simdiv.extension.process import Scenario
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.theory.target_set import TargetSet
 
@@ -47,33 +39,6 @@ REASONS = {
     "ineligible": ("Ineligible", "The sheet marks them as ineligible."),
     "missing": ("Incomplete", "Their row lacks a group or a score, and was set aside."),
     "not_applicant": ("Not an applicant", "The row is a total or the like, and was set aside."),
-}
-_RESERVE_AND_QUOTA = (
-    "Each group has a fewest and a most number of seats, worked out so that the result is as close "
-    "to the target as these applicants allow. Each group's best applicants fill its fewest. Any "
-    "seats still open go down the order of priority, passing over groups that have their most."
-)
-_POLICIES = {
-    "merit": "The seats go down the order of priority. The target plays no part.",
-    "balanced": "Of all the selections that keep each group between its fewest and its most, this "
-    "has the most merit in total. If none does, it is the best of those that miss by least.",
-    "hamilton": "Each group gets the whole part of the seats that it is due, and the largest "
-    "fractions get one more. Each group's best applicants fill its seats.",
-    "fixed_quotas": "Each group has a reserve and a cap, set in advance. The reserve goes to its "
-    "best applicants who have no seat yet. The open seats go by priority, within the caps.",
-    "divisor": "Seats are given one at a time to the group that is furthest behind its share, in "
-    "proportion. Each group's best applicants fill its seats.",
-    "lottery": "The seats are drawn by lot among those in the running. Groups play no part.",
-    "bonus": "Points are added to the scores of some groups, and the highest totals are selected.",
-    "penalty": "The selection has the highest total score, once a penalty is taken off for each "
-    "group's distance from the seats that it is due.",
-    "seat_categories": "The seats are in categories, filled in this order. Each goes to the best "
-    "of those who are eligible for it and have no seat yet.",
-}
-_UNFILLED = {
-    "merit": "go at the end to the best of everyone left",
-    "next": "are added to the next category",
-    "vacant": "stay vacant",
 }
 
 
@@ -124,81 +89,39 @@ def target(lineup: RankedApplicants, contest: PolicyRun) -> Iterator[str]:
         yield "Priority alone decides for the unstated. The rule is for everyone else."
 
 
-def policy(entry: ConfiguredPlugin, is_reserve_and_quota: bool = False) -> Iterator[str]:
-    plugin = entry.plugin
-    if is_reserve_and_quota:
-        yield _RESERVE_AND_QUOTA
-    elif plugin.origin == BUILT_IN:
-        yield _POLICIES.get(plugin.name, _RESERVE_AND_QUOTA)
-    else:
-        own = (inspect.getdoc(plugin.function) or "").partition("\n\n")[0]
-        yield f"The rule is {_quoted(plugin.name)}, which is not one of simdiv's own."
-        yield from [f"Its author's description: {_quoted(own)}"] if own else []
-    if plugin.origin == BUILT_IN:
-        yield from _variations(entry)
-    if entry.options and entry.needs_target:
+def policy(entry: ConfiguredPlugin, seats: int) -> Iterator[str]:
+    assert entry.targets
+    scenario = Scenario(labels=entry.targets.labels, seats=seats, pool_size=seats)
+    rule = entry.declared.rule or (inspect.getdoc(entry.plugin.function) or "").split("\n\n")[0]
+    words = entry.call_declared(rule, scenario) if callable(rule) else rule
+    yield from [words] if isinstance(words, str) else words
+    if (
+        len(entry.targets.margins) > 1
+        and entry.declared.needs_target
+        and not entry.declared.meets_margins
+    ):
+        yield (
+            "For this rule a group is a combination of the columns, due the product of their "
+            "shares. It does not promise to keep to the fewest and the most in the table."
+        )
+    if entry.options and not callable(rule):
         settings = (f"{key} = {setting_as_text(value)}" for key, value in entry.options.items())
         yield f"Its settings: {'; '.join(settings)}."
-    if (
-        entry.targets
-        and entry.needs_target
-        and (entry.sees.by is not None or entry.sees.target is not None)
-    ):
+    if entry.declared.needs_target and (entry.sees.by is not None or entry.sees.target is not None):
         aim = (
             ""
             if entry.sees.target is None
             else f", and aims at {setting_as_text(entry.sees.target)}"
         )
         yield f"Of an applicant's group, the rule knows {_columns(entry.targets)}{aim}."
-    if own_order := entry.sees.priority:
-        order = f"{own_order.label} {setting_as_text(own_order.options)}"
-        if weights := own_order.options.get("weights"):
-            order = " + ".join(f"{weight:g} × {_quoted(name)}" for name, weight in weights.items())
+    if own := entry.sees.priority:
+        order = f"{own.label} {setting_as_text(own.options)}"
+        if callable(own.declared.rule):
+            order = own.call_declared(own.declared.rule, scenario)
         yield (
             f"The rule goes by an order of its own: {order}. That, and not the priority in the "
             "list, is what “best” and “ahead” mean, in the rule and in the reasons."
         )
-
-
-def _variations(entry: ConfiguredPlugin) -> Iterator[str]:
-    name, options = entry.plugin.name, entry.options
-    if name == "fixed_quotas":
-        is_open_first = options.get("precedence") == "open_first"
-        yield f"The {'open seats' if is_open_first else 'reserves'} are filled first."
-    if name in ("fixed_quotas", "hamilton"):
-        is_vacant = options.get("unfilled") == "vacant"
-        fate = "stay vacant" if is_vacant else "go by priority, even past a group's limit"
-        yield f"Seats that are then still free {fate}."
-    if name == "seat_categories":
-        yield "Any seats that no category has, as after rounding, go by priority as “leftover”."
-    elif (
-        entry.targets
-        and len(entry.targets.margins) > 1
-        and name not in ("balanced", "merit", "lottery")
-    ):
-        yield (
-            "For this rule a group is a combination of the columns, due the product of their "
-            "shares. It does not keep to the fewest and the most in the table."
-        )
-
-
-def categories(entry: ConfiguredPlugin, seats: int) -> Iterator[str]:
-    found = entry.options["categories"] if entry.plugin.function is seat_categories else []
-    for category, size in zip(found, sizes_of(found, seats), strict=True):
-        minimums = "".join(
-            f" If enough apply, at least {least:,} go to {_who(minimum.eligible)}."
-            for minimum, least in zip(category.minimums, minimums_of(category, size), strict=True)
-        )
-        once = " Each person counts towards one of these." * (len(category.minimums) > 1)
-        yield (
-            f"{category.label}: {counted(size, 'seat')} for {_who(category.eligible)}.{minimums}"
-            f"{once} Seats that it cannot fill {_UNFILLED[category.unfilled]}."
-        )
-
-
-def _who(eligible: Mapping[str, Any]) -> str:
-    each = (f"{k} is {' or '.join(map(_quoted, labels_of(v)))}" for k, v in eligible.items())
-    return f"those whose {' and whose '.join(each)}" if eligible else "anyone"
 
 
 def _columns(targets: TargetSet) -> str:

@@ -64,9 +64,8 @@ def _record(decision: Decision) -> dict[str, Any]:
         "rule": [
             *rules.eligibility(lineup),
             *rules.target(lineup, contest),
-            *rules.policy(contest.policy, contest.is_reserve_and_quota),
+            *rules.policy(contest.policy, lineup.seats),
         ],
-        "categories": list(rules.categories(contest.policy, lineup.seats)),
         "costs": list(_costs(decision)),
         "notes": list(map(printable, decision.notes)),
         "ties": len(decision.tied_rows),
@@ -113,7 +112,7 @@ def _people(decision: Decision) -> Grid:
     lineup, table = decision.lineup, decision.applicants
     sheet, asked, added = lineup.sheet, lineup.asked, decision.added
     own = [sheet.locate(name) for name in [*asked.columns, *asked.scores]]
-    if (priority := decision.contest.policy.sees.priority) and priority.plugin.name == "composite":
+    if (priority := decision.contest.policy.sees.priority) and "weights" in priority.options:
         own += [sheet.locate(name) for name in priority.options["weights"] if name != "score"]
     name = 0 if asked.request.id is None else sheet.locate(asked.request.id)
     columns: list[tuple[str, Any]] = [("Priority", table[added["priority"]])]

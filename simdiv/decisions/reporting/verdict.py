@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from simdiv.builtin.policies.seat_categories import sizes_of
 from simdiv.decisions.decision import Decision
 from simdiv.decisions.successors import seat_labels
 from simdiv.errors import counted
@@ -38,7 +37,7 @@ def summaries(decision: Decision) -> dict[str, pd.DataFrame]:
         shown = shown.drop(columns=["entitlement", "reserve", "quota"])
     if targets.by_margins:
         shown = shown.rename(columns={"type": "category", "reserve": "min", "quota": "max"})
-    elif not (decision.contest.is_reserve_and_quota and decision.contest.targets is targets):
+    elif not (decision.contest.has_bounds and decision.contest.targets is targets):
         shown = shown.rename(columns={"reserve": "frontier_min", "quota": "frontier_max"})
     found = {"seat": _by_seat(decision)} if decision.contest.seating else {}
     found["type"] = shown if lineup.scores is None else shown.assign(cutoff=table["cutoff"])
@@ -57,17 +56,12 @@ def _by_seat(decision: Decision) -> pd.DataFrame:
     lineup, contest = decision.lineup, decision.contest
     assert contest.seating
     assert contest.seats is not None
-    sizes, held = (
-        sizes_of(contest.seating.categories, lineup.seats),
-        contest.seats[contest.selected],
-    )
-    table = pd.DataFrame(
-        {"seat": seat_labels(contest), "seats": [*sizes, lineup.seats - sum(sizes)]}
-    )
+    held = contest.seats[contest.selected]
+    table = pd.DataFrame({"seat": seat_labels(contest), "seats": contest.seating.sizes})
     table["selected"] = np.bincount(held, minlength=len(table))
     if lineup.scores is not None:
         table["cutoff"] = pd.Series(lineup.scores[contest.selected]).groupby(held).min()
-    return table if table["selected"].iloc[-1] else table.iloc[:-1]
+    return table
 
 
 def in_words(decision: Decision) -> list[str]:

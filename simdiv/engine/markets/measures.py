@@ -4,54 +4,53 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simdiv.arrays import Array, Floats, Ints, groups_with_equal
-from simdiv.engine.markets.applications import Applications
-from simdiv.engine.markets.mechanisms import UNMATCHED
+from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal
+from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.mechanisms import MarketOutcome
 from simdiv.engine.measures import evaluate
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.market import MarketMeasures
+from simdiv.extension.market import APPLICANT_MEASURES, MarketMeasures
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import ColumnTarget
 
 
 def measure_matching(
-    book: Applications,
-    matched: Ints,
+    applications: Applications,
+    outcome: MarketOutcome,
     by_merit: Ints,
     choices: Array,
     indices: Sequence[ConfiguredPlugin],
 ) -> MarketMeasures:
-    """`by_merit` is the matching to compare with, and `choices` number the entries in each list."""
-    has_place = matched != UNMATCHED
-    own, usual = (np.where(each == UNMATCHED, len(choices), each) for each in (matched, by_merit))
-    choice = np.append(choices, 0)[own]
-    values = {"mean_choice": choice, "first_choice": choice == 1}
-    values |= {"better_off": own < usual, "worse_off": own > usual}
+    """Measure a matching, with cutoffs in the scores of `applications`.
 
-    def means(groups: Array, size: int) -> dict[str, Floats]:
-        everyone, placed = (np.bincount(groups, each, size) for each in (None, has_place))
-        return {
-            name: _ratio(np.bincount(groups, each, size), placed if each is choice else everyone)
-            for name, each in values.items()
-        }
-
+    `by_merit` is the matching to compare with. `choices` has each application's number on its list.
+    """
+    results = _ApplicantResults(outcome.matched, by_merit, choices)
     columns = [
-        _OneColumn(book, margin, matched[has_place], has_place) for margin in book.targets.margins
+        _OneColumn(applications, margin, outcome.matched) for margin in applications.targets.margins
     ]
-    runs = {name: mean.item() for name, mean in means(np.zeros(len(own), int), 1).items()}
-    runs["segregation"] = float(np.mean([segregation(each.counts) for each in columns]))
-    runs |= {i.label: float(np.mean([each.mean_of(i) for each in columns])) for i in indices}
-    by_type = [means(each.types, each.counts.shape[1]) for each in columns]
-    counts, due = (np.hstack([getattr(c, name) for c in columns]) for name in ("counts", "due"))
+
+    everyone = np.zeros(len(by_merit), dtype=np.int64)
+    runs = {name: mean.item() for name, mean in results.means(everyone, 1).items()}
+    runs["blocking_pairs"] = int(outcome.rejections.is_blocking.sum())
+    runs["segregation"] = float(np.mean([segregation(column.counts) for column in columns]))
+    for index in indices:
+        runs[index.label] = float(np.mean([column.mean_of(index) for column in columns]))
+
+    counts = np.hstack([column.counts for column in columns])
+    entitlements = np.hstack([column.entitlements for column in columns])
     institutions = {
-        "seats": np.broadcast_to(book.seats[:, None], counts.shape),
-        "entitlement": due,
+        "seats": np.broadcast_to(applications.seats[:, None], counts.shape),
+        "entitlement": entitlements,
         "selected": counts,
-        "cutoff": np.hstack([each.cutoffs for each in columns]),
+        "cutoff": np.hstack([column.cutoffs for column in columns]),
     }
-    types = {name: np.concatenate([each[name] for each in by_type]) for name in values}
-    return MarketMeasures(runs, types | {"entitlement": due.sum(axis=0)}, institutions)
+
+    means = [results.means(column.categories, column.counts.shape[1]) for column in columns]
+    types = {name: np.concatenate([each[name] for each in means]) for name in APPLICANT_MEASURES}
+    types["entitlement"] = entitlements.sum(axis=0)
+    return MarketMeasures(runs, types, institutions)
 
 
 def segregation(counts: Ints) -> float:
@@ -60,57 +59,92 @@ def segregation(counts: Ints) -> float:
     >>> segregation(np.array([[3, 1], [1, 3]]))
     0.5
     """
-    shares = counts.sum(axis=0) / max(total := counts.sum(), 1)
+    total = counts.sum()
+    shares = counts.sum(axis=0) / max(total, 1)
     if np.count_nonzero(shares) < 2:
         return np.nan
     gaps = np.abs(counts - counts.sum(axis=1, keepdims=True) * shares)
     return float(gaps.sum() / (2 * total * (shares * (1 - shares)).sum()))
 
 
-class _OneColumn:
-    """Arrays are (institutions, the column's categories)."""
+class _ApplicantResults:
+    """How each applicant fared, by their own list."""
 
-    def __init__(
-        self, book: Applications, margin: ColumnTarget, entries: Ints, has_place: Array
-    ) -> None:
-        self._book, self._margin, kinds = book, margin, len(margin.column.labels)
-        self.types = margin.column.after(book.targets.types).of(book.types)
-        cells, size = book.listed[entries] * kinds + self.types[has_place], len(book.seats) * kinds
-        self.counts, lowest = (
-            np.bincount(cells, minlength=size).reshape(-1, kinds),
-            np.full(size, np.inf),
-        )
-        if book.scores is not None:
-            np.minimum.at(lowest, cells, book.scores[entries])
-        self.cutoffs = np.where(np.isinf(lowest), np.nan, lowest).reshape(-1, kinds)
-        seats = book.seats[:, None]
-        self.due = self._target(np.arange(len(seats)), seats).entitlements(seats).values
-        self._groups: dict[float | None, list[tuple[int, Composition]]] = {}
+    def __init__(self, matched: Ints, by_merit: Ints, choices: Array) -> None:
+        self._is_matched: Bools = matched != UNMATCHED
+        # On any one list, a lower number is a better place, and no place is the worst.
+        place = np.where(self._is_matched, matched, len(choices))
+        place_by_merit = np.where(by_merit != UNMATCHED, by_merit, len(choices))
+        self._choice = np.append(choices, 0)[place]
+        self._is_better_off = place < place_by_merit
+        self._is_worse_off = place > place_by_merit
+
+    def means(self, groups: Array, group_count: int) -> dict[str, Floats]:
+        """Each of the APPLICANT_MEASURES, by group."""
+
+        def total(values: Array | None) -> Array:
+            return np.bincount(groups, values, group_count)
+
+        sizes = total(None)
+        return {
+            "mean_choice": _ratio(total(self._choice), total(self._is_matched)),
+            "first_choice": _ratio(total(self._choice == 1), sizes),
+            "better_off": _ratio(total(self._is_better_off), sizes),
+            "worse_off": _ratio(total(self._is_worse_off), sizes),
+        }
+
+
+class _OneColumn:
+    """The matched, by one column of their types. Axes: (institutions, the column's categories)."""
+
+    def __init__(self, applications: Applications, margin: ColumnTarget, matched: Ints) -> None:
+        self._applications = applications
+        self._margin = margin
+        self._groups_by_shift: dict[float | None, list[Composition]] = {}
+        self.categories = margin.column.after(applications.targets.types).of(applications.types)
+        """By applicant."""
+
+        shape = len(applications.seats), len(margin.column.labels)
+        is_matched = matched != UNMATCHED
+        successful = matched[is_matched]
+        cells = applications.institutions[successful] * shape[1] + self.categories[is_matched]
+        self.counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+
+        lowest = np.full(shape, np.inf)
+        if applications.scores is not None:
+            with np.errstate(invalid="ignore"):  # someone seated may have no score
+                np.minimum.at(lowest.ravel(), cells, applications.scores[successful])
+        self.cutoffs = np.where(np.isinf(lowest), np.nan, lowest)
+
+        seats = applications.seats[:, None]
+        self.entitlements = self._target(np.arange(len(seats)), seats).entitlements(seats).values
 
     def mean_of(self, index: ConfiguredPlugin) -> float:
         """Over the institutions that have anyone, each at the size that it reached."""
-        sizes, total = self.counts.sum(axis=1), 0.0
-        if not sizes.any():
+        if not self.counts.any():
             return np.nan
-        if index.shift not in self._groups:
-            alike = ((rows, sizes.item(rows[0])) for rows in groups_with_equal(sizes))
-            self._groups[index.shift] = [
-                (
-                    len(rows),
-                    Composition(self.counts[rows], size, self._target(rows, size), index.shift),
-                )
-                for rows, size in alike
-                if size
-            ]
-        for count, group in self._groups[index.shift]:
-            total += evaluate(index, group, (count,)).sum()
-        return total / np.count_nonzero(sizes)
+        if index.shift not in self._groups_by_shift:
+            self._groups_by_shift[index.shift] = self._groups(index.shift)
+        total = 0.0
+        for groups in self._groups_by_shift[index.shift]:
+            total += evaluate(index, groups, (len(groups._counts),)).sum()
+        return total / np.count_nonzero(self.counts.any(axis=1))
+
+    def _groups(self, shift: float | None) -> list[Composition]:
+        """An index takes groups of one size at a time."""
+        sizes = self.counts.sum(axis=1)
+        found = []
+        for institutions in groups_with_equal(sizes):
+            if size := sizes.item(institutions[0]):
+                target = self._target(institutions, size)
+                found.append(Composition(self.counts[institutions], size, target, shift))
+        return found
 
     def _target(self, institutions: Ints, size: int | Ints) -> Target:
-        book = self._book
-        if book.weights:
-            return book.weights.rows(institutions)
-        return self._margin.target(book.targets.pool(book.shares), size)
+        applications = self._applications
+        if applications.own_targets:
+            return applications.own_targets.rows(institutions)
+        return self._margin.target(applications.targets.pool(applications.shares), size)
 
 
 def _ratio(top: Array, bottom: Array) -> Floats:

@@ -1,94 +1,155 @@
-"""For each rejected application: would the institution choose it over those it ended with?"""
+"""For each rejected application: would the institution choose it beside those it ended with?"""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Ints, concatenated_ranges
-from simdiv.engine.markets.applications import Applications, goes_by_cutoffs, is_built_in
-from simdiv.engine.markets.mechanisms import UNMATCHED
+from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order, problem_set_of
+from simdiv.engine.problem_sets import floors_and_caps_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.theory.frontier_bounds import frontier_bounds
 
 NOBODY = -1
-_CELLS = 2**20
+_CELLS_AT_ONCE = 2**20
 
 
 class Rejections(NamedTuple):
-    """The applications that an applicant prefers to their match."""
+    """The applications that an applicant prefers to their match. Each array has one for each."""
 
     slots: Ints
     is_blocking: Bools
+    """Whether the institution would accept it now, if need be in place of someone it holds."""
     is_behind_all: Bools
-    """Whether the institution is full, of higher priorities only."""
-    bars: Ints | None
-    """Under a policy that goes by cutoffs: the slot that it would have to pass, or NOBODY."""
-    is_capped: Bools | None
-    """Under reserve-and-quota: whether only one of its own type could make way for it."""
+    """Whether the institution's free seats have all gone to higher priorities."""
+    rivals: Ints | None = None
+    """The slot that it would have to pass, or NOBODY. None if the policy does not say."""
+    is_capped: Bools | None = None
+    """Under floors and caps: whether only someone of its own type could make way for it."""
 
 
-def rejections(book: Applications, policy: ConfiguredPlugin, matched: Ints) -> Rejections:
-    firsts, held = book.starts[:-1], np.sort(book.slots[matched[matched != UNMATCHED]])
-    passed = np.where(matched == UNMATCHED, book.starts[1:], matched) - firsts
-    slots, holders = book.slots[concatenated_ranges(firsts, passed)], book.institutions[held]
-    institutions, counts = book.institutions[slots], np.bincount(holders, minlength=len(book.seats))
-    is_full, last = (counts == book.seats)[institutions], np.full(len(counts), NOBODY)
-    np.maximum.at(last, holders, held)
-    bars, is_capped = last[institutions], None
-    is_behind_all = is_full & (slots > bars)
-    if not goes_by_cutoffs(policy):
-        return Rejections(
-            slots, _by_asking(book, policy, held, counts, slots), is_behind_all, None, None
-        )
-    if is_built_in(policy, "reserve_and_quota"):
-        bars, is_capped = _quota_bars(book, policy, held, slots)
-    is_blocking = ~is_full | (slots < bars)
-    return Rejections(
-        slots, is_blocking, is_behind_all, np.where(is_blocking, NOBODY, bars), is_capped
-    )
+def find_rejections(
+    applications: Applications, policy: ConfiguredPlugin, matched: Ints, *, is_stable: bool
+) -> Rejections:
+    """`is_stable` says that no rejection can block, so that the policy need not be asked."""
+    list_starts = applications.list_starts
+    reached = np.where(matched == UNMATCHED, list_starts[1:], matched)
+    slots = applications.slots[concatenated_ranges(list_starts[:-1], reached - list_starts[:-1])]
+    institutions = applications.slot_institutions[slots]
+
+    winners = _Winners(applications, matched)
+    is_full = (winners.counts == applications.free_seats)[institutions]
+    last_winner = winners.last[institutions]
+    is_behind_all = is_full & (slots > last_winner)
+
+    if goes_down_one_order(policy):
+        rivals = np.where(is_behind_all, last_winner, NOBODY)
+        return Rejections(slots, ~is_behind_all, is_behind_all, rivals)
+    if found := _rivals_under_caps(applications, policy, winners, slots):
+        rivals, is_capped = found
+        is_blocking = slots < rivals
+        rivals[is_blocking] = NOBODY
+        return Rejections(slots, is_blocking, is_behind_all, rivals, is_capped)
+    if is_stable:
+        return Rejections(slots, np.zeros(len(slots), dtype=bool), is_behind_all)
+    return Rejections(slots, _ask_about_each(applications, policy, winners, slots), is_behind_all)
 
 
-def _quota_bars(
-    book: Applications, policy: ConfiguredPlugin, held: Ints, slots: Ints
-) -> tuple[Ints, Bools]:
-    """With one too many, the last goes from among the types that are above their reserves."""
-    assert policy.targets
-    targets = policy.targets
-    size, kinds = len(book.seats), len(targets.labels)
+class _Winners:
+    """Those who won a seat in the matching. The seated are not among them, as they cannot lose."""
 
-    def cells(of: Ints) -> Array:
-        return np.asarray(book.institutions[of] * kinds + targets.types.of(book.kinds[of]))
+    def __init__(self, applications: Applications, matched: Ints) -> None:
+        self._applications = applications
+        slots = np.sort(applications.slots[matched[matched != UNMATCHED]])
+        self.slots = np.delete(slots, slots.searchsorted(applications.seated_slots))
+        institutions = applications.slot_institutions[self.slots]
+        self.counts = np.bincount(institutions, minlength=len(applications.seats))
+        self.last = np.full(len(self.counts), NOBODY)
+        np.maximum.at(self.last, institutions, self.slots)
 
-    counts, last = np.bincount(cells(held), minlength=size * kinds), np.full(size * kinds, NOBODY)
-    np.maximum.at(last, cells(held), held)
-    bars, is_capped = np.full(len(counts), NOBODY), np.zeros(len(counts), dtype=bool)
-    wanted = np.flatnonzero(np.bincount(own := cells(slots)))
-    wanted = wanted[book.seats[wanted // kinds] > 0]
-    for start in range(0, len(wanted), step := _CELLS // kinds):
-        institutions, newcomers = np.divmod(part := wanted[start : start + step], kinds)
-        available, rows = counts.reshape(size, kinds)[institutions], np.arange(len(part))
-        available[rows, newcomers] += 1
-        seats = book.seats[institutions, None]
-        due = book.target(targets, institutions).entitlements(seats)
-        may_go = frontier_bounds(available, seats, due)[0] < available
-        lowest = np.where(may_go, last.reshape(size, kinds)[institutions], NOBODY).max(axis=1)
-        bars[part] = np.where(may_go[rows, newcomers], lowest, len(book.listed))
-        is_capped[part] = may_go.sum(axis=1) == 1
-    return bars[own], is_capped[own]
+    def with_each(self, newcomers: Ints) -> Iterator[tuple[Candidates, Ints]]:
+        """For each newcomer's slot, a pool of it and its institution's winners; some at a time.
+
+        With the pools come the positions of the newcomers among their slots.
+        """
+        applications = self._applications
+        starts = self.counts.cumsum() - self.counts
+        slot_count = len(applications.institutions)
+        width = max(self.counts.max(initial=0) + 1, applications.type_count)
+        step = max(_CELLS_AT_ONCE // width, 1)
+        for start in range(0, len(newcomers), step):
+            some = newcomers[start : start + step]
+            institutions = applications.slot_institutions[some]
+            lengths = self.counts[institutions]
+            winners = self.slots[concatenated_ranges(starts[institutions], lengths)]
+            # With an offset for each pool, one sort puts every newcomer in their place.
+            offsets = np.arange(len(some)) * slot_count
+            keys = np.append(winners + offsets.repeat(lengths), some + offsets)
+            keys.sort(kind="stable")
+            pools = Candidates(keys % slot_count, institutions, lengths + 1)
+            yield pools, keys.searchsorted(some + offsets)
 
 
-def _by_asking(
-    book: Applications, policy: ConfiguredPlugin, held: Ints, counts: Ints, slots: Ints
+def _ask_about_each(
+    applications: Applications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
 ) -> Bools:
     """One question for each, so this takes as long as the rejections times the seats."""
-    firsts, answers, size = counts.cumsum() - counts, [np.empty(0, dtype=bool)], len(book.listed)
-    step = max(_CELLS // max(counts.max(initial=0) + 1, len(book.shares.labels)), 1)
-    for start in range(0, len(slots), step):
-        newcomers = slots[start : start + step]
-        institutions, rows = book.institutions[newcomers], np.arange(len(newcomers)) * size
-        lengths = counts[institutions]
-        own = held[concatenated_ranges(firsts[institutions], lengths)] + rows.repeat(lengths)
-        keys = np.sort(np.append(own, rows + newcomers), kind="stable")
-        chosen = book.choose(policy, keys % size, institutions, lengths + 1)
-        answers.append(chosen[keys.searchsorted(rows + newcomers)])
+    answers = [np.empty(0, dtype=bool)]
+    for pools, positions in winners.with_each(slots):
+        answers.append(choose(applications, policy, pools)[positions])
     return np.concatenate(answers)
+
+
+def _rivals_under_caps(
+    applications: Applications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
+) -> tuple[Ints, Bools] | None:
+    """`rivals` and `is_capped`, if the policy's floors and caps settle them.
+
+    A rival behind every slot means that the application would be accepted as it is. Floors and
+    caps depend on counts alone, so one question serves all of a type at an institution.
+    """
+    if not policy.declared.bounds:
+        return None
+    assert policy.targets
+    types = policy.targets.types
+    shape = len(applications.seats), len(types.labels)
+
+    def queue_of(some: Ints) -> Array:
+        own_types = types.of(applications.slot_types[some])
+        return np.asarray(applications.slot_institutions[some] * shape[1] + own_types)
+
+    winner_queues = queue_of(winners.slots)
+    winner_counts = np.bincount(winner_queues, minlength=shape[0] * shape[1]).reshape(shape)
+    last_winners = np.full(shape, NOBODY)
+    np.maximum.at(last_winners.ravel(), winner_queues, winners.slots)
+
+    queues = queue_of(slots)
+    examples = np.full(shape, NOBODY)  # one rejected slot from each queue
+    examples.ravel()[queues] = slots
+    examples[applications.free_seats == 0] = NOBODY
+    rivals = np.full(shape, NOBODY)
+    is_capped = np.zeros(shape, dtype=bool)
+    for pools, positions in winners.with_each(examples[examples != NOBODY]):
+        bounds = floors_and_caps_in(problem_set_of(applications, policy, pools), policy)
+        if bounds is None:
+            return None
+        institutions = pools.institutions
+        new_types = types.of(applications.slot_types[pools.slots[positions]])
+        rows = np.arange(len(institutions))
+        counts = winner_counts[institutions]  # (pools, types)
+        counts[rows, new_types] += 1
+        kept = np.minimum(bounds.caps.sum(axis=1), applications.free_seats[institutions])
+        leaving = pools.lengths - kept
+        if (leaving > 1).any():
+            return None
+        # The one who leaves is of the type above its cap, or else of any type above its floor.
+        is_over_cap = counts > bounds.caps
+        any_over_cap = is_over_cap.any(axis=1, keepdims=True)
+        may_leave = np.where(any_over_cap, is_over_cap, counts > bounds.floors)
+        may_leave[leaving == 0] = False
+        last = np.where(may_leave, last_winners[institutions], NOBODY).max(axis=1)
+        behind_all = len(applications.institutions)
+        rivals[institutions, new_types] = np.where(may_leave[rows, new_types], last, behind_all)
+        is_capped[institutions, new_types] = may_leave.sum(axis=1) == 1
+    return rivals.ravel()[queues], is_capped.ravel()[queues]

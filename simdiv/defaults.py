@@ -1,0 +1,24 @@
+"""The built-ins that are used when the user names none.
+
+Outside `builtin/`, only this file knows a built-in by its name. All other code asks a plugin what
+it has declared about itself; see `extension/declarations.py`.
+"""
+
+POLICY = "reserve_and_quota"
+POLICY_UNDER_MARGINS = "balanced"
+
+EXPERIMENT_POLICIES = (POLICY, "merit", "hamilton", "fixed_quotas")
+EXPERIMENT_POLICIES_UNDER_MARGINS = (POLICY_UNDER_MARGINS, "merit")
+
+INDICES = ("quadratic", "gini_simpson", "shannon", "inverse_berger_parker")
+PRIORITY = "score"
+PROCESS = "single"
+
+POLICY_FOR_ADVICE = {"name": POLICY_UNDER_MARGINS, "seconds": 2}
+"""It finds out whether `margins` would do better than a target. Advice must not take long."""
+
+POLICY_COLOURS = (*EXPERIMENT_POLICIES, "divisor", "lottery", "bonus", "penalty")
+"""These policies take the palette's colours in this order, so that they look alike everywhere."""
+
+CURVE_POLICIES = ("merit", "penalty", POLICY)
+"""The policies whose selections are the start, the middle and the end of a trade-off curve."""

@@ -1,0 +1,160 @@
+"""What each of many institutions chooses from some of its applications.
+
+Throughout, the policy None stands for merit.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simdiv.arrays import Bools, Ints
+from simdiv.engine.markets.applications import Applications
+from simdiv.engine.policy_calls import PolicyInput
+from simdiv.engine.problem_sets import ProblemSet, selected_from
+from simdiv.engine.seating import seating_of
+from simdiv.errors import SimdivError
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.declarations import Seating
+from simdiv.extension.type_queues import VACANT, TypeQueues
+
+
+class Candidates(NamedTuple):
+    """Several pools to choose from, each at one institution."""
+
+    slots: Ints
+    """The pools end to end, each in rising order."""
+    institutions: Ints
+    """By pool."""
+    lengths: Ints
+    """By pool."""
+
+
+def goes_down_one_order(policy: ConfiguredPlugin | None) -> bool:
+    """Whether each institution simply takes its first slots, as under merit or a lottery."""
+    return policy is None or policy.declared.keeps_order or policy.declared.draws_order
+
+
+def choose(
+    applications: Applications,
+    policy: ConfiguredPlugin | None,
+    candidates: Candidates,
+    seated: Ints | None = None,
+) -> Bools:
+    """Which of the candidates' slots are chosen.
+
+    `seated` is (pools, types): those who have a place at each institution, if they are more than
+    had one from the start.
+    """
+    slots, institutions, lengths = candidates
+    if seated is None:
+        free_seats = applications.free_seats[institutions]
+    else:
+        free_seats = applications.seats[institutions] - seated.sum(axis=1)
+    if policy is None or goes_down_one_order(policy):
+        ends: Ints = lengths.cumsum() - lengths + free_seats
+        return np.arange(len(slots)) < ends.repeat(lengths)
+    if policy.declared.seating and len(applications.seated) and seated is None:
+        return _choose_by_seating(applications, policy, candidates)
+
+    takes_all: Bools = (lengths <= free_seats) & ("fills_seats" in policy.properties)
+    is_chosen: Bools = takes_all.repeat(lengths)
+    is_asked = (free_seats > 0) & ~takes_all
+    if is_asked.all() and len(slots):
+        is_chosen[_ask(applications, policy, candidates, seated)] = True
+    elif is_asked.any():
+        positions = np.flatnonzero(is_asked.repeat(lengths))
+        asked = Candidates(slots[positions], institutions[is_asked], lengths[is_asked])
+        chosen = _ask(applications, policy, asked, None if seated is None else seated[is_asked])
+        is_chosen[positions[chosen]] = True
+    return is_chosen
+
+
+def problem_set_of(
+    applications: Applications,
+    policy: ConfiguredPlugin,
+    candidates: Candidates,
+    seated: Ints | None = None,
+) -> ProblemSet:
+    """The candidates as the policy is shown them. `seated` is as for `choose`."""
+    slots, institutions, lengths = candidates
+    if seated is None:
+        seated = applications.seated_counts[institutions]
+    scores = applications.slot_scores
+    return ProblemSet(
+        types=applications.slot_types[slots],
+        scores=None if scores is None else scores[slots],
+        lengths=lengths,
+        seats=applications.seats[institutions] - seated.sum(axis=1),
+        capacities=applications.seats[institutions],
+        seated=seated,
+        shares=applications.shares,
+        rng=lambda pool: applications.rng(int(institutions[pool])),
+        weights=applications.own_targets_for(policy, institutions),
+    )
+
+
+def seatings(
+    applications: Applications, policy: ConfiguredPlugin, slots: Ints
+) -> Iterator[tuple[Ints, Seating]]:
+    """For each institution, those of the sorted slots that it has matched, and their seats."""
+    institutions, starts = np.unique(applications.slot_institutions[slots], return_index=True)
+    for institution, own in zip(institutions.tolist(), np.split(slots, starts)[1:], strict=True):
+        is_seated = np.isin(own, applications.seated_slots)
+        seating = _seating(applications, policy, institution, own, is_seated)
+        if VACANT in seating.seats:  # as after immediate acceptance, in which all places are final
+            seating = _seating(applications, policy, institution, own, np.ones_like(is_seated))
+        yield own, seating
+
+
+def _ask(
+    applications: Applications,
+    policy: ConfiguredPlugin,
+    candidates: Candidates,
+    seated: Ints | None,
+) -> Ints:
+    """The positions in `candidates.slots` that the policy selects."""
+    try:
+        return selected_from(problem_set_of(applications, policy, candidates, seated), policy)
+    except SimdivError as error:
+        error.row = None  # which was an institution, and would be taken for a replication
+        raise
+
+
+def _choose_by_seating(
+    applications: Applications, policy: ConfiguredPlugin, candidates: Candidates
+) -> Bools:
+    """Who else gets in depends on which kinds of seat the seated take, at their own priority."""
+    seated_slots = applications.seated_slots
+    seated_at = applications.slot_institutions[seated_slots]
+    pools = np.split(candidates.slots, candidates.lengths.cumsum())[:-1]
+    answers = [np.empty(0, dtype=bool)]
+    for institution, pool in zip(candidates.institutions.tolist(), pools, strict=True):
+        if not applications.free_seats[institution]:
+            answers.append(np.zeros(len(pool), dtype=bool))
+            continue
+        first, end = seated_at.searchsorted([institution, institution + 1])
+        everyone = np.union1d(pool, seated_slots[first:end])
+        is_seated = ~np.isin(everyone, pool)
+        seating = _seating(applications, policy, institution, everyone, is_seated)
+        answers.append(np.asarray(seating.seats)[~is_seated] != VACANT)
+    return np.concatenate(answers)
+
+
+def _seating(
+    applications: Applications,
+    policy: ConfiguredPlugin,
+    institution: int,
+    slots: Ints,
+    is_seated: Bools,
+) -> Seating:
+    scores = applications.slot_scores
+    pool = PolicyInput(
+        queues=TypeQueues(applications.slot_types[slots][None], applications.type_count),
+        scores=None if scores is None else scores[slots][None],
+        seats=int(applications.seats[institution]),
+        shares=applications.shares,
+        rng=lambda _: applications.rng(institution),
+        weights=applications.own_targets_for(policy, np.array([institution])),
+    )
+    return seating_of(policy, pool, is_seated)

@@ -1,0 +1,114 @@
+"""Gale and Shapley's deferred acceptance, with applicants proposing."""
+
+import numpy as np
+
+from simdiv.arrays import Array, Ints, concatenated_ranges
+from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+
+
+def deferred_acceptance(applications: Applications, policy: ConfiguredPlugin | None) -> Ints:
+    """Each applicant's successful application, or UNMATCHED. The policy None stands for merit.
+
+    In each round, all who have no place apply to their next choice. Each institution chooses from
+    them and from those it holds, and turns down the others.
+    """
+    current = applications.list_starts[:-1].copy()  # by applicant: the application now in play
+    list_ends = applications.list_starts[1:]
+    free = applications.unseated_applicants()
+    held = _HeldApplications(applications)
+    cutoffs = _CutoffsSoFar(applications, policy) if _can_skip_applications(policy) else None
+    while True:
+        if cutoffs:
+            cutoffs.skip_hopeless(free, current)
+        free = free[current[free] < list_ends[free]]
+        if not len(free):
+            return np.where(current < list_ends, current, UNMATCHED)
+        candidates = held.together_with(applications.slots[current[free]])
+        is_chosen = choose(applications, policy, candidates)
+        rejected = candidates.slots[np.flatnonzero(~is_chosen)]
+        held.replace(candidates, candidates.slots[is_chosen], rejected)
+        free = applications.slot_applicants[rejected]
+        current[free] += 1
+        if cutoffs:
+            cutoffs.learn(rejected)
+
+
+def is_always_stable(policy: ConfiguredPlugin | None) -> bool:
+    """Whether deferred acceptance is known to leave no blocking pair under this policy."""
+    if policy is None or goes_down_one_order(policy):
+        return True
+    return "substitutable" in policy.properties and "fills_seats" in policy.properties
+
+
+def _can_skip_applications(policy: ConfiguredPlugin | None) -> bool:
+    if policy is None or goes_down_one_order(policy):
+        return True
+    return is_always_stable(policy) and "within_type_priority" in policy.properties
+
+
+class _HeldApplications:
+    """The slots that each institution holds for now. Each has its own stretch of one array."""
+
+    def __init__(self, applications: Applications) -> None:
+        self._slot_institutions = applications.slot_institutions
+        room = np.minimum(applications.free_seats, applications.demand)
+        self._slots = np.empty(room.sum(), dtype=np.int64)
+        self._starts = room.cumsum() - room
+        self._counts = np.zeros_like(room)
+
+    def together_with(self, proposals: Ints) -> Candidates:
+        """What each institution that has a proposal must choose from."""
+        institutions, new = np.unique(self._slot_institutions[proposals], return_counts=True)
+        slots = np.append(self._slots[self._stretches(institutions)], np.sort(proposals))
+        slots.sort(kind="stable")  # which merges the two sorted runs in linear time
+        return Candidates(slots, institutions, self._counts[institutions] + new)
+
+    def replace(self, candidates: Candidates, chosen: Ints, rejected: Ints) -> None:
+        institutions = candidates.institutions
+        pools = institutions.searchsorted(self._slot_institutions[rejected])
+        rejections = np.bincount(pools, minlength=len(institutions))
+        self._counts[institutions] = candidates.lengths - rejections
+        self._slots[self._stretches(institutions)] = chosen
+
+    def _stretches(self, institutions: Ints) -> Ints:
+        return concatenated_ranges(self._starts[institutions], self._counts[institutions])
+
+
+class _CutoffsSoFar:
+    """The best slot of each type that each institution has turned down.
+
+    Under a substitutable policy that keeps each type's order, an application behind that slot is
+    sure to fail. Skipping it saves a round. It changes no match, since under such a policy the
+    order in which people apply does not matter.
+    """
+
+    def __init__(self, applications: Applications, policy: ConfiguredPlugin | None) -> None:
+        self._applications = applications
+        self._types = None  # as the policy sees them; under merit, everyone is of one
+        if policy and policy.targets and not goes_down_one_order(policy):
+            self._types = policy.targets.types
+        self._type_count = len(self._types.labels) if self._types else 1
+        behind_all = len(applications.institutions)
+        self._cutoffs = np.full(len(applications.seats) * self._type_count, behind_all)
+
+    def learn(self, rejected: Ints) -> None:
+        np.minimum.at(self._cutoffs, self._queue_of(rejected), rejected)
+
+    def skip_hopeless(self, free: Array, current: Ints) -> None:
+        """Move each applicant on to an application that has a chance, or to their list's end."""
+        list_ends = self._applications.list_starts[1:]
+        while len(free):
+            free = free[current[free] < list_ends[free]]
+            slots = self._applications.slots[current[free]]
+            free = free[slots > self._cutoffs[self._queue_of(slots)]]
+            current[free] += 1
+
+    def _queue_of(self, slots: Ints) -> Array:
+        """One number for each pair of an institution and a type."""
+        institutions = self._applications.slot_institutions[slots]
+        if not self._types:
+            return institutions
+        types = self._types.of(self._applications.slot_types[slots])
+        return np.asarray(institutions * self._type_count + types)

@@ -1,0 +1,209 @@
+"""From `"name"` or `{name = ..., option = ...}` to a plugin with checked options."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from attrs import evolve
+
+from simdiv import limits
+from simdiv.errors import ErrorCollector, InputError, PluginError, at, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
+from simdiv.extension.hooks import PluginKind
+from simdiv.extension.options import Option, convert, convert_all
+from simdiv.extension.process import Policy
+from simdiv.extension.registry import Plugin, Registry
+from simdiv.extension.sweeps import Sweep, as_table, setting_as_text, with_value
+
+_KEYS_OF_SEES = {
+    "by": Option(list[str] | str, None),
+    "target": Option(Any, None),
+    "priority": Option(Any, None),
+}
+
+
+class _Variant(NamedTuple):
+    """One combination of the values in `vary`."""
+
+    options: dict[str, Any]
+    """As written, with those values filled in."""
+    varied: dict[str, str]
+    """Each varied path's value, as the label shows it."""
+
+
+def find_plugin(kind: PluginKind, name: object, registry: Registry) -> Plugin:
+    """The plugin of that name. A function may stand in place of a name."""
+    if isinstance(name, str):
+        return registry.find(kind, name)
+    if not callable(name):
+        raise InputError(f".name: say which {kind.name} this is")
+    inner = getattr(name, "func", name)
+    return Plugin(kind, getattr(inner, "__name__", type(inner).__name__), name, "from Python")
+
+
+def configure(
+    kind: PluginKind, written: object, registry: Registry, folder: Path = Path()
+) -> list[ConfiguredPlugin]:
+    """The plugin that a setting names. A policy with `vary` gives one for each value."""
+    table = as_table(written)
+    plugin = find_plugin(kind, table.pop("name", None), registry)
+    with at(".label"):
+        family = convert(table.pop("label", plugin.name), str)
+    shift = _shift(table.pop("shift", None)) if kind is PluginKind.index else None
+    vary = table.pop("vary", {}) if kind is PluginKind.policy else {}
+    with at(".vary"):
+        variants = _variants(vary, table)
+
+    configured = []
+    errors = ErrorCollector()
+    for given, varied in variants:
+        with errors.at():
+            sees = PolicyView()
+            if kind is PluginKind.policy and "sees" in given and not _takes(plugin, "sees"):
+                with at(".sees"):
+                    sees = _view(given.pop("sees"), registry, folder)
+            options = _options(plugin, given, registry, folder)
+            label = _label(family, varied)
+            one = ConfiguredPlugin(plugin, label, family, options, shift, sees, varied=varied)
+            configured.append(_with_declared_view(one))
+    errors.report()
+    return configured
+
+
+def configure_one(
+    kind: PluginKind,
+    written: object,
+    registry: Registry,
+    options: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+) -> ConfiguredPlugin:
+    """A plugin named on its own, outside an experiment."""
+    with at(kind.name):
+        table = as_table(written) | dict(options or {})
+        plugin = find_plugin(kind, table.get("name"), registry)
+    with at(plugin.name):
+        return _configure_without_vary(kind, table, registry, folder)
+
+
+def _configure_without_vary(
+    kind: PluginKind, written: object, registry: Registry, folder: Path
+) -> ConfiguredPlugin:
+    if "vary" in as_table(written):
+        raise InputError(".vary: it belongs in an experiment's `policies`")
+    return configure(kind, written, registry, folder)[0]
+
+
+def _shift(written: object) -> float | None:
+    with at(".shift"):
+        shift: float | None = convert(written, float | None)
+        if shift is not None and not math.isfinite(shift):
+            raise InputError("it must be finite")
+    return shift
+
+
+def _label(family: str, varied: Mapping[str, str]) -> str:
+    values = ", ".join(f"{path}={text}" for path, text in varied.items())
+    return f"{family}({values})" if varied else family
+
+
+def _variants(written: object, fixed: Mapping[str, Any]) -> list[_Variant]:
+    vary = Sweep.parse(convert(written, dict[str, Any]), None)
+    for path in vary.values:
+        if path in fixed:
+            raise InputError(f".{path}: it is also set outside vary")
+    limits.POLICIES.check(vary.size)
+    texts = {path: _values_as_text(list(values)) for path, values in vary.values.items()}
+    variants = []
+    for point in vary.points():
+        options = dict(fixed)
+        for path, index in point.items():
+            options = with_value(options, path, vary.values[path][index])
+        varied = {path: texts[path][index] for path, index in point.items()}
+        variants.append(_Variant(options, varied))
+    return variants
+
+
+def _values_as_text(values: list[Any]) -> list[str]:
+    """For labels. A long computed float is cut to four digits, if those still tell it apart."""
+    floats = {value for value in values if isinstance(value, float)}
+    uses = Counter(f"{value:.4g}" for value in floats)
+    texts = []
+    for value in values:
+        is_long = isinstance(value, float) and len(str(value)) > 12
+        if is_long and uses[f"{value:.4g}"] == 1:
+            texts.append(f"{value:.4g}")
+        else:
+            texts.append(setting_as_text(value))
+    return texts
+
+
+def _view(written: object, registry: Registry, folder: Path) -> PolicyView:
+    given = convert_all(written, _KEYS_OF_SEES, "key")
+    if isinstance(given.get("by"), str):
+        given["by"] = [given["by"]]
+    if "priority" in given:
+        with at(".priority"):
+            given["priority"] = _configure_without_vary(
+                PluginKind.priority, given["priority"], registry, folder
+            )
+    return PolicyView(**given)
+
+
+def _with_declared_view(policy: ConfiguredPlugin) -> ConfiguredPlugin:
+    """A policy that declares its columns sees those, unless the user's `sees.by` names others."""
+    if policy.declared.columns is None:
+        return policy
+    sees = policy.sees
+    if sees.by is None:
+        sees = sees._replace(by=policy.columns)
+    if not policy.declared.needs_target:
+        sees = sees._replace(target="pool")  # which suits any columns
+    return evolve(policy, sees=sees)
+
+
+def _options(
+    plugin: Plugin, given: dict[str, Any], registry: Registry, folder: Path
+) -> dict[str, Any]:
+    """Check the options. Paths become relative to the folder, and policies are configured."""
+    options = convert_all(given, _known_options(plugin, given), "option")
+    for key, value in options.items():
+        if isinstance(value, Path):
+            options[key] = folder / value
+        elif isinstance(value, Policy):
+            with at(f".{key}"):
+                policy = _configure_without_vary(PluginKind.policy, value._entry, registry, folder)
+            options[key] = Policy(policy)
+    return options
+
+
+def _known_options(plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Option]:
+    try:
+        known = plugin.options
+        parameters = plugin.parameters
+    except (TypeError, ValueError):
+        raise _wrong_signature(plugin) from None
+    if any(name in parameters and name not in known for name in given):
+        raise _wrong_signature(plugin)
+    if _takes_any_option(plugin):
+        return dict.fromkeys(given, Option(Any)) | known
+    return known
+
+
+def _wrong_signature(plugin: Plugin) -> PluginError:
+    return PluginError(
+        f"{plugin.kind.name} {shown(plugin.name)} ({plugin.origin}) must take one argument, "
+        f"then its options after a *, as in {plugin.name}(problem, *, size=2)"
+    )
+
+
+def _takes(plugin: Plugin, option: str) -> bool:
+    with suppress(TypeError, ValueError):  # a wrong signature, which is reported later
+        return option in plugin.parameters or _takes_any_option(plugin)
+    return False
+
+
+def _takes_any_option(plugin: Plugin) -> bool:
+    return any(each.kind is each.VAR_KEYWORD for each in plugin.parameters.values())

@@ -1,0 +1,129 @@
+"""Tests of what a policy declares beyond its `properties`. Each is named for its keyword."""
+
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from simdiv.arrays import Bools
+from simdiv.engine.floors_and_caps import declared_floors_and_caps
+from simdiv.engine.policy_calls import apply_policy, as_mask, batch_for
+from simdiv.engine.random_streams import stream
+from simdiv.engine.seating import seating_of
+from simdiv.errors import InputError, PluginError
+from simdiv.extension.type_queues import VACANT
+from simdiv.testing.policy_under_test import PolicyUnderTest
+from simdiv.testing.properties import Faults, Property, Select, on_frontier
+from simdiv.testing.small_problems import SmallProblems
+
+_DRAWS = 400
+_LEEWAY = 0.17
+"""By Hoeffding's inequality, a fair chance is missed by this much less than once in 10⁹ times."""
+
+
+def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
+    declared = subject.policy.declared
+    tests: dict[str, Property] = {}
+    if declared.bounds:
+        tests["bounds"] = partial(_bounds, subject)
+    if declared.seating:
+        tests["seating"] = partial(_seating, subject)
+    if not declared.needs_target:
+        tests["needs_target=False"] = partial(_needs_no_target, subject)
+    if declared.meets_margins:
+        tests["meets_margins"] = on_frontier  # which is what it means under one target
+    if declared.keeps_order:
+        tests["keeps_order"] = _keeps_order
+    if declared.draws_order:
+        tests["draws_order"] = partial(_draws_order, subject)
+    return tests
+
+
+def _bounds(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    everywhere = np.ones(len(chosen), dtype=bool)
+    policy, pools = subject.inputs(problems)
+    batch = batch_for(policy, pools)
+    # The same people in the opposite order, and without scores.
+    _, reversed_pools = subject.inputs(evolve(problems, types=problems.types[:, ::-1]))
+    try:
+        bounds = declared_floors_and_caps(policy, batch)
+        if_reversed = declared_floors_and_caps(
+            policy, batch_for(policy, evolve(reversed_pools, scores=None))
+        )
+    except (InputError, PluginError) as error:
+        yield everywhere, f"its bounds fail: {error}"
+        return
+    if bounds is None or if_reversed is None:
+        yield everywhere & (bounds is not if_reversed), "only in some orders does it have bounds"
+        return
+    expected = as_mask(batch.fill(*bounds), problems.size)
+    yield (
+        (expected != chosen).any(axis=1),
+        f"but the floors {bounds.floors[0].tolist()} and the caps {bounds.caps[0].tolist()} "
+        f"give {problems.names(expected[0])}",
+    )
+    yield (
+        (np.hstack(bounds) != np.hstack(if_reversed)).any(axis=1),
+        "its bounds change if the same people stand in the opposite order",
+    )
+
+
+def _seating(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    faults = [_seating_fault(subject, problems.only(row), own) for row, own in enumerate(chosen)]
+    yield np.array([bool(fault) for fault in faults]), faults[0]
+
+
+def _seating_fault(subject: PolicyUnderTest, single: SmallProblems, chosen: Bools) -> str:
+    nobody = np.zeros(single.size, dtype=bool)
+    the_last = np.arange(single.size) == single.size - 1
+    try:
+        has_seat = np.asarray(seating_of(*subject.inputs(single), nobody).seats) != VACANT
+        seating_of(*subject.inputs(single), the_last)  # which fails unless they keep their seat
+    except PluginError as error:
+        return f"its seating fails: {error}"
+    if (has_seat != chosen).any():
+        return f"but its seating gives seats to {single.names(has_seat)}"
+    return ""
+
+
+def _needs_no_target(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    weights = tuple(weight + 1 for weight in reversed(problems.weights))
+    policy, pools = subject.inputs(problems)  # with the same random numbers as before
+    other_target = evolve(problems, weights=weights).target
+    after = as_mask(apply_policy(policy, evolve(pools, shares=other_target)), problems.size)
+    yield (
+        (after != chosen).any(axis=1),
+        f"with the weights {list(weights)} it selects {problems.names(after[0])}",
+    )
+
+
+def _keeps_order(problems: SmallProblems, chosen: Bools, select: Select) -> Faults:
+    is_at_top = np.arange(problems.size) < problems.seats
+    yield (chosen != is_at_top).any(axis=1), f"but the best are {problems.names(is_at_top)}"
+
+
+def _draws_order(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    """This takes many draws, so it tries only the first pool of each shape."""
+    if not problems.size:
+        return
+    copies = np.zeros(_DRAWS, dtype=np.int64)
+    policy, pools = subject.inputs(
+        evolve(problems, types=problems.types[copies], scores=problems.scores[copies])
+    )
+    rng = stream("draws_order")
+    draws = as_mask(apply_policy(policy, evolve(pools, rng=lambda _: rng)), problems.size)
+    chances = draws.mean(axis=0)
+    fair = min(problems.seats / problems.size, 1)
+    is_unfair = np.abs(chances - fair).max() > _LEEWAY
+    yield (
+        np.array([is_unfair]),
+        f"over {_DRAWS} draws the chances are {chances.round(2).tolist()}, not all {fair:.2g}",
+    )
