@@ -5,8 +5,8 @@ import hashlib
 import inspect
 import sys
 import threading
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -17,7 +17,7 @@ import pandas as pd
 from simdiv import builtin
 from simdiv.errors import PluginError, note
 from simdiv.extension.registry import BUILT_IN, Plugin, Registry, plugins_of
-from simdiv.planning.user_modules import UserModule, gather, imports_in, provide
+from simdiv.planning.user_modules import UserModule, gather, imports_in, provide, withdraw
 from simdiv.sheets.files import read_bytes
 
 FILE_MODULE_PREFIX = "simdiv_file_"
@@ -90,6 +90,15 @@ def registry(files: Iterable[PluginFile] = ()) -> Registry:
     for file in files:
         found.add(plugins_of(file.load(), file.path.name))
     return found
+
+
+@contextmanager
+def loaded(files: Iterable[PluginFile]) -> Iterator[Registry]:
+    """Everything on offer, with these plugin files. Call their code only inside the block."""
+    try:
+        yield registry(files)
+    finally:
+        withdraw()
 
 
 def catalogue(found: Registry) -> pd.DataFrame:
