@@ -13,7 +13,7 @@ _HOMES = {
     "sheets.reading": ("read_sheet",),
     "extension.hooks": ("hookimpl", "batched", "precheck"),
     "extension.declarations": ("declare", "Seating"),
-    "extension.options": ("Between",),
+    "extension.between": ("Between",),
     "decisions.matching.match": ("Matching", "match"),
     "extension.market": ("Market",),
     "extension.distributions": ("ByType", "Distribution"),
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
         SimdivWarning as SimdivWarning,
     )
     from simdiv.extension.attributes import Attribute as Attribute, Margin as Margin
+    from simdiv.extension.between import Between as Between
     from simdiv.extension.choice import Choice as Choice
     from simdiv.extension.composition import Composition as Composition
     from simdiv.extension.declarations import Seating as Seating, declare as declare
@@ -60,7 +61,6 @@ if TYPE_CHECKING:
         precheck as precheck,
     )
     from simdiv.extension.market import Market as Market
-    from simdiv.extension.options import Between as Between
     from simdiv.extension.pool import Pool as Pool
     from simdiv.extension.population import Context as Context, Population as Population
     from simdiv.extension.priority import Applicants as Applicants, Ranking as Ranking

@@ -3,7 +3,6 @@
 import collections.abc
 import functools
 import inspect
-import math
 import os
 import sys
 import types
@@ -21,27 +20,13 @@ import numpy as np
 from cattrs.errors import BaseValidationError
 
 from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
+from simdiv.extension.between import Between as Between
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
 from simdiv.extension.process import Policy
 from simdiv.labels import tidy
 from simdiv.theory.exact_numbers import parse_weight
 
 REQUIRED: Any = inspect.Parameter.empty
-
-
-@attrs.frozen
-class Between:
-    """As in `Annotated[float, Between(0, 1)]`: the option's range, both ends included."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-    def check(self, value: float) -> None:
-        if not self.low <= value <= self.high:
-            span = f"at least {self.low:,}"
-            if self.high < math.inf:
-                span = f"between {self.low:,} and {self.high:,}"
-            raise InputError(f"must be {span}, not {shown(value)}")
 
 
 class Option(typing.NamedTuple):
