@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from simdiv.cli import experiments, markets, plugins, sheets, theory
+from simdiv.cli import decisions, experiments, plugins, theory
 from simdiv.cli.terminal import print_message
 from simdiv.errors import InputError, SimdivError, SimdivWarning, note
 
@@ -35,7 +35,7 @@ app = typer.Typer(
 )
 for _command in (
     *(experiments.init, experiments.run, experiments.report, experiments.solve, experiments.replay),
-    *(sheets.select, sheets.tradeoff, markets.match),
+    *(decisions.select, decisions.tradeoff, decisions.match),
     *(theory.frontier, theory.compare, plugins.check),
 ):
     app.command(cls=_Command)(_command)

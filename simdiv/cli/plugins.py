@@ -10,7 +10,6 @@ from simdiv.cli.arguments import (
     OutputFormat,
     Plugins,
     parse_options,
-    registry_with,
 )
 from simdiv.cli.terminal import print_message, print_result, show
 from simdiv.errors import InputError
@@ -18,9 +17,10 @@ from simdiv.errors import InputError
 
 def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) -> None:
     """List every plugin, with its options and its origin."""
-    from simdiv.planning.plugins import catalogue
+    from simdiv.planning.plugins import PluginFile, catalogue, loaded
 
-    table = catalogue(registry_with(plugin))
+    with loaded(map(PluginFile.read, plugin or [])) as registry:
+        table = catalogue(registry)
     if format is not Format.table:
         return show(table, format)
     for kind, rows in table.groupby("kind", sort=False):
@@ -54,23 +54,24 @@ def check(
     from simdiv.extension.configuring import configure_one
     from simdiv.extension.declarations import PROPERTIES
     from simdiv.extension.hooks import PluginKind
+    from simdiv.planning.plugins import PluginFile, loaded
     from simdiv.testing.index_checks import INDEX_PROPERTY, examine_index
     from simdiv.testing.policy_checks import examine_policy
     from simdiv.testing.reports import check_names
 
     required = require or []
-    registry = registry_with(plugin)
-    kinds = {offered.kind for offered in registry if offered.name == name}
-    is_index = PluginKind.index in kinds and PluginKind.policy not in kinds
-    check_names(required, [INDEX_PROPERTY] if is_index else PROPERTIES)
-    if is_index and types is not None:
-        raise InputError("--types is for a policy; an index is checked on the types a, b, c and d")
-    kind = PluginKind.index if is_index else PluginKind.policy
-    configured = configure_one(kind, name, registry, parse_options(option))
-    if is_index:
-        report = examine_index(configured)
-    else:
-        report = examine_policy(configured, None if types is None else types.split(","), seed)
+    options = parse_options(option)
+    with loaded(map(PluginFile.read, plugin or [])) as registry:
+        kinds = {offered.kind for offered in registry if offered.name == name}
+        if PluginKind.index in kinds and PluginKind.policy not in kinds:
+            check_names(required, [INDEX_PROPERTY])
+            if types is not None:
+                raise InputError("--types is for a policy; an index is checked on types a to d")
+            report = examine_index(configure_one(PluginKind.index, name, registry, options))
+        else:
+            check_names(required, PROPERTIES)
+            policy = configure_one(PluginKind.policy, name, registry, options)
+            report = examine_policy(policy, None if types is None else types.split(","), seed)
 
     if format is Format.table:
         print_result(str(report))
@@ -80,5 +81,5 @@ def check(
         words = [
             f"{each} (which it declares)" if each in report.declared else each for each in unmet
         ]
-        print_message(f"error: {configured} does not meet: {', '.join(words)}")
+        print_message(f"error: {report.subject} does not meet: {', '.join(words)}")
         raise Exit(1)

@@ -1,15 +1,13 @@
-"""One policy on one sheet: the people as it sees them, whom it selects, and why."""
+"""One policy on one sheet: the people as it sees them, and whom it selects."""
 
 from functools import cached_property
 
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Array, Bools, Floats, Ints
-from simdiv.decisions import reasons
-from simdiv.decisions.orders import own_order
-from simdiv.decisions.ranking import RankedApplicants
-from simdiv.engine.floors_and_caps import declared_floors_and_caps
+from simdiv.arrays import Array, Bools, Ints
+from simdiv.decisions.selection_input import SelectionInput
+from simdiv.engine.floors_and_caps import FloorsAndCaps, declared_floors_and_caps
 from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask, batch_for
 from simdiv.engine.random_streams import stream
 from simdiv.engine.seating import seating_of
@@ -21,163 +19,121 @@ from simdiv.theory.target_set import TargetSet
 
 
 class PolicyRun:
-    """Private arrays are of those whom the policy chooses among, in its own order of priority."""
+    """A policy's selection from a sheet.
 
-    def __init__(self, policy: ConfiguredPlugin, lineup: RankedApplicants) -> None:
+    There are two lists of people. *Everyone* is `given.ranked`, in the decision's order of
+    priority. The *candidates* are those whom the policy chooses among, in the policy's own order.
+    """
+
+    selected: Bools
+    """Of everyone."""
+    seating: Seating | None
+    """Of everyone, if the policy has several kinds of seat."""
+    is_settled: Bools
+    """Of everyone: who is in before the policy chooses."""
+    positions: Ints | slice
+    """Each candidate's position among everyone."""
+
+    def __init__(self, policy: ConfiguredPlugin, given: SelectionInput) -> None:
         with at(policy.label):
-            policy = lineup.common.with_targets(policy)
-            lineup.common.check(policy, lineup.seats, len(lineup.types))
+            policy = given.common.with_targets(policy)
+            given.common.check(policy, given.seats, len(given.ranked))
         assert policy.targets
-        self.policy, self.targets, self._lineup = policy, policy.targets, lineup
-        self._held, playing = lineup.seated, ~lineup.seated
-        self.seating: Seating | None = None
-        if policy.declared.seating:  # which also places the seated
-            playing = np.ones_like(playing)
-        elif self.targets is lineup.common.targets:
-            self._held, playing = lineup.settled
-        self._order: Ints | slice = slice(None)
-        scores, levels = lineup.scores, lineup.levels
+        self.policy = policy
+        self.targets = policy.targets
+        self.given = given
+
+        self.is_settled, is_candidate = self._settled_and_candidates()
+        self.free_seats = given.seats - int(np.count_nonzero(self.is_settled))
+        self.candidates = given.ranked
         if policy.sees.priority:
-            self._order, scores, levels = own_order(policy.sees.priority, lineup)
-        if not playing.all():
-            kept = playing[self._order]
-            self._order = np.arange(len(playing))[self._order][kept]
-            scores, levels = None if scores is None else scores[kept], levels[kept]
-        self._scores, self._levels, self._types = scores, levels, lineup.types[self._order]
-        self._free = lineup.seats - int(np.count_nonzero(self._held))
-        outcome = self._outcome(slice(None))
-        self._selected = outcome != VACANT
-        self.selected = self._spread(self._selected, self._held)
-        self.seats = self._spread(outcome, VACANT) if self.seating else None
-        """Each person's category."""
+            self.candidates = given.ranked_by(policy.sees.priority)
+        self.positions = self.candidates.positions_in(given.ranked)
+        if not is_candidate.all():
+            self.candidates = self.candidates.subset(is_candidate[self.positions])
+            self.positions = self.candidates.positions_in(given.ranked)
+
+        self.is_chosen, seating = self.choose(slice(None))
+        self.selected = self.for_everyone(self.is_chosen, self.is_settled)
+        self.seating = None
+        if seating:
+            seats = self.for_everyone(np.asarray(seating.seats), VACANT)
+            self.seating = evolve(seating, seats=seats)
 
     @property
-    def has_bounds(self) -> bool:
-        return self._bounds(self.targets, self._lineup.counts(self._held)) is not None
+    def uses_common_targets(self) -> bool:
+        """Whether the policy aims at the targets that the decision is measured on."""
+        return self.targets is self.given.common.targets
 
     @property
-    def goes_by_cutoffs(self) -> bool:
-        """Whether it is reserve-and-quota or merit, in the lineup's order."""
-        is_merit = self.policy.declared.keeps_order
-        return (is_merit or self.has_bounds) and not self.policy.sees.priority
-
-    def explain(self) -> tuple[Ints, Bools, Bools]:
-        """In the lineup's order: each reason, `tie_decided`, and all whom ties may have touched."""
-        lineup, selected, levels = self._lineup, self._selected, self._levels
-        declared, by_merit = self.policy.declared, lineup.by_merit[self._order]
-        types, reason = self._queues.types[0], reasons.plain_reasons(self.selected, lineup.by_merit)
-        if not self._free or not len(types) or declared.draws_order:  # which ignores the scores
-            tied = touched = np.zeros(len(types), dtype=bool)
-        elif self.has_bounds:
-            places, held = self._queues.places[0], self._seated
-            bounds = self._bounds(self.targets, lineup.counts(self._held))
-            assert bounds
-            reserves, quotas = bounds
-            own = reasons.quota_reasons(
-                selected, by_merit, types, places, reserves, quotas, held[0]
-            )
-            reason = self._spread(own, reason)
-            tied = touched = reasons.quota_ties(types, places, levels, reserves, quotas, self._free)
-        elif declared.keeps_order:
-            tied = touched = reasons.merit_ties(levels, self._free)
-        else:
-            tied = reasons.twin_ties(types, levels, selected)
-            touched = tied | self._changed_by_reversing_ties()
-        tied, touched = (self._spread(each, False) & ~lineup.seated for each in (tied, touched))
-        if self._leaves_some_to_merit:
-            at_cutoff, others = np.zeros_like(tied), ~lineup.seated
-            free = lineup.seats - int(np.count_nonzero(lineup.seated))
-            at_cutoff[others] = reasons.merit_ties(lineup.levels[others], free)
-            if (at_cutoff & lineup.unstated).any():
-                tied |= at_cutoff & (lineup.unstated | declared.keeps_order)
-                touched |= at_cutoff
-        reason[lineup.seated] = reasons.REASONS.index("seated")
-        return reason, tied, touched
-
-    def scores_to_beat(self) -> Floats:
-        """In the lineup's order. NaN for the selected, and where no score would do or is known."""
-        lineup = self._lineup
-        winners = np.flatnonzero(lineup.by_merit & ~lineup.seated)
-        if lineup.scores is None or not self.goes_by_cutoffs or not len(winners):
-            return np.full(len(self.selected), np.nan)
-        bars = cutoff = lineup.scores[last := winners[-1]]
-        if self.has_bounds and len(self._types):
-            own = self._bars(self.targets, lineup.counts(self._held))
-            if self._leaves_some_to_merit and lineup.unstated[last]:
-                # Whoever passes merit's cutoff takes a seat from the unstated, for the target.
-                one = lineup.counts(np.arange(len(self.selected)) == last)
-                targets = lineup.aims.common((lineup.counts(lineup.by_merit) - one)[0]).targets
-                beyond = self._bars(targets, lineup.counts(self._held) - one)
-                is_same = lineup.by_merit[self._order] | (own < cutoff)
-                own = np.where(is_same, own, np.maximum(beyond, cutoff))
-            bars = self._spread(own, bars)
-        return np.where(self.selected | np.isinf(bars), np.nan, bars)
-
-    @property
-    def _leaves_some_to_merit(self) -> bool:
-        return self.targets is self._lineup.common.targets and bool(
-            self._lineup.aims.unstated.any()
-        )
+    def leaves_unstated_to_merit(self) -> bool:
+        return self.uses_common_targets and bool(self.given.targets.is_unstated.any())
 
     @cached_property
-    def _queues(self) -> TypeQueues:
-        return TypeQueues(self.targets.types.of(self._types)[None], len(self.targets.labels))
+    def queues(self) -> TypeQueues:
+        """The candidates, by the types that the policy sees."""
+        types = self.targets.types.of(self.candidates.types)
+        return TypeQueues(types[None], len(self.targets.labels))
 
     @cached_property
-    def _seated(self) -> Ints:
-        return np.asarray(self.targets.types.totals(self._lineup.counts(self._held)))
+    def floors_and_caps(self) -> FloorsAndCaps | None:
+        """Those that the policy declares, beyond the people who are settled."""
+        return self.floors_and_caps_given(self.targets, self.given.counts(self.is_settled))
 
-    def _bounds(self, targets: TargetSet, held: Ints) -> tuple[Ints, Ints] | None:
-        """The fewest and the most of each type that the policy adds to those held."""
+    def floors_and_caps_given(self, targets: TargetSet, settled: Ints) -> FloorsAndCaps | None:
+        """As they would be under other targets, with other numbers of each type settled."""
+        if not self.policy.declared.bounds or self.policy.declared.seating:
+            return None
         policy = evolve(self.policy, targets=targets)
-        bounds = declared_floors_and_caps(policy, batch_for(policy, self._pool(slice(None), held)))
-        return bounds and (bounds.floors[0], bounds.caps[0])
+        pool = self._pool(slice(None), settled)
+        return declared_floors_and_caps(policy, batch_for(policy, pool))
 
-    def _bars(self, targets: TargetSet, held: Ints) -> Floats:
-        assert self._scores is not None
-        free, queues = self._lineup.seats - int(held.sum()), self._queues
-        bounds = self._bounds(targets, held)
-        assert bounds
-        return reasons.quota_bars(queues.types[0], queues.places[0], self._scores, *bounds, free)
-
-    def _pool(self, order: Ints | slice, held: Ints | None) -> PolicyInput:
-        lineup, rng = self._lineup, stream(self._lineup.asked.seed, "policy")
-        return PolicyInput(
-            TypeQueues(self._types[order][None], len(lineup.pool)),
-            None if self._scores is None else self._scores[order][None],
-            lineup.seats - (0 if held is None else int(held.sum())),
-            lineup.shares,
-            lambda _: rng,
-            held,
-            lineup.seats,
-        )
-
-    def _outcome(self, order: Ints | slice) -> Ints:
-        """VACANT for those turned down; for others their category, or 0."""
-        lineup, types = self._lineup, self._types[order]
+    def choose(self, order: Ints | slice) -> tuple[Bools, Seating | None]:
+        """Whom the policy chooses if the candidates stand in this order, and any kinds of seat."""
         policy = self.policy.without_own_priority()
         if policy.declared.seating:
-            seating = seating_of(policy, self._pool(order, None), lineup.seated[self._order][order])
-            self.seating = self.seating or seating
-            return np.asarray(seating.seats)
-        if not self._free or not len(types):
-            return np.full(len(types), VACANT)
-        pool = self._pool(order, lineup.counts(self._held))
-        selected = as_mask(apply_policy(policy, pool), len(types))[0]
-        return np.where(selected, np.int8(0), np.int8(VACANT))
+            seating = seating_of(policy, self._pool(order, None), self.candidates.is_seated[order])
+            return np.asarray(seating.seats) != VACANT, seating
+        count = len(self.candidates)
+        if not self.free_seats or not count:
+            return np.zeros(count, dtype=bool), None
+        pool = self._pool(order, self.given.counts(self.is_settled))
+        return as_mask(apply_policy(policy, pool), count)[0], None
 
-    def _changed_by_reversing_ties(self) -> Bools:
-        """Finds ties between types, of which a policy's outcome alone says nothing."""
-        changed, levels, selected = np.zeros(len(self._types), bool), self._levels, self._selected
-        if ((levels[1:] == levels[:-1]) & (selected[1:] != selected[:-1])).any():
-            order = len(levels) - 1 - np.argsort(levels[::-1], kind="stable")
-            changed[order] = (self._outcome(order) != VACANT) != selected[order]
-        return changed
-
-    def _spread(self, values: Array, others: Array | int) -> Array:
-        """In the lineup's order."""
-        if isinstance(self._order, slice):
+    def for_everyone(self, values: Array, others: Array | float) -> Array:
+        """Spread the candidates' values over everyone. The rest get theirs from `others`."""
+        if isinstance(self.positions, slice):
             return values
-        arranged = np.full(len(self._lineup.types), others, dtype=values.dtype)
-        arranged[self._order] = values
-        return arranged
+        spread = np.full(len(self.given.ranked), others, dtype=values.dtype)
+        spread[self.positions] = values
+        return spread
+
+    def _settled_and_candidates(self) -> tuple[Bools, Bools]:
+        is_seated = self.given.ranked.is_seated
+        if self.policy.declared.seating:  # which has to find a kind of seat for the seated too
+            return is_seated, np.ones_like(is_seated)
+        if self.uses_common_targets:
+            return self.given.is_settled, self.given.is_competing
+        return is_seated, ~is_seated
+
+    def _pool(self, order: Ints | slice, settled: Ints | None) -> PolicyInput:
+        given = self.given
+        scores = self.candidates.scores
+        rng = stream(given.settings.seed, "policy")
+        is_as_ranked = isinstance(order, slice)
+        return PolicyInput(
+            queues=self._all_type_queues if is_as_ranked else self._queues_in(order),
+            scores=None if scores is None else scores[order][None],
+            seats=given.seats - (0 if settled is None else int(settled.sum())),
+            shares=given.shares,
+            rng=lambda _: rng,
+            seated=settled,
+            capacity=given.seats,
+        )
+
+    @cached_property
+    def _all_type_queues(self) -> TypeQueues:
+        return self._queues_in(slice(None))
+
+    def _queues_in(self, order: Ints | slice) -> TypeQueues:
+        return TypeQueues(self.candidates.types[order][None], len(self.given.shares.labels))

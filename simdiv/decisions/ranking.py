@@ -1,210 +1,189 @@
-"""The people in a sheet as one pool, in priority order."""
+"""Scores and a tie rule become an order of priority, of people or of applications."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Bools, Floats, Ints
-from simdiv.decisions.requests import Request
-from simdiv.decisions.settings import DecisionSettings, checked
-from simdiv.decisions.targets import Aims
+from simdiv.arrays import Array, Bools, Floats, Ints, read_only
+from simdiv.decisions.applicants import SheetApplicants
+from simdiv.decisions.settings import DecisionSettings
+from simdiv.engine.drawing_pools import ranking_of
 from simdiv.engine.random_streams import stream
 from simdiv.engine.sorting import descending
-from simdiv.errors import InputError, at, counted, note
+from simdiv.errors import InputError, at, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import check_bounds
-from simdiv.sheets.people import ids
-from simdiv.sheets.people.reading import People, read_people
-from simdiv.sheets.people.statuses import Status
-from simdiv.sheets.reading import open_sheet
-from simdiv.sheets.sheet import Sheet
-from simdiv.theory.target import Target
-from simdiv.theory.weighted_sums import weighted_sum
+from simdiv.extension.priority import Applicants
+from simdiv.planning.target_sets import PopulationTypes
 
 _LAST = np.finfo(float).min
+"""What an empty cell counts as."""
 
 
-@frozen(eq=False, kw_only=True)
+@frozen(eq=False)
 class RankedApplicants:
-    """The seated and those who may be selected. From `rows` on, arrays are in priority order."""
+    """Those who take part, best first. Every array here is in that order."""
 
-    asked: DecisionSettings
-    sheet: Sheet
-    people: People
-    aims: Aims
-    merits: Floats | None
-    """The score or the weighted sum of each of `people`."""
-    pool: Ints
-    """How many of each type a "pool" target counts."""
-    rows: Ints
-    """Positions in the sheet."""
-    types: Ints
-    """By all the columns in use."""
-    seated: Bools
-    scores: Floats | None
-    """Someone seated may have none, and then comes last."""
-    levels: Ints
-    """Equal for those who are tied on every score column, and rising."""
-    lots: Ints
-    """Among those tied, the lowest goes first."""
+    applicants: SheetApplicants
+    order: Ints
+    """Positions in `applicants`."""
+    tie_order: Ints
+    """The same positions, in the order that breaks ties."""
+    columns_read: Sequence[str] = ()
+    """If this is a policy's own order: the further columns of the sheet that it went by."""
 
-    @property
-    def seats(self) -> int:
-        return self.asked.seats
+    def __len__(self) -> int:
+        return len(self.order)
 
     @cached_property
-    def by_merit(self) -> Bools:
-        """The seated, and the best of the others."""
-        chosen, front = self.seated.copy(), ~self.seated[: self.seats]
-        chosen[np.flatnonzero(front)[: self.seats - np.count_nonzero(self.seated)]] = True
-        return chosen
+    def rows(self) -> Ints:
+        """Positions in the sheet."""
+        return self.applicants.rows[self.order]
 
     @cached_property
-    def common(self) -> CommonTargets:
-        return self.aims.common(self.counts(self.by_merit)[0])
+    def types(self) -> Ints:
+        return self.applicants.types[self.order]
 
     @cached_property
-    def unstated(self) -> Bools:
-        """Those whom merit alone selects or turns down."""
-        unstated = self.aims.unstated
-        return unstated[self.types] if unstated.any() else np.zeros_like(self.seated)
+    def is_seated(self) -> Bools:
+        return self.applicants.is_seated[self.order]
 
     @cached_property
-    def settled(self) -> tuple[Bools, Bools]:
-        """Those who are in whatever the target, and those among whom it chooses."""
-        return self.seated | (self.unstated & self.by_merit), ~(self.seated | self.unstated)
+    def scores(self) -> Floats | None:
+        """Someone seated may have none, and then comes last."""
+        scores = self.applicants.scores
+        return None if scores is None else scores[self.order]
 
     @cached_property
-    def seated_first(self) -> Ints | slice:
-        """The order in which pure merit takes people."""
-        return np.argsort(~self.seated, kind="stable") if self.seated.any() else slice(None)
+    def levels(self) -> Ints:
+        """Rising numbers, which are equal for those who are tied."""
+        if not self.applicants.keys:
+            return np.arange(len(self))
+        is_new_level = np.zeros(len(self), dtype=bool)
+        for key in self.applicants.keys:
+            ordered = _filled(key[self.order])
+            is_new_level[1:] |= ordered[1:] != ordered[:-1]
+        return is_new_level.cumsum()
 
-    @property
-    def shares(self) -> Target:
-        return Target(self.common.types.labels, self.pool[None])
+    @cached_property
+    def lots(self) -> Ints:
+        """Among those who are tied, the lowest goes first."""
+        return self._places_in(self.tie_order)
 
-    @property
-    def inputs(self) -> tuple[Path | None, ...]:
-        return self.sheet.path, *self.asked.digests
+    def are_tied(self, some: Ints, others: Ints) -> Bools:
+        """Pair by pair, of positions in `applicants`. With no scores, a lottery leaves no ties."""
+        keys = self.applicants.keys
+        is_tied = np.full(len(some), bool(keys))
+        for key in keys:
+            is_tied &= _filled(key[some]) == _filled(key[others])
+        return is_tied
 
-    @property
-    def tie_rule(self) -> str:
-        return _tie_rule(self.asked)
+    def subset(self, is_kept: Bools) -> "RankedApplicants":
+        return evolve(self, order=self.order[is_kept])
 
-    def counts(self, who: Bools) -> Ints:
-        """(1, types)"""
-        return np.bincount(self.types[who], minlength=len(self.pool))[None]
+    def positions_in(self, other: "RankedApplicants") -> Ints | slice:
+        """Where each of these stands in another order of the same applicants."""
+        return slice(None) if self is other else self._places_in(other.order)
 
-    def narrowed(self, kept: Ints, seated: Bools) -> "RankedApplicants":
-        """As if all but those at some positions had declined, and others were the seated."""
-        return evolve(
-            self,
-            rows=self.rows[kept],
-            types=self.types[kept],
-            seated=seated[kept],
-            scores=None if self.scores is None else self.scores[kept],
-            levels=self.levels[kept],
-            lots=self.lots[kept],
-        )
+    def only(self, positions: Ints, statuses: Array) -> "RankedApplicants":
+        """As if the sheet held only those at these positions, with these statuses."""
+        applicants = evolve(self.applicants.subset(self.order[positions]), statuses=statuses)
+        tie_order = np.argsort(self.lots[positions])
+        return RankedApplicants(applicants, np.arange(len(positions)), tie_order)
 
-    def tie_notice(self, rows: Ints) -> str:
-        who = f"{counted(len(rows), 'applicant')}: {self.sheet.rows(rows)}"
-        return f"a tie, broken by {self.tie_rule}, decided the outcome for {who}"
-
-
-def line_up(request: Request, policies: Sequence[ConfiguredPlugin] = ()) -> RankedApplicants:
-    asked = checked(request, policies)
-    sheet = open_sheet(request.applicants, request.dialect, [*asked.columns, *asked.scores])
-    ranked = 1 if asked.weights else len(asked.scores)
-    people = read_people(
-        sheet,
-        asked.columns,
-        asked.scores[:ranked],
-        request.id,
-        request.missing,
-        asked.labels,
-        ranks=asked.are_ranks,
-        overrides=asked.overrides,
-        signals=asked.scores[ranked:],
-        status=request.status,
-        grouping=asked.grouping,
-    )
-    keys = [-column for column in people.scores] if asked.are_ranks else people.scores
-    if asked.weights:
-        sheet.note_mixed_scales(asked.scores)
-        keys = [weighted_sum(keys, asked.weights)]
-    merits = keys[0] if keys and not asked.are_ranks else None
-    if not keys:
-        note(f"there is no score or rank, so the priority is by {_tie_rule(asked)}")
-    takes_part, pool = _taking_part(asked, sheet, people, merits)
-    drawn = (
-        np.arange(len(people.types)) if request.ties == "order" else _lottery(people, asked.seed)
-    )
-    drawn = drawn if takes_part.all() else drawn[takes_part[drawn]]
-    keys = [np.where(np.isnan(key), _LAST, key) if np.isnan(key).any() else key for key in keys]
-    lots, order = np.arange(len(drawn)), drawn
-    for i, key in enumerate(reversed(keys)):
-        step = descending(key[order][None])[0]
-        lots, order = lots[step] if i else step, order[step]
-    rows = order if len(people.rows) == len(sheet.frame) else people.rows[order]
-    ordered = [key[order] for key in keys]
-    lineup = RankedApplicants(
-        asked=asked,
-        sheet=sheet,
-        people=people,
-        aims=Aims(asked, sheet, people, pool),
-        merits=merits,
-        pool=pool,
-        rows=rows,
-        types=people.types[order],
-        seated=people.statuses[rows] == Status.seated,
-        scores=None if merits is None else ordered[0] if merits is keys[0] else merits[order],
-        levels=levels_of(*ordered) if keys else lots,
-        lots=lots,
-    )
-    with at("margins"):
-        check_bounds(lineup.common.targets, asked.seats)
-    return lineup
+    def _places_in(self, order: Ints) -> Ints:
+        places = np.empty(len(self.applicants), dtype=np.int64)
+        places[order] = np.arange(len(order))
+        return places[self.order]
 
 
-def levels_of(*keys: Floats) -> Ints:
-    """For sorted keys: equal where all are, and rising."""
-    return np.append(0, np.cumsum(np.logical_or.reduce([key[1:] != key[:-1] for key in keys])))
+def rank(
+    applicants: SheetApplicants, tie_order: Ints, settings: DecisionSettings
+) -> RankedApplicants:
+    """Rank those who take part. `tie_order` has all the applicants, as the tie rule orders them."""
+    if not applicants.keys:
+        note(f"there is no score or rank, so the priority is by {settings.tie_rule}")
+    if not applicants.takes_part.all():
+        tie_order = tie_order[applicants.takes_part[tie_order]]
+    return RankedApplicants(applicants, _sorted_by(applicants.keys, tie_order), tie_order)
 
 
-def _tie_rule(asked: DecisionSettings) -> str:
-    return "row order" if asked.request.ties == "order" else f"lottery with seed {asked.seed}"
+def rank_by_priority(
+    ranked: RankedApplicants, priority: ConfiguredPlugin, types: PopulationTypes, seed: int
+) -> RankedApplicants:
+    """The same applicants in a policy's own order. The priority sees them all as one pool."""
+    if not len(ranked):
+        return ranked
+    applicants = ranked.applicants
+    signals = _SheetSignals(ranked)
+    scores = np.full(len(ranked), np.nan) if ranked.scores is None else np.nan_to_num(ranked.scores)
+    rng = stream(seed, "priority")
+    pool = Applicants(types.labels, rng, ranked.types[None], scores[None], signals, types.columns)
+    with at(str(priority)):
+        scores_seen, order_seen = ranking_of(priority, pool)
+
+    def by_applicant(values: Floats, order: Ints) -> Floats:
+        spread = np.full(len(applicants), np.nan)
+        spread[order] = values
+        return spread
+
+    order = ranked.order
+    if scores_seen is not None:
+        seen = by_applicant(_as_on_paper(scores_seen[0]), order)
+        applicants = applicants.with_numbers([seen], are_ranks=False)
+        order = _sorted_by([seen], ranked.tie_order)
+    elif order_seen is not None:
+        # An order leaves no ties, and the scores are dealt out again by rank.
+        order = order[order_seen[0]]
+        dealt = None if ranked.scores is None else by_applicant(ranked.scores, order)
+        applicants = evolve(applicants, keys=[], scores=dealt)
+    return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read)
 
 
-def _taking_part(
-    asked: DecisionSettings, sheet: Sheet, people: People, merits: Floats | None
-) -> tuple[Bools, Ints]:
-    """Who is seated or may be; and the eligible of each type, whom no refusal changes."""
-    statuses, is_eligible = people.statuses[people.rows], np.ones(len(people.rows), dtype=bool)
-    if asked.min_score is not None and merits is not None:
-        is_eligible = ~(merits < asked.min_score)
-    is_seated = statuses == Status.seated
-    takes_part = is_seated | (is_eligible & (statuses == Status.applied))
-    if len(rows := people.rows[is_seated]) > asked.seats:
-        too_many = f"{len(rows):,} people are seated, and there are {counted(asked.seats, 'seat')}"
-        raise InputError(f"{sheet.name}: {too_many}: {sheet.rows(rows)}")
-    if not takes_part.any():
-        raise InputError(f"{sheet.name}: everyone has left, is ineligible, or is below min_score")
-    counted_in = is_eligible if is_eligible.any() else takes_part
-    types = people.types if counted_in.all() else people.types[counted_in]
-    return takes_part, np.bincount(types, minlength=len(people.labels))
+def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:
+    """Stable sorts from the last key to the first, so that those equal in all keep their order."""
+    if not len(order):
+        return order
+    for key in reversed(keys):
+        order = order[descending(_filled(key[order])[None])[0]]
+    return order
 
 
-def _lottery(people: People, seed: int) -> Ints:
-    if people.ids is not None:
-        return np.argsort(ids.lots(people.ids, seed))
-    drawn = stream(seed, "ties").permutation(len(people.rows) + len(people.excused))
-    if not len(people.excused):
-        return drawn
-    # The ineligible draw lots too, so that marking one changes nobody else's.
-    drawn = np.argsort(np.append(people.rows, people.excused))[drawn]
-    return drawn[drawn < len(people.rows)]
+def _filled(key: Floats) -> Floats:
+    is_empty = np.isnan(key)
+    return np.where(is_empty, _LAST, key) if is_empty.any() else key
+
+
+def _as_on_paper(scores: Floats) -> Floats:
+    """Rounded to 12 digits of the largest, so that sums which are equal on paper tie."""
+    largest = np.abs(scores).max(initial=0) or 1
+    return scores.round(11 - int(np.log10(largest)))
+
+
+class _SheetSignals(Mapping[str, Floats]):
+    """A priority's `signals`: any column of the sheet, read when the priority asks for it."""
+
+    def __init__(self, ranked: RankedApplicants) -> None:
+        self._ranked = ranked
+        self._sheet = ranked.applicants.people.sheet
+        self.columns_read: list[str] = []
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._sheet.frame.columns)
+
+    def __len__(self) -> int:
+        return self._sheet.frame.shape[1]
+
+    def __getitem__(self, name: str) -> Floats:
+        sheet = self._sheet
+        rows = self._ranked.rows
+        with at(f"{sheet.name}, column {shown(name)}"):
+            values = sheet.scores(sheet.locate(name))[rows]
+            values[np.isnan(values) & self._ranked.is_seated] = np.nanmin(values, initial=0)
+            if len(gaps := np.unique(rows[np.isnan(values)])):
+                raise InputError(
+                    f"there is no number in {sheet.rows(gaps)}; fill them in, or use --skip-rows"
+                )
+        self.columns_read.append(name)
+        return read_only(values[None])

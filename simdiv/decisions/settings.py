@@ -1,190 +1,336 @@
-"""A request, checked as far as it can be without the sheet."""
+"""Every option of `select`, `tradeoff` and `match`, declared and checked once.
 
-import hashlib
+A field made with `option(...)` becomes an argument in Python, a flag on the command line, a key
+in a file of settings, and a line in the record. The fields of `DecisionSettings` belong to all
+three commands.
+
+The command line imports this module to print `--help`, so it must not import NumPy or pandas.
+"""
+
 import itertools
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
-from simdiv.decisions.requests import Common, Margins, Request, names_of
-from simdiv.errors import ErrorCollector, InputError, at, closest, note, shown, suggestion
-from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.options import convert
-from simdiv.labels import fold
-from simdiv.planning.settings import Seats, Seed
-from simdiv.planning.target_sets import categories_in, margins_value
-from simdiv.planning.targets import labels_in, target_file, target_value
-from simdiv.sheets.files import read_bytes
-from simdiv.sheets.people.categories import CategoryRules
-from simdiv.sheets.people.summary_rows import RowOverrides
-from simdiv.theory.exact_numbers import parse_number
-from simdiv.theory.written_target import whole_number
+from simdiv import defaults, limits
+from simdiv.decisions.options import Flag, option, options_in
+from simdiv.errors import ErrorCollector, InputError, at
+from simdiv.extension.between import Between
+
+if TYPE_CHECKING:
+    from simdiv.extension.configured_plugins import PluginLike
+    from simdiv.sheets.reading import Table
+    from simdiv.theory.written_target import TargetLike
+
+Columns = str | int | Iterable[str | int]
+
+_COLUMN = Flag(str, "COLUMN")
+_COLUMNS = Flag(list[str], "COLUMN")
+_NO_POLICY = {"tradeoff": "the curve runs from merit to reserve-and-quota, whatever the policy"}
+
+
+def column_names(columns: Columns | None) -> list[str]:
+    """One column or several, as a list. Of a table of weights, its keys."""
+    if isinstance(columns, Iterable) and not isinstance(columns, str):
+        return [str(name) for name in columns]
+    return [] if columns is None else [str(columns)]
+
+
+def _as_given(value: object) -> object:
+    """For a value that can be checked only later, against the sheet or the plugins."""
+    return value
+
+
+def _as_list(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _columns_or_weights(score: Columns) -> object:
+    if not isinstance(score, Mapping):
+        return column_names(score)
+    if not any(_weights(score)):
+        raise InputError("at least one weight must not be 0")
+    return score
+
+
+def _weights(score: Mapping[Any, Any]) -> list[Fraction]:
+    from simdiv.theory.exact_numbers import parse_number
+
+    weights = []
+    for column, weight in score.items():
+        with at(f".{column}"):
+            weights.append(parse_number(weight))
+    return weights
+
+
+def _rank_columns(rank: Columns) -> list[str]:
+    if isinstance(rank, Mapping):
+        raise InputError("ranks cannot be weighted; give `score`, with negative weights")
+    return column_names(rank)
 
 
 @frozen(kw_only=True)
 class DecisionSettings:
-    request: Request
-    seats: int
-    seed: int
-    by: list[str]
-    """The columns that `target` is on."""
-    columns: list[str]
-    """Those, and any that the margins or a policy use."""
-    scores: list[str]
-    are_ranks: bool
-    weights: list[Fraction]
-    """Of the scores, if they are to be added up."""
-    min_score: float | None
-    target: object
-    margins: dict[str, Any]
-    labels: list[object]
-    """Those that the target or the margins list."""
-    grouping: CategoryRules
-    overrides: RowOverrides
-    digests: dict[Path, str]
+    """The options that all three commands take."""
+
+    command: ClassVar[str]
+    sheet_option: ClassVar[str]
+    """The name of the option that gives the sheet of applicants."""
+
+    by: Columns = option(
+        "The column of each applicant's type, or several.", (), read=column_names, flag=_COLUMNS
+    )
+    target: "TargetLike | os.PathLike[str] | None" = option(
+        'The weight of each type, like "a=60%,b=40%"; or "uniform", "pool" or a file of them.',
+        read=_as_given,
+        flag=Flag(str),
+    )
+    margins: Mapping[Any, Any] | str | os.PathLike[str] | None = option(
+        "In place of a target: one for each column, or a file of those.",
+        read=_as_given,
+        flag=Flag(Path, "FILE"),
+        not_for={"tradeoff": "the curve is that of one `target`; give that, with `by`"},
+    )
+    score: Columns | Mapping[str, Any] = option(
+        "Higher is better. Further columns break ties; columns with weights are added up.",
+        (),
+        read=_columns_or_weights,
+        flag=_COLUMNS,
+    )
+    rank: Columns = option(
+        "Lower is better. With neither a score nor a rank, the priority is a lottery.",
+        (),
+        read=_rank_columns,
+        flag=_COLUMNS,
+        not_for={"tradeoff": "the curve weighs scores against diversity, and ranks are not scores"},
+    )
+    policy: "PluginLike | None" = option(
+        f"See `simdiv list`. By default {defaults.POLICY}; under margins, "
+        f"{defaults.POLICY_UNDER_MARGINS}.",
+        read=_as_given,
+        flag=Flag(str, "NAME"),
+        not_for=_NO_POLICY,
+    )
+    against: "Sequence[PluginLike] | PluginLike" = option(
+        "Further policies, which decide nothing and are shown side by side.",
+        (),
+        read=_as_list,
+        flag=Flag(list[str], "NAME"),
+        not_for=_NO_POLICY,
+    )
+    indices: "Sequence[PluginLike] | PluginLike | None" = option(
+        "The diversity indices to report, as in an experiment.",
+        read=_as_list,
+        flag=Flag(list[str], "NAME"),
+        not_for={"tradeoff": "the curve is exact for the index `quadratic` alone"},
+    )
+    plugins: Sequence[Path] = option(
+        "Python files of plugins, which are run as code.",
+        (),
+        flag=Flag(list[Path], "FILE", name="--plugin"),
+        not_for=_NO_POLICY,
+    )
+    status: str | None = option(
+        "The column that says who is seated, declined, withdrawn or ineligible.",
+        read=str,
+        flag=_COLUMN,
+    )
+    min_score: float | None = option("Those with a lower score are not eligible.")
+    bands: Mapping[str, Sequence[float]] | None = option(
+        "By column, the edges that cut its numbers into categories.",
+        flag=Flag(list[str], "COLUMN:N,N"),
+    )
+    unstated: Sequence[str | float] | str = option(
+        'Labels that state no type, such as "". Those people keep the seats that merit gives them.',
+        (),
+        read=lambda labels: [labels] if isinstance(labels, str) else labels,
+        check_as=list[str | float],
+        flag=Flag(list[str], "LABEL"),
+        not_for={"match": "a share that follows merit would break the guarantee of stability"},
+    )
+    ties: Literal["lottery", "order"] = option(
+        "Whether equal scores go by lottery or by the order of the rows.", "lottery"
+    )
+    seed: Annotated[int, Between(0)] = option("For the lottery.", 0)
+    id: str | None = option(
+        "The column that tells applicants apart. Lots are then drawn by ID, and not by row.",
+        read=str,
+        flag=_COLUMN,
+    )
+    missing: Literal["error", "drop"] = option(
+        "Whether a row without a type or a score is an error, or is set aside.", "error"
+    )
+    skip_rows: Sequence[int] = option(
+        "Rows that are not applicants.", (), flag=Flag(list[str], "N,N")
+    )
+    keep_rows: Sequence[int] = option(
+        "Rows that are applicants, though they look like totals.", (), flag=Flag(list[str], "N,N")
+    )
+    sheet: str | int | None = option("Which sheet of a workbook.", flag=Flag(str, "NAME"))
+    encoding: str | None = option("Such as cp1250 or shift_jis.", flag=Flag(str, "NAME"))
+    delimiter: str | None = option('Between cells; or "tab".', flag=Flag(str, "CHAR"))
+    decimal: str | None = option('The decimal mark: "." or ",".', flag=Flag(str, "CHAR"))
+    header_row: int | None = option("The header's row, from 1; 0 for none.", flag=Flag(int, "N"))
+
+    file: Path | None = field(default=None)
+    """The file of settings, if there is one. It is not an option."""
+
+    @classmethod
+    def accepts(cls, name: str) -> bool:
+        """Whether that option has a meaning in this command."""
+        return cls.command not in options_in(cls)[name].not_for
+
+    def check(self, errors: ErrorCollector) -> None:
+        """Find the faults that no one option shows by itself."""
+        if self.score and self.rank:
+            errors.add("give either score (higher is better) or rank (lower is better)")
+        if self.min_score is not None and not self.score:
+            errors.add("min_score: it needs `score`")
+        if self.target is not None and self.margins is not None:
+            errors.add(TARGET_OR_MARGINS)
+        for column, edges in (self.bands or {}).items():
+            with errors.at(f"bands.{column}"):
+                _check_edges(edges)
+
+    @property
+    def table(self) -> "Table":
+        """The sheet of applicants."""
+        table: Table = getattr(self, self.sheet_option)
+        return table
+
+    @property
+    def folder(self) -> Path:
+        """What the paths among a policy's options are relative to."""
+        return self.file.parent if self.file else Path()
 
     @property
     def has_target(self) -> bool:
-        """If not, the pool's shares stand in for one, so that there is something to measure."""
-        return self.request.target is not None or self.request.margins is not None
+        """Whether the user gave a target or margins."""
+        return self.target is not None or self.margins is not None
+
+    @property
+    def score_columns(self) -> list[str]:
+        """The columns of scores, or else of ranks."""
+        return column_names(self.score or self.rank)
+
+    @property
+    def weights(self) -> list[Fraction]:
+        """Of the columns of scores, if they are to be added up."""
+        return _weights(self.score) if isinstance(self.score, Mapping) else []
+
+    @property
+    def tie_rule(self) -> str:
+        """In words."""
+        return "row order" if self.ties == "order" else f"lottery with seed {self.seed}"
 
 
-def checked(request: Request, policies: Sequence[ConfiguredPlugin]) -> DecisionSettings:
-    errors = ErrorCollector()
-    with errors.at("seats"):
-        if request.seats is None:
-            raise InputError("say how many to select")
-        seats = convert(whole_number(request.seats, least=1), Seats)
-    with errors.at("seed"):
-        seed = convert(request.seed, Seed)
-    with errors.at("ties"):
-        convert(request.ties, Literal["lottery", "order"])
-    by, scores, ranks = map(names_of, (request.by, request.score, request.rank))
-    if scores and ranks:
-        errors.add("give either score (higher is better) or rank (lower is better)")
-    with errors.at("rank"):
-        if isinstance(request.rank, Mapping):
-            raise InputError("ranks cannot be weighted; give `score`, with negative weights")
-    with errors.at("score"):
-        weights = weights_of(request.score)
-    with errors.at("min_score"):
-        if (min_score := convert(request.min_score, float | None)) is not None and not scores:
-            raise InputError("it needs `score`")
-    seen = [name for policy in policies for name in policy.sees.by or ()]
-    target, margins, labels = None, dict[str, Any](), list[object]()
-    if (
-        request.target is request.margins is None
-        and policies
-        and not policies[0].declared.needs_target
-    ):
-        target, margins = (
-            ("pool", {}) if by or not seen else (None, dict.fromkeys(unique_names(seen), "pool"))
-        )
-    elif (request.target is None) == (request.margins is None):
-        errors.add("give either target (one for the types) or margins (one for each column)")
-    elif request.margins is not None:
-        with errors.at("margins"):
-            margins = margins_value(request.margins, encoding=request.dialect.encoding)
-            labels = categories_in(margins)
-    else:
-        with errors.at("target"):
-            target = target_value(request.target, encoding=request.dialect.encoding)
-            labels, by = list(labels_in(target, by)), by or columns_of(target)
-    if not by and request.margins is None and (request.target is not None or target is not None):
-        errors.add("by: name the column that holds each applicant's type")
-    with errors.at("skip_rows"):
-        skip = convert(request.skip_rows, list[int])
-    with errors.at("keep_rows"):
-        keep = convert(request.keep_rows, list[int])
-    errors.report()
-    columns = [
-        *by,
-        *(name for name in unique_names([*margins, *seen]) if fold(name) not in map(fold, by)),
-    ]
-    return DecisionSettings(
-        request=request,
-        seats=seats,
-        seed=seed,
-        by=by,
-        columns=columns,
-        scores=scores or ranks,
-        are_ranks=bool(ranks),
-        weights=weights,
-        min_score=min_score,
-        target=target,
-        margins=margins,
-        labels=labels,
-        grouping=_grouping(request, columns, [target, *margins.values()]),
-        overrides=RowOverrides(skip, keep),
-        digests=digests_of(request, policies, *_margin_files(request.margins)),
+TARGET_OR_MARGINS = "give either target (one for the types) or margins (one for each column)"
+
+
+def _check_edges(edges: Sequence[float]) -> None:
+    if not edges or not all(map(math.isfinite, edges)):
+        raise InputError("list the numbers at which one band ends and the next begins")
+    for low, high in itertools.pairwise(edges):
+        if high <= low:
+            raise InputError(f"{high:g} comes after {low:g}, so the bands would overlap")
+
+
+def _number_of_seats(seats: object) -> int:
+    from simdiv.theory.written_target import whole_number
+
+    return whole_number(seats, least=1)
+
+
+@frozen
+class SelectSettings(DecisionSettings):
+    command: ClassVar[str] = "select"
+    sheet_option: ClassVar[str] = "applicants"
+
+    applicants: "Table" = option(
+        "The sheet: CSV, TSV, XLSX, ODS or Parquet. Or a TOML file of these settings.",
+        read=_as_given,
+        flag=Flag(Path, "SHEET"),
+        is_positional=True,
+        is_required=True,
+    )
+    seats: int | None = option(
+        "How many to select, those seated included.",
+        read=_number_of_seats,
+        check_as=Annotated[int, Between(1, limits.SEATS.most)],
     )
 
-
-def weights_of(score: object) -> list[Fraction]:
-    weights = []
-    for name, weight in score.items() if isinstance(score, Mapping) else ():
-        with at(f".{name}"):
-            weights.append(parse_number(weight))
-    if isinstance(score, Mapping) and not any(weights):
-        raise InputError("at least one weight must not be 0")
-    return weights
+    def check(self, errors: ErrorCollector) -> None:
+        if self.seats is None:
+            errors.add("seats: say how many to select")
+        super().check(errors)
 
 
-def _grouping(request: Request, columns: Sequence[str], targets: Sequence[object]) -> CategoryRules:
-    errors, bands = ErrorCollector(), dict[str, list[float]]()
-    with errors.at("bands"):
-        bands = convert(request.bands or {}, dict[str, list[float]])
-    for name, edges in bands.items():
-        with errors.at(f"bands.{name}"):
-            if fold(name) not in map(fold, columns):
-                if closest(name, columns):
-                    raise InputError(f"no type is made of this column{suggestion(name, columns)}")
-                note(f"bands.{name}: no type is made of this column, so they are not used")
-            if not edges or not all(map(math.isfinite, edges)):
-                raise InputError("list the numbers at which one band ends and the next begins")
-            for low, high in itertools.pairwise(edges):
-                if high <= low:
-                    raise InputError(f"{high:g} comes after {low:g}, so the bands would overlap")
-    with errors.at("unstated"):
-        given = [request.unstated] if isinstance(request.unstated, str) else request.unstated
-        unstated = set(map(fold, convert(given, list[str | float])))
-    errors.report()
-    for target in targets if bands or unstated else ():
-        if isinstance(target, list | tuple | np.ndarray):
-            raise InputError(f"with bands or unstated, give a label to each of {shown(target)}")
-    return CategoryRules({fold(name): edges for name, edges in bands.items()}, unstated)
+@frozen
+class TradeoffSettings(SelectSettings):
+    """It can read the file of a selection, and passes over the policies there."""
+
+    command: ClassVar[str] = "tradeoff"
 
 
-def _margin_files(margins: Margins | None) -> list[Path | None]:
-    if isinstance(margins, Mapping):
-        return list(map(target_file, margins.values()))
-    return [None if margins is None else Path(margins)]
+@frozen
+class MatchSettings(DecisionSettings):
+    command: ClassVar[str] = "match"
+    sheet_option: ClassVar[str] = "applications"
 
+    applications: "Table" = option(
+        "The sheet: CSV, TSV, XLSX, ODS or Parquet. Or a TOML file of these settings.",
+        read=_as_given,
+        flag=Flag(Path, "APPLICATIONS"),
+        is_positional=True,
+        is_required=True,
+    )
+    institutions: "Table | Mapping[Any, Any] | None" = option(
+        "Each one's name and seats, and any target of its own.",
+        read=_as_given,
+        flag=Flag(Path, "[INSTITUTIONS]"),
+        is_positional=True,
+    )
+    choices: Columns = option(
+        "With a row for each applicant: the columns of their list, best first.",
+        (),
+        read=column_names,
+        flag=_COLUMNS,
+    )
+    per_choice: bool | None = option(
+        "Whether the score or the rank then has a column for each choice, in the same order."
+    )
+    institution: str = option(
+        "With a row for each application: the column that says where to.",
+        "institution",
+        read=str,
+        flag=_COLUMN,
+    )
+    choice: str | None = option(
+        'And the column of its place in the list, from 1, if that is not called "choice".',
+        read=str,
+        flag=_COLUMN,
+    )
+    mechanism: Literal["deferred_acceptance", "immediate_acceptance"] = option(
+        "Whether an institution's acceptances are final only at the end, or at once.",
+        "deferred_acceptance",
+    )
+    ties: Literal["lottery", "lotteries", "order"] = option(  # type: ignore[assignment]
+        "Whether equal scores go by one lottery, by one at each institution, or by row.", "lottery"
+    )
 
-def digests_of(
-    request: Common, policies: Sequence[ConfiguredPlugin], *others: Path | None
-) -> dict[Path, str]:
-    """The SHA-256 of each input but the sheets."""
-    files = [request.file, target_file(request.target), *others, *request.plugins]
-    for policy in policies:
-        files.append(target_file(policy.sees.target, request.folder))
-        files += (value for value in policy.options.values() if isinstance(value, Path))
-    return {f: hashlib.sha256(read_bytes(f)).hexdigest() for f in files if f and f.is_file()}
+    def check(self, errors: ErrorCollector) -> None:
+        if self.id is None:
+            errors.add("id: name the column that tells applicants apart")
+        super().check(errors)
 
-
-def unique_names(names: Iterable[str]) -> list[str]:
-    found: dict[str, str] = {}
-    for name in names:
-        found.setdefault(fold(name), name)
-    return list(found.values())
-
-
-def columns_of(target: object) -> list[str]:
-    """Of a target that is given by column."""
-    is_table = isinstance(target, Mapping) and all(hasattr(v, "items") for v in target.values())
-    return names_of(list(target)) if is_table and isinstance(target, Mapping) else []
+    @property
+    def tie_rule(self) -> str:
+        if self.ties == "order":
+            return "row order"
+        draw = "one lottery" if self.ties == "lottery" else "a lottery at each institution"
+        return f"{draw}, with seed {self.seed}"

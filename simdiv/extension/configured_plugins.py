@@ -86,6 +86,15 @@ class ConfiguredPlugin:
         return names
 
     @property
+    def goes_by_cutoffs(self) -> bool:
+        """Whether an applicant is sure to be turned down once a better one of their type is.
+
+        Such applicants can be left out without changing whom the policy selects.
+        """
+        needed = {"substitutable", "fills_seats", "within_type_priority"}
+        return self.declared.keeps_order or needed <= set(self.properties)
+
+    @property
     def columns(self) -> list[str] | None:
         """Those that it declares to read with these options."""
         if self.declared.columns is None:

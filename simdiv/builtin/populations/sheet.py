@@ -10,7 +10,7 @@ import pandas as pd
 from simdiv.builtin.populations.synthetic import Size
 from simdiv.errors import InputError, counted
 from simdiv.extension.population import Context, Population
-from simdiv.sheets.people.reading import read_people
+from simdiv.sheets.people.reading import PeopleColumns, ReadingRules, read_people
 from simdiv.sheets.people.summary_rows import RowOverrides
 from simdiv.sheets.reading import Dialect, open_sheet
 
@@ -44,18 +44,16 @@ def sheet(
         table = open_sheet(path, dialect, [*columns, score, *signals])
         people = read_people(
             table,
-            columns,
-            [score],
-            None,
-            missing,
-            overrides=RowOverrides(skip_rows, keep_rows),
-            signals=signals,
+            PeopleColumns(types=columns, scores=[score, *signals]),
+            ReadingRules(missing=missing, overrides=RowOverrides(skip_rows, keep_rows)),
         )
     except InputError as error:
         if " --" in str(error):
             error.hint = "Here a flag is an option of the population, as in skip_rows = [7]."
         raise
-    types, (scores, *others) = people.types, people.scores
+    types = people.types
+    scores = people.numbers(score)
+    signal_values = {name: people.numbers(name) for name in signals}
     pool_size = size or len(types)
     if pool_size > len(types) and not replace:
         rows = counted(len(types), "row")
@@ -66,7 +64,7 @@ def sheet(
             rows = rng.integers(len(types), size=(pools, pool_size))
         else:
             rows = np.array([rng.choice(len(types), pool_size, False) for _ in range(pools)])
-        drawn = {name: values[rows] for name, values in zip(signals, others, strict=True)}
+        drawn = {name: values[rows] for name, values in signal_values.items()}
         return (types[rows], scores[rows], drawn) if signals else (types[rows], scores[rows])
 
     shares = np.bincount(types).tolist()

@@ -1,1 +1,1 @@
-"""Real applications to many institutions."""
+"""`match`: real applications to many institutions."""

@@ -1,14 +1,16 @@
-"""The institutions of a market: names, seats, and any targets of their own."""
+"""Reading a market's institutions: their names, their seats, and any targets of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
 from simdiv import limits
 from simdiv.arrays import Ints
+from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, InputError, listed, note, shown
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import fold, tidy
@@ -20,56 +22,62 @@ from simdiv.sheets.sheet import ERRORS, Sheet, blank
 _KEYS = {"seats": Option(Any), "target": Option(Any, None)}
 
 
-class Institutions(NamedTuple):
+@frozen(eq=False, kw_only=True)
+class Institutions:
     names: list[str]
     seats: Ints
     targets: list[object]
-    """As written, or None."""
+    """Each one's own as it was written, or None."""
+    folder: Path
+    """What the paths among those targets are relative to."""
     sheet: Sheet | None
 
 
-def read_institutions(given: Any, column: str, encoding: str | None) -> Institutions:
-    """A sheet's names are under `institution`, or under what the applications call that column."""
+class _Written(NamedTuple):
+    """One institution, before it is checked."""
+
+    place: str
+    """Where it is written, for a message."""
+    name: Any
+    seats: Any
+    target: Any
+
+
+def read_institutions(settings: MatchSettings) -> Institutions:
+    given = settings.institutions
     if given is None:
         raise InputError("institutions: give each one's seats, as a sheet or by name")
+    sheet = None
     if isinstance(given, Mapping | pd.Series):
-        limits.INSTITUTIONS.check(len(given))
-        sheet, errors, rows = None, ErrorCollector(), []
-        for name, value in given.items():
-            with errors.at(place := f"institutions.{name}"):
-                own = (
-                    convert_all(value, _KEYS, "key")
-                    if isinstance(value, Mapping)
-                    else {"seats": value}
-                )
-                rows.append((place, name, own["seats"], own.get("target")))
+        errors = ErrorCollector()
+        written = _from_table(given, errors)
     else:
-        sheet = _open(given, encoding)
-        limits.INSTITUTIONS.check(len(sheet.frame))
-        errors, rows = ErrorCollector(sheet.name), []
+        sheet = _open(given, settings.encoding)
+        errors = ErrorCollector(sheet.name)
         with errors.at():
-            rows = _rows(sheet, column)
+            written = _from_sheet(sheet, settings.institution)
     errors.report()
-    seen: dict[str, str] = {}
-    for place, name, seats, _ in rows:
+    _check(written, errors, are_rows=sheet is not None)
+    errors.report()
+    return Institutions(
+        names=[tidy(institution.name) for institution in written],
+        seats=np.array([institution.seats for institution in written], dtype=np.int64),
+        targets=[institution.target for institution in written],
+        folder=sheet.path.parent if sheet and sheet.path else settings.folder,
+        sheet=sheet,
+    )
+
+
+def _from_table(table: Any, errors: ErrorCollector) -> list[_Written]:
+    """From each name to its seats, or to a table of `seats` and `target`."""
+    limits.INSTITUTIONS.check(len(table))
+    written = []
+    for name, value in table.items():
+        place = f"institutions.{name}"
         with errors.at(place):
-            if not tidy(name) or name in ERRORS:
-                raise InputError("the institution has no name")
-            if seen.setdefault(fold(name), place) != place:
-                raise InputError(f"{shown(name)} is also in {seen[fold(name)]}")
-            if (
-                isinstance(seats, str)
-                or convert(seats, float) % 1
-                or not 0 <= seats <= limits.SEATS.most
-            ):
-                raise InputError(f"seats are a whole number from 0, not {shown(seats)}")
-    for i in plainly_captions(pd.Series([tidy(row[1]) for row in rows])) if sheet else ():
-        errors.add(f"{rows[i][0]}: {shown(rows[i][1])} is a total or the like; delete the row")
-    if not rows:
-        errors.add("there are no institutions")
-    errors.report()
-    _, names, seats, targets = zip(*rows, strict=True)
-    return Institutions(list(map(tidy, names)), np.array(seats, np.int64), list(targets), sheet)
+            keys = convert_all(value, _KEYS, "key") if isinstance(value, Mapping) else {}
+            written.append(_Written(place, name, keys.get("seats", value), keys.get("target")))
+    return written
 
 
 def _open(table: Any, encoding: str | None) -> Sheet:
@@ -77,31 +85,57 @@ def _open(table: Any, encoding: str | None) -> Sheet:
         return open_sheet(path, dialect, ["seats"])
 
     is_path = isinstance(table, str | Path)
-    return read_file(read, Path(table), encoding) if is_path else open_sheet(table)
+    sheet = read_file(read, Path(table), encoding) if is_path else open_sheet(table)
+    limits.INSTITUTIONS.check(len(sheet.frame))
+    return sheet
 
 
-def _rows(sheet: Sheet, column: str) -> list[tuple[str, Any, Any, Any]]:
+def _from_sheet(sheet: Sheet, column_in_applications: str) -> list[_Written]:
+    """The names are under "institution", or under what the applications call that column."""
     headers = set(map(fold, sheet.frame))
-
-    def cells(name: str) -> list[Any]:
-        own = sheet.column(sheet.locate(name))
-        return [None if gap else cell for cell, gap in zip(own, blank(own), strict=True)]
-
-    if fold(name := column if fold(column) in headers else "institution") not in headers:
+    name_column = column_in_applications
+    if fold(name_column) not in headers:
+        name_column = "institution"
+    if fold(name_column) not in headers:
         raise InputError(
             f'head the names "institution" and the seats "seats", not {listed(sheet.frame)}'
         )
-    names = cells(name)
-    unused = [own for own in sheet.frame if fold(own) not in (fold(name), "seats")]
+    unused = [header for header in sheet.frame if fold(header) not in (fold(name_column), "seats")]
     if unused and "target" not in headers:
         note(f'{sheet.name}: {listed(unused)} is not used; own targets go in one column, "target"')
-    numbers = zip(sheet.numbers(sheet.locate("seats")).tolist(), cells("seats"), strict=True)
-    seats = [
-        str("" if cell is None else cell) if np.isnan(number) else number
-        for number, cell in numbers
-    ]
-    targets = cells("target") if "target" in headers else [None] * len(names)
-    places = map(sheet.row, range(len(names)))
-    return list(
-        zip(places, ("" if name is None else name for name in names), seats, targets, strict=True)
-    )
+
+    names = _cells(sheet, name_column, if_empty="")
+    seat_cells = _cells(sheet, "seats", if_empty="")
+    seat_numbers = sheet.numbers(sheet.locate("seats")).tolist()
+    targets = _cells(sheet, "target", if_empty=None) if "target" in headers else [None] * len(names)
+    written = []
+    for row, number in enumerate(seat_numbers):
+        seats = str(seat_cells[row]) if np.isnan(number) else number
+        written.append(_Written(sheet.row(row), names[row], seats, targets[row]))
+    return written
+
+
+def _cells(sheet: Sheet, name: str, if_empty: object) -> list[Any]:
+    column = sheet.column(sheet.locate(name))
+    cells = zip(column, blank(column), strict=True)
+    return [if_empty if is_empty else cell for cell, is_empty in cells]
+
+
+def _check(written: Sequence[_Written], errors: ErrorCollector, are_rows: bool) -> None:
+    if not written:
+        errors.add("there are no institutions")
+    first_places: dict[str, str] = {}
+    for place, name, seats, _ in written:
+        with errors.at(place):
+            if not tidy(name) or name in ERRORS:
+                raise InputError("the institution has no name")
+            first_place = first_places.setdefault(fold(name), place)
+            if first_place != place:
+                raise InputError(f"{shown(name)} is also in {first_place}")
+            is_whole = not isinstance(seats, str) and convert(seats, float) % 1 == 0
+            if not (is_whole and 0 <= seats <= limits.SEATS.most):
+                raise InputError(f"seats are a whole number from 0, not {shown(seats)}")
+    if are_rows:
+        for row in plainly_captions(pd.Series([tidy(each.name) for each in written])):
+            place, name, *_ = written[row]
+            errors.add(f"{place}: {shown(name)} is a total or the like; delete the row")

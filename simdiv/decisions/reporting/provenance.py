@@ -1,97 +1,85 @@
 """What repeats a decision: its settings, the versions, and the digests of its inputs."""
 
 import hashlib
-import json
-import re
 from collections.abc import Mapping, Sequence
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import attrs
 import pandas as pd
 
-from simdiv.decisions.requests import Common, names_of, with_paths
+from simdiv.decisions import settings_file
+from simdiv.decisions.decision import Decision
+from simdiv.decisions.options import options_in
+from simdiv.decisions.plugins import written_indices, written_policies
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.registry import BUILT_IN
 from simdiv.planning.settings import relative
 from simdiv.planning.targets import target_file
-from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.writing import to_csv
-from simdiv.storage.manifests import as_json_value
-
-_WIDTH = 88
 
 
-@attrs.frozen
-class Provenance:
-    request: Common
-    policies: Sequence[tuple[Mapping[str, Any], ConfiguredPlugin]]
-    """Each as written, and as it ran. The first decided."""
-    sheets: Mapping[str, Sheet]
-    """By the key that names each."""
-    digests: Mapping[Path, str]
-    """Of the other inputs."""
+def settings_as_toml(decision: Decision, folder: Path) -> str:
+    """A file of settings that decides the same again, if it is saved in that folder."""
+    settings = decision.settings
+    values = {}
+    for name, option in options_in(type(settings)).items():
+        value = getattr(settings, name)
+        is_empty = isinstance(value, list | tuple) and not value
+        if not (is_empty and option.default == ()):
+            values[name] = value
 
-    @property
-    def inputs(self) -> list[Path | None]:
-        return [*(sheet.path for sheet in self.sheets.values()), *self.digests]
+    def as_tables(written: Sequence[Any], ran: Sequence[ConfiguredPlugin]) -> list[Any]:
+        pairs = zip(written, ran, strict=True)
+        return [
+            _as_table(table, configured, settings.folder, folder) for table, configured in pairs
+        ]
 
-    def settings(self, folder: Path) -> str:
-        """A file of settings, with paths relative to a folder."""
-        request = self.request
-        given = {key: getattr(request, key) for key in request.keys()}  # noqa: SIM118
-        frames = [key for key, sheet in self.sheets.items() if sheet.path is None]
-        for key in {"by", "score", "rank", "choices"} & given.keys():
-            given[key] = given[key] if isinstance(given[key], Mapping) else names_of(given[key])
-        own, *others = (_policy(*each, request.folder, folder) for each in self.policies)
-        given |= {"policy": own, "against": others, **dict.fromkeys(frames)}
-        given = as_json_value(
-            with_paths(given, partial(relative, start=folder)) | attrs.asdict(request.dialect)
-        )
-        lines = [f"# Add the path of `{key}`, which came from a DataFrame." for key in frames]
-        lines += (
-            f"{key} = {_toml(value)}" for key, value in given.items() if value not in (None, [])
-        )
-        return "\n".join(lines) + "\n"
-
-    def facts(self, folder: Path) -> list[tuple[str, str]]:
-        found = [("seed", str(self.request.seed))]
-        found += [(f"{name} version", version(name)) for name in ("simdiv", "numpy", "scipy")]
-        plugins = (policy.plugin for _, policy in self.policies)
-        found += [(f"source of {o.name}", o.origin) for o in plugins if o.origin != BUILT_IN]
-        digests = {s.path: s.digest for s in self.sheets.values() if s.path} | dict(self.digests)
-        found += [(f"SHA-256 of {relative(path, folder)}", text) for path, text in digests.items()]
-        for key, sheet in self.sheets.items():
-            if sheet.path is None:
-                digest = hashlib.sha256(to_csv(sheet.frame).encode(errors="replace")).hexdigest()
-                found.append((f"SHA-256 of the {key}, as CSV", digest))
-        return found
-
-    def as_table(self, folder: Path) -> pd.DataFrame:
-        lines = [("settings", line) for line in self.settings(folder).split("\n") if line]
-        return pd.DataFrame([*self.facts(folder), *lines], columns=["item", "value"])
+    values["policy"], *others = as_tables(written_policies(settings), decision.policies)
+    values["against"] = others or None
+    if settings.indices:
+        values["indices"] = as_tables(written_indices(settings), decision.indices)
+    comments = ""
+    for name, sheet in decision.sheets.items():
+        if sheet.path is None:
+            del values[name]
+            comments += f"# Add the path of `{name}` here. It came from a DataFrame.\n"
+    return comments + settings_file.as_toml(values, folder)
 
 
-def _policy(
-    table: Mapping[str, Any], policy: ConfiguredPlugin, source: Path, folder: Path
+def facts(decision: Decision, folder: Path) -> list[tuple[str, str]]:
+    """Each with its name."""
+    found = [("seed", str(decision.settings.seed))]
+    found += [(f"{name} version", version(name)) for name in ("simdiv", "numpy", "scipy")]
+    priorities = [policy.sees.priority for policy in decision.policies if policy.sees.priority]
+    for configured in *decision.policies, *priorities, *decision.indices:
+        if configured.plugin.origin != BUILT_IN:
+            found.append((f"source of {configured.plugin.name}", configured.plugin.origin))
+    digests = {sheet.path: sheet.digest for sheet in decision.sheets.values() if sheet.path}
+    for path, digest in (digests | dict(decision.digests)).items():
+        found.append((f"SHA-256 of {relative(path, folder)}", digest))
+    for name, sheet in decision.sheets.items():
+        if sheet.path is None:
+            digest = hashlib.sha256(to_csv(sheet.frame).encode(errors="replace")).hexdigest()
+            found.append((f"SHA-256 of the {name}, as CSV", digest))
+    return found
+
+
+def as_table(decision: Decision, folder: Path) -> pd.DataFrame:
+    """For a workbook's sheet `record`."""
+    lines = settings_as_toml(decision, folder).split("\n")
+    rows = [*facts(decision, folder), *(("settings", line) for line in lines if line)]
+    return pd.DataFrame(rows, columns=["item", "value"])
+
+
+def _as_table(
+    written: Mapping[str, Any], configured: ConfiguredPlugin, old_folder: Path, new_folder: Path
 ) -> dict[str, Any]:
-    paths = {k: relative(v, folder) for k, v in policy.options.items() if isinstance(v, Path)}
-    written = {**table, "name": policy.plugin.name, **paths}
-    if path := target_file(policy.sees.target, source):
-        written["sees"] = {**table["sees"], "target": relative(path, folder)}
-    return written
-
-
-def _toml(value: Any) -> str:
-    """Of what JSON can hold, but None, which is left out of a table. A long list is broken."""
-    if isinstance(value, dict):
-        keys = {k: k if re.fullmatch(r"[\w-]+", k, re.ASCII) else _toml(k) for k in value}
-        pairs = (f"{keys[key]} = {_toml(item)}" for key, item in value.items() if item is not None)
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        items = list(map(_toml, value))
-        is_short = sum(map(len, items)) < _WIDTH
-        return f"[{', '.join(items)}]" if is_short else "[\n    " + ",\n    ".join(items) + ",\n]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """A plugin as the user wrote it, but by name, and with its paths from another folder."""
+    table = {**written, "name": configured.plugin.name}
+    for name, value in configured.options.items():
+        if isinstance(value, Path):
+            table[name] = relative(value, new_folder)
+    if path := target_file(configured.sees.target, old_folder):
+        table["sees"] = {**written["sees"], "target": relative(path, new_folder)}
+    return table

@@ -1,133 +1,102 @@
-"""A decision's rules and reasons, in words that need no manual."""
+"""A decision's rules, in words that need no manual. Each function gives some paragraphs."""
 
 import inspect
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
-from simdiv.decisions.policy_run import PolicyRun
-from simdiv.decisions.ranking import RankedApplicants
+from simdiv.decisions.settings import DecisionSettings
+from simdiv.errors import shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.process import Scenario
 from simdiv.extension.sweeps import setting_as_text
+from simdiv.sheets.people.reading import EVERYONE
 from simdiv.theory.target_set import TargetSet
 
-REASONS = {
-    "seated": ("Already seated", "They held a seat before this decision, and keep it."),
-    "reserved": (
-        "Reserved seat",
-        "They hold a seat kept for their group, whether or not they needed it to get in.",
-    ),
-    "open": ("Open seat", "They won a seat that was open to several groups."),
-    "selected": ("Selected by the rule", "The rule above gives them a seat."),
-    "quota_full": (
-        "Group full",
-        "Priority alone would select them, but others of their group fill all its seats.",
-    ),
-    "no_quota": (
-        "Group due no seat",
-        "Priority alone would select them, but their group has no seat.",
-    ),
-    "seats_full": (
-        "Open seats taken",
-        "Priority alone would select them, but the open seats went to people ahead of them.",
-    ),
-    "displaced": ("Passed over", "Priority alone would select them, but the rule does not."),
-    "below_cutoff": ("Not high enough", "Neither the rule nor priority alone selects them."),
-    "below_minimum": ("Below the minimum", "Their score is under the lowest one allowed."),
-    "declined": ("Declined", "They turned down a seat."),
-    "withdrawn": ("Withdrew", "They withdrew their application."),
-    "ineligible": ("Ineligible", "The sheet marks them as ineligible."),
-    "missing": ("Incomplete", "Their row lacks a group or a score, and was set aside."),
-    "not_applicant": ("Not an applicant", "The row is a total or the like, and was set aside."),
-}
 
-
-def priority(scores: Sequence[str], weights: Sequence[Fraction], are_ranks: bool, ties: str) -> str:
-    if not (names := list(map(_quoted, scores))):
-        return f"There are no scores. The order of priority is by {ties}."
-    basis = (
-        " + ".join(f"{float(w):.6g} × {n}" for w, n in zip(weights, names, strict=False))
-        or names[0]
-    )
-    then = "".join(f"by {name}, and then " for name in names[1:] if not weights)
-    return (
-        f"The order of priority is by {basis}, {'lowest' if are_ranks else 'highest'} first. "
-        f"Those who are equal go {then}by {ties}."
-    )
-
-
-def eligibility(lineup: RankedApplicants) -> Iterator[str]:
-    asked = lineup.asked
-    yield priority(asked.scores, asked.weights, asked.are_ranks, lineup.tie_rule)
-    if asked.min_score is not None:
-        yield f"Nobody with a score below {asked.min_score:.12g} may be given a new seat."
-    if number := int(lineup.seated.sum()):
-        yield f"Those already seated ({number:,}) keep their seats, which count for their groups."
-
-
-def target(lineup: RankedApplicants, contest: PolicyRun) -> Iterator[str]:
-    asked, targets = lineup.asked, lineup.common.targets
-    if asked.grouping.bands:
-        yield "Where numbers are in bands, a band includes its lower edge and not its upper one."
-    if not asked.has_target:
+def priority(settings: DecisionSettings, columns: Sequence[str]) -> Iterator[str]:
+    """`columns` are those of the score or the rank."""
+    names = [quoted(name) for name in columns]
+    if not names:
+        yield f"There are no scores. The order of priority is by {settings.tie_rule}."
         return
-    is_pool = isinstance(asked.target, str) and asked.target == "pool"
-    each = "each on its own" if targets.by_margins else "taken together"
+    if weights := settings.weights:
+        terms = zip(weights, names, strict=True)
+        basis = " + ".join(f"{float(weight):.6g} × {name}" for weight, name in terms)
+        tie_breakers = ""
+    else:
+        basis = names[0]
+        tie_breakers = "".join(f"by {name}, and then " for name in names[1:])
     yield (
-        f"Groups are by {_columns(targets)}{f', {each}' if len(targets.attributes) > 1 else ''}. "
-        "The target is the number of seats that each is due, in the table above."
-        + (" It follows their shares of the eligible applicants." if is_pool else "")
+        f"The order of priority is by {basis}, {'lowest' if settings.rank else 'highest'} first. "
+        f"Those who are equal go {tie_breakers}by {settings.tie_rule}."
     )
-    if asked.grouping.unstated:
-        yield (
-            "Those who did not state a group are listed as “unstated”. They are due as many seats "
-            "as priority alone gives them, and the target divides the rest."
-        )
-    if contest.targets is not targets:
-        yield "The rule does not go by that table, which is there for comparison."
-    elif lineup.unstated.any():
-        yield "Priority alone decides for the unstated. The rule is for everyone else."
 
 
-def policy(entry: ConfiguredPlugin, seats: int) -> Iterator[str]:
-    assert entry.targets
-    scenario = Scenario(labels=entry.targets.labels, seats=seats, pool_size=seats)
-    rule = entry.declared.rule or (inspect.getdoc(entry.plugin.function) or "").split("\n\n")[0]
-    words = entry.call_declared(rule, scenario) if callable(rule) else rule
-    yield from [words] if isinstance(words, str) else words
-    if (
-        len(entry.targets.margins) > 1
-        and entry.declared.needs_target
-        and not entry.declared.meets_margins
-    ):
+def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
+    if settings.min_score is not None:
+        yield f"Nobody with a score below {settings.min_score:.12g} may be given a new seat."
+    if seated:
+        yield f"Those already seated ({seated:,}) keep their seats, which count for their groups."
+    if settings.bands:
+        yield "Where numbers are in bands, a band includes its lower edge and not its upper one."
+
+
+def groups(targets: TargetSet) -> str:
+    """A sentence on what a group is."""
+    if len(targets.attributes) < 2:
+        return f"Groups are by {_columns(targets)}."
+    how = "each on its own" if targets.by_margins else "taken together"
+    return f"Groups are by {_columns(targets)}, {how}."
+
+
+def policy(configured: ConfiguredPlugin, scenario: Scenario) -> Iterator[str]:
+    """The rule as the policy declares it, and then what the policy was shown."""
+    assert configured.targets
+    declared = configured.declared
+    yield from _declared_rule(configured, scenario)
+    if len(configured.targets.margins) > 1 and declared.needs_target and not declared.meets_margins:
         yield (
             "For this rule a group is a combination of the columns, due the product of their "
-            "shares. It does not promise to keep to the fewest and the most in the table."
+            "shares. It does not promise to keep each column's groups within their limits."
         )
-    if entry.options and not callable(rule):
-        settings = (f"{key} = {setting_as_text(value)}" for key, value in entry.options.items())
-        yield f"Its settings: {'; '.join(settings)}."
-    if entry.declared.needs_target and (entry.sees.by is not None or entry.sees.target is not None):
-        aim = (
-            ""
-            if entry.sees.target is None
-            else f", and aims at {setting_as_text(entry.sees.target)}"
-        )
-        yield f"Of an applicant's group, the rule knows {_columns(entry.targets)}{aim}."
-    if own := entry.sees.priority:
-        order = f"{own.label} {setting_as_text(own.options)}"
-        if callable(own.declared.rule):
-            order = own.call_declared(own.declared.rule, scenario)
+    if configured.options and not callable(declared.rule):
+        options = (f"{key} = {setting_as_text(value)}" for key, value in configured.options.items())
+        yield f"Its settings: {'; '.join(options)}."
+    sees = configured.sees
+    if declared.needs_target and (sees.by is not None or sees.target is not None):
+        aim = "" if sees.target is None else f", and aims at {setting_as_text(sees.target)}"
+        yield f"Of an applicant's group, the rule knows {_columns(configured.targets)}{aim}."
+    if sees.priority:
         yield (
-            f"The rule goes by an order of its own: {order}. That, and not the priority in the "
-            "list, is what “best” and “ahead” mean, in the rule and in the reasons."
+            f"The rule goes by an order of its own: {_own_order(sees.priority, scenario)}. That, "
+            "and not the priority in the list, is what “best” and “ahead” mean, in the rule and "
+            "in the reasons."
         )
+
+
+def quoted(text: str) -> str:
+    return f"“{text}”"
+
+
+def _declared_rule(configured: ConfiguredPlugin, scenario: Scenario) -> list[str]:
+    rule = configured.declared.rule
+    if rule is None:
+        function = configured.plugin.function
+        docstring = inspect.getdoc(getattr(function, "func", function)) or ""
+        name = quoted(configured.plugin.name)
+        return [docstring.partition("\n\n")[0] or f"The rule is {name}, which has no description."]
+    words = configured.call_declared(rule, scenario) if callable(rule) else rule
+    paragraphs = [words] if isinstance(words, str) else words
+    if not isinstance(paragraphs, Sequence) or not all(isinstance(p, str) for p in paragraphs):
+        raise configured.fault(f"gave {shown(words)} as its rule, not text or a list of texts")
+    return list(paragraphs)
+
+
+def _own_order(priority: ConfiguredPlugin, scenario: Scenario) -> str:
+    if priority.declared.rule is None:
+        return f"{priority.label} {setting_as_text(priority.options)}"
+    return " ".join(_declared_rule(priority, scenario)).removesuffix(".")
 
 
 def _columns(targets: TargetSet) -> str:
-    names = [column.name for column in targets.attributes if column.labels != ("everyone",)]
-    return " and ".join(map(_quoted, names)) or "nothing"
-
-
-def _quoted(text: str) -> str:
-    return f"“{text}”"
+    names = [column.name for column in targets.attributes if column.labels != (EVERYONE,)]
+    return " and ".join(map(quoted, names)) or "nothing"

@@ -18,7 +18,9 @@ def deferred_acceptance(applications: Applications, policy: ConfiguredPlugin | N
     list_ends = applications.list_starts[1:]
     free = applications.unseated_applicants()
     held = _HeldApplications(applications)
-    cutoffs = _CutoffsSoFar(applications, policy) if _can_skip_applications(policy) else None
+    cutoffs = None
+    if policy is None or goes_down_one_order(policy) or policy.goes_by_cutoffs:
+        cutoffs = _CutoffsSoFar(applications, policy)
     while True:
         if cutoffs:
             cutoffs.skip_hopeless(free, current)
@@ -40,12 +42,6 @@ def is_always_stable(policy: ConfiguredPlugin | None) -> bool:
     if policy is None or goes_down_one_order(policy):
         return True
     return "substitutable" in policy.properties and "fills_seats" in policy.properties
-
-
-def _can_skip_applications(policy: ConfiguredPlugin | None) -> bool:
-    if policy is None or goes_down_one_order(policy):
-        return True
-    return is_always_stable(policy) and "within_type_priority" in policy.properties
 
 
 class _HeldApplications:

@@ -1,162 +1,270 @@
 """The people in a sheet: each one's type, scores and ID, with every fault listed at once."""
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import CategoryRules, combine, read_categories
+from simdiv.sheets.people.gaps import list_gaps
 from simdiv.sheets.people.ids import note_repeats, read_ids
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
 from simdiv.sheets.people.summary_rows import RowOverrides, TypeColumn, find_summary_rows
-from simdiv.sheets.sheet import ERRORS, Sheet, blank
+from simdiv.sheets.sheet import Sheet, blank
 
-_MOST_ROWS = 200
+EVERYONE = "everyone"
+"""The one type, where no column gives types."""
 
 
-@frozen(eq=False)
+@frozen(kw_only=True)
+class PeopleColumns:
+    """The names of the columns that are to be read."""
+
+    types: Sequence[str] = ()
+    scores: Sequence[str] = ()
+    """Every applicant needs a number in each of these."""
+    tie_breakers: Sequence[str] = ()
+    """Further scores, which may be left empty."""
+    are_ranks: bool = False
+    id: str | None = None
+    status: str | None = None
+
+
+@frozen(kw_only=True)
+class ReadingRules:
+    """What the user has said about rows and labels."""
+
+    missing: Literal["error", "drop"] = "error"
+    overrides: RowOverrides = Factory(RowOverrides)
+    categories: CategoryRules = Factory(CategoryRules)
+    known_labels: Collection[object] = ()
+    """Those that a target lists. Two spellings of a label are merged unless both are here."""
+    offers_unstated: bool = False
+    """Whether advice may name the option `unstated`."""
+
+
+@frozen(eq=False, kw_only=True)
+class ListColumns:
+    """What a market's sheet has besides: the columns of its applicants' lists."""
+
+    positions: Collection[int]
+    needs_number: Mapping[int, Bools]
+    """By position, for each column of scores: the rows in which the score is for an application."""
+    has_tie_breakers: bool
+    """False if each column of scores belongs to one choice."""
+
+
+@frozen(eq=False, kw_only=True)
+class RowKinds:
+    """The rows that are set aside, by why. Each array is by row of the sheet."""
+
+    statuses: Array
+    is_summary: Bools
+    """Not an applicant: a total or the like, or a row that the user skips."""
+    is_excused: Bools
+    """Ineligible; or gone, and of no type."""
+    is_incomplete: Bools
+    """Without a type or a score."""
+
+    def usable(self) -> Ints:
+        """The positions of all the other rows."""
+        return np.flatnonzero(~(self.is_summary | self.is_excused | self.is_incomplete))
+
+
+@frozen(eq=False, kw_only=True)
 class People:
+    sheet: Sheet
+    row_kinds: RowKinds
     rows: Ints
-    """Positions in the sheet of those who count. Only one who has `applied` is sure of a score."""
-    strays: Ints
-    """Positions of the rows that are not applicants."""
-    excused: Ints
-    """Positions of the ineligible, and of any who left and have no type."""
-    statuses: Ints
-    """Of every row."""
+    """Positions in the sheet of the usable rows. Only one who has `applied` is sure of a score."""
     labels: list[tuple[str, ...]]
     """Of each type, its category in each column."""
     types: Ints
-    scores: list[Floats]
-    """The columns of scores, and then of signals."""
+    """For each of the `rows`; and so are the IDs."""
     ids: "pd.Series[str] | None"
-    name_columns: tuple[int, ...]
+    text_columns: tuple[int, ...]
+    """The positions of the columns of types and of IDs, whose digits are not quantities."""
     number_columns: dict[int, Floats]
-    """Whole columns by position, with the rows set aside."""
+    """The columns of scores by position, each with every row of the sheet."""
+
+    def numbers(self, name: str) -> Floats:
+        """A column of scores, for each of the `rows`."""
+        return self.number_columns[self.sheet.locate(name)][self.rows]
 
 
-def read_people(
-    sheet: Sheet,
-    by: Sequence[str],
-    scores: Sequence[str],
-    id: str | None = None,
-    missing: str = "error",
-    distinct: Collection[object] = (),
-    *,
-    ranks: bool = False,
-    overrides: RowOverrides | None = None,
-    signals: Sequence[str] = (),
-    status: str | None = None,
-    grouping: CategoryRules | None = None,
-) -> People:
-    """Labels that differ only in case are merged, unless `distinct` lists both spellings."""
-    errors, size = ErrorCollector(sheet.name), len(sheet.frame)
-    if missing not in ("error", "drop"):
-        raise InputError(f'missing is "error" or "drop", not {shown(missing)}')
-    limits.APPLICANTS.check(size)
-    positions = {}
-    for name in [*by, *scores, *signals, *(each for each in (id, status) if each is not None)]:
-        with errors.at():
-            positions[name] = sheet.locate(name)
-    errors.report()
-    if not size:
+def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> People:
+    """Read a sheet that has a row for each person."""
+    reader = PeopleReader(sheet, columns, rules)
+    if not len(sheet.frame):
         raise InputError(f"{sheet.name}: there are no applicants in it")
+    row_kinds = reader.sort_rows()
+    if columns.id is None:
+        people = reader.people(row_kinds)
+        note_repeats(sheet, people.rows, reader.positions.values())
+        return people
+    ids = read_ids(sheet, reader.positions[columns.id], row_kinds.usable(), reader.errors)
+    return reader.people(row_kinds, ids)
 
-    columns = [
-        TypeColumn(
-            positions[name], *read_categories(sheet, name, distinct, grouping or CategoryRules())
-        )
-        for name in by
-    ]
-    numbers = {}
-    for name in [*scores, *signals]:
-        with errors.at(f"column {shown(name)}"):
-            numbers[positions[name]] = sheet.scores(positions[name], ranks)
-    strays, first = np.zeros(size, dtype=bool), positions[scores[0]] if scores else None
-    if first is None or first in numbers:
-        known = {fold(part) for label in distinct for part in (label, *tidy(label).split("/"))}
-        score = None if first is None else (first, numbers[first])
-        strays = find_summary_rows(
-            sheet, columns, score, known, overrides or RowOverrides(), errors
-        )
-    statuses: Array = np.zeros(size, dtype=np.int8)
-    if status is not None:
-        statuses = read_statuses(sheet, positions[status])
-        list_unknown(sheet, positions[status], (statuses == Status.unknown) & ~strays, errors)
-    is_seated, is_out = statuses == Status.seated, (statuses >= Status.declined) & ~strays
 
-    no_type = np.logical_or.reduce([column.codes < 0 for column in columns])
-    excused = is_out & (no_type | (statuses == Status.ineligible))
-    gaps = {position: np.isnan(values) & ~strays & ~is_out for position, values in numbers.items()}
-    for position in numbers if is_seated.any() else ():
-        gaps[position] &= ~(is_seated & blank(sheet.column(position)))
-    tie_breakers = {positions[name] for name in scores[1:]} - {first, *map(positions.get, signals)}
-    for position in sorted(tie_breakers & gaps.keys()):
-        _excuse_empty_cells(sheet, position, gaps[position])
-    untyped = {position: (codes < 0) & ~strays & ~is_out for position, codes, _ in columns}
-    gaps = untyped | {i: gap | untyped.get(i, False) for i, gap in gaps.items()}
-    lacking = np.logical_or.reduce(list(gaps.values()))
-    rows = np.flatnonzero(~(lacking | strays | excused))
-    for position, gap in gaps.items():
-        list_gaps(sheet, position, gap & is_seated, errors, "nobody seated can be set aside")
-        if missing == "error":
+class PeopleReader:
+    """The steps of `read_people`, for a market to take one at a time. Faults gather in `errors`."""
+
+    def __init__(self, sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> None:
+        """Find the columns, and read their cells."""
+        limits.APPLICANTS.check(len(sheet.frame))
+        self.sheet = sheet
+        self.errors = ErrorCollector(sheet.name)
+        self._columns = columns
+        self._rules = rules
+        self.positions = self._locate_columns()
+        self.type_columns = [self._type_column(name) for name in columns.types]
+        self.numbers = self._number_columns()
+
+    def sort_rows(self, lists: ListColumns | None = None) -> RowKinds:
+        """Find the rows to set aside."""
+        is_summary = self._summary_rows(lists)
+        statuses = self._statuses(is_summary)
+        is_out = (statuses >= Status.declined) & ~is_summary
+        is_seated = statuses == Status.seated
+        has_no_type = np.zeros(len(statuses), dtype=bool)
+        for column in self.type_columns:
+            has_no_type |= column.codes < 0
+
+        gaps = self._gaps(~is_summary & ~is_out, is_seated, lists)
+        is_incomplete = np.zeros(len(statuses), dtype=bool)
+        for position, is_gap in gaps.items():
+            is_incomplete |= is_gap
+            self._report_gaps(position, is_gap, is_seated)
+        return RowKinds(
+            statuses=statuses,
+            is_summary=is_summary,
+            is_excused=is_out & (has_no_type | (statuses == Status.ineligible)),
+            is_incomplete=is_incomplete,
+        )
+
+    def people(self, row_kinds: RowKinds, ids: "pd.Series[str] | None" = None) -> People:
+        """Raise the faults found so far, or else give each usable row its type."""
+        sheet = self.sheet
+        self.errors.report()
+        if len(dropped := np.flatnonzero(row_kinds.is_incomplete)):
+            number = counted(len(dropped), "row")
+            note(f"set aside {number} without a type or score: {sheet.rows(dropped)}")
+        rows = row_kinds.usable()
+        if len(sheet.frame) and not len(rows):
+            raise InputError(f"{sheet.name}: there are no applicants in it")
+
+        labels: list[tuple[str, ...]] = [(EVERYONE,)]
+        types = np.zeros(len(rows), dtype=np.int64)
+        if self.type_columns and len(rows):
+            with self.errors.at():
+                labels, types = combine([(c.codes[rows], c.labels) for c in self.type_columns])
+            self.errors.report()
+        text_columns = [column.position for column in self.type_columns]
+        if self._columns.id is not None:
+            text_columns.append(self.positions[self._columns.id])
+        return People(
+            sheet=sheet,
+            row_kinds=row_kinds,
+            rows=rows,
+            labels=labels,
+            types=types,
+            ids=ids,
+            text_columns=tuple(text_columns),
+            number_columns=self.numbers,
+        )
+
+    def _locate_columns(self) -> dict[str, int]:
+        columns = self._columns
+        positions = {}
+        names = [*columns.types, *columns.scores, *columns.tie_breakers, columns.id, columns.status]
+        for name in names:
+            if name is not None:
+                with self.errors.at():
+                    positions[name] = self.sheet.locate(name)
+        self.errors.report()
+        return positions
+
+    def _type_column(self, name: str) -> TypeColumn:
+        rules = self._rules
+        codes, labels = read_categories(self.sheet, name, rules.known_labels, rules.categories)
+        return TypeColumn(self.positions[name], codes, labels)
+
+    def _number_columns(self) -> dict[int, Floats]:
+        """By position. A column that cannot be read is left out, with its fault in `errors`."""
+        numbers = {}
+        for name in [*self._columns.scores, *self._columns.tie_breakers]:
+            with self.errors.at(f"column {shown(name)}"):
+                position = self.positions[name]
+                numbers[position] = self.sheet.scores(position, self._columns.are_ranks)
+        return numbers
+
+    def _summary_rows(self, lists: ListColumns | None) -> Bools:
+        none = np.zeros(len(self.sheet.frame), dtype=bool)
+        score = None
+        if self._columns.scores:
+            position = self.positions[self._columns.scores[0]]
+            if position not in self.numbers:
+                return none
+            score = position, self.numbers[position]
+        if not len(none):
+            return none
+        known: set[str] = set()
+        for label in self._rules.known_labels:
+            known.update(map(fold, [label, *tidy(label).split("/")]))
+        return find_summary_rows(
+            self.sheet,
+            self.type_columns,
+            score,
+            known,
+            self._rules.overrides,
+            self.errors,
+            list_columns=lists.positions if lists else (),
+        )
+
+    def _statuses(self, is_summary: Bools) -> Array:
+        if self._columns.status is None:
+            return np.full(len(is_summary), Status.applied, dtype=np.int8)
+        position = self.positions[self._columns.status]
+        statuses = read_statuses(self.sheet, position)
+        list_unknown(self.sheet, position, (statuses == Status.unknown) & ~is_summary, self.errors)
+        return statuses
+
+    def _gaps(
+        self, is_applicant: Bools, is_seated: Bools, lists: ListColumns | None
+    ) -> dict[int, Bools]:
+        """By column, the applicants who lack there a type or a number that they need."""
+        gaps = {column.position: (column.codes < 0) & is_applicant for column in self.type_columns}
+        needed_by_all = {self.positions[name] for name in self._columns.scores}
+        for position, values in self.numbers.items():
+            is_gap = np.isnan(values) & is_applicant
+            if lists:
+                is_gap &= lists.needs_number[position]
+            if is_gap.any():
+                is_empty = blank(self.sheet.column(position))
+                is_gap &= ~(is_seated & is_empty)
+                if position not in needed_by_all and (lists is None or lists.has_tie_breakers):
+                    self._note_empty_tie_breakers(position, is_gap & is_empty)
+                    is_gap &= ~is_empty
+            gaps[position] = is_gap | gaps[position] if position in gaps else is_gap
+        return gaps
+
+    def _note_empty_tie_breakers(self, position: int, is_empty: Bools) -> None:
+        if is_empty.any():
+            rows = self.sheet.rows(np.flatnonzero(is_empty))
+            column = shown(self.sheet.column(position).name)
+            note(f"{rows}, column {column}: an empty cell comes last in any tie")
+
+    def _report_gaps(self, position: int, is_gap: Bools, is_seated: Bools) -> None:
+        advice = "nobody seated can be set aside"
+        list_gaps(self.sheet, position, is_gap & is_seated, self.errors, advice)
+        if self._rules.missing == "error":
             advice = "use --missing drop to set such rows aside"
-            if grouping and position in untyped and position not in numbers:
+            if self._rules.offers_unstated and position not in self.numbers:
                 advice += '; or, if an empty cell is an answer, --unstated ""'
-            list_gaps(sheet, position, gap & ~is_seated, errors, advice)
-    ids = None if id is None else read_ids(sheet, positions[id], rows, errors)
-    errors.report()
-
-    if lacking.any():
-        where = sheet.rows(np.flatnonzero(lacking))
-        number = counted(int(lacking.sum()), "row")
-        note(f"set aside {number} without a type or score: {where}")
-    if not len(rows):
-        raise InputError(f"{sheet.name}: there are no applicants in it")
-    with errors.at():
-        labels, types = combine([(codes[rows], names) for _, codes, names in columns])
-    errors.report()
-    if id is None:
-        note_repeats(sheet, rows, positions.values())
-    return People(
-        rows=rows,
-        strays=np.flatnonzero(strays),
-        excused=np.flatnonzero(excused),
-        statuses=statuses,
-        labels=labels,
-        types=types,
-        scores=[numbers[positions[name]][rows] for name in [*scores, *signals]],
-        ids=ids,
-        name_columns=tuple(positions[name] for name in [*by, *([] if id is None else [id])]),
-        number_columns=numbers,
-    )
-
-
-def _excuse_empty_cells(sheet: Sheet, position: int, gaps: Bools) -> None:
-    """Of a column that only breaks ties."""
-    if (empty := gaps & blank(column := sheet.column(position))).any():
-        where = f"{sheet.rows(np.flatnonzero(empty))}, column {shown(column.name)}"
-        note(f"{where}: an empty cell comes last in any tie")
-        gaps &= ~empty
-
-
-def list_gaps(
-    sheet: Sheet, position: int, gaps: Bools, errors: ErrorCollector, advice: str
-) -> None:
-    column, rows, found = sheet.column(position), np.flatnonzero(gaps), defaultdict(list)
-    for row in rows[:_MOST_ROWS].tolist():
-        cell = column.iloc[row : row + 1]
-        fault = "it is empty" if blank(cell)[0] else f"{shown(cell.iloc[0])} is not a number"
-        if cell.isin(ERRORS).any():
-            fault = f"its formula gives the error {cell.iloc[0]}; mend it in the spreadsheet"
-        found[fault].append(sheet.row(row))
-    for fault, places in found.items():
-        errors.add(f"{', '.join(places)}, column {shown(column.name)}: {fault} ({advice})")
-    if len(rows) > _MOST_ROWS:
-        errors.add(f"column {shown(column.name)}: {len(rows) - _MOST_ROWS:,} more such rows")
+            list_gaps(self.sheet, position, is_gap & ~is_seated, self.errors, advice)

@@ -45,21 +45,30 @@ def find_summary_rows(
     known: Collection[str],
     overrides: RowOverrides,
     errors: ErrorCollector,
+    list_columns: Collection[int] = (),
 ) -> Bools:
     """The rows to set aside. Where the signs disagree, the row goes to `errors`.
 
     `score` is a column's position and its numbers.
     `known` holds the folded labels that the target lists, which are types whatever they say.
+    `list_columns` are a market's. They hold no captions: an institution may be called "All Saints".
     """
     skip, keep = (
         _ruled(sheet, name, getattr(overrides, name), errors) for name in ("skip", "keep")
     )
     if (skip & keep).any():
         errors.add(f"{sheet.rows(np.flatnonzero(skip & keep))}: it is both skipped and kept")
-    position, scores = score or _stand_in(sheet, by[0].position)
-    search = _Search(sheet, by, position, scores, known, skip, keep)
+    used = {*list_columns, *(column.position for column in by)}
+    if score:
+        used.add(score[0])
+    others = [position for position in range(sheet.frame.shape[1]) if position not in used]
+    position, scores = score or _stand_in(sheet, by[0].position if by else 0)
+    search = _Search(sheet, by, position, scores, others, known, skip, keep)
     aside = search.repeated_headers()
-    for row, what, is_settled in [*search.by_caption(), *search.by_arithmetic()]:
+    suspects = search.by_caption()
+    if not list_columns:  # one applicant's many rows would look like a pattern of subtotals
+        suspects += search.by_arithmetic()
+    for row, what, is_settled in suspects:
         if is_settled:
             aside[row] = what
         elif not np.isnan(scores[row]) and all(column.codes[row] >= 0 for column in by):
@@ -96,15 +105,23 @@ class _Search:
         by: Sequence[TypeColumn],
         score: int,
         scores: Floats,
+        others: Sequence[int],
         known: Collection[str],
         skip: Bools,
         keep: Bools,
     ) -> None:
-        self.sheet, self.by, self.score, self.scores, self.known = sheet, by, score, scores, known
-        self.apart, self.ruled = skip.copy(), skip | keep
-        used = {score, *(column.position for column in by)}
-        self.others = [i for i in range(sheet.frame.shape[1]) if i not in used]
-        self.kinds = by[0].codes if by else np.zeros(len(scores), dtype=np.int64)
+        self.sheet = sheet
+        self.by = by
+        self.score = score
+        self.scores = scores
+        self.others = others
+        """The columns in which a caption may stand, besides those of types."""
+        self.known = known
+        self.apart = skip.copy()
+        """The rows taken for no applicant so far."""
+        self.ruled = skip | keep
+        """The rows on which the user has had the last word."""
+        self.types = by[0].codes if by else np.zeros(len(scores), dtype=np.int64)
 
     def repeated_headers(self) -> dict[int, str]:
         """The header again, as at the top of a printed page; or 1, 2, 3 under it."""
@@ -161,7 +178,7 @@ class _Search:
         value = self.scores[row]
         if is_plain:
             groups = (
-                self.scores[rows] for rows in captions.neighbours(row, self.apart, self.kinds)
+                self.scores[rows] for rows in captions.neighbours(row, self.apart, self.types)
             )
             return captions.agrees(word.kind, value, groups) is not None
         kind = "only sum" if word.kind == "sum" else word.kind
@@ -205,7 +222,7 @@ class _Search:
         value = self.scores[row]
         if np.isnan(value) or not captions.places(value) or not self.has_gap(row):
             return False
-        is_lone = (self.kinds == self.kinds[row]).sum() == 1
+        is_lone = (self.types == self.types[row]).sum() == 1
         return is_lone and captions.agrees("mean", value, self.wholes(row)) is not None
 
     def captions(self) -> tuple[dict[int, tuple[str, Caption]], set[int]]:
@@ -224,7 +241,7 @@ class _Search:
                 marked = marked[~is_blank[marked]]
                 # A word on many rows is a value of its column, such as a grade.
                 uses = column.iloc[marked].value_counts()
-                few = uses.index[uses <= max(2, min(len(column) / 2, 2 * self.kinds.max() + 4))]
+                few = uses.index[uses <= max(2, min(len(column) / 2, 2 * self.types.max() + 4))]
                 marked = marked[column.iloc[marked].isin(few)]
                 for row, cell in zip(marked.tolist(), column.iloc[marked], strict=True):
                     word = captions.caption_of(cell)
@@ -247,8 +264,8 @@ class _Search:
         """The scores of a whole type, or of all, if the row stands before or after them."""
         others = ~self.apart
         others[row] = False
-        beside = {self.kinds[each] for each in (row - 1, row + 1) if 0 <= each < len(others)}
-        for members in (*(others & (self.kinds == kind) for kind in beside), others):
+        beside = {self.types[each] for each in (row - 1, row + 1) if 0 <= each < len(others)}
+        for members in (*(others & (self.types == kind) for kind in beside), others):
             rows = np.flatnonzero(members)
             if len(rows) > 1 and not rows[0] < row < rows[-1]:
                 yield self.scores[rows]

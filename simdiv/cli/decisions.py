@@ -1,0 +1,116 @@
+"""simdiv select, tradeoff and match. Their options are declared in `decisions/settings.py`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from simdiv.cli.arguments import Format, OutputFormat
+from simdiv.cli.decision_flags import with_flags_of
+from simdiv.cli.terminal import print_message, print_result, show, show_json
+from simdiv.decisions.settings import MatchSettings, SelectSettings, TradeoffSettings
+from simdiv.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simdiv.decisions.reporting.report import Report
+
+Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet.")]
+OutOrRecord = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet; the record as .html."),
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
+
+
+@with_flags_of(SelectSettings)
+def select(
+    settings: SelectSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
+) -> None:
+    """Select from a sheet of applicants, with a reason for each."""
+    from simdiv.decisions.reporting.selections import SelectionReport
+    from simdiv.decisions.selecting import decide_selection
+
+    report = SelectionReport(decide_selection(settings))
+    _present(report, out, format, "For each applicant's outcome and reason, add --out FILE.")
+
+
+@with_flags_of(MatchSettings)
+def match(
+    settings: MatchSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
+) -> None:
+    """Match applicants to many institutions, with a reason for each rejection."""
+    from simdiv.decisions.matching.deciding import decide_matching
+    from simdiv.decisions.reporting.matchings import MatchingReport
+
+    report = MatchingReport(decide_matching(settings))
+    _present(report, out, format, "For each applicant's place and reasons, add --out FILE.xlsx.")
+
+
+@with_flags_of(TradeoffSettings)
+def tradeoff(
+    settings: TradeoffSettings,
+    out: Out = None,
+    plot: Plot = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Trace a sheet's exact curve of diversity against merit."""
+    from simdiv.decisions.selection_input import selection_input
+    from simdiv.decisions.tradeoff import curve_of
+    from simdiv.sheets.writing import write_tables
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {plot} must end in .png, .svg or .pdf")
+    given = selection_input(settings)
+    curve = curve_of(given)
+    inputs = [given.people.sheet.path, settings.file, *given.written.files, *settings.plugins]
+    if out:
+        write_tables(out, {"tradeoff": _with_text_cells(curve)}, *inputs)
+        print_message(f"Wrote {out}")
+    if plot:
+        _draw(curve, plot, inputs)
+        print_message(f"Wrote {plot}")
+    if format is Format.table:
+        curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
+    show(curve if format is Format.json else _with_text_cells(curve), format)
+
+
+def _present(report: "Report[Any]", out: Path | None, format: Format, advice: str) -> None:
+    """Save and print a decision. The advice is for a user who has asked for no more than that."""
+    if out:
+        report.save(out)
+    if format is Format.json:
+        show_json(report.decision.tables)
+    elif format is Format.csv:
+        show(report.applicants_as_text(), format)
+    else:
+        for table in report.summary_tables().values():
+            shown = table.iloc[: report.most_rows_shown]
+            show(shown, format)
+            print_result(
+                f"and {len(table) - len(shown):,} more\n" if len(shown) < len(table) else ""
+            )
+        print_result("\n".join(report.summary_lines()))
+    if out:
+        print_message(f"Wrote {out}")
+    elif format is Format.table:
+        print_message(advice)
+
+
+def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path | None]) -> None:
+    from simdiv.analysis.figures.axes_layout import figure_of
+    from simdiv.analysis.figures.curves import plot_curve
+    from simdiv.sheets.files import output
+
+    with output(path, *inputs) as draft:
+        figure = figure_of(lambda placement: plot_curve(curve, ax=placement.ax))
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=200)
+
+
+def _with_text_cells(curve: "pd.DataFrame") -> "pd.DataFrame":
+    """The curve's `swaps` and `counts` hold tuples and dicts, which no sheet can."""
+    text = curve.assign(swaps=[", ".join(map(" -> ".join, swaps)) for swaps in curve["swaps"]])
+    if "counts" in curve:
+        text["counts"] = [", ".join(f"{k}={n}" for k, n in row.items()) for row in curve["counts"]]
+    return text

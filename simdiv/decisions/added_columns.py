@@ -1,0 +1,34 @@
+"""Adding a decision's columns to the user's own table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from simdiv.arrays import Array
+from simdiv.errors import listed, note
+from simdiv.labels import fold
+
+
+def add_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> dict[str, str]:
+    """Add columns without hiding any of the user's, and say what each has been called."""
+    taken = set(map(fold, table.columns))
+    names = {}
+    for wanted, column in columns.items():
+        name = wanted
+        while fold(name) in taken:
+            name = f"simdiv_{name}"
+        table.insert(table.shape[1], name, column)
+        names[wanted] = name
+    if renamed := [name for wanted, name in names.items() if name != wanted]:
+        note(
+            f"the sheet has columns named like those added, so the added ones are {listed(renamed)}"
+        )
+    return names
+
+
+def text_column(labels: Sequence[str], codes: Array) -> Any:
+    """The label of each code, which is missing for −1."""
+    return pd.Series(list(labels), dtype=None if labels else object).array.take(
+        codes, allow_fill=True
+    )

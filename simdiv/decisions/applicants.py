@@ -1,0 +1,134 @@
+"""A sheet's rows become applicants: their types, their scores, and who may take part."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.decisions.settings import DecisionSettings
+from simdiv.decisions.written_targets import WrittenTargets
+from simdiv.labels import fold
+from simdiv.sheets.people.categories import CategoryRules
+from simdiv.sheets.people.reading import People, PeopleColumns, ReadingRules
+from simdiv.sheets.people.statuses import Status
+from simdiv.sheets.people.summary_rows import RowOverrides
+from simdiv.sheets.reading import Dialect, open_sheet
+from simdiv.sheets.sheet import Sheet
+from simdiv.theory.weighted_sums import weighted_sum
+
+
+@frozen(eq=False, kw_only=True)
+class SheetApplicants:
+    """Arrays with an item for each person; or, in a market, for each application."""
+
+    people: People
+    rows: Ints
+    """Positions in the sheet."""
+    types: Ints
+    """By all the columns in use."""
+    statuses: Array
+    keys: Sequence[Floats]
+    """What the priority goes by, higher being better: the score or the rank, then tie-breakers."""
+    scores: Floats | None
+    """None if there are only ranks. Someone who is seated or has left may have NaN."""
+    min_score: float | None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def is_seated(self) -> Bools:
+        return np.asarray(self.statuses == Status.seated)
+
+    @cached_property
+    def is_below_minimum(self) -> Bools:
+        if self.min_score is None or self.scores is None:
+            return np.zeros(len(self), dtype=bool)
+        return self.scores < self.min_score
+
+    @cached_property
+    def takes_part(self) -> Bools:
+        """Who is seated, or may be selected."""
+        may_be_selected = (self.statuses == Status.applied) & ~self.is_below_minimum
+        return np.asarray(self.is_seated | may_be_selected)
+
+    @property
+    def counts_in_pool(self) -> Bools:
+        """Whom a "pool" target counts: the eligible, so that no refusal moves it."""
+        is_eligible = ~self.is_below_minimum
+        return is_eligible if is_eligible.any() else self.takes_part
+
+    def subset(self, which: Ints) -> "SheetApplicants":
+        return evolve(
+            self,
+            rows=self.rows[which],
+            types=self.types[which],
+            statuses=self.statuses[which],
+            keys=[key[which] for key in self.keys],
+            scores=None if self.scores is None else self.scores[which],
+        )
+
+    def with_numbers(self, columns: Sequence[Floats], are_ranks: bool) -> "SheetApplicants":
+        """With these as the score or the rank, and then its tie-breakers."""
+        if are_ranks:
+            return evolve(self, keys=[-column for column in columns], scores=None)
+        return evolve(self, keys=columns, scores=columns[0] if columns else None)
+
+
+def open_applicants(settings: DecisionSettings, wanted_columns: Sequence[str]) -> Sheet:
+    """Open the sheet. The names of the columns that are wanted help to find its header."""
+    dialect = Dialect(
+        sheet=settings.sheet,
+        encoding=settings.encoding,
+        delimiter=settings.delimiter,
+        decimal=settings.decimal,
+        header_row=settings.header_row,
+    )
+    return open_sheet(settings.table, dialect, [*wanted_columns, *settings.score_columns])
+
+
+def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> PeopleColumns:
+    names = settings.score_columns
+    needed = len(names) if settings.weights else 1
+    return PeopleColumns(
+        types=written.columns,
+        scores=names[:needed],
+        tie_breakers=names[needed:],
+        are_ranks=bool(settings.rank),
+        id=settings.id,
+        status=settings.status,
+    )
+
+
+def reading_rules(settings: DecisionSettings, written: WrittenTargets) -> ReadingRules:
+    categories = CategoryRules(
+        bands={fold(column): edges for column, edges in (settings.bands or {}).items()},
+        unstated=set(map(fold, settings.unstated)),
+    )
+    return ReadingRules(
+        missing=settings.missing,
+        overrides=RowOverrides(settings.skip_rows, settings.keep_rows),
+        categories=categories,
+        known_labels=written.labels,
+        offers_unstated=settings.accepts("unstated"),
+    )
+
+
+def applicants_in(people: People, settings: DecisionSettings) -> SheetApplicants:
+    """One for each usable row."""
+    columns = [people.numbers(name) for name in settings.score_columns]
+    if settings.weights:
+        people.sheet.note_mixed_scales(settings.score_columns)
+        columns = [weighted_sum(columns, settings.weights)]
+    unscored = SheetApplicants(
+        people=people,
+        rows=people.rows,
+        types=people.types,
+        statuses=people.row_kinds.statuses[people.rows],
+        keys=[],
+        scores=None,
+        min_score=settings.min_score,
+    )
+    return unscored.with_numbers(columns, are_ranks=bool(settings.rank))

@@ -1,0 +1,100 @@
+"""Telling which rows of a market's sheet are one applicant's, and that those rows agree."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_integer_dtype
+
+from simdiv.arrays import Bools, Ints
+from simdiv.errors import ErrorCollector, shown
+from simdiv.sheets.people.captions import plainly_captions
+from simdiv.sheets.people.ids import as_text, read_ids
+from simdiv.sheets.people.reading import PeopleReader
+from simdiv.sheets.people.summary_rows import RowOverrides
+from simdiv.sheets.sheet import Sheet
+
+NO_APPLICANT = -1
+_MOST_LISTED = 20
+
+
+class ApplicantRows:
+    """Rows with one ID are one applicant's. Applicants are numbered as they first appear."""
+
+    def __init__(self, reader: PeopleReader, id_column: int, overrides: RowOverrides) -> None:
+        self._reader = reader
+        self._sheet: Sheet = reader.sheet
+        self._id_column = id_column
+        self._overrides = overrides
+        self.applicant_of_row = _numbered_by_id(self._sheet.column(id_column))
+        self.is_skipped = np.isin(self._sheet.row_numbers, list(overrides.skip))
+        """The rows that the user has said are no applicant's."""
+
+    @property
+    def first_rows(self) -> Ints:
+        """By applicant."""
+        highest_so_far = np.maximum.accumulate(np.append(NO_APPLICANT, self.applicant_of_row))
+        return np.flatnonzero(self.applicant_of_row > highest_so_far[:-1])
+
+    def spread_types(self) -> None:
+        """An applicant's type need be written in only one of their rows. Fill in the others."""
+        for column in self._reader.type_columns:
+            if (is_empty := column.codes < 0).any():
+                column.codes[is_empty] = self._stated(column.codes, ~self.is_skipped)[is_empty]
+
+    def leave_out(self, is_summary: Bools) -> None:
+        """Give NO_APPLICANT to these rows, and number the applicants who remain."""
+        if is_summary.any():
+            self.applicant_of_row[~is_summary] = pd.factorize(self.applicant_of_row[~is_summary])[0]
+            self.applicant_of_row[is_summary] = NO_APPLICANT
+
+    def check_one_row_each(self, advice: str) -> None:
+        errors = ErrorCollector(self._sheet.name)
+        errors.hint = advice
+        rows = np.flatnonzero(self.applicant_of_row != NO_APPLICANT)
+        if len(rows) > self.applicant_of_row.max(initial=NO_APPLICANT) + 1:
+            read_ids(self._sheet, self._id_column, rows, errors)  # which lists the repeats
+            errors.report()
+
+    def check_types_agree(self) -> None:
+        is_applicant = self.applicant_of_row != NO_APPLICANT
+        for position, codes, _ in self._reader.type_columns:
+            differs = is_applicant & (codes != self._stated(codes, is_applicant))
+            column = shown(self._sheet.column(position).name)
+            for applicant in np.unique(self.applicant_of_row[differs])[:_MOST_LISTED]:
+                rows = self._sheet.rows(np.flatnonzero(self.applicant_of_row == applicant))
+                self._reader.errors.add(
+                    f"{rows}, column {column}: these rows are one applicant's, and give different "
+                    "types"
+                )
+
+    def read_ids(self, first_rows: Ints) -> "pd.Series[str]":
+        """By applicant. An ID such as "Oak total" is refused, even if its score looks ordinary."""
+        errors = self._reader.errors
+        was_sound = not errors
+        ids = read_ids(self._sheet, self._id_column, first_rows, errors)
+        for row in first_rows[plainly_captions(ids)][:_MOST_LISTED].tolist():
+            number = self._sheet.row_numbers[row]
+            if was_sound and number not in self._overrides.keep:
+                errors.add(
+                    f"{self._sheet.row(row)}: by its ID it is a total or the like. Set it aside "
+                    f"with --skip-rows {number}, or count it with --keep-rows {number}"
+                )
+        return ids
+
+    def _stated(self, codes: Ints, among: Bools) -> Ints:
+        """By row: a category that its applicant states in one of these rows, or else −1."""
+        by_applicant = np.full(len(codes), -1)
+        if among.all():
+            np.maximum.at(by_applicant, self.applicant_of_row, codes)
+        else:
+            np.maximum.at(by_applicant, self.applicant_of_row[among], codes[among])
+        return by_applicant[self.applicant_of_row]
+
+
+def _numbered_by_id(column: "pd.Series[Any]") -> Ints:
+    numbers, ids = pd.factorize(column, use_na_sentinel=False)
+    if is_integer_dtype(column):
+        return np.asarray(numbers)
+    # Cells that differ may be one ID, such as 7 and " 7".
+    return np.asarray(pd.factorize(as_text(pd.Series(ids)))[0][numbers])

@@ -1,0 +1,60 @@
+"""One policy in one market: the matching that it gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+from attrs import evolve, frozen
+
+from simdiv.arrays import Ints
+from simdiv.decisions.matching.institutions import Institutions
+from simdiv.decisions.matching.market_input import MarketInput
+from simdiv.decisions.ranking import RankedApplicants
+from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
+from simdiv.errors import InputError, at, collecting_notes, note
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+
+
+@frozen(eq=False, kw_only=True)
+class MarketRun:
+    policy: ConfiguredPlugin
+    """With the targets that it saw."""
+    ranked: RankedApplicants
+    """The live applications, by the policy's priority."""
+    outcome: MarketOutcome
+    matched: Ints
+    """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
+
+
+def run_policy(policy: ConfiguredPlugin, given: MarketInput) -> MarketRun:
+    common = given.common
+    with at(policy.label):
+        if len(given.lists.people.rows):
+            policy = common.with_targets(policy)
+            size = len(given.counted)
+            check_against_seats(
+                lambda seats: common.check(policy, seats, size), given.institutions, "the policy"
+            )
+        else:  # with nobody in the sheet, there are no columns to see and no labels to check
+            policy = evolve(policy, targets=common.targets)
+        ranked = given.ranked_for(policy)
+        outcome = run_mechanism(given.settings.mechanism, given.applications_in(ranked), policy)
+    matched = np.full(len(given.lists.first_rows), UNMATCHED)
+    has_place = outcome.matched != UNMATCHED
+    matched[given.counted[has_place]] = given.live[outcome.matched[has_place]]
+    return MarketRun(policy=policy, ranked=ranked, outcome=outcome, matched=matched)
+
+
+def check_against_seats(
+    check: Callable[[int], None], institutions: Institutions, what: str
+) -> None:
+    """Numbers must suit the largest institution. A smaller one does what its seats allow."""
+    seats = institutions.seats
+    check(max(int(seats.max()), 1))
+    smallest = int(np.where(seats > 0, seats, seats.max() + 1).argmin())
+    try:
+        with collecting_notes(quietly=True):
+            check(max(int(seats[smallest]), 1))
+    except InputError as error:
+        name = institutions.names[smallest]
+        note(f"{what} cannot be met in full at {name}: {str(error).lstrip('.')}")

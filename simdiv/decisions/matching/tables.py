@@ -1,0 +1,134 @@
+"""The four tables of a matching: `applicants`, `applications`, `institutions` and `measures`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simdiv.decisions.added_columns import add_columns, text_column
+from simdiv.decisions.explaining.matchings import OUTCOMES, ApplicationOutcomes
+from simdiv.decisions.explaining.reasons import REASONS
+from simdiv.decisions.matching.market_input import MarketInput
+from simdiv.decisions.matching.policy_run import MarketRun
+from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets.choosing import seatings
+from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
+from simdiv.engine.markets.measures import measure_matching
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
+from simdiv.sheets.dataframes import as_dataframe
+
+
+def users_table(given: MarketInput) -> pd.DataFrame:
+    """The sheet of applications, with IDs, types and names left as text."""
+    people = given.lists.people
+    text_columns = [*people.text_columns, *given.lists.list_columns]
+    return as_dataframe(people.sheet, text_columns, people.number_columns)
+
+
+def applicants_table(
+    table: pd.DataFrame, given: MarketInput, runs: Sequence[MarketRun]
+) -> pd.DataFrame:
+    run, *others = runs
+    lists = given.lists
+    id_column = lists.people.sheet.locate(given.settings.id)
+    applicants = table.iloc[lists.first_rows, [id_column]].reset_index(drop=True)
+    # UNMATCHED is −1, which picks the item that is added at the end.
+    institutions = np.append(lists.institutions, UNMATCHED)
+    choices = np.append(lists.choices, 0)
+    names = given.institutions.names
+    columns = {
+        "institution": text_column(names, institutions[run.matched]),
+        "choice": pd.arrays.IntegerArray(choices[run.matched], run.matched == UNMATCHED),
+    }
+    if run.policy.declared.seating:
+        columns["seat"] = seat_column(given, run)
+    for other in others:
+        columns[f"institution_{other.policy.label}"] = text_column(
+            names, institutions[other.matched]
+        )
+    add_columns(applicants, columns)
+    return applicants
+
+
+def seat_column(given: MarketInput, run: MarketRun) -> Any:
+    """By applicant: the kind of seat that they hold."""
+    applications, matched, _ = run.outcome
+    slots = np.sort(applications.slots[matched[matched != UNMATCHED]])
+    codes_by_label: dict[str, int] = {}
+    codes = np.full(len(given.lists.first_rows), -1)
+    for own_slots, seating in seatings(applications, run.policy.without_own_priority(), slots):
+        own_codes = [
+            codes_by_label.setdefault(label, len(codes_by_label)) for label in seating.labels
+        ]
+        applicants = given.counted[applications.slot_applicants[own_slots]]
+        codes[applicants] = np.array(own_codes)[seating.seats]
+    return text_column(list(codes_by_label), codes)
+
+
+def applications_table(
+    table: pd.DataFrame, given: MarketInput, explained: ApplicationOutcomes
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A row for each application, and the name that each added column has there."""
+    lists = given.lists
+    settings = given.settings
+    columns: dict[str, Any] = {}
+    if settings.choices:
+        # Each row is repeated for each choice, without the columns that were for one choice only.
+        spread_out = set(lists.list_columns)
+        columns["institution"] = text_column(given.institutions.names, lists.institutions)
+        columns["choice"] = lists.choices
+        if lists.per_choice:
+            spread_out |= set(lists.people.number_columns)
+            name = "rank" if settings.rank else "score"
+            columns[name] = lists.numbers_per_choice(settings.score_columns)
+        kept = [position for position in range(table.shape[1]) if position not in spread_out]
+        table = table.iloc[lists.rows, kept].reset_index(drop=True)
+    elif len(lists.rows) < len(table):
+        table = table.iloc[lists.rows].copy()
+    columns["outcome"] = text_column(OUTCOMES, explained.outcomes)
+    columns["reason"] = text_column(list(REASONS), explained.reasons)
+    columns["score_to_beat"] = explained.scores_to_beat
+    columns["tie_decided"] = explained.tie_decided
+    return table, add_columns(table, columns)
+
+
+def measured_tables(
+    given: MarketInput, runs: Sequence[MarketRun], indices: Sequence[ConfiguredPlugin]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`institutions`, under the policy that decided; and `measures`, with a row for each policy."""
+    applications = given.applications
+    by_merit = deferred_acceptance(applications, None)
+    choices = given.lists.choices[given.live]
+    measures = [measure_matching(applications, r.outcome, by_merit, choices, indices) for r in runs]
+    names = [*(index.label for index in indices), *MARKET_MEASURES]
+    rows = [
+        _row_of_measures(given, run) | {name: measured.runs[name] for name in names}
+        for run, measured in zip(runs, measures, strict=True)
+    ]
+    return _institutions_table(given, measures[0]), pd.DataFrame(rows)
+
+
+def _row_of_measures(given: MarketInput, run: MarketRun) -> dict[str, object]:
+    successful = run.outcome.matched[run.outcome.matched != UNMATCHED]
+    scores = given.applications.scores
+    has_mean = scores is not None and len(successful) > 0
+    return {
+        "policy": run.policy.label,
+        "selected": len(successful),
+        "vacant": int(given.institutions.seats.sum()) - len(successful),
+        "mean_score": np.asarray(scores)[successful].mean() if has_mean else np.nan,
+    }
+
+
+def _institutions_table(given: MarketInput, measured: MarketMeasures) -> pd.DataFrame:
+    names = given.institutions.names
+    targets = given.common.targets
+    institutions, rows = np.divmod(np.arange(len(names) * len(targets.rows)), len(targets.rows))
+    columns = {"institution": text_column(names, institutions)}
+    if targets.by_margins:
+        columns["attribute"] = text_column([column for column, _ in targets.rows], rows)
+    columns["type"] = text_column([category for _, category in targets.rows], rows)
+    columns |= {name: values.ravel() for name, values in measured.institutions.items()}
+    return pd.DataFrame(columns)

@@ -1,0 +1,99 @@
+"""The policies and the indices that a decision's settings name."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from attrs import evolve, frozen
+
+from simdiv import defaults
+from simdiv.decisions.settings import DecisionSettings
+from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
+from simdiv.errors import InputError, at, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.configuring import configure_one
+from simdiv.extension.hooks import PluginKind
+from simdiv.extension.market import MARKET_MEASURES
+from simdiv.extension.registry import Registry
+from simdiv.extension.sweeps import as_table
+from simdiv.labels import fold
+from simdiv.planning import plugins
+from simdiv.planning.common_targets import CommonTargets
+from simdiv.theory.target import Target
+
+_OTHER_COLUMNS = ("policy", "family", *RUN_MEASURES, *MARKET_MEASURES)
+
+
+@frozen(eq=False, kw_only=True)
+class DecisionPlugins:
+    policies: Sequence[ConfiguredPlugin]
+    """The one that decides, and then those of `against`."""
+    indices: Sequence[ConfiguredPlugin]
+    imports_own_modules: bool
+    """Whether a plugin file does. Those can be imported only until the decision is made."""
+
+
+@contextmanager
+def plugins_for(settings: DecisionSettings) -> Iterator[DecisionPlugins]:
+    files = [plugins.PluginFile.read(path) for path in settings.plugins]
+    with plugins.loaded(files) as registry:
+        yield DecisionPlugins(
+            policies=_policies(settings, registry),
+            indices=_indices(settings, registry),
+            imports_own_modules=any(file.modules for file in files),
+        )
+
+
+def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
+    """The policy and those of `against`, each as a table with its name and its options."""
+    default = defaults.POLICY if settings.margins is None else defaults.POLICY_UNDER_MARGINS
+    with at("policy"):
+        deciding = {"name": default} | (
+            {} if settings.policy is None else as_table(settings.policy)
+        )
+    with at("against"):
+        return [deciding, *_tables(settings.against)]
+
+
+def written_indices(settings: DecisionSettings) -> list[dict[str, Any]]:
+    with at("indices"):
+        return _tables(defaults.INDICES if settings.indices is None else settings.indices)
+
+
+def check_indices(
+    indices: Sequence[ConfiguredPlugin], common: CommonTargets, seats: int, pool_size: int
+) -> None:
+    scenario = common.scenario(seats, pool_size)
+    for index in indices:
+        for margin in common.targets.margins:
+            labels = margin.column.labels
+            with at(f"indices.{index.label}"):
+                index.check(evolve(scenario, labels=labels))
+                check_groups_stay_apart(index, seats, Target.of(labels, [1] * len(labels)))
+
+
+def _tables(written: Any) -> list[dict[str, Any]]:
+    return [as_table(item) for item in written]
+
+
+def _policies(settings: DecisionSettings, registry: Registry) -> list[ConfiguredPlugin]:
+    deciding, *others = written_policies(settings)
+    policies = [configure_one(PluginKind.policy, deciding, registry, folder=settings.folder)]
+    for written in others:
+        with at("against"):
+            policy = configure_one(PluginKind.policy, written, registry, folder=settings.folder)
+            if any(fold(policy.label) == fold(other.label) for other in policies):
+                raise InputError(f"two policies are called {shown(policy.label)}; give one a label")
+        policies.append(policy)
+    return policies
+
+
+def _indices(settings: DecisionSettings, registry: Registry) -> list[ConfiguredPlugin]:
+    indices: list[ConfiguredPlugin] = []
+    for written in written_indices(settings):
+        with at("indices"):
+            index = configure_one(PluginKind.index, written, registry, folder=settings.folder)
+            if index.label in (*_OTHER_COLUMNS, *(other.label for other in indices)):
+                raise InputError(f"the label {shown(index.label)} is taken; give it another")
+        indices.append(index)
+    return indices

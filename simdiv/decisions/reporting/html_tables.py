@@ -1,0 +1,47 @@
+"""Tables as the record's page takes them: every cell as text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from simdiv.labels import printable
+
+_MOST_ROWS_UNFOLDED = 2000
+_ROWS_IN_A_PART = 1000
+
+Columns = Sequence[tuple[str, "pd.Series[Any]"]]
+"""Each with its heading. Two may have the same."""
+
+
+class HtmlTable(NamedTuple):
+    headings: list[str]
+    are_numbers: list[bool]
+    rows: list[tuple[str, ...]]
+
+    @classmethod
+    def of_columns(cls, columns: Columns) -> "HtmlTable":
+        headings = [printable(heading) for heading, _ in columns]
+        are_numbers = [is_numeric_dtype(column) for _, column in columns]
+        cells = [_cells(column) for _, column in columns]
+        return cls(headings, are_numbers, list(zip(*cells, strict=True)))
+
+    @classmethod
+    def of_table(cls, table: pd.DataFrame, headings: Mapping[str, str]) -> "HtmlTable":
+        rounded = table.round({"entitlement": 2})
+        return cls.of_columns([(headings[str(name)], column) for name, column in rounded.items()])
+
+    @property
+    def fold(self) -> int:
+        """The rows in each part, or 0. A browser lays out only the parts that are open."""
+        return _ROWS_IN_A_PART if len(self.rows) > _MOST_ROWS_UNFOLDED else 0
+
+
+def _cells(column: "pd.Series[Any]") -> list[str]:
+    values = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return ["" if is_missing else _cell(value) for value, is_missing in values]
+
+
+def _cell(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else printable(str(value))

@@ -1,0 +1,240 @@
+"""The report of a matching."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simdiv.arrays import Array, Ints
+from simdiv.decisions.explaining.matchings import OUTCOMES
+from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
+from simdiv.decisions.matching.deciding import MatchingDecision
+from simdiv.decisions.matching.tables import seat_column
+from simdiv.decisions.reporting import rules
+from simdiv.decisions.reporting.html_tables import HtmlTable
+from simdiv.decisions.reporting.report import RecordSections, Report
+from simdiv.errors import counted
+
+_MOST_TYPES_SHOWN = 8
+_NO_APPLICATION = -1
+_MECHANISMS = {
+    "deferred_acceptance": (
+        "By deferred acceptance, everyone applies to their first choice. Each institution holds "
+        "those whom its rule selects, and turns down the others, who apply to their next choice. "
+        "Someone held may lose the place to a later applicant. When nobody is left to apply, all "
+        "are final."
+    ),
+    "immediate_acceptance": (
+        "Everyone applies to their first choice, and each institution accepts for good those whom "
+        "its rule selects. The others apply to their next choice, for any seats that are left, and "
+        "so on."
+    ),
+}
+_HEADINGS = {
+    "institution": "Institution",
+    "attribute": "Column",
+    "type": "Group",
+    "seats": "Seats",
+    "entitlement": "Seats due",
+    "selected": "Matched",
+    "cutoff": "Lowest score matched",
+}
+
+
+class MatchingReport(Report[MatchingDecision]):
+    is_matching = True
+    most_rows_shown = 60
+
+    def summary_tables(self) -> dict[str, pd.DataFrame]:
+        """A row for each institution, with a column for each type if there are only a few."""
+        given = self.decision.given
+        targets = given.common.targets
+        counts = self.decision.tables["institutions"]["selected"].to_numpy()
+        counts = counts.reshape(-1, len(targets.rows))
+        in_first_column = counts[:, : len(targets.margins[0].column.labels)]
+        table = pd.DataFrame(
+            {
+                "institution": given.institutions.names,
+                "seats": given.institutions.seats,
+                "matched": in_first_column.sum(axis=1),
+            }
+        )
+        if 1 < len(targets.rows) <= _MOST_TYPES_SHOWN:
+            has_several = len(targets.margins) > 1
+            names = [
+                f"{column}: {label}" if has_several else label for column, label in targets.rows
+            ]
+            table = pd.concat([table, pd.DataFrame(counts, columns=names)], axis=1)
+        return {"institution": table}
+
+    def summary_lines(self) -> list[str]:
+        return [self._outcome(), *self._gains_and_losses(), *self.index_lines()]
+
+    def record_sections(self) -> RecordSections:
+        decision = self.decision
+        institutions = decision.tables["institutions"].dropna(axis=1, how="all")
+        reasons = self._reasons()
+        counts = np.bincount(reasons[reasons != NO_REASON], minlength=len(REASONS))
+        return RecordSections(
+            outcome=[self._outcome()],
+            summaries={"By institution": HtmlTable.of_table(institutions, _HEADINGS)},
+            rule=list(self._rule()),
+            costs=list(self._gains_and_losses()),
+            reason_counts={name: counts[code] for name, code in CODE.items() if counts[code]},
+            people=self._people(reasons),
+        )
+
+    def _outcome(self) -> str:
+        row = self.decision.tables["measures"].iloc[0]
+        applicants = counted(len(self.decision.given.counted), "applicant")
+        vacant = counted(row["vacant"], "seat")
+        text = f"{row['selected']:,} of {applicants} are matched, with {vacant} left vacant."
+        if row["selected"]:
+            text += f" {self._choices(row)}"
+        if others := len(self.decision.tables["applicants"]) - len(self.decision.given.counted):
+            text += (
+                f" That leaves out {others:,} who are not eligible, or whose rows are incomplete."
+            )
+        return text
+
+    def _gains_and_losses(self) -> Iterator[str]:
+        deciding, *others = self.decision.tables["measures"].to_dict("records")
+        if deciding["selected"]:
+            against = "That is against deferred acceptance by priority alone."
+            yield f"{self._against_merit(deciding)} {against}"
+        first_run, *other_runs = self.decision.runs
+        for run, row in zip(other_runs, others, strict=True):
+            changed = np.count_nonzero(run.matched != first_run.matched)
+            text = (
+                f"The rule {rules.quoted(row['policy'])} would match {row['selected']:,}, and "
+                f"change the outcome for {changed:,}."
+            )
+            yield (
+                f"{text} {self._choices(row)} {self._against_merit(row)}"
+                if row["selected"]
+                else text
+            )
+
+    def _choices(self, row: Mapping[Any, Any] | pd.Series) -> str:
+        first = self._number(row["first_choice"])
+        return f"First choices: {first:,}. Mean choice: {row['mean_choice']:.3g}."
+
+    def _against_merit(self, row: Mapping[Any, Any]) -> str:
+        better = self._number(row["better_off"])
+        worse = self._number(row["worse_off"])
+        return f"Better off: {better:,}. Worse off: {worse:,}."
+
+    def _number(self, share: float) -> int:
+        """Of applicants."""
+        return round(share * len(self.decision.given.counted))
+
+    def _rule(self) -> Iterator[str]:
+        given = self.decision.given
+        settings = given.settings
+        policy = self.decision.policies[0]
+        yield _MECHANISMS[settings.mechanism]
+        if not policy.declared.draws_order:
+            yield from rules.priority(settings, self._score_headings())
+        yield from rules.eligibility(settings, len(given.applications.seated))
+        # Within one type, a policy that fills its seats in order of priority is merit.
+        is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
+        if not given.written.columns and is_merit_on_one_type and not policy.sees.priority:
+            yield "Each institution selects by priority alone."
+            return
+        introduction = "Each institution selects by the following rule."
+        if policy.declared.needs_target and policy.targets is given.common.targets:
+            introduction += f" {rules.groups(policy.targets)} Its target is the seats due above."
+        yield introduction
+        largest = int(given.institutions.seats.max())
+        yield from rules.policy(
+            policy, given.common.scenario(largest, len(given.counted), policy.targets)
+        )
+        if callable(policy.declared.rule) and given.institutions.seats.min() < largest:
+            yield (
+                "Any numbers of seats that follow from shares are those of the largest "
+                "institution. At the others, a share is of that institution's seats."
+            )
+
+    def _score_headings(self) -> list[str]:
+        columns = self.decision.settings.score_columns
+        if self.decision.given.lists.per_choice:
+            return [f"{columns[0]} to {columns[-1]}"]
+        return columns
+
+    def _reasons(self) -> Array:
+        """By application, with a reason for the successful ones too."""
+        explained = self.decision.explained
+        has_won = (explained.outcomes == OUTCOMES.index("matched")) & (
+            explained.reasons == NO_REASON
+        )
+        return np.where(has_won, CODE["matched"], explained.reasons)
+
+    def _people(self, reasons: Array) -> HtmlTable:
+        """Each applicant's list, down to their match. An empty list has a line too."""
+        given = self.decision.given
+        lists = given.lists
+        explained = self.decision.explained
+        applicants, applications = self._lines(reasons)
+        rows = lists.first_rows[applicants]
+        has_application = applications != _NO_APPLICATION
+        rows[has_application] = lists.rows[applications[has_application]]
+
+        def by_line(by_application: Any) -> "pd.Series[Any]":
+            return pd.Series(pd.array(by_application).take(applications, allow_fill=True))
+
+        line_reasons = reasons_for_exclusion(lists.people.row_kinds)[rows]
+        line_reasons[has_application] = reasons[applications[has_application]]
+        titles = np.array([*(reason.title for reason in REASONS.values()), "Listed no institution"])
+        is_tie = pd.Series(np.where(explained.tie_decided, "Yes", ""), dtype=object)
+        columns = [
+            ("Row", pd.Series(lists.people.sheet.row_numbers[rows])),
+            (str(given.settings.id), lists.ids.iloc[applicants]),
+            ("Group", self._groups().iloc[rows]),
+            ("Choice", by_line(lists.choices)),
+            ("Institution", by_line(np.array(given.institutions.names)[lists.institutions])),
+            *((heading, by_line(scores)) for heading, scores in self._scores()),
+            ("Reason", pd.Series(titles[line_reasons])),  # where NO_REASON picks the last
+            ("Category of seat", self._seats(applicants, applications)),
+            ("Decided by a tie", by_line(is_tie.where(explained.tie_decided).to_numpy())),
+            ("Score to beat", by_line(explained.scores_to_beat)),
+        ]
+        return HtmlTable.of_columns([each for each in columns if each[1].notna().any()])
+
+    def _lines(self, reasons: Array) -> tuple[Ints, Ints]:
+        """The applicant and the application of each line, list by list."""
+        lists = self.decision.given.lists
+        shown = np.flatnonzero(reasons != NO_REASON)
+        without_list = np.setdiff1d(np.arange(len(lists.first_rows)), lists.applicants)
+        applicants = np.append(lists.applicants[shown], without_list)
+        applications = np.append(shown, np.full(len(without_list), _NO_APPLICATION))
+        choices = np.append(lists.choices[shown], np.zeros(len(without_list)))
+        order = np.lexsort((choices, applicants))
+        return applicants[order], applications[order]
+
+    def _groups(self) -> "pd.Series[Any]":
+        """By row of the sheet."""
+        given = self.decision.given
+        people = given.lists.people
+        groups = np.full(len(people.sheet.frame), None)
+        if given.written.columns:
+            groups[people.rows] = np.array(given.common.types.labels)[people.types]
+        return pd.Series(groups)
+
+    def _scores(self) -> Iterator[tuple[str, Array]]:
+        """Each column of scores or ranks with its heading, by application."""
+        lists = self.decision.given.lists
+        names = self.decision.settings.score_columns
+        if lists.per_choice:
+            yield self._score_headings()[0], lists.numbers_per_choice(names)
+            return
+        for name in names:
+            yield name, lists.people.number_columns[lists.people.sheet.locate(name)][lists.rows]
+
+    def _seats(self, applicants: Ints, applications: Ints) -> "pd.Series[Any]":
+        """By line: the kind of seat, on the line of the successful application."""
+        run = self.decision.runs[0]
+        if not run.policy.declared.seating:
+            return pd.Series([], dtype=object)
+        seats = pd.Series(seat_column(self.decision.given, run)[applicants])
+        return seats.where(run.matched[applicants] == applications)

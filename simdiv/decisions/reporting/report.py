@@ -1,0 +1,126 @@
+"""What every decision's report has: a summary, the files that it saves, and the record."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import ClassVar, Generic, TypeVar
+
+import pandas as pd
+from attrs import frozen
+
+from simdiv.decisions.decision import Decision
+from simdiv.decisions.explaining.reasons import REASONS
+from simdiv.decisions.reporting import provenance
+from simdiv.decisions.reporting.html_tables import HtmlTable
+from simdiv.errors import InputError
+from simdiv.labels import printable
+from simdiv.sheets.files import output
+from simdiv.sheets.writing import SUFFIXES, write_tables
+
+_Decision = TypeVar("_Decision", bound=Decision)
+
+
+@frozen(kw_only=True)
+class RecordSections:
+    """The parts of the record that differ between a selection and a matching."""
+
+    outcome: Sequence[str]
+    summaries: Mapping[str, HtmlTable]
+    """By title."""
+    rule: Sequence[str]
+    costs: Sequence[str]
+    reason_counts: Mapping[str, int]
+    people: HtmlTable
+    found_no_tie: bool = False
+    next_in: HtmlTable | None = None
+
+
+class Report(ABC, Generic[_Decision]):
+    """A decision as people read it and save it."""
+
+    is_matching: ClassVar[bool]
+    most_rows_shown: ClassVar[int | None] = None
+    """Of a summary table, in a terminal."""
+
+    def __init__(self, decision: _Decision) -> None:
+        self.decision = decision
+
+    @abstractmethod
+    def summary_tables(self) -> dict[str, pd.DataFrame]:
+        """The few small tables that a terminal shows."""
+
+    @abstractmethod
+    def summary_lines(self) -> list[str]:
+        """The sentences under them."""
+
+    @abstractmethod
+    def record_sections(self) -> RecordSections: ...
+
+    def applicants_as_text(self) -> pd.DataFrame:
+        """The table `applicants`, for a CSV file."""
+        return self.decision.tables["applicants"]
+
+    def as_text(self) -> str:
+        tables = self.summary_tables().values()
+        texts = [table.to_string(index=False, max_rows=self.most_rows_shown) for table in tables]
+        return "\n".join(["\n\n".join(texts), *self.summary_lines()])
+
+    def save(self, path: Path) -> None:
+        """In the form that the file's suffix asks for."""
+        suffix = path.suffix.lower()
+        if suffix in (".html", ".htm"):
+            page = self._record(path.parent)
+            with output(path, *self.decision.inputs) as draft:
+                draft.write_text(page, encoding="utf-8", errors="replace")
+        elif suffix in SUFFIXES:
+            write_tables(path, self._tables_for(path), *self.decision.inputs)
+        else:
+            raise InputError(f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet or .html")
+
+    def index_lines(self) -> Iterator[str]:
+        """A line for each policy, if the user named any indices."""
+        decision = self.decision
+        if not decision.settings.indices:
+            return
+        for row in decision.tables["measures"].to_dict("records"):
+            values = []
+            for label in (index.label for index in decision.indices):
+                values.append(
+                    f"{label} {'missing' if pd.isna(row[label]) else f'{row[label]:.6g}'}"
+                )
+            yield f"Diversity under {row['policy']}: {', '.join(values)}."
+
+    def _tables_for(self, path: Path) -> dict[str, pd.DataFrame]:
+        suffix = path.suffix.lower()
+        tables = dict(self.decision.tables)
+        if suffix in (".csv", ".tsv"):
+            tables["applicants"] = self.applicants_as_text()
+        if any(name is not None for name in tables["applicants"].index.names):  # IDs, perhaps
+            tables["applicants"] = tables["applicants"].reset_index(allow_duplicates=True)
+        if suffix == ".xlsx":
+            tables["record"] = provenance.as_table(self.decision, path.parent)
+        return tables
+
+    def _record(self, folder: Path) -> str:
+        from simdiv.analysis import templates
+
+        decision = self.decision
+        sections = self.record_sections()
+        counts = sections.reason_counts
+        reasons = [
+            (reason.title, reason.meaning(self.is_matching), counts[name])
+            for name, reason in REASONS.items()
+            if name in counts
+        ]
+        return templates.render(
+            "decisions/reporting/record.html.jinja",
+            record=sections,
+            is_matching=self.is_matching,
+            command=decision.settings.command,
+            source=printable(decision.sheet.path.name) if decision.sheet.path else "a table",
+            indices=list(self.index_lines()),
+            notes=[printable(text) for text in decision.notes],
+            reasons=reasons,
+            settings=provenance.settings_as_toml(decision, folder),
+            facts=provenance.facts(decision, folder),
+        )

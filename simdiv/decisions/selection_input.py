@@ -1,0 +1,132 @@
+"""From settings to a sheet's applicants in priority order, with the seats and the targets."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from simdiv.arrays import Bools, Ints
+from simdiv.decisions.applicants import (
+    SheetApplicants,
+    applicants_in,
+    columns_to_read,
+    open_applicants,
+    reading_rules,
+)
+from simdiv.decisions.lotteries import tie_order_of_people
+from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
+from simdiv.decisions.settings import SelectSettings
+from simdiv.decisions.targets import DecisionTargets
+from simdiv.decisions.unstated import TargetsWithUnstated
+from simdiv.decisions.written_targets import WrittenTargets, read_targets
+from simdiv.errors import InputError, at, counted
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning.target_sets import check_bounds
+from simdiv.sheets.people.reading import People, read_people
+from simdiv.sheets.people.statuses import Status
+from simdiv.theory.target import Target
+
+
+@frozen(eq=False, kw_only=True)
+class SelectionInput:
+    """All that a policy needs to select from one sheet. Arrays are in the order of `ranked`."""
+
+    settings: SelectSettings
+    seats: int
+    written: WrittenTargets
+    targets: DecisionTargets
+    ranked: RankedApplicants
+
+    @property
+    def people(self) -> People:
+        return self.ranked.applicants.people
+
+    @property
+    def shares(self) -> Target:
+        """What a "pool" target stands for."""
+        return self.targets.shares
+
+    @cached_property
+    def common(self) -> CommonTargets:
+        """The targets that every policy is measured on."""
+        return self.targets.given_merit(self.counts(self.by_merit))
+
+    @cached_property
+    def by_merit(self) -> Bools:
+        """Whom pure merit selects: the seated, and the best of the others."""
+        is_seated = self.ranked.is_seated
+        free_seats = self.seats - np.count_nonzero(is_seated)
+        selected = is_seated.copy()
+        selected[np.flatnonzero(~is_seated[: self.seats])[:free_seats]] = True
+        return selected
+
+    @cached_property
+    def is_unstated(self) -> Bools:
+        """Those whom merit alone selects or turns down."""
+        if not self.targets.is_unstated.any():
+            return np.zeros(len(self.ranked), dtype=bool)
+        return self.targets.is_unstated[self.ranked.types]
+
+    @cached_property
+    def is_settled(self) -> Bools:
+        """Those who are in, whatever the target."""
+        return self.ranked.is_seated | (self.is_unstated & self.by_merit)
+
+    @cached_property
+    def is_competing(self) -> Bools:
+        """Those among whom the target decides."""
+        return ~(self.ranked.is_seated | self.is_unstated)
+
+    def counts(self, who: Bools) -> Ints:
+        """(1, types)"""
+        return np.bincount(self.ranked.types[who], minlength=len(self.shares.labels))[None]
+
+    def ranked_by(self, priority: ConfiguredPlugin) -> RankedApplicants:
+        return rank_by_priority(self.ranked, priority, self.targets.types, self.settings.seed)
+
+    def later_round(self, positions: Ints, is_seated: Bools) -> "SelectionInput":
+        """As if all but those at these positions had declined, and some of those were seated."""
+        statuses = np.where(is_seated, Status.seated, Status.applied)
+        return evolve(self, ranked=self.ranked.only(positions, statuses))
+
+
+def selection_input(
+    settings: SelectSettings, policies: Sequence[ConfiguredPlugin] = ()
+) -> SelectionInput:
+    """Read the sheet, rank its applicants, and resolve the targets against their types."""
+    assert settings.seats is not None
+    written = read_targets(settings, policies)
+    sheet = open_applicants(settings, written.columns)
+    people = read_people(
+        sheet, columns_to_read(settings, written), reading_rules(settings, written)
+    )
+    applicants = applicants_in(people, settings)
+    _check_there_is_a_selection(applicants, settings.seats)
+    ranked = rank(applicants, tie_order_of_people(people, settings), settings)
+
+    pool = np.bincount(applicants.types[applicants.counts_in_pool], minlength=len(people.labels))
+    if settings.unstated and settings.has_target:
+        targets: DecisionTargets = TargetsWithUnstated(
+            settings, written, people, pool, settings.seats
+        )
+    else:
+        targets = DecisionTargets(settings, written, people, pool)
+    given = SelectionInput(
+        settings=settings, seats=settings.seats, written=written, targets=targets, ranked=ranked
+    )
+    common = given.common
+    with at("margins"):
+        check_bounds(common.targets, settings.seats)
+    return given
+
+
+def _check_there_is_a_selection(applicants: SheetApplicants, seats: int) -> None:
+    sheet = applicants.people.sheet
+    seated_rows = applicants.rows[applicants.is_seated]
+    if len(seated_rows) > seats:
+        too_many = f"{len(seated_rows):,} people are seated, and there are {counted(seats, 'seat')}"
+        raise InputError(f"{sheet.name}: {too_many}: {sheet.rows(seated_rows)}")
+    if not applicants.takes_part.any():
+        raise InputError(f"{sheet.name}: everyone has left, is ineligible, or is below min_score")
