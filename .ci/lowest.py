@@ -6,4 +6,5 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["dask"]:
-    print(re.sub(r"(\[.*\])?>=", "==", requirement))
+    without_upper_bound = re.sub(r",\s*<.*", "", requirement)
+    print(re.sub(r"(\[.*\])?>=", "==", without_upper_bound))

@@ -140,7 +140,7 @@ class Trial:
         question = self._question(pool, seats, seated, policy)
         self._clock.loose_ends += 1
         if self._clock.active_process:
-            self._clock.questions.append(question)
+            self._clock.requests.append(question)
         return question
 
     def run(
@@ -198,7 +198,7 @@ class Trial:
         counts = np.empty(len(self.labels), dtype=np.int64)
         counts[:] = seated
         return SelectionRequest(
-            self._clock, pool, seats, counts, self._shares, policy and policy._entry
+            self._clock, pool, seats, counts, self._shares, policy._entry if policy else None
         )
 
 

@@ -1,8 +1,7 @@
 """How a trial waits for its policy, so that many trials can be answered together."""
 
-import heapq
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import simpy
 from simpy.core import EmptySchedule
@@ -10,63 +9,75 @@ from simpy.events import URGENT
 
 from simdiv.arrays import Ints
 from simdiv.extension.pool import Pool
+from simdiv.extension.simpy_internals import schedule_at, succeed_at_once
 from simdiv.theory.target import Target
+
+if TYPE_CHECKING:
+    from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
 class PausableEnvironment(simpy.Environment):
-    """A SimPy environment that can be left while one of its processes waits for a selection."""
+    """A SimPy environment that pauses while one of its processes waits for a selection."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.questions: list[SelectionRequest] = []
+        self.requests: list[SelectionRequest] = []
+        """The selections that its processes are waiting for, oldest first."""
         self.loose_ends = 0
         """Calls of `ask` and `run` that nobody has yielded, and that would fail in silence."""
-
-    def fire_at(self, event: simpy.Event, time: float, priority: int) -> None:
-        """As a timeout schedules itself, but at a time that no addition has rounded."""
-        event._ok, event._value = True, None
-        heapq.heappush(self._queue, (time, priority, next(self._eid), event))  # type: ignore[misc]
 
     def advance(
         self, until: float | simpy.Event | None
     ) -> Generator["SelectionRequest", Ints, None]:
-        """Like `run`, but it yields each question, and takes the answer before anything else."""
+        """Like `run`, but yield each request, and deliver its answer before any other event."""
         self.loose_ends -= 1
-        end = until if isinstance(until, simpy.Event) else simpy.Event(self)
-        if end is not until and until is not None:
-            if not until >= self.now:  # type: ignore[operator]
-                raise ValueError(f"until = {until} is before the present time, {self.now}")
-            self.fire_at(end, until, URGENT)  # type: ignore[arg-type]
-        step, questions = self.step, self.questions
+        end = self._end_event(until)
+        step = self.step
+        requests = self.requests
         try:
-            while end.callbacks is not None:
+            while end.callbacks is not None:  # `not end.processed`, without a call for each event
                 step()
-                while questions:
-                    question = questions.pop(0)
-                    question.answer((yield question))
+                while requests:
+                    request = requests.pop(0)
+                    positions = yield request
+                    succeed_at_once(request, positions)
         except EmptySchedule:
             return
 
+    def _end_event(self, until: float | simpy.Event | None) -> simpy.Event:
+        """The event that stops the run. Without `until`, it is one that never happens."""
+        if isinstance(until, simpy.Event):
+            return until
+        end = simpy.Event(self)
+        if until is not None:
+            if not until >= self.now:  # which refuses NaN too
+                raise ValueError(f"until = {until} is before the present time, {self.now}")
+            schedule_at(end, until, URGENT)
+        return end
+
 
 class SelectionRequest(simpy.Event):
-    """Made by `Trial.ask`. Its value is the positions that the policy selects."""
+    """A request that a policy fill some seats, as `Trial.ask` makes it.
+
+    The value of the event is the positions in `pool` that the policy selects.
+    """
 
     def __init__(
         self,
-        clock: PausableEnvironment,
+        env: PausableEnvironment,
         pool: Pool,
         seats: int,
         seated: Ints,
         shares: Target,
-        policy: Any,
+        policy: "ConfiguredPlugin | None",
     ) -> None:
-        super().__init__(clock)
-        self.clock, self.pool, self.seats, self.seated = clock, pool, seats, seated
-        self.shares, self.policy = shares, policy
-
-    def answer(self, positions: Ints) -> None:
-        """Resume whoever waits, as `Environment.step` would, but ahead of every other event."""
-        self._ok, self._value = True, positions
-        callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
-        for callback in callbacks:
-            callback(self)
+        super().__init__(env)
+        self.clock = env
+        self.pool = pool
+        self.seats = seats
+        self.seated = seated
+        """How many of each type already have a seat."""
+        self.shares = shares
+        """What a "pool" target stands for."""
+        self.policy = policy
+        """The policy that is to answer, if not the trial's own."""

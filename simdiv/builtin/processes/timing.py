@@ -14,7 +14,8 @@ from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.options import Between
 from simdiv.extension.process import Outcome
-from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
+from simdiv.extension.simpy_environment import SelectionRequest
+from simdiv.extension.simpy_internals import schedule_at
 
 Time = Annotated[float, Between(0, 1e15)]
 Interval = Annotated[float, Between(1e-12, 1e15)]
@@ -33,11 +34,10 @@ class OrderedTimeout(simpy.Event):
 
     def __init__(self, env: simpy.Environment, delay: float, turn: int) -> None:
         super().__init__(env)
-        assert isinstance(env, PausableEnvironment)
         now = env.now
         as_written = round(delay, _PLACES) == delay and round(now, _PLACES) == now
         time = round(now + delay, _PLACES) if as_written else now + delay
-        env.fire_at(self, time, NORMAL + 1 + turn)
+        schedule_at(self, time, NORMAL + 1 + turn)
 
 
 def after(times: Floats, delays: Floats) -> Floats:
