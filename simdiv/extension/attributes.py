@@ -1,4 +1,4 @@
-"""What a plugin sees of the columns that types are made of."""
+"""What a plugin sees of the columns that types are made of, and of each column's target."""
 
 from collections.abc import Sequence
 
@@ -12,49 +12,108 @@ from simdiv.theory.target_set import Column, TargetSet
 
 @frozen(eq=False)
 class Attribute:
-    """One column, such as region."""
+    """One of the columns that types are made of, such as the region in "female/north".
+
+    labels: the names of the column's categories, such as "north" and "south".
+    categories: each applicant's category, as an index into `labels`.
+    of_types: each type's category, as an index into `labels`.
+    """
 
     labels: tuple[str, ...]
-    """Of its categories."""
     categories: Ints = field(converter=read_only)
-    """Each applicant's index into `labels`."""
     of_types: Ints = field(converter=read_only, factory=lambda: np.empty(0, dtype=np.int64))
-    """Each type's index into `labels`."""
 
 
 @frozen(eq=False)
 class Margin:
-    """One column's target. Counts are by category, and of the whole group, seated included."""
+    """The target for one column, such as region, in seats.
+
+    labels: the names of the column's categories.
+    of_types: each type's category, as an index into `labels`.
+    reserves: the fewest seats that each category should have.
+    quotas: the most seats that each category should have.
+    entitlements: each category's target share, times the size of the group.
+    seated: how many of each category already have a seat.
+
+    Reserves, quotas and entitlements are for the whole group, which includes those already seated.
+    In a `Batch`, they and `seated` have a row for each pool.
+    """
 
     labels: tuple[str, ...]
     of_types: Ints = field(converter=read_only)
-    """Each type's index into `labels`."""
     reserves: Ints = field(converter=read_only)
     quotas: Ints = field(converter=read_only)
     entitlements: Floats = field(converter=read_only)
     seated: Ints = field(converter=read_only)
 
     def _row(self, row: int) -> "Margin":
-        counts = self.reserves, self.quotas, self.entitlements, self.seated
-        return Margin(self.labels, self.of_types, *(each[row] for each in counts))
+        """The margin of one pool of a batch."""
+        return Margin(
+            labels=self.labels,
+            of_types=self.of_types,
+            reserves=self.reserves[row],
+            quotas=self.quotas[row],
+            entitlements=self.entitlements[row],
+            seated=self.seated[row],
+        )
 
 
 def attributes_of(columns: Sequence[Column], types: Array) -> dict[str, Attribute]:
+    """Each column by name, with the categories of applicants who have these types."""
     attributes = {}
     for column in columns:
         of_types = np.arange(len(column.labels)) if column.of_types is None else column.of_types
-        attributes[column.name] = Attribute(column.labels, column.of(types), of_types)
+        attributes[column.name] = Attribute(
+            labels=column.labels, categories=column.of(types), of_types=of_types
+        )
     return attributes
 
 
 def margins_of(
-    targets: TargetSet, pool: Target, available: Ints, seats: int | Ints, seated: Ints
+    targets: TargetSet, *, pool_shares: Target, available: Ints, seats: int | Ints, seated: Ints
 ) -> dict[str, Margin]:
-    """Counts are (pools, the goal's types)."""
-    found, sizes = {}, seated.sum(axis=1, keepdims=True) + seats
-    for margin in targets.margins:
-        column, held = margin.column, margin.column.totals(seated)
-        target, low, high = margin.limits(pool, column.totals(available), seats, held)
-        of_types, due = column.of(np.arange(len(targets.labels))), target.entitlements(sizes).values
-        found[column.name] = Margin(column.labels, of_types, low, high, due, held)
-    return found
+    """Each column's target by name, for many pools.
+
+    `available` and `seated` are (pools, types), with the types of `targets`.
+    """
+    group_sizes = seated.sum(axis=1, keepdims=True) + seats
+    every_type = np.arange(len(targets.labels))
+    margins = {}
+    for column_target in targets.margins:
+        column = column_target.column
+        seated_by_category = column.totals(seated)
+        target, reserves, quotas = column_target.limits(
+            pool_shares, column.totals(available), seats, seated_by_category
+        )
+        margins[column.name] = Margin(
+            labels=column.labels,
+            of_types=column.of(every_type),
+            reserves=reserves,
+            quotas=quotas,
+            entitlements=target.entitlements(group_sizes).values,
+            seated=seated_by_category,
+        )
+    return margins
+
+
+def margins_without_scarcity(targets: TargetSet, shares: Target, seats: int) -> dict[str, Margin]:
+    """Each column's target by name, for one group, if any category could fill every seat.
+
+    `shares` is what a "pool" target stands for. It has the population's types, as do the margins.
+    """
+    every_type = np.arange(len(shares.labels))
+    margins = {}
+    for column_target in targets.margins:
+        column = column_target.column
+        nobody = np.zeros((1, len(column.labels)), dtype=np.int64)  # (one pool, categories)
+        plenty = nobody + seats
+        target, reserves, quotas = column_target.limits(targets.pool(shares), plenty, seats, nobody)
+        margins[column.name] = Margin(
+            labels=column.labels,
+            of_types=column.after(targets.types).of(every_type),
+            reserves=reserves[0],
+            quotas=quotas[0],
+            entitlements=target.entitlements(seats).values[0],
+            seated=nobody[0],
+        )
+    return margins

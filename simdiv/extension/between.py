@@ -14,13 +14,12 @@ from simdiv.errors import InputError, shown
 class Between:
     """The range of a numeric option, as in `Annotated[float, Between(0, 1)]`.
 
-    Both ends are included.
+    low: the smallest value allowed.
+    high: the largest value allowed.
     """
 
     low: float = -math.inf
-    """The smallest value allowed."""
     high: float = math.inf
-    """The largest value allowed."""
 
     def check(self, value: float) -> None:
         """Raise `InputError` if the value is outside the range."""

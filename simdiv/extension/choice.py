@@ -12,24 +12,35 @@ from simdiv.theory.target_set import Column
 
 @frozen(eq=False, kw_only=True)
 class Choice:
-    """A pool, and who was selected from it. Applicants are on the last axis, in priority order.
+    """What a metric is given: a pool of applicants, and who was selected from it.
 
-    A metric marked `@simdiv.batched` gets arrays with a row for each pool.
+    labels: the names of the types.
+    seats: how many seats there were to fill.
+    types: each applicant's type, as an index into `labels`.
+    scores: each applicant's score, as the institution saw it.
+    true_scores: each applicant's score, without any bias or noise from the priority.
+    selected: for each applicant, whether they were selected.
+    has_pool: False for a standing body, such as `turnover`'s. The arrays then hold its members
+        alone, and nobody who was turned down.
+    attributes: every column of the population, by name, whether or not it has a target.
+
+    Arrays are read-only, with applicants on the last axis, in priority order. For a metric marked
+    `@simdiv.batched`, they have a row for each pool.
     """
 
     labels: tuple[str, ...]
     seats: int
     types: Ints = field(converter=read_only)
     scores: Floats = field(converter=read_only)
-    """As the institution saw them."""
     true_scores: Floats = field(converter=read_only)
     selected: Bools = field(converter=read_only)
     has_pool: bool
-    """False for a standing body: the arrays then hold its members alone."""
     _columns: Sequence[Column] = field(default=(), repr=False)
     _all_types: Ints | None = field(default=None, repr=False)
+    """Each applicant's type in the population, which may be finer than the target's types."""
 
     @cached_property
     def attributes(self) -> Mapping[str, Attribute]:
-        """Every column of the population, by name, whether or not it has a target."""
-        return {} if self._all_types is None else attributes_of(self._columns, self._all_types)
+        if self._all_types is None:
+            return {}
+        return attributes_of(self._columns, self._all_types)

@@ -9,10 +9,21 @@ from simdiv.arrays import Floats, Ints, read_only
 from simdiv.errors import InputError
 from simdiv.theory.target import Target
 
+_ROUNDING_PER_MEMBER = 1e-14
+
 
 @frozen(eq=False)
 class Composition:
-    """One group or many of one size, by type. Types are on the last axis."""
+    """What a diversity index is given: how many of each type are in a group.
+
+    size: the number of people in the group.
+
+    Types are on the last axis of every array. There may be a row for each of many groups of the
+    same size, so an index reduces with `axis=-1`.
+
+    In the paper's notation, y is `counts`, q is `size`, r is the target's shares, and n is the
+    number of types.
+    """
 
     _counts: Ints
     size: int
@@ -21,48 +32,69 @@ class Composition:
 
     @property
     def counts(self) -> Ints:
+        """How many members each type has: y."""
         return read_only(self._counts)
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The names of the types."""
         return self._target.names
 
     @property
     def deviations(self) -> Floats:
-        """y − q·r"""
+        """How many members each type has above its entitlement, or if negative below: y − q·r."""
         return self._counts - self._entitlements
 
     @property
     def transformed(self) -> Floats:
-        """Tʳ(y)"""
+        """The counts that would be as far from an even split: Tʳ(y) = y − q·r + q/n.
+
+        A group that is exactly on target has q/n of every type. A count may be negative.
+        """
         return self.deviations + self.size / len(self._target.labels)
 
     @property
     def shares(self) -> Floats:
+        """Each type's share of the group, which takes no account of the target: y/q."""
         return self._counts / self.size
 
     @property
     def adjusted_shares(self) -> Floats:
-        """Tʳ(y) + shift, normalised. The default shift is q·(max r − 1/n)."""
+        """Shares that are all equal when the group is on target, and are never negative.
+
+        They are Tʳ(y) + shift, scaled to add up to 1. Unless the index has the option `shift`,
+        the shift is q·(max r − 1/n).
+        """
         return self._adjusted_shares.copy()
 
     @cached_property
     def _adjusted_shares(self) -> Floats:
         if self._shift is None:
-            due = self._entitlements
-            shifted = self._counts + (due.max(axis=-1, keepdims=True) - due)
+            shifted = self._with_default_shift()
         else:
-            shifted = self.transformed + self._shift
-            shifted[np.abs(shifted) < 1e-14 * self.size] = 0  # rounding must not change a sign
-            if shifted.min() < 0 or not shifted.any(axis=-1).all():
-                raise InputError(
-                    f"shift = {self._shift:g} leaves a negative entry, or none above 0; the "
-                    f"smallest of Tʳ(y) is {self.transformed.min():g}"
-                )
+            shifted = self._with_shift(self._shift)
         shares: Floats = shifted / shifted.sum(axis=-1, keepdims=True)
         return shares
 
+    def _with_default_shift(self) -> Floats:
+        """Tʳ(y) + q·(max r − 1/n), in a form that rounding cannot make negative."""
+        entitlements = self._entitlements
+        below_largest: Floats = entitlements.max(axis=-1, keepdims=True) - entitlements
+        return self._counts + below_largest
+
+    def _with_shift(self, shift: float) -> Floats:
+        """Tʳ(y) + shift, which must leave counts that can be turned into shares."""
+        shifted = self.transformed + shift
+        # Rounding must not change a sign.
+        shifted[np.abs(shifted) < _ROUNDING_PER_MEMBER * self.size] = 0
+        if shifted.min() < 0 or not shifted.any(axis=-1).all():
+            raise InputError(
+                f"shift = {shift:g} leaves a negative entry, or none above 0; the "
+                f"smallest of Tʳ(y) is {self.transformed.min():g}"
+            )
+        return shifted
+
     @property
     def _entitlements(self) -> Floats:
-        values = self._target.entitlements(self.size).values
-        return values if self._counts.ndim > 1 else values[0]
+        by_group = self._target.entitlements(self.size).values  # (groups or 1, types)
+        return by_group if self._counts.ndim > 1 else by_group[0]

@@ -10,6 +10,7 @@ hookimpl = pluggy.HookimplMarker("simdiv")
 _hookspec = pluggy.HookspecMarker("simdiv")
 
 Functions = Mapping[str, Callable[..., Any]]
+"""What a hook returns: functions, under the names by which settings refer to them."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -25,6 +26,7 @@ class PluginKind(Enum):
 
     @property
     def hook(self) -> str:
+        """The name of the hook that returns plugins of this kind, such as "simdiv_policies"."""
         return f"simdiv_{self.value}"
 
 
@@ -50,7 +52,8 @@ def batched(function: Any = None, *, ragged: bool = False) -> Any:
 def precheck(check: Callable[..., None]) -> Callable[[_Function], _Function]:
     """Have `check(scenario, **options)` vet a plugin's options before anything runs.
 
-    check: raises `InputError` for what annotations cannot say, such as reserves above the seats.
+    check: a function that raises `InputError` for a fault that no annotation can rule out, such
+        as reserves that add up to more than the seats.
     """
 
     def mark(function: _Function) -> _Function:
@@ -62,29 +65,29 @@ def precheck(check: Callable[..., None]) -> Callable[[_Function], _Function]:
 
 @_hookspec
 def simdiv_policies() -> Functions | None:
-    """name → `policy(problem: Problem, **options)`, which returns the positions selected."""
+    """Policies by name. `policy(problem: Problem, **options)` returns the positions it selects."""
 
 
 @_hookspec
 def simdiv_indices() -> Functions | None:
-    """name → `index(group: Composition, **options)`, which reduces the last axis."""
+    """Indices by name. `index(group: Composition, **options)` returns a number for each group."""
 
 
 @_hookspec
 def simdiv_populations() -> Functions | None:
-    """name → `population(context: Context, **options)`, which returns a `Population`."""
+    """Populations by name. `population(context: Context, **options)` returns a `Population`."""
 
 
 @_hookspec
 def simdiv_priorities() -> Functions | None:
-    """name → `priority(applicants: Applicants, **options)`, which returns a `Ranking`."""
+    """Priorities by name. `priority(applicants: Applicants, **options)` returns a `Ranking`."""
 
 
 @_hookspec
 def simdiv_metrics() -> Functions | None:
-    """name → `metric(choice: Choice, **options)`, which returns a number."""
+    """Metrics by name. `metric(choice: Choice, **options)` returns a number."""
 
 
 @_hookspec
 def simdiv_processes() -> Functions | None:
-    """name → `process(scenario: Scenario, **options)`, which returns a `Process`."""
+    """Processes by name. `process(scenario: Scenario, **options)` returns a `Process`."""

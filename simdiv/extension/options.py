@@ -27,45 +27,78 @@ from simdiv.labels import tidy
 from simdiv.theory.exact_numbers import parse_weight
 
 REQUIRED: Any = inspect.Parameter.empty
+"""The default of an option that has no default."""
+
+_CLASSES_IN_WORDS = {str: "text", bool: "true or false", collections.abc.Callable: "a function"}
+_CONTAINERS = (Mapping, collections.abc.Sequence, collections.abc.Set)
 
 
 class Option(typing.NamedTuple):
+    """A key that a table of settings may hold: what its value must be, and its default."""
+
     annotation: Any
     default: Any = REQUIRED
 
     def describe(self, name: str) -> str:
-        if self.default is REQUIRED or self.default is None:
-            return name if self.default is None else f"{name} (required)"
-        choices = get_args(self.annotation) if get_origin(self.annotation) is Literal else ()
-        values = dict.fromkeys([self.default, *choices]) if choices else [self.default]
-        return f"{name} = " + " | ".join(
-            shown(v).lower() if v is True or v is False else shown(v) for v in values
-        )
+        """The option as a list of plugins shows it, with the default ahead of any other choices.
+
+        >>> Option(Literal["lottery", "priority"], "priority").describe("ties")
+        'ties = "priority" | "lottery"'
+        """
+        if self.default is REQUIRED:
+            return f"{name} (required)"
+        if self.default is None:
+            return name
+        values = [self.default]
+        if get_origin(self.annotation) is Literal:
+            values = list(dict.fromkeys([self.default, *get_args(self.annotation)]))
+        return f"{name} = " + " | ".join(map(_as_in_toml, values))
+
+
+def _as_in_toml(value: object) -> str:
+    return shown(value).lower() if isinstance(value, bool) else shown(value)
 
 
 def options_of(function: Callable[..., Any]) -> dict[str, Option]:
-    """A function's keyword-only parameters."""
+    """A function's options, which are its keyword-only parameters."""
+    namespace = _global_names(function)
+    return {
+        name: Option(_resolved_annotation(parameter, namespace), parameter.default)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY
+    }
+
+
+def _global_names(function: Callable[..., Any]) -> dict[str, Any]:
+    """The names that a function's annotations can use, behind any `partial` or decorator."""
     inner = inspect.unwrap(getattr(function, "func", function))
     module = sys.modules.get(getattr(inner, "__module__", ""))
-    namespace = getattr(inner, "__globals__", vars(module) if module else {})
-    options = {}
-    for name, parameter in inspect.signature(function).parameters.items():
-        if parameter.kind is parameter.KEYWORD_ONLY:
-            annotation = Any
-            # Resolved one by one, as a name imported only for type checkers must spoil no other.
-            if parameter.annotation is not REQUIRED:
-                holder = types.SimpleNamespace(__annotations__={name: parameter.annotation})
-                with suppress(NameError):
-                    annotation = typing.get_type_hints(holder, namespace, include_extras=True)[name]
-            options[name] = Option(annotation, parameter.default)
-    return options
+    return getattr(inner, "__globals__", vars(module) if module else {})
+
+
+def _resolved_annotation(parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
+    """A parameter's annotation, even if it was written as text. One that is unknown is `Any`.
+
+    Each is resolved alone, as a name imported only for type checkers must spoil no other.
+    """
+    if parameter.annotation is parameter.empty:
+        return Any
+    holder = types.SimpleNamespace(__annotations__={parameter.name: parameter.annotation})
+    try:
+        return typing.get_type_hints(holder, namespace, include_extras=True)[parameter.name]
+    except NameError:
+        return Any
 
 
 def convert_all(given: object, options: Mapping[str, Option], noun: str) -> dict[str, Any]:
-    """Check a table against the keys that it may hold. Keys left out stay out."""
+    """Check a table against the keys that it may hold, and convert each value.
+
+    Keys that were left out stay out. `noun` is what messages call a key, such as "option".
+    """
     if not isinstance(given, Mapping):
-        raise InputError(f"expected a table, not {shown(given)}")
-    converted, errors = {}, ErrorCollector()
+        raise _expected("a table", given)
+    converted = {}
+    errors = ErrorCollector()
     for key, value in given.items():
         with errors.at(f".{key}"):
             if key not in options:
@@ -79,56 +112,75 @@ def convert_all(given: object, options: Mapping[str, Option], noun: str) -> dict
 
 
 def convert(value: object, annotation: Any) -> Any:
+    """A written value as what the annotation asks for. If it does not fit, raise `InputError`.
+
+    >>> convert(["25%", 1], list[float])
+    [0.25, 1.0]
+    """
     try:
         return _converter.structure(value, annotation)
     except InputError:
         raise
     except (ValueError, TypeError, OverflowError, BaseValidationError) as error:
-        raise InputError("; ".join(cattrs.transform_error(error, path=shown(value)))) from None
+        complaints = cattrs.transform_error(error, path=shown(value))
+        raise InputError("; ".join(complaints)) from None
 
 
-def _expect(fits: bool, expected: str, value: object) -> None:
-    if not fits:
-        raise InputError(f"expected {expected}, not {shown(value)}")
+def _expected(what: str, value: object) -> InputError:
+    return InputError(f"expected {what}, not {shown(value)}")
 
 
-def _int(value: Any, _: Any) -> int:
-    _expect(isinstance(value, Integral) and not isinstance(value, bool), "a whole number", value)
+# Single values. cattrs calls each of these functions with the value and its annotation.
+
+
+def _to_int(value: Any, _: Any) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise _expected("a whole number", value)
     return int(value)
 
 
-def _float(value: Any, _: Any) -> float:
-    number = isinstance(value, Real) and not isinstance(value, bool) and value == value
-    if isinstance(value, str) and ("%" in value or "/" in value):
-        return float(parse_weight(value))
-    # JSON has no infinity, so a stored run spells it as text.
-    _expect(number or (isinstance(value, str) and value in ("inf", "-inf")), "a number", value)
+def _to_float(value: Any, _: Any) -> float:
+    if isinstance(value, str):
+        if "%" in value or "/" in value:
+            return float(parse_weight(value))
+        if value in ("inf", "-inf"):  # JSON has no infinity, so a stored run spells it as text
+            return float(value)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value != value:  # only NaN differs from itself
+        raise _expected("a number", value)
     return float(value)
 
 
-def _instance(value: Any, kind: Any) -> Any:
-    kind, value = get_origin(kind) or kind, bool(value) if isinstance(value, np.bool_) else value
-    nouns = {str: "text", bool: "true or false", collections.abc.Callable: "a function"}
-    with suppress(TypeError):  # not every annotation is a class
-        _expect(isinstance(value, kind), nouns.get(kind) or getattr(kind, "__name__", ""), value)
-    return value
-
-
-def _path(value: Any, _: Any) -> Path:
-    _expect(isinstance(value, str | os.PathLike) and "\0" not in str(value), "a path", value)
+def _to_path(value: Any, _: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise _expected("a path", value)
     return Path(value)
 
 
-def _literal(value: Any, kind: Any) -> Any:
-    choices = get_args(kind)
+def _to_instance(value: Any, annotation: Any) -> Any:
+    """For a class that nothing is converted to, such as `str`: the value must already be one."""
+    wanted = get_origin(annotation) or annotation
+    if isinstance(value, np.bool_):
+        value = bool(value)
+    with suppress(TypeError):  # not every annotation is a class
+        if not isinstance(value, wanted):
+            in_words = _CLASSES_IN_WORDS.get(wanted) or getattr(wanted, "__name__", "")
+            raise _expected(in_words, value)
+    return value
+
+
+def _to_literal(value: Any, annotation: Any) -> Any:
+    choices = get_args(annotation)
+    # The classes are compared too, as True equals 1.
     if not any(type(value) is type(choice) and value == choice for choice in choices):
         raise InputError(f"{shown(value)} is not one of {listed(choices)}")
     return value
 
 
-def _union(value: Any, kind: Any) -> Any:
-    members = [member for member in kind.__args__ if member is not type(None)]
-    if value is None and len(members) < len(kind.__args__):
+def _to_union(value: Any, annotation: Any) -> Any:
+    """Convert to the first member that fits. If none does, give the first one's complaint."""
+    members = [member for member in annotation.__args__ if member is not types.NoneType]
+    if value is None and types.NoneType in annotation.__args__:
         return None
     complaints = []
     for member in members:
@@ -139,8 +191,9 @@ def _union(value: Any, kind: Any) -> Any:
     raise complaints[0]
 
 
-def _annotated(value: Any, kind: Any) -> Any:
-    inner, *marks = get_args(kind)
+def _to_annotated(value: Any, annotation: Any) -> Any:
+    """Convert for `Annotated[float, Between(0, 1)]` and the like, and check the range."""
+    inner, *marks = get_args(annotation)
     converted = convert(value, inner)
     for mark in marks:
         if isinstance(mark, Between) and converted is not None:
@@ -148,86 +201,120 @@ def _annotated(value: Any, kind: Any) -> Any:
     return converted
 
 
-def _by_type(value: Any, kind: Any) -> ByType[Any]:
-    (inner,) = get_args(kind) or (Any,)
+# Values that hold other values
+
+
+def _to_by_type(value: Any, annotation: Any) -> ByType[Any]:
     if isinstance(value, ByType):
         return value
+    (inner,) = get_args(annotation) or (Any,)
+    # A distribution is written as a table too, but is one value for all the types.
     if hasattr(value, "items") and "distribution" not in value:
         return ByType(None, convert(value, dict[str, inner]))  # type: ignore[valid-type]
     return ByType(convert(value, inner), {})
 
 
-def _record(value: Any, kind: Any) -> Any:
-    if isinstance(value, kind):
+def _to_attrs_class(value: Any, attrs_class: Any) -> Any:
+    if isinstance(value, attrs_class):
         return value
-    return kind(**convert_all(value, _fields(kind), "key"))
+    return attrs_class(**convert_all(value, _fields_as_options(attrs_class), "key"))
 
 
 @functools.lru_cache(maxsize=256)
-def _fields(kind: Any) -> dict[str, Option]:
-    hints = typing.get_type_hints(kind, include_extras=True)
-    return {
-        field.alias: Option(hints[field.name], REQUIRED if field.default is attrs.NOTHING else None)
-        for field in attrs.fields(kind)
-    }
+def _fields_as_options(attrs_class: Any) -> dict[str, Option]:
+    annotations = typing.get_type_hints(attrs_class, include_extras=True)
+    options = {}
+    for field in attrs.fields(attrs_class):
+        # The class fills in its own defaults, so all that matters here is whether there is one.
+        default = REQUIRED if field.default is attrs.NOTHING else None
+        options[field.alias] = Option(annotations[field.name], default)
+    return options
 
 
-def _container(value: Any, kind: Any) -> Any:
-    """cattrs alone would take the text "abc" for a list, and no Series for a table."""
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if issubclass(origin, Mapping):
-        _expect(hasattr(value, "items"), "a table", value)
-        key_kind, item_kind = arguments or (Any, Any)
-        keys = [tidy(key) if key_kind is str else key for key, _ in value.items()]
-        _expect(len(set(keys)) == len(keys), "each label once", keys)
-        items = [(f".{key}", item, item_kind) for key, item in value.items()]
-        return dict(zip(keys, _each(items), strict=True))
-    _expect(isinstance(value, list | tuple | range | np.ndarray), "a list", value)
-    kinds = list(arguments[:1] or [Any]) * len(value)
-    if origin is tuple and arguments and ... not in arguments:
-        _expect(len(value) == len(arguments), f"a list of {len(arguments)}", value)
-        kinds = list(arguments)
-    build = tuple if inspect.isabstract(origin) else origin
-    return build(_each([(f"[{i}]", item, kinds[i]) for i, item in enumerate(value)]))
+def _to_container(value: Any, annotation: Any) -> Any:
+    """Convert a table or a list. cattrs alone would take "abc" for a list, and refuse a Series."""
+    container = get_origin(annotation) or annotation
+    if issubclass(container, Mapping):
+        return _to_dict(value, get_args(annotation))
+    return _to_list_like(value, container, get_args(annotation))
 
 
-def _each(items: list[tuple[str, Any, Any]]) -> list[Any]:
-    converted, errors = [], ErrorCollector()
-    for place, item, kind in items:
-        with errors.at(place):
-            converted.append(convert(item, kind))
+def _to_dict(value: Any, arguments: tuple[Any, ...]) -> dict[Any, Any]:
+    if not hasattr(value, "items"):
+        raise _expected("a table", value)
+    key_annotation, item_annotation = arguments or (Any, Any)
+    keys = [tidy(key) if key_annotation is str else key for key, _ in value.items()]
+    if len(set(keys)) < len(keys):
+        raise _expected("each label once", keys)
+    items = []
+    errors = ErrorCollector()
+    for written_key, item in value.items():
+        with errors.at(f".{written_key}"):
+            items.append(convert(item, item_annotation))
     errors.report()
-    return converted
+    return dict(zip(keys, items, strict=True))
 
 
-def _is_a(*origins: object) -> Callable[[Any], bool]:
-    return lambda kind: (get_origin(kind) or kind) in origins
+def _to_list_like(value: Any, container: Any, arguments: tuple[Any, ...]) -> Any:
+    """Convert to a list, a tuple or a set. An abstract class such as `Sequence` gives a tuple."""
+    if not isinstance(value, list | tuple | range | np.ndarray):
+        raise _expected("a list", value)
+    annotations = _item_annotations(container, arguments, len(value))
+    if len(value) != len(annotations):
+        raise _expected(f"a list of {len(annotations)}", value)
+    items = []
+    errors = ErrorCollector()
+    for position, item in enumerate(value):
+        with errors.at(f"[{position}]"):
+            items.append(convert(item, annotations[position]))
+    errors.report()
+    return tuple(items) if inspect.isabstract(container) else container(items)
 
 
-def _is_container(kind: Any) -> bool:
-    origin = get_origin(kind) or kind
-    containers = Mapping, collections.abc.Sequence, collections.abc.Set
-    standard = getattr(origin, "__module__", "") in ("builtins", "collections.abc")
-    return standard and isinstance(origin, type) and issubclass(origin, containers)
+def _item_annotations(container: Any, arguments: tuple[Any, ...], length: int) -> list[Any]:
+    """An annotation for each item. One such as `tuple[int, str]` has a length of its own."""
+    if not arguments:
+        return [Any] * length
+    if container is tuple and ... not in arguments:
+        return list(arguments)
+    return [arguments[0]] * length
 
 
-_converter = cattrs.Converter(structure_fallback_factory=lambda _: _instance)
-for _test, _hook in list[tuple[Callable[[Any], bool], Any]](
-    [
-        (_is_container, _container),
-        (attrs.has, _record),
-        (_is_a(Literal), _literal),
-        (_is_a(typing.Union, types.UnionType), _union),
-        (_is_a(Annotated), _annotated),
-        (_is_a(ByType), _by_type),
-    ]
-):
-    _converter.register_structure_hook_func(_test, _hook)
-_converter.register_structure_hook(int, _int)
-_converter.register_structure_hook(bool, _instance)
-_converter.register_structure_hook(float, _float)
-_converter.register_structure_hook(str, _instance)
-_converter.register_structure_hook(Path, _path)
-_converter.register_structure_hook(Policy, lambda value, _: Policy(value))
-_converter.register_structure_hook(Fraction, lambda value, _: parse_weight(value))
-_converter.register_structure_hook(Distribution, lambda value, _: parse_distribution(value))
+# Which function converts to which annotation
+
+
+def _is_one_of(*origins: object) -> Callable[[Any], bool]:
+    """A test for these annotations, with or without arguments in square brackets."""
+    return lambda annotation: (get_origin(annotation) or annotation) in origins
+
+
+def _is_standard_container(annotation: Any) -> bool:
+    origin = get_origin(annotation) or annotation
+    is_standard = getattr(origin, "__module__", "") in ("builtins", "collections.abc")
+    return is_standard and isinstance(origin, type) and issubclass(origin, _CONTAINERS)
+
+
+def _new_converter() -> cattrs.Converter:
+    converter = cattrs.Converter(structure_fallback_factory=lambda _: _to_instance)
+
+    # Where two of these tests hold, the later one wins.
+    converter.register_structure_hook_func(_is_standard_container, _to_container)
+    converter.register_structure_hook_func(attrs.has, _to_attrs_class)
+    converter.register_structure_hook_func(_is_one_of(Literal), _to_literal)
+    converter.register_structure_hook_func(_is_one_of(typing.Union, types.UnionType), _to_union)
+    converter.register_structure_hook_func(_is_one_of(Annotated), _to_annotated)
+    converter.register_structure_hook_func(_is_one_of(ByType), _to_by_type)
+
+    # A hook for a class wins over all of those.
+    converter.register_structure_hook(int, _to_int)
+    converter.register_structure_hook(bool, _to_instance)
+    converter.register_structure_hook(float, _to_float)
+    converter.register_structure_hook(str, _to_instance)
+    converter.register_structure_hook(Path, _to_path)
+    converter.register_structure_hook(Policy, lambda value, _: Policy(value))
+    converter.register_structure_hook(Fraction, lambda value, _: parse_weight(value))
+    converter.register_structure_hook(Distribution, lambda value, _: parse_distribution(value))
+    return converter
+
+
+_converter = _new_converter()

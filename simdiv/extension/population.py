@@ -9,35 +9,42 @@ from attrs import frozen
 
 from simdiv.arrays import Floats, Ints
 
+DrawnPools = tuple[Ints, Floats] | tuple[Ints, Floats, Mapping[str, Floats]]
+"""Types and scores, and then the signals by name if there are any. Axes: (pools, applicants)."""
+
 
 @frozen
 class Context:
-    """What a population is told."""
+    """What a population plugin is given, besides its options.
+
+    folder: the folder of the experiment's file. An option that is annotated `Path` has already
+        been resolved against this folder.
+    """
 
     folder: Path
-    """The experiment's. An option annotated `Path` is already resolved against it."""
 
 
 @frozen(eq=False, kw_only=True)
 class Population:
-    """Where applicants come from."""
+    """What a population plugin returns: the types of applicant, and a way to draw pools of them.
+
+    labels: the names of the types. With `columns`, each name has a part for each column, and is
+        written as "female/hispanic" or as the tuple of those parts.
+    size: the number of applicants in each pool.
+    draw: `draw(rng, pools)` draws that many pools, and returns `(types, scores)`. Both arrays have
+        the shape (pools, size), and types are indices into `labels`. With `signals`, it returns a
+        third item too: a dict with such an array for each signal's name.
+    shares: each type's weight in the long run. `turnover` needs them for the target "pool".
+    columns: what the parts of a label stand for, such as "gender" and "ethnicity".
+    signals: the names of further scores, which priorities can use.
+    is_sequential: True if drawing 10 pools gives the first 10 of those that drawing 100 would, and
+        so on. Short runs are then faster.
+    """
 
     labels: Sequence[str] | Sequence[tuple[str, ...]]
-    """With `columns`, each is like "female/hispanic", or is the tuple of those parts."""
     size: int
-    """Applicants in each pool."""
-    draw: Callable[
-        [np.random.Generator, int], tuple[Ints, Floats] | tuple[Ints, Floats, Mapping[str, Floats]]
-    ]
-    """`draw(rng, pools)`: types (indices into `labels`) and scores, each (pools, size).
-
-    With `signals`, a table of those by name follows.
-    """
+    draw: Callable[[np.random.Generator, int], DrawnPools]
     shares: Sequence[Fraction | float] | None = None
-    """The long-run weight of each type. Turnover needs it for a "pool" target."""
     columns: Sequence[str] = ()
-    """What the parts of a label such as "female/hispanic" stand for."""
     signals: Sequence[str] = ()
-    """The names of further scores, which priorities can use."""
     is_sequential: bool = False
-    """Whether drawing fewer pools gives the first of the same ones. Short runs are then faster."""

@@ -13,7 +13,18 @@ from simdiv.theory.target_set import Column
 
 @frozen(eq=False)
 class Applicants:
-    """What a priority sees: (pools, applicants), by true score, with equal scores by lottery."""
+    """What a priority is given: many pools of applicants, to be put in order.
+
+    labels: the names of the types.
+    rng: the generator for any random numbers that the priority needs.
+    types: each applicant's type, as an index into `labels`.
+    scores: each applicant's true score.
+    signals: the population's further scores, by name.
+    attributes: the columns that the types are made of, by name.
+
+    Arrays are read-only, and have the shape (pools, applicants). In each pool the best true score
+    comes first, and equal scores have been put in order by lottery.
+    """
 
     labels: tuple[str, ...]
     rng: np.random.Generator
@@ -29,7 +40,6 @@ class Applicants:
 
     @cached_property
     def attributes(self) -> Mapping[str, Attribute]:
-        """The columns that the types are made of, by name."""
         return attributes_of(self._columns, self._types)
 
     @cached_property
@@ -43,9 +53,15 @@ class Applicants:
 
 @frozen(eq=False, kw_only=True)
 class Ranking:
-    """What a priority returns. With neither field, the order of the true scores stands."""
+    """What a priority returns: the scores that the institution sees, or else an order.
+
+    scores: (pools, applicants): the score that the institution sees in place of each true one.
+        Higher scores go first, and equal ones by lottery.
+    order: (pools, applicants): each pool's positions, best first. Whoever comes first is then seen
+        with the pool's highest score, whoever comes second with the next highest, and so on.
+
+    Give at most one of the two. With neither, the order of the true scores stands.
+    """
 
     scores: Floats | None = None
-    """What the institution sees in place of each score. Equal ones go by lottery."""
     order: Ints | None = None
-    """Or each row's positions, best first; the pool's scores are then dealt out again by rank."""

@@ -1,4 +1,8 @@
-"""What a process sees and returns."""
+"""What a process plugin sees and returns.
+
+The plugin is given a `Scenario`, and returns a `Process`. That process's `simulate` is given a
+`Trial` for each replication and each policy, and returns an `Outcome`.
+"""
 
 import functools
 from collections import Counter
@@ -13,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError
-from simdiv.extension.attributes import Margin
+from simdiv.extension.attributes import Margin, margins_without_scarcity
 from simdiv.extension.market import MARKET_MEASURES, MARKET_PROPORTIONS, Market, MarketMeasures
 from simdiv.extension.pool import Pool
 from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
@@ -24,24 +28,37 @@ from simdiv.theory.target_set import TargetSet
 
 @frozen(kw_only=True)
 class Scenario:
-    """What a process, or a `precheck`, is told before anything runs."""
+    """What a process, or a `precheck`, is told before anything runs.
+
+    labels: the names of the types.
+    seats: the number of seats.
+    pool_size: the number of applicants in each pool.
+    attributes: for each column that the types are made of, the names of its categories.
+    signals: the names of the population's further scores.
+    """
 
     labels: tuple[str, ...]
     seats: int
     pool_size: int
     attributes: Mapping[str, tuple[str, ...]] = field(factory=dict, eq=False)
-    """The categories of each column that the types are made of."""
     signals: tuple[str, ...] = ()
 
 
 class Policy:
-    """As the annotation of a process's option: a policy of its own, to pass to `Trial.ask`."""
+    """The annotation for a process's option that names a further policy.
+
+    With the option `final: simdiv.Policy`, the user can write `final = "lottery"`. The process
+    passes the value that it is given to `Trial.ask`, as `policy`.
+    """
 
     def __init__(self, entry: Any) -> None:
+        # The setting as the user wrote it, until it is replaced by a ConfiguredPlugin.
         self._entry = entry
 
 
 class LogLine(NamedTuple):
+    """One line of the log that `simdiv replay` prints."""
+
     time: float
     event: str
     applicant: str
@@ -50,7 +67,14 @@ class LogLine(NamedTuple):
 
 @frozen(eq=False)
 class Outcome:
-    """Made by `Trial.finish`."""
+    """How a trial ended. Make one with `Trial.finish` or `Trial.match`, and return it.
+
+    pool: the applicants against whom the final group is measured.
+    selected: the final group's positions in `pool`, or None if `pool` is the group itself.
+    measures: the values of the process's own measures, by name.
+    times: the times at which the timeline is sampled.
+    seated: (times, types): how many of each type had a seat at each of those times.
+    """
 
     pool: Pool
     selected: Ints | None
@@ -59,17 +83,29 @@ class Outcome:
     seated: Ints
     _targets: TargetSet = field(repr=False)
     _shares: Target = field(repr=False)
+    """The shares that a "pool" target stands for."""
     _seats: int = field(repr=False)
     _market_measures: MarketMeasures | None = field(default=None, repr=False)
 
     @property
     def target(self) -> Target:
+        """The target against which the final group is measured."""
         return self._targets.target(self._targets.pool(self._shares), self._seats)
 
 
 @frozen(eq=False, kw_only=True)
 class Trial:
-    """One replication under one policy. Every policy gets the same pools and the same `rng`."""
+    """What a process's `simulate` is given: one replication, under one policy.
+
+    labels: the names of the types.
+    seats: the number of seats.
+    pool: this replication's applicants. `fresh_pools` gives more.
+    rng: the generator for all that the process draws.
+    population_shares: each type's share in the long run, or None if the population does not say.
+
+    Every policy gets the same pools and the same `rng`. So draw in an order that does not depend
+    on whom the policy selects, and the policies will be compared on the same people.
+    """
 
     labels: tuple[str, ...]
     seats: int
@@ -78,87 +114,125 @@ class Trial:
     population_shares: tuple[Fraction, ...] | None
     _targets: TargetSet = field(repr=False)
     _shares: Target = field(repr=False)
-    """What a "pool" target stands for."""
+    """The shares that a "pool" target stands for."""
     _uses_pool: bool = field(repr=False)
+    """Whether any target is "pool"."""
     _answer: Callable[[SelectionRequest], Ints] = field(repr=False)
     _match: Callable[["Trial", Market], tuple[Ints, MarketMeasures]] = field(repr=False)
     _clock: PausableEnvironment = field(repr=False)
     _fresh_pools: Callable[[], Iterator[Pool]] = field(repr=False)
     _log: list[LogLine] | None = field(repr=False)
 
+    # The target
+
     @property
     def target(self) -> tuple[Fraction, ...]:
-        """Under `margins`, they are multiplied out."""
-        targets, kinds = self._targets, self._targets.types.of(np.arange(len(self.labels))).tolist()
-        shares, alike = (
-            targets.target(targets.pool(self._shares), self.seats).fractions(),
-            Counter(kinds),
-        )
-        return tuple(shares[kind] / alike[kind] for kind in kinds)
+        """The share of the group that each type should have.
+
+        Under `margins`, the shares of a type's categories are multiplied together. Types that the
+        target does not tell apart divide their share equally.
+        """
+        targets = self._targets
+        shares = targets.target(targets.pool(self._shares), self.seats).fractions()
+        types_in_target = targets.types.of(np.arange(len(self.labels))).tolist()
+        sharers = Counter(types_in_target)
+        return tuple(shares[type_index] / sharers[type_index] for type_index in types_in_target)
 
     @property
     def margins(self) -> Mapping[str, Margin]:
-        """What a full group is held against where no type is scarce, by column."""
-        return dict(_margins_without_scarcity(self._targets, self._shares, self.seats))
+        """Each column's target, by name, for a full group when no type is short of applicants."""
+        return dict(_cached_margins(self._targets, self._shares, self.seats))
+
+    def with_pool_shares(self, weights: Sequence[Fraction | float] | Ints | None) -> "Trial":
+        """This trial, with the target "pool" standing for these weights, one for each type.
+
+        Otherwise that target stands for the shares in `pool`, as it does if every weight is 0.
+        """
+        if not self._uses_pool:
+            return self
+        if weights is None:
+            raise InputError('the target "pool" needs a population that states its shares')
+        shares = _target_from_weights(self.labels, *weights)
+        return self if shares is None else evolve(self, shares=shares)
+
+    # Selecting
+
+    def fresh_pools(self) -> Iterator[Pool]:
+        """Further pools of applicants, without end. The k-th is the same under every policy."""
+        return self._fresh_pools()
+
+    def select(
+        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
+    ) -> Ints:
+        """Have the policy fill some seats, and return the positions in `pool` that it selects.
+
+        pool: the applicants to select from.
+        seats: how many seats to fill now.
+        seated: how many of each type already have a seat.
+        policy: a policy from among the process's options, to use in place of the trial's.
+        """
+        return self._answer(self._request(pool, seats, seated, policy))
+
+    def ask(
+        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
+    ) -> SelectionRequest:
+        """Like `select`, but many times faster. Write `chosen = yield trial.ask(...)`.
+
+        The trial waits while other trials catch up, and one call of the policy answers them all.
+        Yield the request from `simulate` itself, or from a SimPy process in `env`.
+        """
+        request = self._request(pool, seats, seated, policy)
+        env = self._clock
+        env.loose_ends += 1
+        if env.active_process:
+            env.requests.append(request)
+        return request
+
+    def _request(
+        self, pool: Pool, seats: int, seated: ArrayLike, policy: Policy | None
+    ) -> SelectionRequest:
+        if not (seats >= 0 and seats == int(seats)):
+            raise ValueError(f"seats must be a whole number of at least 0, not {seats}")
+        seated_by_type = np.empty(len(self.labels), dtype=np.int64)
+        seated_by_type[:] = seated
+        configured = policy._entry if policy else None
+        return SelectionRequest(self._clock, pool, seats, seated_by_type, self._shares, configured)
+
+    # Time, and the log
 
     @property
     def env(self) -> simpy.Environment:
         """This trial's own SimPy environment. Run it with `yield from trial.run(until)`."""
         return self._clock
 
-    @property
-    def is_recording(self) -> bool:
-        """Whether `record` keeps anything. Events that only feed the log can be skipped if not."""
-        return self._log is not None
-
-    def with_pool_shares(self, weights: Sequence[Fraction | float] | Ints | None) -> "Trial":
-        """Say what a "pool" target stands for, if not the shares in `pool`."""
-        if not self._uses_pool:
-            return self
-        if weights is None:
-            raise InputError('the target "pool" needs a population that states its shares')
-        target = _target_of(self.labels, *weights)
-        return evolve(self, shares=target) if target else self
-
-    def select(
-        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
-    ) -> Ints:
-        """The positions in `pool` with which the policy fills `seats`, beside those `seated`.
-
-        `policy` is one among the process's options, to use in place of the trial's.
-        """
-        return self._answer(self._question(pool, seats, seated, policy))
-
-    def ask(
-        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
-    ) -> SelectionRequest:
-        """`chosen = yield trial.ask(...)` gives what `select` does, many times faster.
-
-        The trial waits while others catch up, and all are answered in one call of the policy.
-        Yield it from `simulate` itself, or from a SimPy process in `env`.
-        """
-        question = self._question(pool, seats, seated, policy)
-        self._clock.loose_ends += 1
-        if self._clock.active_process:
-            self._clock.requests.append(question)
-        return question
-
     def run(
         self, until: float | simpy.Event | None = None
     ) -> Generator[SelectionRequest, Ints, None]:
-        """`yield from trial.run(until)` is `env.run(until)` for processes that `ask`."""
+        """Run `env` so that its processes can `ask`. Write `yield from trial.run(until)`.
+
+        until: the time or the event at which to stop. By default, it runs until no event is left.
+        """
         self._clock.loose_ends += 1
         return self._clock.advance(until)
 
-    def fresh_pools(self) -> Iterator[Pool]:
-        """Further pools without end. The k-th is the same under every policy."""
-        return self._fresh_pools()
+    @property
+    def is_recording(self) -> bool:
+        """Whether `record` keeps anything. If not, events that only feed the log can be skipped."""
+        return self._log is not None
 
     def record(self, time: float, event: str, applicant: object = "", type: int = -1) -> None:
-        """Add a line to the log that `simdiv replay` prints."""
+        """Add a line to the log that `simdiv replay` prints.
+
+        time: when it happened.
+        event: what happened, such as "joined".
+        applicant: a name or a number for the person to whom it happened, if there is one.
+        type: that person's type, as an index into `labels`.
+        """
         if self._log is not None:
             label = self.labels[type] if type >= 0 else ""
             self._log.append(LogLine(float(time), event, str(applicant), label))
+
+    # Ending
 
     def finish(
         self,
@@ -169,81 +243,75 @@ class Trial:
         times: ArrayLike = (),
         seated: ArrayLike = (),
     ) -> Outcome:
-        """The final group, to be measured as the positions `selected` from `pool`.
+        """Say what the final group is. `simulate` returns the result.
 
-        Without `selected`, `pool` is the group itself, and the frontier has no scarcity.
-        `seated` is the timeline: the counts by type at each of the `times`.
+        pool: the applicants against whom the group is to be measured.
+        selected: the group's positions in `pool`. Without them, `pool` is the group itself, and it
+            is measured against a frontier on which no type is short of applicants.
+        measures: a value for each of the `measures` that the `Process` names.
+        times: the times at which the timeline is sampled.
+        seated: (times, types): how many of each type had a seat at each of those times.
         """
+        timeline_shape = (np.size(times), len(self.labels))
         return Outcome(
-            pool,
-            None if selected is None else np.asarray(selected),
-            measures or {},
-            np.asarray(times, dtype=float),
-            np.asarray(seated, dtype=np.int64).reshape(np.size(times), len(self.labels)),
-            self._targets,
-            self._shares,
-            self.seats,
+            pool=pool,
+            selected=None if selected is None else np.asarray(selected),
+            measures=measures or {},
+            times=np.asarray(times, dtype=float),
+            seated=np.asarray(seated, dtype=np.int64).reshape(timeline_shape),
+            targets=self._targets,
+            shares=self._shares,
+            seats=self.seats,
         )
 
     def match(self, market: Market) -> Outcome:
-        """In place of `finish`: match `pool` to institutions that each choose by the policy."""
-        matched, tally = self._match(self, market)
-        return evolve(self.finish(self.pool, matched), market_measures=tally)
-
-    def _question(
-        self, pool: Pool, seats: int, seated: ArrayLike, policy: Policy | None
-    ) -> SelectionRequest:
-        if not 0 <= seats == int(seats):
-            raise ValueError(f"seats must be a whole number of at least 0, not {seats}")
-        counts = np.empty(len(self.labels), dtype=np.int64)
-        counts[:] = seated
-        return SelectionRequest(
-            self._clock, pool, seats, counts, self._shares, policy._entry if policy else None
-        )
-
-
-@functools.lru_cache(maxsize=16)
-def _margins_without_scarcity(targets: TargetSet, shares: Target, seats: int) -> dict[str, Margin]:
-    found, everyone = {}, np.arange(len(shares.labels))
-    for margin in targets.margins:
-        column, nobody = margin.column, np.zeros((1, len(margin.column.labels)), dtype=np.int64)
-        target, low, high = margin.limits(targets.pool(shares), nobody + seats, seats, nobody)
-        due, of_types = target.entitlements(seats).values, column.after(targets.types).of(everyone)
-        found[column.name] = Margin(column.labels, of_types, low, high, due, nobody)._row(0)
-    return found
-
-
-@functools.lru_cache(maxsize=64, typed=True)
-def _target_of(labels: tuple[str, ...], *weights: object) -> Target | None:
-    """Trials with the same shares get one target, and so work out its entitlements once."""
-    exact = [parse_weight(weight) for weight in weights]
-    return Target.of(labels, exact) if any(exact) else None
+        """Match `pool` to institutions that each choose by the policy, in place of `finish`."""
+        matched, market_measures = self._match(self, market)
+        return evolve(self.finish(self.pool, matched), market_measures=market_measures)
 
 
 @frozen(kw_only=True)
 class Process:
-    """How a replication unfolds."""
+    """What a process plugin returns: how one replication unfolds, and what is measured in it.
+
+    simulate: `simulate(trial)` plays one `Trial`, and returns `trial.finish(...)`. On the way it
+        may yield `trial.ask(...)`. Without `simulate`, there is one selection from the pool.
+    measures: the names of the columns that the process adds to the `runs` table.
+    proportions: those of its `measures` that lie between 0 and 1.
+    samples: about how many times each timeline holds, so that the size of a run can be foreseen.
+    places: the size of the group that the policy fills, if that is not the number of seats.
+    institutions: the names of the institutions, if `simulate` ends with `trial.match(...)`.
+    """
 
     simulate: Callable[[Trial], Outcome | Generator[SelectionRequest, Ints, Outcome]] | None = None
-    """Returns `trial.finish(...)`, and may yield `trial.ask(...)` on the way.
-
-    Without it, there is one selection from the pool.
-    """
     measures: Sequence[str] = ()
-    """The columns that it adds."""
     proportions: Sequence[str] = ()
-    """Those of the measures that lie between 0 and 1."""
     samples: int = 0
-    """About how many times each timeline holds, so that the size of a run can be foreseen."""
     places: int | None = None
-    """The size of the group that the policy fills, if that is not the seats."""
     institutions: Sequence[str] = ()
-    """Their names, if it ends with `trial.match(...)`."""
 
     @property
     def _columns(self) -> list[str]:
-        return [*self.measures, *(MARKET_MEASURES if self.institutions else ())]
+        """The names of its `measures`, and of a market's if it has one."""
+        of_market = MARKET_MEASURES if self.institutions else ()
+        return [*self.measures, *of_market]
 
     @property
     def _shares(self) -> list[str]:
-        return [*self.proportions, *(MARKET_PROPORTIONS if self.institutions else ())]
+        """The names of its `proportions`, and of a market's if it has one."""
+        of_market = MARKET_PROPORTIONS if self.institutions else ()
+        return [*self.proportions, *of_market]
+
+
+# The trials of a scenario mostly have the same margins.
+_cached_margins = functools.lru_cache(maxsize=16)(margins_without_scarcity)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _target_from_weights(labels: tuple[str, ...], *weights: object) -> Target | None:
+    """The target with these weights, or None if they are all 0.
+
+    Trials with the same weights get one target, and so work out its entitlements once.
+    """
+    exact_weights = [parse_weight(weight) for weight in weights]
+    return Target.of(labels, exact_weights) if any(exact_weights) else None

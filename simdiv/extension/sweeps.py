@@ -1,4 +1,7 @@
-"""Settings as they are written, and dotted paths into them, for a sweep or for `vary`."""
+"""Settings as they are written, and dotted paths into them, for a sweep or for `vary`.
+
+A path such as "population.types.a.share" names one setting, by the steps that lead to it.
+"""
 
 import itertools
 import math
@@ -14,96 +17,79 @@ from simdiv.errors import ErrorCollector, InputError, counted, shown, suggestion
 from simdiv.extension.options import convert
 from simdiv.labels import tidy
 
-_PLUGINS = ("population", "priority", "process", "final")
+_PLUGIN_SETTINGS = ("population", "priority", "process", "final")
+"""The settings that hold one plugin, which may be written as a bare name."""
+_LONGEST_KEY_SHOWN = 200
 
 
 @frozen
 class Sweep:
-    """Paths, and the values that each takes in turn."""
+    """Settings that take several values in turn.
+
+    >>> sweep = Sweep.parse({"seats": [5, 10], "population.size": [20, 40, 80]}, None)
+    >>> sweep.shape, sweep.size
+    ([2, 3], 6)
+    """
 
     values: Mapping[str, Sequence[Any]] = Factory(dict)
+    """The values that each path takes."""
     linked: Sequence[Sequence[str]] = ()
-    """Paths that change together."""
+    """The groups of paths that change together, as under the key "seats, population.size"."""
 
     @classmethod
     def parse(cls, written: Mapping[str, object], tops: Collection[str] | None) -> "Sweep":
-        """`tops` are what a path may start with, if not anything."""
-        values, linked, errors = dict[str, Sequence[Any]](), [], ErrorCollector()
-        for key, given in flattened(written):
-            with errors.at(f".{key[:200]}"):
-                paths, columns = _columns(key, given, tops)
+        """Read a `sweep` or a `vary` table. A path must start with one of `tops`, if given."""
+        values: dict[str, Sequence[Any]] = {}
+        linked = []
+        errors = ErrorCollector()
+        for key, written_values in flattened(written):
+            with errors.at(f".{key[:_LONGEST_KEY_SHOWN]}"):
+                paths, columns = _paths_and_columns(key, written_values, tops)
                 for path, column in zip(paths, columns, strict=True):
-                    limits.DEPTH.check(path.count("."))
-                    if tops is not None and (top := top_of(path)) not in tops:
-                        raise InputError(f"{shown(top)} cannot be swept{suggestion(top, tops)}")
-                    if any(overlap(path, other) for other in values):
-                        raise InputError("it overlaps another swept path")
+                    _check_path(path, tops, earlier_paths=values)
                     values[path] = list(column)
-                linked += [paths] * (len(paths) > 1)
+                if len(paths) > 1:
+                    linked.append(paths)
         errors.report()
         return cls(values, linked)
 
     @property
     def axes(self) -> list[Sequence[str]]:
-        """The paths, in the groups that change independently."""
+        """The paths, in groups that change independently. Linked paths share one group."""
         group_of = {path: group for group in self.linked for path in group}
-        return [group for path in self.values if (group := group_of.get(path, [path]))[0] == path]
+        axes = []
+        for path in self.values:
+            group = group_of.get(path, [path])
+            if path == group[0]:
+                axes.append(group)
+        return axes
 
     @property
     def shape(self) -> list[int]:
+        """The number of values along each of the axes."""
         return [len(self.values[group[0]]) for group in self.axes]
 
     @property
     def size(self) -> int:
+        """The number of combinations."""
         return math.prod(self.shape)
 
     def points(self) -> Iterator[dict[str, int]]:
-        """Every combination, as the index of each path's value. The last changes fastest."""
+        """Every combination, as the index of each path's value. The last axis changes fastest."""
         axes = self.axes
         for point in itertools.product(*map(range, self.shape)):
             yield {path: index for group, index in zip(axes, point, strict=True) for path in group}
 
 
-def top_of(path: str) -> str:
-    return path.partition(".")[0]
-
-
-def overlap(a: str, b: str) -> bool:
-    return f"{a}.".startswith(f"{b}.") or b.startswith(f"{a}.")
-
-
-def with_value(table: Mapping[str, Any], path: str, value: object) -> dict[str, Any]:
-    """A copy of a table, with `value` at the dotted path."""
-    changed: dict[str, Any] = _replaced(table, path.split("."), value)
-    return changed
-
-
-def as_table(written: object) -> dict[str, Any]:
-    if isinstance(written, str) or callable(written):
-        return {"name": written}
-    if isinstance(written, Mapping):
-        return dict(written)
-    raise InputError(f'expected "name" or {{name = "...", ...}}, not {shown(written)}')
-
-
-def setting_as_text(value: object) -> str:
-    """A setting's value, briefly, for a label or a column."""
-    if isinstance(value, Mapping | pd.Series):
-        return (
-            "{" + ", ".join(f"{key}={setting_as_text(item)}" for key, item in value.items()) + "}"
-        )
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(setting_as_text, value)) + "]"
-    return str(value).lower() if isinstance(value, bool) else str(getattr(value, "__name__", value))
-
-
-def _columns(key: str, given: object, tops: Collection[str] | None) -> tuple[list[str], list[Any]]:
-    """A label may hold a comma too, so it parts paths only before rows, or other settings."""
-    paths, rows = [path.strip() for path in key.split(",")], convert(given, list[Any])
+def _paths_and_columns(
+    key: str, written_values: object, tops: Collection[str] | None
+) -> tuple[list[str], list[Sequence[Any]]]:
+    """The paths that one key of a sweep names, and a column of values for each path."""
+    rows = convert(written_values, list[Any])
     if not rows:
         raise InputError("it needs at least one value")
-    are_rows = isinstance(rows[0], list | tuple)
-    if len(paths) == 1 or not (are_rows or (tops and all(top_of(p) in tops for p in paths))):
+    paths = [path.strip() for path in key.split(",")]
+    if not _are_linked(paths, rows, tops):
         return [key], [rows]
     if not all(isinstance(row, list | tuple) and len(row) == len(paths) for row in rows):
         raise InputError(
@@ -112,8 +98,79 @@ def _columns(key: str, given: object, tops: Collection[str] | None) -> tuple[lis
     return paths, list(zip(*rows, strict=True))
 
 
+def _are_linked(parts: list[str], rows: list[Any], tops: Collection[str] | None) -> bool:
+    """Whether the parts between a key's commas are several paths.
+
+    A label within one path may hold a comma too. So the parts are paths only if the values are
+    lists, or if every part starts with the name of a setting.
+    """
+    if len(parts) == 1:
+        return False
+    if isinstance(rows[0], list | tuple):
+        return True
+    return tops is not None and all(top_of(part) in tops for part in parts)
+
+
+def _check_path(path: str, tops: Collection[str] | None, earlier_paths: Collection[str]) -> None:
+    limits.DEPTH.check(path.count("."))
+    top = top_of(path)
+    if tops is not None and top not in tops:
+        raise InputError(f"{shown(top)} cannot be swept{suggestion(top, tops)}")
+    if any(_overlap(path, earlier) for earlier in earlier_paths):
+        raise InputError("it overlaps another swept path")
+
+
+def _overlap(path: str, other: str) -> bool:
+    """Whether two paths are the same, or one leads into the other."""
+    return path == other or path.startswith(f"{other}.") or other.startswith(f"{path}.")
+
+
+# Settings as they are written
+
+
+def as_table(written: object) -> dict[str, Any]:
+    """A plugin's setting as a new table, even if only its name or its function was written."""
+    if _is_bare_plugin(written):
+        return {"name": written}
+    if isinstance(written, Mapping):
+        return dict(written)
+    raise InputError(f'expected "name" or {{name = "...", ...}}, not {shown(written)}')
+
+
+def _is_bare_plugin(written: object) -> bool:
+    return isinstance(written, str) or callable(written)
+
+
+def setting_as_text(value: object) -> str:
+    """A setting's value, briefly, for a label or a column.
+
+    >>> setting_as_text({"name": "bonus", "points": [1, 2.5], "strict": True})
+    '{name=bonus, points=[1, 2.5], strict=true}'
+    """
+    if isinstance(value, Mapping | pd.Series):
+        pairs = [f"{key}={setting_as_text(item)}" for key, item in value.items()]
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(setting_as_text, value)) + "]"
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return str(getattr(value, "__name__", value))
+
+
+# Paths
+
+
+def top_of(path: str) -> str:
+    """The first step of a path, such as "population" in "population.size"."""
+    return path.partition(".")[0]
+
+
 def flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
-    """TOML reads an unquoted dotted key as nested tables."""
+    """Each value in nested tables, with its path. TOML nests tables for an unquoted dotted key.
+
+    >>> list(flattened({"seats": 5, "population": {"size": 20}}))
+    [('seats', 5), ('population.size', 20)]
+    """
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             yield from flattened(value, f"{prefix}{key}.")
@@ -121,37 +178,84 @@ def flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[s
             yield f"{prefix}{key}", value
 
 
-def _replaced(node: Any, steps: list[str], value: object) -> Any:
+def with_value(table: Mapping[str, Any], path: str, value: object) -> dict[str, Any]:
+    """A copy of a table, with `value` at the dotted path.
+
+    >>> with_value({"seats": 5, "process": "season"}, "process.closes", 30)
+    {'seats': 5, 'process': {'name': 'season', 'closes': 30}}
+    """
+    return _replaced_in_table(table, path.split("."), value)
+
+
+def _replaced(written: Any, steps: list[str], value: object) -> Any:
+    """A copy of any setting, with `value` at the end of these steps."""
     if not steps:
         return value
-    if isinstance(node, list | tuple):
-        index, used = _item(node, steps)
-        is_name = isinstance(node[index], str) or callable(node[index])
-        item = as_table(node[index]) if is_name and steps[used:] else node[index]
-        return [*node[:index], _replaced(item, steps[used:], value), *node[index + 1 :]]
-    if node is not None and not hasattr(node, "items"):
-        raise InputError(f"the swept path goes on to {shown(steps[0])} inside {shown(node)}")
-    table = {tidy(key): item for key, item in (node if node is not None else {}).items()}
-    # A label may itself hold a dot, so the longest key that exists is the one meant.
-    used = next((n for n in range(len(steps), 0, -1) if ".".join(steps[:n]) in table), 1)
-    key = ".".join(steps[:used])
-    inner = table.get(key)
-    if key in _PLUGINS and steps[used:] and (isinstance(inner, str) or callable(inner)):
-        inner = as_table(inner)
-    return table | {key: _replaced(inner, steps[used:], value)}
+    if isinstance(written, list | tuple):
+        return _replaced_in_list(written, steps, value)
+    if written is None:
+        return _replaced_in_table({}, steps, value)
+    if not hasattr(written, "items"):
+        raise InputError(f"the swept path goes on to {shown(steps[0])} inside {shown(written)}")
+    return _replaced_in_table(written, steps, value)
 
 
-def _item(items: list[Any] | tuple[Any, ...], steps: list[str]) -> tuple[int, int]:
-    """An item of a list goes by its label, or by its position from 0."""
-    labels = {}
-    for index, item in enumerate(items):
-        with suppress(InputError, KeyError):
+def _replaced_in_table(
+    written: Mapping[str, Any], steps: list[str], value: object
+) -> dict[str, Any]:
+    table = {tidy(key): item for key, item in written.items()}
+    key, further_steps = _longest_key(table, steps)
+    item = table.get(key)
+    if further_steps and key in _PLUGIN_SETTINGS and _is_bare_plugin(item):
+        item = as_table(item)
+    table[key] = _replaced(item, further_steps, value)
+    return table
+
+
+def _replaced_in_list(written: Sequence[Any], steps: list[str], value: object) -> list[Any]:
+    items = list(written)
+    position, further_steps = _find_item(items, steps)
+    item = items[position]
+    if further_steps and _is_bare_plugin(item):
+        item = as_table(item)
+    items[position] = _replaced(item, further_steps, value)
+    return items
+
+
+def _longest_key(keys: Collection[str], steps: list[str]) -> tuple[str, list[str]]:
+    """The key that a path's first steps spell out, and the steps that are left.
+
+    A label may itself hold a dot, so the longest key that exists is the one meant. If none exists,
+    the key is the first step.
+    """
+    for used in range(len(steps), 1, -1):
+        key = ".".join(steps[:used])
+        if key in keys:
+            return key, steps[used:]
+    return steps[0], steps[1:]
+
+
+def _find_item(items: list[Any], steps: list[str]) -> tuple[int, list[str]]:
+    """The position of the item that a path names, and the steps that are left.
+
+    An item of a list goes by its label, or by its position from 0.
+    """
+    positions = _positions_by_label(items)
+    key, further_steps = _longest_key(positions, steps)
+    if key in positions:
+        return positions[key], further_steps
+    if key.isdecimal() and int(key) < len(items):
+        return int(key), further_steps
+    known = list(positions) if positions else range(len(items))
+    raise InputError(f"the swept path names no item {shown(key)}{suggestion(key, known)}")
+
+
+def _positions_by_label(items: list[Any]) -> dict[str, int]:
+    """Where each plugin stands in a list. One that has no label goes by its name."""
+    positions = {}
+    for position, item in enumerate(items):
+        with suppress(InputError, KeyError):  # the item is not a plugin
             table = as_table(item)
-            labels[setting_as_text(table.get("label") or table["name"])] = index
-    for used in range(len(steps), 0, -1):
-        if (label := ".".join(steps[:used])) in labels:
-            return labels[label], used
-    if steps[0].isdecimal() and int(steps[0]) < len(items):
-        return int(steps[0]), 1
-    known = [*labels] or range(len(items))
-    raise InputError(f"the swept path names no item {shown(steps[0])}{suggestion(steps[0], known)}")
+            label = table.get("label") or table["name"]
+            positions[setting_as_text(label)] = position
+    return positions

@@ -5,82 +5,133 @@ the rest of their work is proportional to the seats, not to the applicants.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simdiv.arrays import Array, Ints, concatenated_ranges, count_rows, narrow_codes, take_rows
 
 VACANT = -1
+"""Stands in a row of positions for a seat that nobody takes."""
 
-_FEW_TYPES, _MANY_APPLICANTS = 8, 10_000
+# With few types and many applicants, a scan for each type is faster than a sort.
+_FEW_TYPES = 8
+_MANY_APPLICANTS = 10_000
+
+
+class _Layout(NamedTuple):
+    """Every pool's queues, laid end to end in one array."""
+
+    cells: Ints
+    """The applicants, queue by queue, as indices into the flattened (pools, applicants)."""
+    starts: Ints
+    """(pools, types): where each queue begins in `cells`."""
+    lengths: Ints
+    """(pools, types)"""
 
 
 class TypeQueues:
+    """A queue for each type in each pool, in which that type's applicants stand by priority.
+
+    types: (pools, applicants), in priority order.
+    type_count: the number of types.
+    lengths: the number of applicants in each pool, if the pools differ. The rest of a short row
+        is filling, and must have type 0.
+    """
+
     def __init__(self, types: Array, type_count: int, lengths: Ints | None = None) -> None:
-        """With `lengths`, each row holds that many applicants, and is filled out with type 0."""
-        self.types = narrow_codes(types, type_count)  # (pools, applicants), in priority order
+        pool_count, width = types.shape
+        self.types = narrow_codes(types, type_count)
         self.type_count = type_count
-        self._row_starts: Ints = np.arange(len(types))[:, None] * types.shape[1]
-        few = type_count <= _FEW_TYPES and types.size >= _MANY_APPLICANTS
-        # Flat indices of the applicants, queue by queue; and (pools, types): where each begins.
-        self._cells, self._starts, self.available = (
-            self._by_scanning() if few else self._by_sorting()
-        )
-        if lengths is not None:  # the filling stands at the back of its queue, and is never reached
-            self.available[:, 0] -= types.shape[1] - lengths
+        self._row_starts: Ints = np.arange(pool_count)[:, None] * width
+        """(pools, 1): a cell's flat index, less this, is the applicant's position in the pool."""
+
+        if type_count <= _FEW_TYPES and types.size >= _MANY_APPLICANTS:
+            layout = self._layout_by_scanning()
+        else:
+            layout = self._layout_by_sorting()
+        self._cells = layout.cells
+        self._starts = layout.starts
+        self.available = layout.lengths
+        """(pools, types): how many applicants stand in each queue."""
+        if lengths is not None:
+            # The filling stands at the back of type 0's queue, so that it is never reached.
+            self.available[:, 0] -= width - lengths
 
     @cached_property
     def lengths(self) -> Ints:
-        """(pools, 1): the applicants in each."""
+        """(pools, 1): the number of applicants in each pool."""
         lengths: Ints = self.available.sum(axis=1, keepdims=True)
         return lengths
 
     @cached_property
     def places(self) -> Ints:
-        """How many of their own type stand ahead of each applicant."""
-        index = np.empty(self.types.size, dtype=np.int64)
-        index[self._cells] = np.arange(self.types.size)
-        return index.reshape(self.types.shape) - take_rows(self._starts, self.types)
+        """(pools, applicants): how many of their own type stand ahead of each applicant."""
+        index_in_layout = np.empty(self.types.size, dtype=np.int64)
+        index_in_layout[self._cells] = np.arange(self.types.size)
+        return index_in_layout.reshape(self.types.shape) - take_rows(self._starts, self.types)
 
     def between(self, start: Ints | int, lengths: Ints) -> Ints:
-        """`lengths` positions from each queue, after its first `start`. Rows end in VACANT."""
+        """The positions of the next `lengths` applicants in each queue, after its first `start`.
+
+        Both arguments are (pools, types). The result has a row for each pool, which goes type by
+        type. A row that is shorter than the others ends in VACANT.
+        """
         totals = lengths.sum(axis=1)
-        index = concatenated_ranges((self._starts + start).ravel(), lengths.ravel())
-        cells, width = self._cells.take(index, mode="clip"), int(totals.max())
-        if len(cells) == len(totals) * width:
-            return cells.reshape(len(totals), width) - self._row_starts
+        pool_count = len(totals)
+        width = int(totals.max())
+        index_in_layout = concatenated_ranges((self._starts + start).ravel(), lengths.ravel())
+        cells = self._cells.take(index_in_layout, mode="clip")
+        if len(cells) == pool_count * width:
+            return cells.reshape(pool_count, width) - self._row_starts
         padded = np.repeat(self._row_starts + VACANT, width, axis=1)
         padded[np.arange(width) < totals[:, None]] = cells
         return padded - self._row_starts
 
     def advance(self, taken: Ints, ceiling: Ints, seats: int | Ints) -> Ints:
-        """Go on by priority, passing over types at their ceiling, until `seats` are taken."""
-        room = seats - taken.sum(axis=1, keepdims=True)
-        eligible: Ints = np.minimum(
-            np.maximum(np.minimum(ceiling, self.available) - taken, 0), room
-        )
-        if (eligible.sum(axis=1, keepdims=True) <= room).all():
+        """Take more applicants by priority, passing over types at their ceiling, up to `seats`.
+
+        `taken`, `ceiling` and the result are counts, with the axes (pools, types). The result
+        includes those who were already taken.
+        """
+        free_seats = seats - taken.sum(axis=1, keepdims=True)
+        under_ceiling = np.minimum(ceiling, self.available) - taken
+        eligible: Ints = np.minimum(np.maximum(under_ceiling, 0), free_seats)
+        if (eligible.sum(axis=1, keepdims=True) <= free_seats).all():
             return taken + eligible
         contenders = in_order(self.between(taken, eligible))
-        wins = (np.arange(contenders.shape[1]) < room) & (contenders != VACANT)
-        return taken + count_rows(take_rows(self.types, contenders), self.type_count, wins)
+        gets_seat = (np.arange(contenders.shape[1]) < free_seats) & (contenders != VACANT)
+        return taken + count_rows(take_rows(self.types, contenders), self.type_count, gets_seat)
 
-    def _by_scanning(self) -> tuple[Ints, Ints, Ints]:
-        found = [np.flatnonzero(self.types == kind) for kind in range(self.type_count)]
+    def _layout_by_scanning(self) -> _Layout:
+        """All the pools' queues of type 0 come first, then those of type 1, and so on."""
+        cells_by_type = [
+            np.flatnonzero(self.types == type_index) for type_index in range(self.type_count)
+        ]
         row_edges = np.append(self._row_starts, self.types.size)
-        edges = np.column_stack([cells.searchsorted(row_edges) for cells in found])
-        before = edges[-1].cumsum() - edges[-1]
-        return np.concatenate(found), edges[:-1] + before, edges[1:] - edges[:-1]
+        # (pools + 1, types): how many of each type there are in all the earlier pools.
+        in_earlier_pools = np.column_stack(
+            [cells.searchsorted(row_edges) for cells in cells_by_type]
+        )
+        type_totals = in_earlier_pools[-1]
+        of_earlier_types = type_totals.cumsum() - type_totals
+        return _Layout(
+            cells=np.concatenate(cells_by_type),
+            starts=in_earlier_pools[:-1] + of_earlier_types,
+            lengths=in_earlier_pools[1:] - in_earlier_pools[:-1],
+        )
 
-    def _by_sorting(self) -> tuple[Ints, Ints, Ints]:
-        cells = self.types.argsort(axis=1, kind="stable")  # a radix sort, as the codes are narrow
+    def _layout_by_sorting(self) -> _Layout:
+        """All the queues of pool 0 come first, then those of pool 1, and so on."""
+        cells = self.types.argsort(axis=1, kind="stable")  # a radix sort, as the types are narrow
         cells += self._row_starts
         lengths = count_rows(self.types, self.type_count)
-        return cells.ravel(), lengths.cumsum().reshape(lengths.shape) - lengths, lengths
+        ends = lengths.cumsum().reshape(lengths.shape)
+        return _Layout(cells=cells.ravel(), starts=ends - lengths, lengths=lengths)
 
 
 def in_order(positions: Ints) -> Ints:
-    """Each row sorted, with VACANT last."""
-    short = positions.astype(np.uint32)  # where -1 is the largest number, and sorts are fastest
-    short.sort(axis=1)
-    return short.view(np.int32).astype(np.int64)
+    """Each row of positions sorted, with VACANT last."""
+    unsigned = positions.astype(np.uint32)  # where -1 is the largest number, and sorts are fastest
+    unsigned.sort(axis=1)
+    return unsigned.view(np.int32).astype(np.int64)
