@@ -1,4 +1,8 @@
-"""Diversity indices, adjusted to the target. Higher is always more diverse."""
+"""Diversity indices, adjusted to the target. Higher is always more diverse.
+
+In the formulas, p is `group.adjusted_shares`. Where a result is added to 0.0 or taken from it, that
+is so that a table shows 0.0 and never −0.0.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,8 +11,8 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.arrays import Floats
+from simdiv.extension.between import Between
 from simdiv.extension.composition import Composition
-from simdiv.extension.options import Between
 
 # A base below 1 would turn the index upside down.
 Base = Annotated[float, Between(1.000001, 1e300)]
@@ -27,7 +31,8 @@ def gini_simpson(group: Composition) -> Floats:
 def shannon(group: Composition, *, base: Base = math.e) -> Floats:
     """−Σ p·log p."""
     p = group.adjusted_shares
-    return np.asarray((0.0 - (p * _log(p)).sum(axis=-1)) / math.log(base))
+    nats = 0.0 - (p * _log(p)).sum(axis=-1)
+    return np.asarray(nats / math.log(base))
 
 
 def renyi(
@@ -37,14 +42,17 @@ def renyi(
     if order == 1:
         return shannon(group, base=base)
     p = group.adjusted_shares
-    top = p.max(axis=-1)
+    largest = p.max(axis=-1)
     if order == math.inf:
-        nats = -np.log(top)
-    elif abs(order - 1) < 0.5:  # Σ p^order is close to 1, so work with its distance from 1
-        nats = np.log1p((p * np.expm1((order - 1) * _log(p))).sum(axis=-1)) / (1 - order)
-    else:  # relative to the largest share, so that high orders do not underflow
-        powers = np.where(p > 0, (p / top[..., None]) ** order, 0).sum(axis=-1)
-        nats = order / (1 - order) * np.log(top) + np.log(powers) / (1 - order)
+        nats = -np.log(largest)
+    elif abs(order - 1) < 0.5:
+        # Σ p^order is close to 1, so work with its distance from 1.
+        sum_less_one = (p * np.expm1((order - 1) * _log(p))).sum(axis=-1)
+        nats = np.log1p(sum_less_one) / (1 - order)
+    else:
+        # Work relative to the largest share, so that high orders do not underflow.
+        relative_sum = np.where(p > 0, (p / largest[..., None]) ** order, 0).sum(axis=-1)
+        nats = order / (1 - order) * np.log(largest) + np.log(relative_sum) / (1 - order)
     return np.asarray(0.0 + nats / math.log(base))
 
 
@@ -55,9 +63,10 @@ def inverse_berger_parker(group: Composition) -> Floats:
 
 def separable(group: Composition, *, g: Callable[[float], float]) -> Floats:
     """Σ g(Tʳ(y)) for a concave function g, from Python only."""
-    return np.asarray(np.vectorize(g, otypes=[float])(group.transformed).sum(axis=-1))
+    elementwise_g = np.vectorize(g, otypes=[float])
+    return np.asarray(elementwise_g(group.transformed).sum(axis=-1))
 
 
 def _log(p: Floats) -> Floats:
-    """With 0 for an absent type, which every formula here multiplies by its share of 0."""
+    """The logarithm, but 0 for a share of 0. Every formula here multiplies it by that share."""
     return np.log(np.where(p > 0, p, 1))

@@ -1,6 +1,7 @@
 """Further measures that an experiment can ask for."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,21 +24,21 @@ def min_score(choice: Choice) -> Floats:
 def passed_over(choice: Choice) -> Floats:
     """How many were turned down while someone of lower priority was selected."""
     ranks = np.arange(1, choice.selected.shape[1] + 1)
-    last = (ranks * choice.selected).max(axis=1, initial=0)
-    return np.where(choice.has_pool, last - choice.selected.sum(axis=1), np.nan)
+    last_rank_selected = (ranks * choice.selected).max(axis=1, initial=0)
+    return np.where(choice.has_pool, last_rank_selected - choice.selected.sum(axis=1), np.nan)
 
 
 @batched
 def success_rate(choice: Choice, *, above: float) -> Floats:
     """The share of those selected whose true score is above a value."""
-    return _share(choice.true_scores > above, choice.selected)
+    return _share(choice.true_scores > above, among=choice.selected)
 
 
 def _check_groups(scenario: Scenario, *, of: str | None = None, against: str | None = None) -> None:
     for key, label in {"of": of, "against": against}.items():
         with at(f".{key}"):
             if label is not None:
-                _find(label, scenario.labels, scenario.attributes)
+                _find_group(label, scenario.labels, scenario.attributes)
     if of is not None and of == against:
         raise InputError(".against: it is the same as `of`")
 
@@ -48,47 +49,74 @@ def impact_ratio(choice: Choice, *, of: str | None = None, against: str | None =
     """One type's selection rate over another's; by default, the lowest over the highest."""
     if of is None and against is None:
         return _lowest_over_highest(choice)
-    ours = ~_members(choice, str(against)) if of is None else _members(choice, of)
-    theirs = ~ours if against is None else _members(choice, against)
-    top, bottom = _share(choice.selected, ours), _share(choice.selected, theirs)
-    return np.asarray(top / np.where(choice.has_pool & (bottom > 0), bottom, np.nan))
-
-
-def _share(counted: Bools, among: Bools) -> Floats:
-    size = among.sum(axis=1)
-    return np.asarray((counted & among).sum(axis=1) / np.where(size > 0, size, np.nan))
-
-
-def _members(choice: Choice, label: str) -> Bools:
-    attributes = choice.attributes
-    column, code = _find(label, choice.labels, {k: each.labels for k, each in attributes.items()})
-    return np.asarray((choice.types if column is None else attributes[column].categories) == code)
-
-
-def _find(
-    label: str, types: Sequence[str], columns: Mapping[str, Sequence[str]]
-) -> tuple[str | None, int]:
-    """A type; or else a category, written as "region: north" where two columns have it."""
-    if (code := locate([label], types)[0]) is not None:
-        return None, code
-    found = [
-        (name, code)
-        for name, labels in columns.items()
-        for code in locate([label.removeprefix(f"{name}:")], labels)
-        if code is not None
-    ]
-    if len(found) > 1:
-        raise InputError(f'several columns have {shown(label)}; write "{found[0][0]}: {label}"')
-    if not found:
-        known = dict.fromkeys([*(text for labels in columns.values() for text in labels), *types])
-        raise InputError(f"{shown(label)} is not a type{suggestion(label, known)}")
-    return found[0]
+    # If only one of the two groups is named, the other is everyone else.
+    in_group = ~_members(choice, str(against)) if of is None else _members(choice, of)
+    in_other_group = ~in_group if against is None else _members(choice, against)
+    rate = _share(choice.selected, among=in_group)
+    other_rate = _share(choice.selected, among=in_other_group)
+    return _ratio(choice, rate, other_rate)
 
 
 def _lowest_over_highest(choice: Choice) -> Floats:
-    kinds = len(choice.labels)
-    applied = count_rows(choice.types, kinds)
-    selected = count_rows(choice.types, kinds, choice.selected)
+    """The lowest selection rate over the highest, among the types of which someone applied."""
+    type_count = len(choice.labels)
+    # Axes: (pools, types)
+    applied = count_rows(choice.types, type_count)
+    selected = count_rows(choice.types, type_count, choice.selected)
     rates = selected / np.maximum(applied, 1)
-    lowest, highest = rates.min(axis=1, where=applied > 0, initial=1), rates.max(axis=1)
-    return np.asarray(lowest / np.where(choice.has_pool & (highest > 0), highest, np.nan))
+    lowest = rates.min(axis=1, where=applied > 0, initial=1)
+    highest = rates.max(axis=1)
+    return _ratio(choice, lowest, highest)
+
+
+def _ratio(choice: Choice, rate: Floats, other_rate: Floats) -> Floats:
+    """One selection rate over another. It is NaN if the other is 0, or if there is no pool."""
+    is_defined = choice.has_pool & (other_rate > 0)
+    return np.asarray(rate / np.where(is_defined, other_rate, np.nan))
+
+
+def _share(counts: Bools, *, among: Bools) -> Floats:
+    """In each pool, the share of the people `among` who count. It is NaN if there are none."""
+    size = among.sum(axis=1)
+    return np.asarray((counts & among).sum(axis=1) / np.where(size > 0, size, np.nan))
+
+
+class _Group(NamedTuple):
+    """A type, or a category of one column."""
+
+    column: str | None
+    """None for a type."""
+    position: int
+    """Among the labels of the types, or of that column's categories."""
+
+
+def _members(choice: Choice, label: str) -> Bools:
+    """(pools, applicants): who is of the type, or in the category, that has this label."""
+    columns = {name: attribute.labels for name, attribute in choice.attributes.items()}
+    group = _find_group(label, choice.labels, columns)
+    if group.column is None:
+        return np.asarray(choice.types == group.position)
+    return np.asarray(choice.attributes[group.column].categories == group.position)
+
+
+def _find_group(label: str, labels: Sequence[str], columns: Mapping[str, Sequence[str]]) -> _Group:
+    """The type that has this label, or else the category.
+
+    A category that two columns have is written with its column, as in "region: north".
+    """
+    (type_index,) = locate([label], labels)
+    if type_index is not None:
+        return _Group(None, type_index)
+    matches = []
+    for column, categories in columns.items():
+        (position,) = locate([label.removeprefix(f"{column}:")], categories)
+        if position is not None:
+            matches.append(_Group(column, position))
+    if len(matches) > 1:
+        example = f"{matches[0].column}: {label}"
+        raise InputError(f'several columns have {shown(label)}; write "{example}"')
+    if not matches:
+        every_category = [category for categories in columns.values() for category in categories]
+        known = dict.fromkeys([*every_category, *labels])
+        raise InputError(f"{shown(label)} is not a type{suggestion(label, known)}")
+    return matches[0]

@@ -5,16 +5,18 @@ from typing import Annotated
 
 import numpy as np
 
+from simdiv.arrays import Ints
 from simdiv.errors import ErrorCollector, note, suggestion
+from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
-from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.hooks import precheck
-from simdiv.extension.options import Between
 from simdiv.extension.priority import Applicants, Ranking
 from simdiv.extension.process import Scenario
+from simdiv.extension.sampler import Sampler
 from simdiv.labels import locate
 
-_NONE = Distribution("constant")
+_NO_NOISE = Distribution("constant")
 
 
 @declare(keeps_order=True)
@@ -26,8 +28,11 @@ def score(applicants: Applicants) -> Ranking:
 def _check_noise(
     scenario: Scenario, *, noise: ByType[Distribution] | None = None, **_: object
 ) -> None:
-    kinds = set(noise.for_labels(scenario.labels, _NONE)) if noise else set()
-    if any(kind.name == "constant" and kind.loc for kind in kinds):
+    """Warn of noise that is a plain number, which was probably meant as a standard deviation."""
+    if noise is None:
+        return
+    distributions = noise.for_labels(scenario.labels, _NO_NOISE)
+    if any(of_type.name == "constant" and of_type.loc != 0 for of_type in distributions):
         note(
             "priority.noise: a number is a constant, which adds no noise; for a standard "
             'deviation, write { distribution = "norm", scale = 0.5 }'
@@ -43,19 +48,23 @@ def noisy(
     scale: ByType[float] | None = None,
 ) -> Ranking:
     """By scale × (score + noise) + bias."""
-    seen, labels, types = applicants.scores, applicants.labels, applicants.types
+    labels = applicants.labels
+    types = applicants.types
+    scores = applicants.scores
     factors = 1.0 if scale is None else np.array(scale.for_labels(labels, 1.0))[types]
     if scale is not None:
-        seen = factors * seen
+        scores = factors * scores
     if bias is not None:
-        seen = seen + np.array(bias.for_labels(labels, 0.0))[types]
+        scores = scores + np.array(bias.for_labels(labels, 0.0))[types]
     if noise is not None:
-        seen = seen + factors * Sampler(noise.for_labels(labels, _NONE)).draw(applicants.rng, types)
-    return Ranking(scores=seen)
+        sampler = Sampler(noise.for_labels(labels, _NO_NOISE))
+        scores = scores + factors * sampler.draw(applicants.rng, types)
+    return Ranking(scores=scores)
 
 
 def _check_weights(scenario: Scenario, *, weights: dict[str, float]) -> None:
-    known, errors = ["score", *scenario.signals], ErrorCollector()
+    known = ["score", *scenario.signals]
+    errors = ErrorCollector()
     for name, position in zip(weights, locate(weights, known), strict=True):
         if position is None:
             errors.add(f".weights.{name}: there is no such signal{suggestion(name, known)}")
@@ -72,16 +81,19 @@ def _sum_in_words(scenario: Scenario, *, weights: dict[str, float]) -> str:
 @declare(rule=_sum_in_words)
 def composite(applicants: Applicants, *, weights: dict[str, float]) -> Ranking:
     """By Σ weight × signal. The true score counts as the signal `score`."""
-    names, total = ["score", *applicants.signals], np.zeros(applicants.types.shape)
+    names = ["score", *applicants.signals]
+    total = np.zeros(applicants.types.shape)
     for position, weight in zip(locate(weights, names), weights.values(), strict=True):
-        total += weight * (applicants.signals[names[position]] if position else applicants.scores)
+        signal = applicants.signals[names[position]] if position else applicants.scores
+        total += weight * signal
     return Ranking(scores=total)
 
 
 def random(applicants: Applicants) -> Ranking:
     """Uniformly at random."""
     pools, size = applicants.types.shape
-    return Ranking(order=applicants.rng.permuted(np.tile(np.arange(size), (pools, 1)), axis=1))
+    by_score = np.tile(np.arange(size), (pools, 1))
+    return Ranking(order=applicants.rng.permuted(by_score, axis=1))
 
 
 def mallows(applicants: Applicants, *, dispersion: Annotated[float, Between(0, 1)]) -> Ranking:
@@ -90,13 +102,27 @@ def mallows(applicants: Applicants, *, dispersion: Annotated[float, Between(0, 1
         return score(applicants)
     if dispersion == 1:
         return random(applicants)
-    # Each place goes to the best remaining applicant after a truncated geometric number of skips.
-    size, log = applicants.types.shape[1], math.log(dispersion)
-    remaining = np.arange(size, 0, -1)
-    uniform = applicants.rng.random(applicants.types.shape)
-    skips = np.floor(np.log1p(uniform * np.expm1(remaining * log)) / log).astype(np.int64)
-    from_the_end = -1 - np.minimum(skips, remaining - 1)
+    # Each place in turn goes to the best applicant who is left, after some have been skipped.
+    skips = _draw_skips(applicants, dispersion)
+    indices_from_end = -1 - skips
+    size = skips.shape[1]
     order = np.empty_like(skips)
-    for row, picks in enumerate(from_the_end):
-        order[row] = list(map(list(range(size - 1, -1, -1)).pop, picks.tolist()))
+    for row, indices in enumerate(indices_from_end):
+        # The best are at the end, where taking from a list is quickest.
+        unplaced = list(range(size - 1, -1, -1))
+        order[row] = list(map(unplaced.pop, indices.tolist()))
     return Ranking(order=order)
+
+
+def _draw_skips(applicants: Applicants, dispersion: float) -> Ints:
+    """(pools, places): how many applicants to skip for each place in a Mallows order.
+
+    The number is geometric, truncated so that somebody is left to take the place.
+    """
+    size = applicants.types.shape[1]
+    unplaced = np.arange(size, 0, -1)
+    log_dispersion = math.log(dispersion)
+    uniform = applicants.rng.random(applicants.types.shape)
+    quantiles = np.log1p(uniform * np.expm1(unplaced * log_dispersion)) / log_dispersion
+    skips: Ints = np.minimum(np.floor(quantiles).astype(np.int64), unplaced - 1)
+    return skips

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from simdiv.arrays import Ints
 from simdiv.builtin.processes.timing import Simulation
 from simdiv.errors import InputError, counted
-from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.process import Policy, Process, Scenario, Trial
+from simdiv.extension.sampler import Sampler
 
 
 def shortlist(
@@ -21,21 +23,37 @@ def shortlist(
             f".size: it must lie between the {counted(scenario.seats, 'seat')} and the "
             f"{counted(scenario.pool_size, 'applicant')}, not be {size:,}"
         )
-    errors = noise and Sampler(noise.for_labels(scenario.labels, Distribution("constant")))
+    noise_sampler = None
+    if noise is not None:
+        noise_sampler = Sampler(noise.for_labels(scenario.labels, Distribution("constant")))
 
     def simulate(trial: Trial) -> Simulation:
-        pool, seen = trial.pool, trial.pool.true_scores
-        if errors:
-            seen = seen + errors.draw(trial.rng, pool.types)
+        pool = trial.pool
+        final_scores = pool.true_scores
+        if noise_sampler is not None:
+            final_scores = final_scores + noise_sampler.draw(trial.rng, pool.types)
         lots = trial.rng.random(len(pool))
-        listed = yield trial.ask(pool, size)
-        listed = listed[np.lexsort((lots[listed], -seen[listed]))]
-        chosen = listed[: trial.seats]
-        if final:
-            chosen = listed[(yield trial.ask(pool.rescored(seen)[listed], trial.seats, 0, final))]
-        for stage, (event, people) in enumerate([("shortlisted", listed), ("selected", chosen)]):
-            for person in people.tolist() if trial.is_recording else ():
-                trial.record(stage, event, person + 1, pool.types[person])
-        return trial.finish(pool, chosen)
+
+        shortlisted = yield trial.ask(pool, size)
+        by_score_then_lot = np.lexsort((lots[shortlisted], -final_scores[shortlisted]))
+        shortlisted = shortlisted[by_score_then_lot]
+
+        if final is None:
+            selected = shortlisted[: trial.seats]
+        else:
+            finalists = pool.rescored(final_scores)[shortlisted]
+            chosen = yield trial.ask(finalists, trial.seats, policy=final)
+            selected = shortlisted[chosen]
+
+        if trial.is_recording:
+            _record_stage(trial, 0, "shortlisted", shortlisted)
+            _record_stage(trial, 1, "selected", selected)
+        return trial.finish(pool, selected)
 
     return Process(simulate=simulate, places=size)
+
+
+def _record_stage(trial: Trial, stage: int, event: str, people: Ints) -> None:
+    """Log the people who passed a stage. The stage's number stands in for a time."""
+    for person in people.tolist():
+        trial.record(stage, event, person + 1, trial.pool.types[person])

@@ -1,6 +1,5 @@
-"""What the processes share: ordered instants, lengths of time, and the timeline's grid."""
+"""Time in the processes: the order of events at one instant, and how long things take."""
 
-import math
 from collections.abc import Generator, Sequence
 from typing import Annotated, Any
 
@@ -8,11 +7,10 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
-from simdiv import limits
 from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError, at, shown
+from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.options import Between
 from simdiv.extension.process import Outcome
 from simdiv.extension.simpy_environment import SelectionRequest
 from simdiv.extension.simpy_internals import schedule_at
@@ -22,62 +20,58 @@ Interval = Annotated[float, Between(1e-12, 1e15)]
 
 SimpyProcess = Generator[simpy.Event, Any, None]
 Simulation = Generator[SelectionRequest, Ints, Outcome]
+"""What a process's `simulate` returns, if it yields `trial.ask(...)`."""
 
-_SAMPLES = 20
-_NEVER = 1e-9
-_PLACES = 9
+_NEGLIGIBLE_CHANCE = 1e-9
+_DECIMALS = 9
 """Times with no more decimals than this add up as on paper: 0.1 and 0.2 make 0.3."""
+_LARGEST_ROUNDED_TIME = 1e6
+"""Above this, a float has too few digits left for NumPy to round to that many decimals."""
 
 
 class OrderedTimeout(simpy.Event):
-    """A timeout that, among those of the same instant, fires in the order of `turn`."""
+    """A timeout that, among those of the same instant, happens in the order of `turn`."""
 
     def __init__(self, env: simpy.Environment, delay: float, turn: int) -> None:
         super().__init__(env)
         now = env.now
-        as_written = round(delay, _PLACES) == delay and round(now, _PLACES) == now
-        time = round(now + delay, _PLACES) if as_written else now + delay
-        schedule_at(self, time, NORMAL + 1 + turn)
+        time = now + delay
+        if round(delay, _DECIMALS) == delay and round(now, _DECIMALS) == now:
+            time = round(time, _DECIMALS)
+        schedule_at(self, time, NORMAL + 1 + turn)  # after SimPy's own events of that instant
 
 
-def after(times: Floats, delays: Floats) -> Floats:
-    """When each `OrderedTimeout` would be."""
-    sums = times + delays
+def times_after(starts: Floats, delays: Floats) -> Floats:
+    """When an `OrderedTimeout` with each delay, begun at each start, would happen."""
+    ends = starts + delays
     with np.errstate(over="ignore"):
-        as_written = (delays.round(_PLACES) == delays) & (times.round(_PLACES) == times)
-        return np.where(as_written & (sums < 1e6), sums.round(_PLACES), sums)
+        have_few_decimals = (delays.round(_DECIMALS) == delays) & (
+            starts.round(_DECIMALS) == starts
+        )
+        should_round = have_few_decimals & (ends < _LARGEST_ROUNDED_TIME)
+        return np.where(should_round, ends.round(_DECIMALS), ends)
 
 
-def durations(
-    name: str, given: ByType[Distribution] | None, labels: Sequence[str], default: float | None
+def durations_by_type(
+    option: str, given: ByType[Distribution] | None, labels: Sequence[str], *, default: float | None
 ) -> tuple[Distribution, ...]:
-    """A distribution of times for each type, refusing any that can be negative."""
+    """Each type's distribution for an option that is a length of time, and so is not negative."""
     fallback = None if default is None else Distribution("constant", loc=default)
-    with at(f".{name}"):
-        by_type = (given or ByType(None, {})).for_labels(labels, fallback)
-        for distribution, label in dict(zip(by_type, labels, strict=True)).items():
-            if distribution.chance_below(0) > _NEVER:
+    if given is None:
+        given = ByType(None, {})
+    with at(f".{option}"):
+        distributions = given.for_labels(labels, fallback)
+        for distribution, label in distinct_with_label(distributions, labels).items():
+            if distribution.chance_below(0) > _NEGLIGIBLE_CHANCE:
                 raise InputError(
                     f"it can be negative for type {shown(label)}; use a distribution that "
                     "starts at 0, such as expon, gamma, lognorm or uniform"
                 )
-    return by_type
+    return distributions
 
 
-def grid(end: float, every: float | None) -> Floats:
-    """The times at which a timeline is sampled, from 0 to `end` itself."""
-    step = every or end / _SAMPLES or 1.0
-    with at(".every"):
-        limits.SAMPLES.check(end / step)
-    return np.append(np.arange(math.ceil(end / step - 1e-9)) * step, end)
-
-
-def sampled(changes: Sequence[tuple[float, int, int]], times: Floats, kinds: int) -> Ints:
-    """Counts by type just after each of the times, from changes (time, type, +1 or −1)."""
-    limits.TIMELINE.check(len(times) * kinds)
-    steps = np.zeros((len(times) + 1, kinds), dtype=np.int64)
-    if changes:
-        # A hair later, since 3 × 0.7 falls short of 2.1.
-        when, kind, change = zip(*changes, strict=True)
-        np.add.at(steps, ((times * (1 + 1e-15)).searchsorted(when), np.array(kind)), change)
-    return steps[:-1].cumsum(axis=0)
+def distinct_with_label(
+    distributions: Sequence[Distribution], labels: Sequence[str]
+) -> dict[Distribution, str]:
+    """Each distribution once, with the label of a type that has it, for a message to name."""
+    return dict(zip(distributions, labels, strict=True))
