@@ -158,11 +158,18 @@ def _read(name: str, spec: ModuleSpec) -> UserModule | None:
     module = UserModule(name, path, source, None if folders is None else tuple(folders))
     if path and not path.endswith(".py"):
         return None
-    if name in sys.modules:
-        if _running(name) is None and _holds_code_of(sys.modules[name], module):
-            _sources[name] = sys.modules[name].__spec__, module
-        return module._replace(is_stale=_running(name) != module)
-    return module
+    if name not in sys.modules:
+        return module
+    loaded = sys.modules[name]
+    running = _running(name)
+    if running is None:
+        is_current = _holds_code_of(loaded, module)
+    else:
+        # Folders do not count: a package that is only a folder gains more as sys.path grows.
+        is_current = running.path == module.path and running.source == module.source
+    if is_current and (running is None or spec is loaded.__spec__):
+        _sources[name] = loaded.__spec__, module
+    return module._replace(is_stale=not is_current)
 
 
 def _running(name: str) -> UserModule | None:

@@ -198,3 +198,41 @@ def test_a_constant_edited_after_the_import_is_noticed(monkeypatch):
     write("aide.py", "K = 10")
     write("rule.py", RULE.format(head="import aide", skip="aide.K"))
     assert ranks(simdiv.run(experiment(plugins=["rule.py"], policies=["rule"]))) == {11}
+
+
+def add_another_folder_named_space(monkeypatch):
+    Path("elsewhere/space").mkdir(parents=True)
+    monkeypatch.syspath_prepend(Path("elsewhere").absolute())
+
+
+def test_a_package_that_gains_a_folder_has_not_been_edited(monkeypatch):
+    monkeypatch.syspath_prepend(Path().absolute())
+    helpers(1)
+    write("rule.py", RULE.format(head="import space.aide", skip="space.aide.skip()"))
+    settings = experiment(policies=[importlib.import_module("rule").rule])
+    simdiv.run(settings, "out")
+    add_another_folder_named_space(monkeypatch)
+    assert ranks(simdiv.run(settings | {"replications": 45}, "out")) == {2}
+    helpers(2)
+    with pytest.raises(simdiv.InputError, match=r"aide.py has changed since"):
+        simdiv.run(settings, "other")
+
+
+def test_a_package_that_gains_a_folder_keeps_a_variable_set_from_outside(monkeypatch):
+    monkeypatch.syspath_prepend(Path().absolute())
+    helpers(1)
+    importlib.import_module("space.aide").K = 4
+    write("rule.py", RULE.format(head="import space.aide", skip="space.aide.K"))
+    settings = experiment(plugins=["rule.py"], policies=["rule"])
+    assert ranks(simdiv.run(settings)) == {5}
+    add_another_folder_named_space(monkeypatch)
+    assert ranks(simdiv.run(settings)) == {5}
+
+
+def test_each_plugin_file_gets_the_package_that_lies_beside_it():
+    for skip, folder in enumerate(["x", "y"]):
+        Path(folder, "space").mkdir(parents=True)
+        write(f"{folder}/space/aide.py", HELPER.format(skip))
+        write(f"{folder}/rule.py", RULE.format(head="import space.aide", skip="space.aide.K"))
+        settings = experiment(plugins=[f"{folder}/rule.py"], policies=["rule"])
+        assert ranks(simdiv.run(settings)) == {skip + 1}
