@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
-from simdiv.planning.experiments import plan_experiment
+from simdiv.planning.experiments import planned
 from simdiv.planning.settings import read_settings
 from simdiv.runner.run import run_experiment
 
@@ -39,10 +39,8 @@ def stored(replications, workers=1, **changes):
     """A function that runs the standard workload to disk, summary included."""
 
     def run():
-        experiment = plan_experiment(
-            read_settings(STANDARD | changes | {"replications": replications})
-        )
-        with tempfile.TemporaryDirectory() as folder:
+        written = read_settings(STANDARD | changes | {"replications": replications})
+        with planned(written) as experiment, tempfile.TemporaryDirectory() as folder:
             run_experiment(experiment, Path(folder), workers, None, False, report=False)
 
     return run

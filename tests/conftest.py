@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from simdiv.cli import main
-from simdiv.planning import plugins, user_modules
+from simdiv.planning import plugins
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -29,7 +29,6 @@ def isolated(tmp_path, monkeypatch):
     """Each test has a working folder and a list of registered plugins to itself."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plugins, "_registered", [])
-    user_modules.withdraw()  # which a command leaves to the end of its process
 
 
 @pytest.fixture

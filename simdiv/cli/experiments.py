@@ -74,32 +74,17 @@ def run(
     format: OutputFormat = Format.table,
 ) -> None:
     """Run an experiment, or resume or extend its stored run."""
-    from simdiv.planning.experiments import plan_experiment
+    from simdiv.planning.experiments import planned
     from simdiv.planning.settings import read_settings
-    from simdiv.runner.run import run_experiment
 
     written = read_settings(file).overridden(plugin or [], replications=replications, seed=seed)
-    experiment = plan_experiment(written)
-    if dry_run:
-        return _dry_run(experiment, format)
-    out = out or _default_folder(experiment.name)
-    try:
-        with progress_bar() as begin:
-            rounds = itertools.count()
-
-            def watch(store: "Store") -> Callable[[int], None]:
-                total = sum(store.manifest.layout.replications)
-                done = total - sum(span.size for span in store.missing())
-                if next(rounds) == 0 and done:
-                    print_message(f"{done:,} of {total:,} replications are already in {out}.")
-                return begin(done, total)
-
-            overview = run_experiment(
-                experiment, out, workers, scheduler, overwrite, report=not no_report, watch=watch
-            )
-    except KeyboardInterrupt:
-        print_message("Interrupted. Finished work is kept; run the same command again to resume.")
-        raise Exit(130) from None
+    with planned(written) as experiment:
+        if dry_run:
+            return _dry_run(experiment, format)
+        out = out or _default_folder(experiment.name)
+        overview = _run_with_progress(
+            experiment, out, workers, scheduler, overwrite=overwrite, report=not no_report
+        )
     _show_results(overview, format, by_type)
     print_message(
         f"Stored in {out}" if no_report else f"Stored in {out}; open {out / 'report.html'}"
@@ -171,6 +156,36 @@ def replay(
         if error.__cause__:
             print_message("".join(traceback.format_exception(error.__cause__)))
         raise error
+
+
+def _run_with_progress(
+    experiment: "Experiment",
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    *,
+    overwrite: bool,
+    report: bool,
+) -> "RunOverview":
+    from simdiv.runner.run import run_experiment
+
+    try:
+        with progress_bar() as begin:
+            rounds = itertools.count()
+
+            def watch(store: "Store") -> Callable[[int], None]:
+                total = sum(store.manifest.layout.replications)
+                done = total - sum(span.size for span in store.missing())
+                if next(rounds) == 0 and done:
+                    print_message(f"{done:,} of {total:,} replications are already in {out}.")
+                return begin(done, total)
+
+            return run_experiment(
+                experiment, out, workers, scheduler, overwrite, report=report, watch=watch
+            )
+    except KeyboardInterrupt:
+        print_message("Interrupted. Finished work is kept; run the same command again to resume.")
+        raise Exit(130) from None
 
 
 def _default_folder(name: str) -> Path:

@@ -1,7 +1,8 @@
 """From an experiment's settings to a plan for every scenario, with all faults found together."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,9 @@ class Experiment:
     data_files: Sequence[Path]
 
 
-def plan_experiment(written: RawSettings) -> Experiment:
+@contextmanager
+def planned(written: RawSettings) -> Iterator[Experiment]:
+    """Plan an experiment. Its plugin files stay loaded, so run it inside the `with` block."""
     errors, settings = ErrorCollector(written.source), written.settings
     known = PER_SCENARIO | PER_EXPERIMENT
     for key in (key for key in settings if key not in known):
@@ -53,26 +56,27 @@ def plan_experiment(written: RawSettings) -> Experiment:
         with errors.at("plugins"):
             files.append(PluginFile.read(written.folder / path))
 
-    planner, ready = Planner(written, sweep, plugins.registry(files), errors), []
-    for number, point in enumerate(sweep.points()):
-        ready.append(planner.plan(number, point))
-        if len(errors) > _MOST_PROBLEMS:
-            break
-    if not errors:
-        _check_names(general, sweep, [plan for plan in ready if plan], errors)
-    if errors:
-        _point_out_strays(settings, errors)
-    errors.report()
-    return Experiment(
-        name=general["name"],
-        written=written,
-        sweep=sweep,
-        precision=general["precision"],
-        plans=[plan for plan in ready if plan],
-        registry=planner.registry,
-        plugin_files=files,
-        data_files=list(planner.data_files),
-    )
+    with plugins.loaded(files) as registry:
+        planner, ready = Planner(written, sweep, registry, errors), []
+        for number, point in enumerate(sweep.points()):
+            ready.append(planner.plan(number, point))
+            if len(errors) > _MOST_PROBLEMS:
+                break
+        if not errors:
+            _check_names(general, sweep, [plan for plan in ready if plan], errors)
+        if errors:
+            _point_out_strays(settings, errors)
+        errors.report()
+        yield Experiment(
+            name=general["name"],
+            written=written,
+            sweep=sweep,
+            precision=general["precision"],
+            plans=[plan for plan in ready if plan],
+            registry=planner.registry,
+            plugin_files=files,
+            data_files=list(planner.data_files),
+        )
 
 
 def next_count(done: int, most: int) -> int:

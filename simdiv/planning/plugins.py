@@ -84,21 +84,27 @@ def register(plugin: object) -> None:
 
 
 def registry(files: Iterable[PluginFile] = ()) -> Registry:
-    """Everything on offer. Plugin files count for this registry alone."""
-    found, files = _registry(_registered), list(files)
-    provide(modules_of(files))
-    for file in files:
-        found.add(plugins_of(file.load(), file.path.name))
-    return found
+    """The built-in, the installed and the registered plugins. For plugin files, use `loaded`."""
+    available = _registry(_registered)
+    _add_files(available, list(files))
+    return available
 
 
 @contextmanager
 def loaded(files: Iterable[PluginFile]) -> Iterator[Registry]:
     """Everything on offer, with these plugin files. Call their code only inside the block."""
+    available = registry()
     try:
-        yield registry(files)
+        _add_files(available, list(files))
+        yield available
     finally:
         withdraw()
+
+
+def _add_files(available: Registry, files: list[PluginFile]) -> None:
+    provide(modules_of(files))
+    for file in files:
+        available.add(plugins_of(file.load(), file.path.name))
 
 
 def catalogue(found: Registry) -> pd.DataFrame:

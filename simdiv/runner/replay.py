@@ -1,7 +1,8 @@
 """One replication again, in the foreground, with everything on show."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,9 +18,8 @@ from simdiv.errors import InputError, SimdivError, at, note
 from simdiv.extension.options import convert
 from simdiv.extension.process import LogLine
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning.experiments import Experiment, plan_experiment
+from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
-from simdiv.planning.user_modules import withdraw
 from simdiv.storage.new_manifest import manifest_of
 from simdiv.storage.plugin_code import code_of
 from simdiv.storage.store import read_store, with_imports_of
@@ -55,10 +55,7 @@ def replay(
     >>> replay(settings)["reserve_and_quota"].tolist()
     [True, False, True]
     """
-    try:
-        found = replay_source(source, scenario, replication)
-    finally:
-        withdraw()
+    found = replay_source(source, scenario, replication)
     if found.error:
         raise found.error
     if events and found.events is None:
@@ -75,12 +72,14 @@ def replay_source(
             raise InputError("this run was not stored; replay its experiment instead")
         source = source.folder
     if isinstance(source, Mapping) or not os.path.isdir(source):  # noqa: PTH112
-        plans = plan_experiment(read_settings(source).overridden(plugins)).plans
+        planning = planned(read_settings(source).overridden(plugins))
     else:
-        plans = _as_stored(Path(source), plugins).plans
-    _check_among("scenario", scenario, len(plans))
-    _check_among("replication", replication, plans[scenario].replications)
-    return replay_plan(plans[scenario], replication)
+        planning = _planned_as_stored(Path(source), plugins)
+    with planning as experiment:
+        _check_among("scenario", scenario, len(experiment.plans))
+        plan = experiment.plans[scenario]
+        _check_among("replication", replication, plan.replications)
+        return replay_plan(plan, replication)
 
 
 def replay_plan(plan: Plan, replication: int) -> Replay:
@@ -123,17 +122,19 @@ def replay_plan(plan: Plan, replication: int) -> Replay:
     return Replay(applicants, events, failure)
 
 
-def _as_stored(folder: Path, plugins: Sequence[Path]) -> Experiment:
+@contextmanager
+def _planned_as_stored(folder: Path, plugins: Sequence[Path]) -> Iterator[Experiment]:
+    """Plan the experiment of a stored run, with a note for each input that has changed since."""
     store = read_store(folder)
     stored = store.manifest
     if not stored.replayable:
         raise InputError(f"{folder} was run with a function or a DataFrame, which it does not hold")
     written = RawSettings(stored.written, (folder / stored.folder).resolve(), str(folder))
-    experiment = plan_experiment(written.overridden(plugins))
-    now = with_imports_of(store, manifest_of(experiment, code_of(experiment), folder))
-    for change in stored.changed_inputs(now):
-        note(f"since the run, {change}")
-    return experiment
+    with planned(written.overridden(plugins)) as experiment:
+        now = with_imports_of(store, manifest_of(experiment, code_of(experiment), folder))
+        for change in stored.changed_inputs(now):
+            note(f"since the run, {change}")
+        yield experiment
 
 
 def _check_among(name: str, number: int, count: int) -> None:

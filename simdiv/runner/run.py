@@ -10,9 +10,8 @@ from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
 from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
 from simdiv.extension.options import Between, convert
-from simdiv.planning.experiments import Experiment, plan_experiment
+from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, read_settings
-from simdiv.planning.user_modules import withdraw
 from simdiv.runner import precision
 from simdiv.runner.dask_cluster import connected
 from simdiv.runner.dispatcher import Dispatcher, Progress
@@ -47,11 +46,8 @@ def run(
     """
     with at("out"):
         folder = convert(out, Path | None)
-    try:
-        planned = plan_experiment(read_settings(experiment))
-        return Results(run_experiment(planned, folder, workers, scheduler, overwrite))
-    finally:
-        withdraw()
+    with planned(read_settings(experiment)) as planned_experiment:
+        return Results(run_experiment(planned_experiment, folder, workers, scheduler, overwrite))
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -12,9 +12,8 @@ from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, listed, note, shown, suggestion
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep
-from simdiv.planning.experiments import plan_experiment
+from simdiv.planning.experiments import planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
-from simdiv.planning.user_modules import withdraw
 from simdiv.runner.run import run_experiment
 
 _SIDES = ("mean", "ci_low", "ci_high")
@@ -65,11 +64,8 @@ def solve(
     >>> round(solve(both, "population.types.b.score", (0, 9), **goal).value, 3)
     3.0
     """
-    try:
-        goal = measure, equals, policy, type, baseline
-        return solve_written(read_settings(experiment), setting, between, *goal, workers)
-    finally:
-        withdraw()
+    goal = measure, equals, policy, type, baseline
+    return solve_written(read_settings(experiment), setting, between, *goal, workers)
 
 
 def solve_written(
@@ -101,8 +97,8 @@ def solve_written(
 
     @functools.cache
     def gaps(value: float) -> dict[str, float]:
-        planned = plan_experiment(with_setting(int(value) if is_whole else value))
-        store = run_experiment(planned, None, workers, None, False).store
+        with planned(with_setting(int(value) if is_whole else value)) as experiment:
+            store = run_experiment(experiment, None, workers, None, False).store
         for name in filter(None, (policy, baseline)):
             if name not in (known := store.manifest.layout.policies):
                 raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
@@ -123,10 +119,10 @@ def solve_written(
 
 def _plans(written: RawSettings) -> bool:
     try:
-        plan_experiment(written)
+        with planned(written):
+            return True
     except InputError:
         return False
-    return True
 
 
 class _Search:

@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 from samples import assert_near, assert_same_tables, experiment, mean_of, population
 
 import simdiv
-from simdiv.planning.experiments import plan_experiment
+from simdiv.planning.experiments import planned
 from simdiv.planning.settings import read_settings
 from simdiv.runner.replay import replay_plan
 
@@ -31,8 +31,9 @@ def expon(mean):
 
 
 def events(replication=0, **changes):
-    (plan,) = plan_experiment(read_settings(experiment(**changes))).plans
-    return replay_plan(plan, replication).events
+    with planned(read_settings(experiment(**changes))) as planned_experiment:
+        (plan,) = planned_experiment.plans
+        return replay_plan(plan, replication).events
 
 
 @pytest.mark.parametrize("process", [ONE_ROUND, "season"])

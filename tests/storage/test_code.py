@@ -236,3 +236,24 @@ def test_each_plugin_file_gets_the_package_that_lies_beside_it():
         write(f"{folder}/rule.py", RULE.format(head="import space.aide", skip="space.aide.K"))
         settings = experiment(plugins=[f"{folder}/rule.py"], policies=["rule"])
         assert ranks(simdiv.run(settings)) == {skip + 1}
+
+
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [
+        ("run e.toml", 0),
+        ("run e.toml --dry-run", 0),
+        ("run e.toml --replications 0", 2),
+        ("replay e.toml", 0),
+        ("solve e.toml seed --between 0 1 --measure mean_rank --equals 9 --policy rule", 2),
+    ],
+)
+def test_a_plugin_files_helper_can_be_imported_only_while_a_command_runs(command, status, cli):
+    Path("x").mkdir()
+    write("x/aide.py", HELPER.format(1))
+    write("x/rule.py", RULE.format(head=WAYS["inside a function"][0], skip="get()"))
+    write("e.toml", 'plugins = ["x/rule.py"]\npolicies = ["rule"]\n' + TOML)
+    assert cli(command).status == status
+    restart()
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("aide")
