@@ -35,6 +35,17 @@ class InputError(SimdivError, ValueError):
     """The separate complaints, when the message gathers several."""
     hint: str = ""
     """A closing line about them all."""
+    advises_flag: bool = False
+    """Whether the message advises a command-line flag, which not every caller can pass on."""
+    advises_encoding: bool = False
+    """Whether that flag is `--encoding`, because a file's encoding is unclear."""
+
+    def __init__(
+        self, *args: object, advises_flag: bool = False, advises_encoding: bool = False
+    ) -> None:
+        super().__init__(*args)
+        self.advises_flag = advises_flag
+        self.advises_encoding = advises_encoding
 
 
 class PluginError(SimdivError):
@@ -98,9 +109,10 @@ class _Place:
             return False
         errors = ErrorCollector() if self._errors is None else self._errors
         errors.hint = error.hint or errors.hint
+        errors._advises_encoding |= error.advises_encoding
         for problem in error.problems or (str(error),):
             joint = "" if not self._place or _CONTINUES.match(problem) else ": "
-            errors.add(f"{self._place}{joint}{problem}")
+            errors.add(f"{self._place}{joint}{problem}", advises_flag=error.advises_flag)
         if self._errors is None:
             errors.report()
         return True
@@ -111,13 +123,14 @@ class ErrorCollector:
 
     def __init__(self, source: str = "") -> None:
         self._source, self.hint = source, ""
-        self._found: dict[str, None] = {}
+        self._found: dict[str, bool] = {}
+        self._advises_encoding = False
 
     def __len__(self) -> int:
         return len(self._found)
 
-    def add(self, problem: str) -> None:
-        self._found[problem] = None
+    def add(self, problem: str, *, advises_flag: bool = False) -> None:
+        self._found[problem] = advises_flag
 
     def at(self, place: str = "") -> _Place:
         """Record bad input found inside a `with` block, and carry on after it."""
@@ -135,6 +148,8 @@ class ErrorCollector:
                 message += f"\n  and {len(found) - _MOST_LISTED:,} more"
         message = "\n".join(filter(None, [message, self.hint]))
         error = InputError(f"{named(self._source)}: {message}" if self._source else message)
+        error.advises_flag = any(list(self._found.values())[:_MOST_LISTED])
+        error.advises_encoding = self._advises_encoding
         if not self._source:
             error.problems, error.hint = tuple(self._found), self.hint
         raise error from None

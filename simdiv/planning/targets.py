@@ -12,7 +12,7 @@ import pandas as pd
 from simdiv.arrays import Ints
 from simdiv.errors import InputError, closest, note, shown
 from simdiv.labels import tidy
-from simdiv.sheets.reading import Dialect
+from simdiv.sheets.reading import ENCODING_ADVICE, Dialect
 from simdiv.sheets.target_files import TargetFile
 from simdiv.theory.written_target import WrittenTarget, parse_target
 
@@ -56,7 +56,7 @@ def read_file(read: Callable[[Path, Dialect], _T], path: Path, encoding: str | N
     try:
         return read(path, Dialect())
     except InputError as error:
-        if encoding and "--encoding" in str(error):
+        if encoding and error.advises_encoding:
             return read(path, Dialect(encoding=encoding))
         raise _without_flags(error) from None
 
@@ -81,8 +81,10 @@ def labels_in(value: object, columns: Sequence[str] = ()) -> Collection[object]:
 
 def _without_flags(error: InputError) -> InputError:
     """The reader's flags are for the applicants' sheet, so its advice must change."""
-    message = str(error).replace("name its encoding with --encoding", "save it as CSV in UTF-8")
-    if " --" in message:
+    message = str(error)
+    if error.advises_encoding:
+        message = message.replace(ENCODING_ADVICE, "save it as CSV in UTF-8")
+    elif error.advises_flag:
         message += "\nNo flag reaches a target file: save it as CSV, with plain numbers."
     return InputError(message)
 

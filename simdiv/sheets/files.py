@@ -27,6 +27,10 @@ _NOT_WESTERN = re.compile(
 )
 
 
+class UnclearEncoding(InputError):
+    """Bytes could not be read as text, though they might be in another encoding."""
+
+
 def cause(error: OSError) -> str:
     """On Windows, a file that Excel has open can be neither replaced nor removed."""
     locked = " (if another program, such as Excel, has it open, close it)"
@@ -52,10 +56,10 @@ def decode(data: bytes, encoding: str | None = None, *, advice: str) -> str:
         raise InputError(f"{shown(encoding)} is not an encoding") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {error.encoding}; {advice}") from None
+        raise UnclearEncoding(f"line {line} is not valid {error.encoding}; {advice}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"it holds NUL characters, so it is not text as it stands; {advice}")
+        raise UnclearEncoding(f"it holds NUL characters, so it is not text as it stands; {advice}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
@@ -71,7 +75,7 @@ def _decode_unmarked(data: bytes, advice: str) -> str:
         first = error.start
     if odd := _NOT_WESTERN.search(data):
         line = data.count(b"\n", 0, odd.start()) + 1
-        raise InputError(f"line {line} is neither UTF-8 nor, it seems, Windows-1252; {advice}")
+        raise UnclearEncoding(f"line {line} is neither UTF-8 nor, it seems, Windows-1252; {advice}")
     text = data.decode("cp1252")
     example = text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
     note(f"the file is not UTF-8; read as Windows-1252 it says {shown(example)}. If not, {advice}")

@@ -17,12 +17,14 @@ from simdiv.arrays import Bools
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets.dataframes import as_dataframe
-from simdiv.sheets.files import decode, read_bytes
+from simdiv.sheets.files import UnclearEncoding, decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
 from simdiv.sheets.sheet import Sheet, blank
 
 Table = pd.DataFrame | str | os.PathLike[str]
+
+ENCODING_ADVICE = "name its encoding with --encoding"
 
 _GAP = 3
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -93,16 +95,24 @@ def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     if data.startswith(_WORKBOOK_SIGNATURES):
         cells = workbooks.split(data, dialect.sheet, header)
     elif dialect.sheet is not None:
-        raise InputError("--sheet chooses within a workbook, and this file is not one")
+        raise InputError(
+            "--sheet chooses within a workbook, and this file is not one", advises_flag=True
+        )
     elif path.suffix.lower() == ".parquet" or (data[:4] == data[-4:] == b"PAR1"):
         return Sheet(_parquet(data), path, decimal=dialect.decimal)
     else:
-        text = decode(data, dialect.encoding, advice="name its encoding with --encoding")
-        cells = delimited.split(text, dialect.delimiter, header)
+        cells = delimited.split(_text(data, dialect.encoding), dialect.delimiter, header)
     titles = [text for row in cells.above if (text := tidy(" ".join(map(str, row))))]
     if titles and header.row is None:
         note(f"skipped {counted(len(titles), 'row')} above the header: {shown(titles[0])}")
     return Sheet(_trimmed(cells), path, True, cells.delimiter, dialect.decimal)
+
+
+def _text(data: bytes, encoding: str | None) -> str:
+    try:
+        return decode(data, encoding, advice=ENCODING_ADVICE)
+    except UnclearEncoding as error:
+        raise InputError(str(error), advises_flag=True, advises_encoding=True) from None
 
 
 def _parquet(data: bytes) -> pd.DataFrame:

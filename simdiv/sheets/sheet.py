@@ -132,7 +132,8 @@ class Sheet:
             point, comma = (spelling.cell(evidence[mark]) for mark in ".,")
             raise InputError(
                 f"it mixes decimal points, as in {point}, with decimal commas, as in {comma}; "
-                "write them all one way, or say which is right with --decimal"
+                "write them all one way, or say which is right with --decimal",
+                advises_flag=True,
             )
         if not spelling.doubtful().any():
             return next(iter(marks), ".")
@@ -147,7 +148,8 @@ class Sheet:
         point, comma = (f"{spelling.readings[mark][first]:.12g}" for mark in ".,")
         raise InputError(
             f"{spelling.cell(first)} is ambiguous: it is {point} with --decimal . "
-            f"and {comma} with --decimal ,"
+            f"and {comma} with --decimal ,",
+            advises_flag=True,
         )
 
 

@@ -108,6 +108,28 @@ def test_the_remedy_for_another_code_page_is_one_that_works(tmp_path):
         seats("t.csv")
 
 
+def test_a_target_in_another_code_page_is_read_with_the_sheets_encoding(cli, tmp_path):
+    (tmp_path / "t.csv").write_bytes(f"Регион,Люди\n{ROWS}".encode("cp1251"))
+    POOL.to_csv("pool.csv", index=False)
+    command = "select pool.csv --seats 10 --by area --score mark --target t.csv"
+    assert cli(command).status == 2
+    assert cli(command, "--encoding", "cp1251").status == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "advises_flag"),
+    [
+        ("East,1.200\nWest,600\nIsles,200\n", True),
+        ('East,1.5\nWest,"2,5"\nIsles,1\n', True),
+        (f"area,n\nFar,see --encoding\n{ROWS}", False),
+    ],
+)
+def test_only_advice_that_names_a_flag_is_taken_back(text, advises_flag):
+    with pytest.raises(simdiv.InputError) as caught:
+        seats(write("t.csv", text))
+    assert ("No flag reaches a target file" in str(caught.value)) == advises_flag
+
+
 def test_a_target_in_parquet():
     pd.DataFrame({"name": ["East", "West", "Isles"], "n": [0.7, 0.2, 0.1]}).to_parquet("t.parquet")
     assert seats("t.parquet") == {"East": 7, "West": 2, "Isles": 1}

@@ -48,7 +48,7 @@ def sheet(
             ReadingRules(missing=missing, overrides=RowOverrides(skip_rows, keep_rows)),
         )
     except InputError as error:
-        if " --" in str(error):
+        if error.advises_flag:
             error.hint = "Here a flag is an option of the population, as in skip_rows = [7]."
         raise
     types = people.types

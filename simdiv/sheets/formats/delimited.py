@@ -140,7 +140,8 @@ def _irregular_body(
         if any(map(str.strip, cells[width:])):
             errors.add(
                 f"row {row} has {counted(len(cells), 'cell')} and the header {width}; a cell "
-                f"that holds {shown(delimiter)} needs quotes (or use --delimiter, --header-row)"
+                f"that holds {shown(delimiter)} needs quotes (or use --delimiter, --header-row)",
+                advises_flag=True,
             )
         rows.append(cells[:width] + [""] * (width - len(cells)))
     errors.report()

@@ -66,7 +66,8 @@ class Header:
             raise InputError(
                 f"row {row} ({listed(filter(None, texts[index]), 4)}) looks like data, not a "
                 f"header. With --header-row 0 there is none, and the columns are called "
-                f'"column 1" and so on; with --header-row {row} that row is the header'
+                f'"column 1" and so on; with --header-row {row} that row is the header',
+                advises_flag=True,
             )
         return index, _with_tier_above(texts, index)
 

@@ -127,7 +127,10 @@ def _only_candidate(book: CalamineWorkbook, header: Header) -> str:
     if not candidates:
         raise InputError("it is empty")
     if len(candidates) > 1:
-        raise InputError(f"it has several sheets ({listed(candidates)}); choose one with --sheet")
+        raise InputError(
+            f"it has several sheets ({listed(candidates)}); choose one with --sheet",
+            advises_flag=True,
+        )
     if len(heads) > 1:
         note(f"read the sheet {shown(candidates[0])}, the only one with the columns asked for")
     return candidates[0]
