@@ -13,28 +13,33 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 PACKAGE = f"{Path(__file__).parent}{os.sep}"
+"""How the path of each of simdiv's own source files begins."""
 
-_MOST_LISTED = 25
+_MOST_PROBLEMS_LISTED = 25
+_LONGEST_VALUE_SHOWN = 80
 # A problem such as ".size: ..." or "[2]: ..." continues its place's path; "../a.csv: ..." does not.
-_CONTINUES = re.compile(r"\[|\.(?!\.?[/\\])")
+_CONTINUES_A_PATH = re.compile(r"\[|\.(?!\.?[/\\])")
+
+
+# Errors
 
 
 class SimdivError(Exception):
     """The base of every error that simdiv raises on purpose."""
 
     row: int | None = None
-    """The row of the batch on which it failed, if that is known."""
+    """The row of the batch on which the failure occurred, if that is known."""
     replication: tuple[int, int] | None = None
-    """The scenario and the replication in which it failed, if that is known."""
+    """The scenario and the replication in which the failure occurred, if that is known."""
 
 
 class InputError(SimdivError, ValueError):
     """A setting, an argument or a file is wrong."""
 
     problems: tuple[str, ...] = ()
-    """The separate complaints, when the message gathers several."""
+    """The separate problems, when the message gathers several."""
     hint: str = ""
-    """A closing line about them all."""
+    """A closing line about all the problems."""
     advises_flag: bool = False
     """Whether the message advises a command-line flag, which not every caller can pass on."""
     advises_encoding: bool = False
@@ -56,147 +61,228 @@ class RunError(SimdivError):
     """The machine stopped a run: a full disk, a dead worker."""
 
 
+# Notes
+
+
 class SimdivWarning(UserWarning):
     """Something that simdiv did or noticed, and that the user should know."""
 
 
-class _Listener(NamedTuple):
-    heard: list[str]
+class _NoteCollector(NamedTuple):
+    notes: list[str]
     is_quiet: bool
 
 
-_listener: ContextVar[_Listener | None] = ContextVar("listener", default=None)
+_note_collector: ContextVar[_NoteCollector | None] = ContextVar("note_collector", default=None)
 
 
 @contextmanager
 def collecting_notes(*, quietly: bool = False) -> Iterator[list[str]]:
-    """Gather the notes of a `with` block. Unless quietly, they are still warnings too."""
-    token = _listener.set(_Listener(heard := list[str](), quietly))
+    """Gather the notes of a `with` block in a list. Unless `quietly`, each is a warning too."""
+    notes: list[str] = []
+    token = _note_collector.set(_NoteCollector(notes, is_quiet=quietly))
     try:
-        yield heard
+        yield notes
     finally:
-        _listener.reset(token)
+        _note_collector.reset(token)
 
 
 def note(message: str) -> None:
-    """Warn, pointing at the nearest caller outside simdiv."""
-    if (listener := _listener.get()) is not None:
-        listener.heard.append(message)
-        if listener.is_quiet:
+    """Tell the user something, in a warning that points at the nearest caller outside simdiv."""
+    collector = _note_collector.get()
+    if collector is not None:
+        collector.notes.append(message)
+        if collector.is_quiet:
             return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    stack_level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SimdivWarning, stacklevel=level)
+        frame = frame.f_back
+        stack_level += 1
+    warnings.warn(message, SimdivWarning, stacklevel=stack_level)
+
+
+# Saying where a problem is, and gathering several
 
 
 def at(place: str) -> "_Place":
-    """Name the place of any bad input found inside a `with` block."""
+    """Name the place of any bad input found inside a `with` block.
+
+    >>> with at("population"), at(".size"):
+    ...     raise InputError("it is too small")
+    Traceback (most recent call last):
+    simdiv.errors.InputError: population.size: it is too small
+    """
     return _Place(place, None)
 
 
 class _Place:
-    """A class rather than a generator, as planning enters many thousands of these."""
+    """A `with` block that puts a place before the message of any InputError raised in it.
+
+    The error goes to a collector if there is one, and is raised again if not. This is a class
+    rather than a generator, as planning enters many thousands of these.
+    """
 
     def __init__(self, place: str, errors: "ErrorCollector | None") -> None:
-        self._place, self._errors = place, errors
+        self._place = place
+        self._errors = errors
 
     def __enter__(self) -> None:
         pass
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> Any:
+    def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> Any:
         if not isinstance(error, InputError):
             return False
         errors = ErrorCollector() if self._errors is None else self._errors
-        errors.hint = error.hint or errors.hint
-        errors._advises_encoding |= error.advises_encoding
-        for problem in error.problems or (str(error),):
-            joint = "" if not self._place or _CONTINUES.match(problem) else ": "
-            errors.add(f"{self._place}{joint}{problem}", advises_flag=error.advises_flag)
+        errors._add_error(error, self._place)
         if self._errors is None:
             errors.report()
         return True
 
 
 class ErrorCollector:
-    """Gathers complaints, so that the user can fix them all in one go."""
+    """Gathers problems with the input, so that the user can fix them all in one go.
+
+    source: the name of the file that the problems are in, to head the message.
+    """
 
     def __init__(self, source: str = "") -> None:
-        self._source, self.hint = source, ""
-        self._found: dict[str, bool] = {}
+        self.hint = ""
+        """A closing line about all the problems."""
+        self._source = source
+        self._problems: dict[str, bool] = {}
+        """Each problem once, in order, with whether it advises a flag."""
         self._advises_encoding = False
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self._problems)
 
     def add(self, problem: str, *, advises_flag: bool = False) -> None:
-        self._found[problem] = advises_flag
+        """Record a problem. `advises_flag` says that its advice names a command-line flag."""
+        self._problems[problem] = advises_flag
 
     def at(self, place: str = "") -> _Place:
-        """Record bad input found inside a `with` block, and carry on after it."""
+        """Record bad input found inside a `with` block, and carry on after the block."""
         return _Place(place, self)
 
     def report(self) -> None:
-        """Raise everything gathered, if there is anything."""
-        if not self._found:
+        """Raise one InputError with all the problems, if there are any."""
+        if not self._problems:
             return
-        found = tuple(p.removeprefix(".") if _CONTINUES.match(p) else p for p in self._found)
-        message = found[0]
-        if len(found) > 1:
-            message = "\n  ".join([f"{len(found):,} problems", *found[:_MOST_LISTED]])
-            if len(found) > _MOST_LISTED:
-                message += f"\n  and {len(found) - _MOST_LISTED:,} more"
-        message = "\n".join(filter(None, [message, self.hint]))
-        error = InputError(f"{named(self._source)}: {message}" if self._source else message)
-        error.advises_flag = any(list(self._found.values())[:_MOST_LISTED])
-        error.advises_encoding = self._advises_encoding
+        flags_advised = list(self._problems.values())
+        error = InputError(
+            self._message(),
+            advises_flag=any(flags_advised[:_MOST_PROBLEMS_LISTED]),
+            advises_encoding=self._advises_encoding,
+        )
+        # Under a file's name the message stays whole. Otherwise an outer place goes on each part.
         if not self._source:
-            error.problems, error.hint = tuple(self._found), self.hint
+            error.problems = tuple(self._problems)
+            error.hint = self.hint
         raise error from None
+
+    def _add_error(self, error: InputError, place: str) -> None:
+        if error.hint:
+            self.hint = error.hint
+        if error.advises_encoding:
+            self._advises_encoding = True
+        for problem in error.problems or (str(error),):
+            self.add(_with_place(problem, place), advises_flag=error.advises_flag)
+
+    def _message(self) -> str:
+        problems = [_without_leading_dot(problem) for problem in self._problems]
+        body = problems[0] if len(problems) == 1 else _as_list(problems)
+        message = "\n".join(part for part in (body, self.hint) if part)
+        if self._source:
+            return f"{named(self._source)}: {message}"
+        return message
+
+
+def _with_place(problem: str, place: str) -> str:
+    if not place or _CONTINUES_A_PATH.match(problem):
+        return f"{place}{problem}"
+    return f"{place}: {problem}"
+
+
+def _without_leading_dot(problem: str) -> str:
+    """At the start of a line, ".size: ..." has no path to continue, and reads "size: ..."."""
+    if _CONTINUES_A_PATH.match(problem):
+        return problem.removeprefix(".")
+    return problem
+
+
+def _as_list(problems: list[str]) -> str:
+    lines = [f"{len(problems):,} problems", *problems[:_MOST_PROBLEMS_LISTED]]
+    if len(problems) > _MOST_PROBLEMS_LISTED:
+        lines.append(f"and {len(problems) - _MOST_PROBLEMS_LISTED:,} more")
+    return "\n  ".join(lines)
+
+
+# The wording of messages
 
 
 def shown(value: object) -> str:
-    """A user's value as it should appear in a message."""
+    """A user's value as it should appear in a message: text in quotes, and nothing long."""
     text = f'"{value}"' if isinstance(value, str) else " ".join(str(value).split())
-    return text if len(text) <= 80 else text[:77] + "..."
+    if len(text) <= _LONGEST_VALUE_SHOWN:
+        return text
+    return text[: _LONGEST_VALUE_SHOWN - len("...")] + "..."
 
 
 def named(file: object) -> str:
     """A file's name at the head of a message, where ".old.csv" must not pass for a setting."""
-    return f'"{file}"' if _CONTINUES.match(str(file)) else str(file)
+    name = str(file)
+    return f'"{name}"' if _CONTINUES_A_PATH.match(name) else name
 
 
 def as_argument(path: object) -> str:
     """A path as this system's shell wants it, in a command to be copied."""
+    text = str(path)
     if sys.platform == "win32":
-        return f'"{path}"' if re.search(r"[^\w.:/\\-]", str(path)) else str(path)
-    return shlex.quote(str(path))
+        needs_quotes = re.search(r"[^\w.:/\\-]", text)
+        return f'"{text}"' if needs_quotes else text
+    return shlex.quote(text)
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    """A number with its noun, as in "1 row" and "1,200 rows"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def listed(values: Iterable[object], most: int = 12) -> str:
+    """A user's values for a message, with commas between. Any beyond `most` are only counted."""
     texts = [shown(value) for value in values]
     return abridged(texts[:most], len(texts))
 
 
 def abridged(first: Iterable[str], total: int, joint: str = ", ") -> str:
-    """The first few of a list, and how many more there are."""
+    """The first few of `total` things, and how many more there are.
+
+    >>> abridged(["row 2", "row 5"], 9)
+    'row 2, row 5 and 7 more'
+    """
     texts = list(first)
-    return joint.join(texts) + (f" and {total - len(texts):,} more" if total > len(texts) else "")
+    beginning = joint.join(texts)
+    if total > len(texts):
+        return f"{beginning} and {total - len(texts):,} more"
+    return beginning
 
 
 def closest(word: object, known: Iterable[object], likeness: float = 0.6) -> str | None:
-    names = {str(name).casefold(): str(name) for name in known}
-    close = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=likeness)
-    return names[close[0]] if close else None
+    """The known name that is most like a word, ignoring case, if any is alike enough.
+
+    `likeness` runs from 0, at which any name will do, to 1, at which only the same one will.
+    """
+    by_folded_name = {str(name).casefold(): str(name) for name in known}
+    matches = difflib.get_close_matches(str(word).casefold(), by_folded_name, n=1, cutoff=likeness)
+    return by_folded_name[matches[0]] if matches else None
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    """The end of a message about an unknown name: the nearest known name, or else all of them."""
     names = list(known)
-    if isinstance(word, str) and (close := closest(word, names)):
-        return f"; did you mean {shown(close)}?"
+    nearest = closest(word, names) if isinstance(word, str) else None
+    if nearest:
+        return f"; did you mean {shown(nearest)}?"
     return f"; known: {listed(names) or 'none'}"
