@@ -1,6 +1,5 @@
 """From an experiment's settings to a plan for every scenario, with all faults found together."""
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,113 +8,159 @@ from typing import Any
 from attrs import frozen
 
 from simdiv import limits
-from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
 from simdiv.engine.plans import Plan
-from simdiv.errors import ErrorCollector, note, shown, suggestion
-from simdiv.extension.hooks import PluginKind
+from simdiv.errors import ErrorCollector, suggestion
 from simdiv.extension.options import convert
 from simdiv.extension.registry import Registry
-from simdiv.extension.sweeps import Sweep, flattened
+from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
+from simdiv.planning.name_checks import check_labels, check_precision_names
 from simdiv.planning.plugins import PluginFile
-from simdiv.planning.scenarios import LISTS, Planner
-from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
+from simdiv.planning.scenarios import Planner
+from simdiv.planning.settings import (
+    ALL_KEYS,
+    PER_EXPERIMENT,
+    PER_SCENARIO,
+    PLUGIN_LISTS,
+    RawSettings,
+)
 
 _MOST_PROBLEMS = 50
+_KEYS_OF_TABLES = ("population", "priority", "process", "sweep", "labels")
 
 
 @frozen(eq=False, kw_only=True)
 class Experiment:
+    """An experiment that has been checked, and is ready to run."""
+
     name: str
     written: RawSettings
     sweep: Sweep
     precision: Mapping[str, float]
     plans: Sequence[Plan]
+    """One for each scenario."""
     registry: Registry
     plugin_files: Sequence[PluginFile]
     data_files: Sequence[Path]
+    """The sheets, target files and other files that the settings name."""
+
+
+@frozen(kw_only=True)
+class _GeneralSettings:
+    """The settings that hold for all the scenarios: one for each key of `PER_EXPERIMENT`."""
+
+    name: str
+    description: str
+    plugins: Sequence[Path]
+    precision: Mapping[str, float]
+    labels: Mapping[str, object]
+    sweep: Mapping[str, object]
 
 
 @contextmanager
 def planned(written: RawSettings) -> Iterator[Experiment]:
     """Plan an experiment. Its plugin files stay loaded, so run it inside the `with` block."""
-    errors, settings = ErrorCollector(written.source), written.settings
-    known = PER_SCENARIO | PER_EXPERIMENT
-    for key in (key for key in settings if key not in known):
-        errors.add(f"{key}: unknown key{suggestion(key, known)}")
-    general = {key: option.default for key, option in PER_EXPERIMENT.items()}
-    for key in (key for key in general if key in settings):
-        with errors.at(key):
-            general[key] = convert(settings[key], known[key].annotation)
-    sweep, files = Sweep(), []
+    errors = ErrorCollector(written.source)
+    _check_keys(written.settings, errors)
+    general = _general_settings(written.settings, errors)
+    sweep = _parse_sweep(general.sweep, errors)
+    plugin_files = _read_plugin_files(general.plugins, written.folder, errors)
+    with plugins.loaded(plugin_files) as registry:
+        yield _plan_experiment(written, general, sweep, plugin_files, registry, errors)
+
+
+def _plan_experiment(
+    written: RawSettings,
+    general: _GeneralSettings,
+    sweep: Sweep,
+    plugin_files: Sequence[PluginFile],
+    registry: Registry,
+    errors: ErrorCollector,
+) -> Experiment:
+    """Plan every scenario, and raise all the faults that have been found, here or before."""
+    planner = Planner(written, sweep, registry, errors)
+    plans = _plan_scenarios(planner, sweep, errors)
+    if not errors:
+        check_precision_names(general.precision, plans, errors)
+        check_labels(general.labels, sweep, plans, errors)
+    if errors:
+        _hint_at_misplaced_settings(written.settings, errors)
+    errors.report()
+    return Experiment(
+        name=general.name,
+        written=written,
+        sweep=sweep,
+        precision=general.precision,
+        plans=plans,
+        registry=registry,
+        plugin_files=plugin_files,
+        data_files=planner.data_files,
+    )
+
+
+def _check_keys(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
+    known_keys = [*PER_SCENARIO, *PER_EXPERIMENT]
+    for key in settings:
+        if key not in known_keys:
+            errors.add(f"{key}: unknown key{suggestion(key, known_keys)}")
+
+
+def _general_settings(settings: Mapping[str, Any], errors: ErrorCollector) -> _GeneralSettings:
+    """A faulty setting keeps its default, so that planning can go on and find other faults."""
+    values = {}
+    for key, option in PER_EXPERIMENT.items():
+        values[key] = option.default
+        if key in settings:
+            with errors.at(key):
+                values[key] = convert(settings[key], option.annotation)
+    return _GeneralSettings(**values)
+
+
+def _parse_sweep(written: Mapping[str, object], errors: ErrorCollector) -> Sweep:
+    """A faulty sweep gives way to an empty one, so that one scenario is still checked."""
     with errors.at("sweep"):
-        sweep = Sweep.parse(general["sweep"], list(PER_SCENARIO))
+        sweep = Sweep.parse(written, list(PER_SCENARIO))
         limits.SCENARIOS.check(sweep.size)
-    sweep = sweep if sweep.size <= limits.SCENARIOS.most else Sweep()
-    for path in general["plugins"]:
+        return sweep
+    return Sweep()
+
+
+def _read_plugin_files(
+    paths: Sequence[Path], folder: Path, errors: ErrorCollector
+) -> list[PluginFile]:
+    files = []
+    for path in paths:
         with errors.at("plugins"):
-            files.append(PluginFile.read(written.folder / path))
-
-    with plugins.loaded(files) as registry:
-        planner, ready = Planner(written, sweep, registry, errors), []
-        for number, point in enumerate(sweep.points()):
-            ready.append(planner.plan(number, point))
-            if len(errors) > _MOST_PROBLEMS:
-                break
-        if not errors:
-            _check_names(general, sweep, [plan for plan in ready if plan], errors)
-        if errors:
-            _point_out_strays(settings, errors)
-        errors.report()
-        yield Experiment(
-            name=general["name"],
-            written=written,
-            sweep=sweep,
-            precision=general["precision"],
-            plans=[plan for plan in ready if plan],
-            registry=planner.registry,
-            plugin_files=files,
-            data_files=list(planner.data_files),
-        )
+            files.append(PluginFile.read(folder / path))
+    return files
 
 
-def next_count(done: int, most: int) -> int:
-    """Where precision is next tested: at 100, 150, 200, 300, 400, 600 and so on, and at `most`."""
-    counts = (first << doublings for doublings in itertools.count() for first in (100, 150))
-    return min(next(count for count in counts if count > done), most)
+def _plan_scenarios(planner: Planner, sweep: Sweep, errors: ErrorCollector) -> list[Plan]:
+    plans = []
+    for number, point in enumerate(sweep.points()):
+        plan = planner.plan(number, point)
+        if plan is not None:
+            plans.append(plan)
+        if len(errors) > _MOST_PROBLEMS:
+            break
+    return plans
 
 
-def _check_names(
-    general: Mapping[str, Any], sweep: Sweep, plans: Sequence[Plan], errors: ErrorCollector
-) -> None:
-    if not (general["precision"] or general["labels"]):
-        return
-    entries = dict.fromkeys(entry for plan in plans for entry in plan.entries)
-    measures = [
-        *RUN_MEASURES,
-        *(e.label for e in entries if e.plugin.kind in (PluginKind.index, PluginKind.metric)),
-    ]
-    measures += dict.fromkeys(name for plan in plans for name in plan.process.measures)
-    for name in general["precision"].keys() - set(measures):
-        errors.add(f"precision.{name}: there is no such measure{suggestion(name, measures)}")
-    target_sets = dict.fromkeys(plan.source.targets for plan in plans)
-    known = {*measures, *TYPE_MEASURES, "share", "selection_rate", "time", *sweep.values}
-    known |= {text for e in entries for text in (e.label, e.family, *e.varied)}
-    known |= {
-        text for targets in target_sets for row in targets.rows for text in (*row, ": ".join(row))
-    }
-    for key, words in flattened(general["labels"]):
-        if not isinstance(words, str):
-            errors.add(f"labels.{key}: expected text, not {shown(words)}")
-        elif key not in known:
-            note(f"labels.{key}: nothing in the run is called so{suggestion(key, sorted(known))}")
+def _hint_at_misplaced_settings(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
+    """In TOML, a line added at the end of a file belongs to the file's last table."""
+    for table_name in _KEYS_OF_TABLES:
+        table = settings.get(table_name)
+        if not isinstance(table, Mapping):
+            continue
+        for key, value in table.items():
+            if _seems_misplaced(key, value, table_name):
+                errors.hint = (
+                    f"If {key} is a setting of the experiment, move it above [{table_name}]."
+                )
 
 
-def _point_out_strays(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
-    """In TOML, a line added at the end of a file belongs to its last table."""
-    for name in "population", "priority", "process", "sweep", "labels":
-        table = settings.get(name)
-        for key, value in table.items() if isinstance(table, Mapping) else ():
-            is_sweep = name == "sweep" and isinstance(value, list) and key not in LISTS
-            if key != "name" and key in PER_SCENARIO | PER_EXPERIMENT and not is_sweep:
-                errors.hint = f"If {key} is a setting of the experiment, move it above [{name}]."
+def _seems_misplaced(key: str, value: object, table_name: str) -> bool:
+    if key == "name" or key not in ALL_KEYS:  # `name` is also how a table names its plugin
+        return False
+    is_swept = table_name == "sweep" and isinstance(value, list) and key not in PLUGIN_LISTS
+    return not is_swept

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -17,82 +17,106 @@ import pandas as pd
 from simdiv import builtin
 from simdiv.errors import PluginError, note
 from simdiv.extension.registry import BUILT_IN, Plugin, Registry, plugins_of
-from simdiv.planning.user_modules import UserModule, gather, imports_in, provide, withdraw
+from simdiv.planning.import_statements import imports_in
+from simdiv.planning.user_modules import UserModule, gather, provide, withdraw
 from simdiv.sheets.files import read_bytes
 
 FILE_MODULE_PREFIX = "simdiv_file_"
+"""How the name of a module that was made from a plugin file begins."""
 
-_loading = threading.RLock()
-_registered: list[tuple[object, list[Plugin]]] = []
+
+class _Registration(NamedTuple):
+    """A module or an object that was passed to `register`, and the plugins that its hooks gave."""
+
+    provider: object
+    plugins: list[Plugin]
+
+
+_registered: list[_Registration] = []
+_loading_lock = threading.RLock()
 
 
 class PluginFile(NamedTuple):
-    """A plugin's source and its own modules', which travel to workers that share no disk."""
+    """A plugin file as it was read, which can be sent to workers that share no disk with us."""
 
     path: Path
     source: bytes
     modules: Mapping[str, UserModule]
+    """The user's own modules that the file imports, directly or not."""
 
     @classmethod
     def read(cls, path: Path) -> "PluginFile":
-        source, names = read_bytes(path), list[str]()
-        with suppress(SyntaxError, ValueError):  # loading it will say so
-            names += imports_in(compile(source, path, "exec", dont_inherit=True))
-        return cls(path.absolute(), source, gather(names, path.absolute().parent))
+        """Read a plugin file and the modules that it imports, without running any of them."""
+        source = read_bytes(path)
+        imported_names: list[str] = []
+        with suppress(SyntaxError, ValueError):  # loading the file will say what is wrong
+            imported_names += imports_in(compile(source, path, "exec", dont_inherit=True))
+        path = path.absolute()
+        return cls(path, source, modules=gather(imported_names, beside=path.parent))
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
     def load(self) -> ModuleType:
-        """With modules of its own, which must be provided first, it runs anew to import them."""
+        """The file as a module. Its own `modules` must have been passed to `provide` first.
+
+        A file that has such modules is run anew each time, so that it imports them as they are now.
+        """
         name = FILE_MODULE_PREFIX + self.digest[:16]
-        with _loading:  # a Dask worker's threads must not see a module that is half made
+        with _loading_lock:  # a Dask worker's threads must not see a module that is half made
             if self.modules or name not in sys.modules:
-                module = sys.modules[name] = ModuleType(name)
-                module.__file__ = str(self.path)
-                try:
-                    exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
-                except (Exception, SystemExit) as error:
-                    del sys.modules[name]
-                    cause = f"{type(error).__name__}: {error}"
-                    raise PluginError(f"plugin {self.path.name} failed to load: {cause}") from error
+                self._run_as_module(name)
             return sys.modules[name]
+
+    def _run_as_module(self, name: str) -> None:
+        module = ModuleType(name)
+        module.__file__ = str(self.path)
+        sys.modules[name] = module
+        try:
+            exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            cause = f"{type(error).__name__}: {error}"
+            raise PluginError(f"plugin {self.path.name} failed to load: {cause}") from error
 
 
 def modules_of(files: Iterable[PluginFile]) -> dict[str, UserModule]:
-    found: dict[str, UserModule] = {}
+    """The user's modules that any of the files import. One name must mean one source."""
+    modules: dict[str, UserModule] = {}
     for file in files:
         for name, module in file.modules.items():
-            if found.setdefault(name, module).source != module.source:
-                paths = f"{found[name].path} and {module.path}"
-                raise PluginError(f"plugins import {paths}, both as {name}; rename one")
-    return found
+            first = modules.setdefault(name, module)
+            if first.source != module.source:
+                raise PluginError(
+                    f"plugins import {first.path} and {module.path}, both as {name}; rename one"
+                )
+    return modules
 
 
 def register(plugin: object) -> None:
-    """Offer the hooks of a module or an object to everything that runs in this process.
+    """Make the hooks of a module or an object available to everything that runs in this process.
 
     plugin: anything whose functions are marked `@simdiv.hookimpl`.
 
-    Registering it again, as when a notebook's cell is rerun, replaces what it offered.
+    Registering it again, as when a notebook's cell is rerun, replaces what its hooks gave before.
     """
-    offers = plugins_of(plugin, _origin(plugin))
-    others = [entry for entry in _registered if not _supersedes(plugin, entry[0])]
-    _registry(others).add(offers)
-    _registered[:] = [*others, (plugin, offers)]
+    registration = _Registration(plugin, plugins_of(plugin, _origin_of(plugin)))
+    others = [earlier for earlier in _registered if not _replaces(plugin, earlier.provider)]
+    _registry_with(others).add(registration.plugins)  # which refuses a name that is taken
+    _registered[:] = [*others, registration]
 
 
 def registry(files: Iterable[PluginFile] = ()) -> Registry:
     """The built-in, the installed and the registered plugins. For plugin files, use `loaded`."""
-    available = _registry(_registered)
+    available = _registry_with(_registered)
     _add_files(available, list(files))
     return available
 
 
 @contextmanager
 def loaded(files: Iterable[PluginFile]) -> Iterator[Registry]:
-    """Everything on offer, with these plugin files. Call their code only inside the block."""
+    """A registry that has these plugin files too. Call their code only inside the `with` block."""
     available = registry()
     try:
         _add_files(available, list(files))
@@ -101,47 +125,62 @@ def loaded(files: Iterable[PluginFile]) -> Iterator[Registry]:
         withdraw()
 
 
-def _add_files(available: Registry, files: list[PluginFile]) -> None:
+def catalogue(available: Registry) -> pd.DataFrame:
+    """A table of a registry's plugins, with a row for each."""
+    rows = []
+    for plugin in available:
+        options = ", ".join(option.describe(name) for name, option in plugin.options.items())
+        docstring = inspect.getdoc(plugin.function) or ""
+        description = docstring.partition("\n")[0]
+        rows.append((plugin.kind.name, plugin.name, options, plugin.origin, description))
+    return pd.DataFrame(rows, columns=["kind", "name", "options", "origin", "description"])
+
+
+def _registry_with(registrations: Iterable[_Registration]) -> Registry:
+    available = Registry()
+    available.add(_built_in_and_installed(), refuse_rivals=False)
+    for registration in registrations:
+        available.add(registration.plugins, refuse_rivals=False)
+    return available
+
+
+def _add_files(available: Registry, files: Sequence[PluginFile]) -> None:
     provide(modules_of(files))
     for file in files:
         available.add(plugins_of(file.load(), file.path.name))
 
 
-def catalogue(found: Registry) -> pd.DataFrame:
-    """A row for each name on offer."""
-    rows = []
-    for offered in found:
-        options = (option.describe(name) for name, option in offered.options.items())
-        summary = (inspect.getdoc(offered.function) or "").partition("\n")[0]
-        rows.append((offered.kind.name, offered.name, ", ".join(options), offered.origin, summary))
-    return pd.DataFrame(rows, columns=["kind", "name", "options", "origin", "description"])
-
-
-def _registry(registered: list[tuple[object, list[Plugin]]]) -> Registry:
-    found = Registry()
-    found.add(_built_in_and_installed(), refuse_rivals=False)
-    for _, offers in registered:
-        found.add(offers, refuse_rivals=False)
-    return found
-
-
 @functools.cache
 def _built_in_and_installed() -> list[Plugin]:
-    offers = plugins_of(builtin, BUILT_IN)
-    for entry in entry_points(group="simdiv"):
-        origin = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
+    plugins = plugins_of(builtin, BUILT_IN)
+    for entry_point in entry_points(group="simdiv"):
+        package = entry_point.dist
+        origin = f"{package.name} {package.version}" if package else entry_point.name
         try:
-            offers += plugins_of(entry.load(), origin)
+            plugins += plugins_of(entry_point.load(), origin)
         except (Exception, SystemExit) as error:
             note(f"the installed plugin {origin} was skipped: {type(error).__name__}: {error}")
-    return offers
+    return plugins
 
 
-def _origin(plugin: object) -> str:
-    return str(getattr(plugin, "__name__", None) or f"an instance of {type(plugin).__qualname__}")
+def _origin_of(provider: object) -> str:
+    """What to call a registered module or object in a message."""
+    name = getattr(provider, "__name__", None)
+    return str(name) if name else f"an instance of {type(provider).__qualname__}"
 
 
-def _supersedes(new: object, old: object) -> bool:
-    ours, theirs = (each if isinstance(each, type) else type(each) for each in (new, old))
-    same_name = (ours.__module__, ours.__qualname__) == (theirs.__module__, theirs.__qualname__)
-    return new is old or (ours is not theirs and same_name)
+def _replaces(new: object, old: object) -> bool:
+    """Whether two providers are the same, or the class of `new` is that of `old` defined again."""
+    if new is old:
+        return True
+    new_class = _class_of(new)
+    old_class = _class_of(old)
+    return (
+        new_class is not old_class
+        and new_class.__module__ == old_class.__module__
+        and new_class.__qualname__ == old_class.__qualname__
+    )
+
+
+def _class_of(provider: object) -> type:
+    return provider if isinstance(provider, type) else type(provider)

@@ -1,12 +1,12 @@
 """A population and a target, checked and matched to each other."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from attrs import evolve, frozen
 
 from simdiv import limits
 from simdiv.arrays import Ints, narrow_codes
@@ -17,71 +17,127 @@ from simdiv.extension.options import convert
 from simdiv.extension.population import Context, Population
 from simdiv.labels import tidy
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import PopulationTypes, rearranged, targets_by_margins, weights_of
-from simdiv.planning.targets import arrange, written_target
+from simdiv.planning.margins import targets_by_margins
+from simdiv.planning.population_types import PopulationTypes, rearranged
+from simdiv.planning.single_target import arrange, weights_of
+from simdiv.planning.targets import written_target
 from simdiv.theory.exact_numbers import parse_weight
 from simdiv.theory.target_set import Column, TargetSet
-from simdiv.theory.written_target import WrittenTarget
 
 
-def build_population(entry: ConfiguredPlugin, context: Context) -> Population:
-    population = entry(context)
+@frozen(eq=False)
+class MatchedTypes:
+    """A population's types once they have met the target, which may list them in another order."""
+
+    common: CommonTargets
+    recode: Ints | None
+    """The new index of each of the population's types, unless all keep their own."""
+
+
+def build_population(population_plugin: ConfiguredPlugin, context: Context) -> Population:
+    """Call a population's plugin, and check what it returns."""
+    population = population_plugin(context)
     if not isinstance(population, Population):
-        raise entry.fault(f"returned {shown(population)}, not a simdiv.Population")
+        raise population_plugin.fault(f"returned {shown(population)}, not a simdiv.Population")
     with at(".size"):
-        limits.APPLICANTS.check(convert(population.size, int))
-        if population.size < 1:
-            raise InputError("a pool needs at least one applicant")
-    limits.TYPES.check(len(population.labels))
-    if not len(population.labels):
-        raise entry.fault("has no types")
-    if twice := [text for text, n in Counter(map(tidy, population.labels)).items() if n > 1]:
-        raise entry.fault(f"has the label {listed(twice)} more than once")
-    if population.shares is not None and len(population.shares) != len(population.labels):
-        raise entry.fault("must give a share for each of its labels")
-    if "score" in population.signals or len(set(population.signals)) < len(population.signals):
-        raise InputError('.signals: each needs a name of its own, other than "score"')
+        _check_size(population.size)
+    _check_types(population, population_plugin)
+    _check_signals(population.signals)
     return population
 
 
-def build_common_targets(
-    population: Population, aims: Mapping[str, Any], swept: bool, folder: Path
-) -> tuple[CommonTargets, Ints | None]:
-    """And the new code of each of the population's types, unless they stay as they are.
-
-    `aims` has the `target` or the `margins`. A type that never applies may be a slip, in a sheet's
-    target or in a swept path.
-    """
+def match_to_target(
+    population: Population, target: object, folder: Path, has_swept_weights: bool
+) -> MatchedTypes:
+    """Put a population's types in the order of a target, as `target_value` gave it."""
     types = PopulationTypes.of(population.labels, population.columns)
-    recode, by_column = np.arange(len(types.labels)), dict[str, WrittenTarget]()
-    if "margins" in aims:
-        targets = targets_by_margins(types, aims["margins"])
-    else:
-        aim = written_target(aims["target"], population.columns, types.labels)
-        labels, recode = arrange(aim, types.labels, warn=swept or bool(population.columns))
-        by_column = dict(aim.by_column)
-        if by_column and not population.columns:
-            types = PopulationTypes.of(population.labels, list(by_column))
-        types = PopulationTypes(labels, rearranged(types.columns, labels, recode), types.are_found)
-        name = "/".join(column.name for column in types.columns)
-        targets = TargetSet.plain(Column(name, labels), weights_of(aim, labels), types.columns)
-    unchanged = np.array_equal(recode, np.arange(len(recode)))
-    common = CommonTargets(types, targets, by_column, tuple(population.signals), folder)
-    return common, None if unchanged else narrow_codes(recode, len(types.labels))
+    written = written_target(target, population.columns, types.labels)
+    # A type that never applies may be a slip, in a sheet's target or in a swept path.
+    may_have_slips = has_swept_weights or bool(population.columns)
+    labels, recode = arrange(written, types.labels, warn=may_have_slips)
+
+    if written.by_column and not population.columns:
+        types = PopulationTypes.of(population.labels, list(written.by_column))
+    types = evolve(types, labels=labels, columns=rearranged(types.columns, labels, recode))
+    name = "/".join(column.name for column in types.columns)
+    common = CommonTargets(
+        types=types,
+        targets=TargetSet.plain(Column(name, labels), weights_of(written, labels), types.columns),
+        by_column=dict(written.by_column),
+        signals=tuple(population.signals),
+        folder=folder,
+    )
+    if np.array_equal(recode, np.arange(len(recode))):
+        return MatchedTypes(common, recode=None)
+    return MatchedTypes(common, recode=narrow_codes(recode, len(labels)))
+
+
+def match_to_margins(
+    population: Population, margins: Mapping[str, object], folder: Path
+) -> MatchedTypes:
+    """Give a population's types margins, as `margins_value` gave them. No type changes place."""
+    types = PopulationTypes.of(population.labels, population.columns)
+    common = CommonTargets(
+        types=types,
+        targets=targets_by_margins(types, margins),
+        by_column={},
+        signals=tuple(population.signals),
+        folder=folder,
+    )
+    return MatchedTypes(common, recode=None)
 
 
 def build_source(
-    entry: ConfiguredPlugin, population: Population, seen: tuple[CommonTargets, Ints | None]
+    population_plugin: ConfiguredPlugin, population: Population, matched: MatchedTypes
 ) -> PoolSource:
-    (common, recode), shares = seen, None
-    if population.shares is not None:
-        weights = [Fraction(0)] * len(common.types.labels)
-        for code, share in enumerate(population.shares):
-            exact = share if isinstance(share, Fraction) else parse_weight(share)
-            at_code = code if recode is None else recode[code]
-            weights[at_code] = weights[at_code] + exact if weights[at_code] else exact
-        shares = tuple(weights)
-    types = common.types
+    """All that the engine needs to draw pools, with the types in the target's order."""
+    types = matched.common.types
     return PoolSource(
-        entry, population, types.labels, recode, common.targets, types.columns, shares
+        entry=population_plugin,
+        population=population,
+        labels=types.labels,
+        recode=matched.recode,
+        targets=matched.common.targets,
+        columns=types.columns,
+        shares=_shares_in_new_order(population, matched),
     )
+
+
+def _check_size(size: int) -> None:
+    limits.APPLICANTS.check(convert(size, int))
+    if size < 1:
+        raise InputError("a pool needs at least one applicant")
+
+
+def _check_types(population: Population, population_plugin: ConfiguredPlugin) -> None:
+    type_count = len(population.labels)
+    limits.TYPES.check(type_count)
+    if type_count == 0:
+        raise population_plugin.fault("has no types")
+    label_counts = Counter(map(tidy, population.labels))
+    repeated = [label for label, count in label_counts.items() if count > 1]
+    if repeated:
+        raise population_plugin.fault(f"has the label {listed(repeated)} more than once")
+    if population.shares is not None and len(population.shares) != type_count:
+        raise population_plugin.fault("must give a share for each of its labels")
+
+
+def _check_signals(signals: Sequence[str]) -> None:
+    if "score" in signals or len(set(signals)) < len(signals):
+        raise InputError('.signals: each needs a name of its own, other than "score"')
+
+
+def _shares_in_new_order(
+    population: Population, matched: MatchedTypes
+) -> tuple[Fraction, ...] | None:
+    """The population's exact shares, if it states any. A type that only the target has gets 0."""
+    if population.shares is None:
+        return None
+    shares = [Fraction(0)] * len(matched.common.types.labels)
+    for old_index, stated_share in enumerate(population.shares):
+        share = stated_share if isinstance(stated_share, Fraction) else parse_weight(stated_share)
+        type_index = old_index if matched.recode is None else matched.recode[old_index]
+        if shares[type_index]:  # adding fractions is slow, and needed only where two types merge
+            share += shares[type_index]
+        shares[type_index] = share
+    return tuple(shares)

@@ -1,4 +1,4 @@
-"""An experiment's settings as written: read from TOML or a dict, and checked key by key."""
+"""An experiment's settings as written: which keys there are, and reading them from a file."""
 
 import math
 import os
@@ -12,7 +12,9 @@ from attrs import evolve, frozen
 
 from simdiv import defaults, limits
 from simdiv.errors import ErrorCollector, InputError, at, counted, shown
+from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, Between, Option
+from simdiv.extension.sweeps import top_of
 from simdiv.sheets.files import decode, read_bytes
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 
@@ -20,9 +22,6 @@ ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
 Seed = Annotated[int, Between(0)]
 Seats = Annotated[int, Between(1, limits.SEATS.most)]
-
-_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
-_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.DEPTH.most}}}")
 
 PER_SCENARIO = {
     "seed": Option(Seed, 0),
@@ -37,6 +36,8 @@ PER_SCENARIO = {
     "indices": Option(list[Any], list(defaults.INDICES)),
     "metrics": Option(list[Any], []),
 }
+"""The keys that a sweep may vary."""
+
 PER_EXPERIMENT = {
     "name": Option(str, "experiment"),
     "description": Option(str, ""),
@@ -45,95 +46,148 @@ PER_EXPERIMENT = {
     "labels": Option(dict[str, Any], {}),
     "sweep": Option(dict[str, Any], {}),
 }
+"""The keys that hold for all the scenarios."""
 
+ALL_KEYS = PER_EXPERIMENT | PER_SCENARIO
 
-def seats_from(written: int | str, applicants: int) -> int:
-    """A number of seats, or a share of the pool as text, rounded down."""
-    if not isinstance(written, str):
-        return written
-    if not (seats := in_seats(parse_amount(written), applicants, math.floor)):
-        raise InputError(
-            f"{shown(written)} of {counted(applicants, 'applicant')} is no seat at all"
-        )
-    return seats
+PLUGIN_LISTS = {
+    "policies": PluginKind.policy,
+    "indices": PluginKind.index,
+    "metrics": PluginKind.metric,
+}
+"""The keys whose value is a list of plugins."""
 
-
-def default_settings(settings: Mapping[str, Any], swept: Iterable[str]) -> dict[str, Any]:
-    """Every key's, for these settings. `margins` stands in place of `target`."""
-    values = {key: option.default for key, option in (PER_EXPERIMENT | PER_SCENARIO).items()}
-    if "margins" in {*settings, *(path.partition(".")[0] for path in swept)}:
-        del values["target"]
-        return values | {"policies": list(defaults.EXPERIMENT_POLICIES_UNDER_MARGINS)}
-    del values["margins"]
-    return values
+# One part of a dotted TOML key: bare, in double quotes, or in single quotes.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_KEY_WITH_TOO_MANY_PARTS = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.DEPTH.most}}}")
 
 
 @frozen
 class RawSettings:
+    """An experiment's settings as the user gave them, before any is checked."""
+
     settings: Mapping[str, Any]
     folder: Path
-    """What its paths are relative to."""
+    """What the paths among the settings are relative to."""
     source: str
-    """What to call it in a message."""
+    """What to call the experiment in a message."""
 
     def overridden(self, plugins: Sequence[Path] = (), **values: object) -> "RawSettings":
-        """With further plugin files, and with each value that is not None in place of its own."""
-        settings = {**self.settings, **{key: v for key, v in values.items() if v is not None}}
-        sweep, listed = settings.get("sweep"), settings.get("plugins", [])
-        for key, value in values.items():
-            if value is not None and isinstance(sweep, Mapping) and key in sweep:
+        """A copy with further plugin files, and with each of `values` that is not None."""
+        overrides = {key: value for key, value in values.items() if value is not None}
+        settings = {**self.settings, **overrides}
+
+        sweep = settings.get("sweep")
+        for key in overrides:
+            if isinstance(sweep, Mapping) and key in sweep:
                 raise InputError(f"{key} is swept in {self.source}, so it cannot be set as well")
-        if plugins and isinstance(listed, list):
-            settings["plugins"] = [*listed, *(relative(path, self.folder) for path in plugins)]
+
+        listed_files = settings.get("plugins", [])
+        if plugins and isinstance(listed_files, list):
+            further_files = [relative(path, self.folder) for path in plugins]
+            settings["plugins"] = [*listed_files, *further_files]
         return evolve(self, settings=settings)
 
 
+def read_settings(experiment: ExperimentLike) -> RawSettings:
+    """The settings of an experiment that is given as a TOML file or as a dict."""
+    if isinstance(experiment, Mapping):
+        with at("the experiment"):
+            _check_depth(experiment)
+        return RawSettings(experiment, folder=Path(), source="the experiment")
+    if not isinstance(experiment, str | os.PathLike):
+        raise InputError(f"an experiment is a path or a dict, not {shown(experiment)}")
+    return _read_file(Path(experiment))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The settings in a TOML text. Anything that is wrong with it is an InputError."""
+    _check_dotted_keys(text)
+    try:
+        settings = tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"it is not valid TOML: {error}{_faulty_line(text, error)}") from None
+    _check_depth(settings)
+    return settings
+
+
+def gives_key(key: str, settings: Mapping[str, Any], swept_paths: Iterable[str]) -> bool:
+    """Whether an experiment gives a key, either among its settings or in its sweep."""
+    return key in settings or any(top_of(path) == key for path in swept_paths)
+
+
+def default_settings(settings: Mapping[str, Any], swept_paths: Iterable[str]) -> dict[str, Any]:
+    """The default of each key that applies to an experiment: it has `target` or `margins`."""
+    values = {key: option.default for key, option in ALL_KEYS.items()}
+    if gives_key("margins", settings, swept_paths):
+        del values["target"]
+        values["policies"] = list(defaults.EXPERIMENT_POLICIES_UNDER_MARGINS)
+    else:
+        del values["margins"]
+    return values
+
+
+def seats_from(written: int | str, pool_size: int) -> int:
+    """The number of seats. A share of the pool, such as "10%", is rounded down."""
+    if not isinstance(written, str):
+        return written
+    seats = in_seats(parse_amount(written), pool_size, math.floor)
+    if not seats:
+        raise InputError(f"{shown(written)} of {counted(pool_size, 'applicant')} is no seat at all")
+    return seats
+
+
 def relative(path: Path, start: Path) -> str:
+    """A path as it would be written in a file in the folder `start`."""
     try:
         return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
     except ValueError:  # on another drive
         return str(path.resolve())
 
 
-def read_settings(experiment: ExperimentLike) -> RawSettings:
-    if isinstance(experiment, Mapping):
-        with at("the experiment"):
-            _check_depth(experiment)
-        return RawSettings(experiment, Path(), "the experiment")
-    if not isinstance(experiment, str | os.PathLike):
-        raise InputError(f"an experiment is a path or a dict, not {shown(experiment)}")
-    path = Path(experiment)
-    data, errors = read_bytes(path, limits.EXPERIMENT_BYTES.most + 1), ErrorCollector(str(path))
+def _read_file(path: Path) -> RawSettings:
+    data = read_bytes(path, limits.EXPERIMENT_BYTES.most + 1)
+    errors = ErrorCollector(str(path))
     with errors.at():
         limits.EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
         settings = parse_toml(decode(data, advice="save it as UTF-8"))
     errors.report()
-    return RawSettings({"name": path.stem} | settings, path.parent, str(path))
+    return RawSettings({"name": path.stem} | settings, folder=path.parent, source=str(path))
 
 
-def parse_toml(text: str) -> dict[str, Any]:
-    if deep := _DEEP_KEY.search(text):  # the parser's memory grows with the square of its parts
-        number = text.count("\n", 0, deep.start()) + 1
-        raise InputError(f"line {number}: the limit is {limits.DEPTH.most} parts in a dotted key")
-    try:
-        settings = tomllib.loads(text)
-    except RecursionError:
-        raise InputError("it is nested too deeply") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = ": " + text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        raise InputError(f"it is not valid TOML: {error}{line}") from None
-    _check_depth(settings)
-    return settings
+def _check_dotted_keys(text: str) -> None:
+    """Refuse a key of very many parts, as the parser's memory grows with their square."""
+    key = _KEY_WITH_TOO_MANY_PARTS.search(text)
+    if key:
+        line = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"line {line}: the limit is {limits.DEPTH.most} parts in a dotted key")
+
+
+def _faulty_line(text: str, error: ValueError) -> str:
+    """The line that tomllib objects to, to end a message. Only the error's text has its number."""
+    line_number = re.search(r"at line (\d+)", str(error))
+    if not line_number:
+        return ""
+    line = text.split("\n")[int(line_number[1]) - 1]
+    return f": {line.strip()[:80]}"
 
 
 def _check_depth(settings: Mapping[str, Any]) -> None:
-    level: list[Any] = [settings]
+    containers: list[Any] = [settings]
     for _ in range(limits.DEPTH.most):
-        inside = (each.values() if isinstance(each, Mapping) else each for each in level)
-        nested = (
-            item for items in inside for item in items if isinstance(item, Mapping | list | tuple)
-        )
-        level = list({id(item): item for item in nested}.values())
-    if level:
+        containers = _containers_inside(containers)
+    if containers:
         raise InputError(f"it is nested too deeply; the limit is {limits.DEPTH.most} levels")
+
+
+def _containers_inside(containers: list[Any]) -> list[Any]:
+    """The tables and lists one level down. One that is held in several places counts once."""
+    inner_by_id = {}
+    for container in containers:
+        items = container.values() if isinstance(container, Mapping) else container
+        for item in items:
+            if isinstance(item, Mapping | list | tuple):
+                inner_by_id[id(item)] = item
+    return list(inner_by_id.values())

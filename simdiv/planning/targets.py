@@ -1,4 +1,8 @@
-"""Targets wherever they come from: a value, a line of text, or a file."""
+"""Reading a target, whether it is given as a value, as a line of text, or as a file.
+
+What a file means can depend on the types that people have, so there are two stages:
+`target_value` before the types are known, and `written_target` after.
+"""
 
 import os
 import re
@@ -6,24 +10,28 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Ints
-from simdiv.errors import InputError, closest, note, shown
+from simdiv.errors import InputError, shown
 from simdiv.labels import tidy
 from simdiv.sheets.reading import ENCODING_ADVICE, Dialect
 from simdiv.sheets.target_files import TargetFile
 from simdiv.theory.written_target import WrittenTarget, parse_target
 
-_T = TypeVar("_T")
-_FILE = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
+_Contents = TypeVar("_Contents")
+
+_NAME_WITH_EXTENSION = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
+# A system may refuse even to look for a file with a name of this length.
+_TOO_LONG_FOR_A_NAME = 250
+# A value ends at the first comma after its "=", so a label may hold commas.
+_LABEL_AND_VALUE = re.compile(r"(.+?)=([^,=]*)(?:,|$)")
 
 
 def target_file(target: object, folder: Path = Path()) -> Path | None:
+    """The path of the file that a target names, if it names one."""
     if isinstance(target, os.PathLike):
         return folder / target
-    if isinstance(target, str) and target not in ("uniform", "pool") and _names_a_file(target):
+    if isinstance(target, str) and _names_a_file(target):
         return folder / target
     return None
 
@@ -35,16 +43,16 @@ def target_value(
     encoding: str | None = None,
     dialect: Dialect | None = None,
 ) -> Any:
-    """A path as a `TargetFile`, and an inline list as its weights. Others are left as they are.
+    """Open a target's file as a `TargetFile`, or split a text such as "a=1,b=2" into weights.
 
-    `dialect` is the target file's own; `encoding` is another file's, to try if this one is unclear.
+    Any other target is left as it is. `dialect` is the target file's own. `encoding` is another
+    file's, to try if that of the target file is unclear.
     """
-    if path := target_file(target, folder):
-        return (
-            TargetFile.open(path, dialect)
-            if dialect
-            else read_file(TargetFile.open, path, encoding)
-        )
+    path = target_file(target, folder)
+    if path and dialect:
+        return TargetFile.open(path, dialect)
+    if path:
+        return read_file(TargetFile.open, path, encoding)
     if isinstance(target, pd.DataFrame):
         raise InputError("give a Series of weights by label, as in frame.set_index(label)[weight]")
     if isinstance(target, str) and not target.isalpha():
@@ -52,79 +60,78 @@ def target_value(
     return target
 
 
-def read_file(read: Callable[[Path, Dialect], _T], path: Path, encoding: str | None) -> _T:
+def written_target(
+    value: object, columns: Sequence[str], present: Collection[object]
+) -> WrittenTarget:
+    """Finish reading what `target_value` gave, now that the labels which people have are known."""
+    if isinstance(value, TargetFile):
+        try:
+            value = value.weights(columns, present)
+        except InputError as error:
+            raise _with_advice_for_a_target_file(error) from None
+    return parse_target(value, columns)
+
+
+def labels_in(value: object, columns: Sequence[str] = ()) -> Collection[object]:
+    """The labels that a target may list. Unless the target is a file, this also checks it."""
+    if isinstance(value, TargetFile):
+        return value.words
+    return parse_target(value, columns).labels or ()
+
+
+def read_file(
+    read: Callable[[Path, Dialect], _Contents], path: Path, encoding: str | None
+) -> _Contents:
+    """Call `read` on a file that no command-line flag describes, such as a target's.
+
+    If the file's encoding is unclear, try `encoding`, which was given for another file.
+    """
     try:
         return read(path, Dialect())
     except InputError as error:
         if encoding and error.advises_encoding:
             return read(path, Dialect(encoding=encoding))
-        raise _without_flags(error) from None
-
-
-def written_target(
-    value: object, columns: Sequence[str], present: Collection[object]
-) -> WrittenTarget:
-    """From what `target_value` gave, now that the labels which people have are known."""
-    try:
-        weights = value.weights(columns, present) if isinstance(value, TargetFile) else value
-    except InputError as error:
-        raise _without_flags(error) from None
-    return parse_target(weights, columns)
-
-
-def labels_in(value: object, columns: Sequence[str] = ()) -> Collection[object]:
-    """The labels that a target may list. Unless it is a file, it is checked too."""
-    return (
-        value.words if isinstance(value, TargetFile) else parse_target(value, columns).labels or ()
-    )
-
-
-def _without_flags(error: InputError) -> InputError:
-    """The reader's flags are for the applicants' sheet, so its advice must change."""
-    message = str(error)
-    if error.advises_encoding:
-        message = message.replace(ENCODING_ADVICE, "save it as CSV in UTF-8")
-    elif error.advises_flag:
-        message += "\nNo flag reaches a target file: save it as CSV, with plain numbers."
-    return InputError(message)
-
-
-def _names_a_file(text: str) -> bool:
-    return bool(_FILE.fullmatch(text)) or (len(text) < 250 and Path(text).is_file())
+        raise _with_advice_for_a_target_file(error) from None
 
 
 def parse_list(text: str) -> dict[str, str] | list[str]:
-    """Values with or without labels.
+    """Split a text into values, with or without labels.
 
     >>> parse_list("a=5/12, b=7/12"), parse_list("4,1")
     ({'a': '5/12', 'b': '7/12'}, ['4', '1'])
     """
     if "=" not in text:
         return [item.strip() for item in text.split(",")]
-    # A value ends at the first comma after its "=", so a label may hold commas.
-    items = re.findall(r"(.+?)=([^,=]*)(?:,|$)", text)
-    if ",".join(map("=".join, items)) != text.removesuffix(","):
-        hint = "; write decimals with a point" if re.search(r"\d,\d", text) else ""
-        raise InputError(f"{shown(text)} is not a list like a=1,b=2{hint}")
+
+    pairs = _LABEL_AND_VALUE.findall(text)
+    understood = ",".join(f"{label}={value}" for label, value in pairs)
+    if understood != text.removesuffix(","):
+        has_decimal_comma = re.search(r"\d,\d", text)
+        advice = "; write decimals with a point" if has_decimal_comma else ""
+        raise InputError(f"{shown(text)} is not a list like a=1,b=2{advice}")
+
     values: dict[str, str] = {}
-    for label, value in items:
-        if tidy(label) in values:
-            raise InputError(f"{shown(tidy(label))} is given more than once")
-        values[tidy(label)] = value.strip()
+    for written_label, value in pairs:
+        label = tidy(written_label)
+        if label in values:
+            raise InputError(f"{shown(label)} is given more than once")
+        values[label] = value.strip()
     return values
 
 
-def arrange(
-    aim: WrittenTarget, present: Sequence[str], sizes: Sequence[str] = (), *, warn: bool = True
-) -> tuple[tuple[str, ...], Ints]:
-    """The types in the target's order, and the new code of each label that is present."""
-    labels, positions = aim.arrange(present, sizes)
-    absent = sorted(set(range(len(labels))) - set(positions)) if warn else []
-    for position in absent[:10]:
-        note(
-            f"nobody is of type {shown(labels[position])}, which is in the target, so it counts "
-            f"as scarce; the closest label found is {shown(closest(labels[position], present, 0))}"
-        )
-    if len(absent) > 10:
-        note(f"nobody is of {len(absent) - 10:,} more of the target's types")
-    return tuple(map(tidy, labels)), np.array(positions)
+def _names_a_file(text: str) -> bool:
+    if text in ("uniform", "pool"):
+        return False
+    if _NAME_WITH_EXTENSION.fullmatch(text):
+        return True
+    return len(text) < _TOO_LONG_FOR_A_NAME and Path(text).is_file()
+
+
+def _with_advice_for_a_target_file(error: InputError) -> InputError:
+    """The reader's flags are for the applicants' sheet, so advice to use one must change."""
+    message = str(error)
+    if error.advises_encoding:
+        message = message.replace(ENCODING_ADVICE, "save it as CSV in UTF-8")
+    elif error.advises_flag:
+        message += "\nNo flag reaches a target file: save it as CSV, with plain numbers."
+    return InputError(message)

@@ -1,17 +1,18 @@
-"""The user's own Python modules: which a plugin imports, and running just the code that is hashed.
+"""The user's own Python modules: finding them, and running just the code that is hashed.
 
 A module is read once, when a run is planned. Those bytes are hashed, imported here, and sent to
-workers, whatever happens to the file meanwhile.
+workers, whatever happens to the file meanwhile. `gather` reads them, `provide` has `import` use
+them, and `withdraw` ends that.
 """
 
-import dis
 import hashlib
-import importlib.util
+import importlib
 import os
 import struct
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -19,18 +20,23 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from simdiv.errors import note
+from simdiv.planning.import_statements import (
+    hides_imports as hides_imports,
+    imports_in as imports_in,
+)
 
-_DYNAMIC = {"import_module", "__import__"}
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 class UserModule(NamedTuple):
+    """One of the user's own modules, as it was read."""
+
     name: str
     path: str | None
     """None for a package that is only a folder."""
     source: bytes
     folders: tuple[str, ...] | None
-    """A package's."""
+    """Where a package's modules are. None for a module that is not a package."""
     is_stale: bool = False
     """Whether Python imported it before its file was last edited."""
 
@@ -42,180 +48,260 @@ class UserModule(NamedTuple):
         return compile(self.source, self.path or self.name, "exec", dont_inherit=True)
 
 
+# Finding and reading modules
+
+
 def is_users(module: ModuleType | None) -> bool:
     """Whether a module is somebody's own, rather than simdiv or an installed library."""
-    return module is None or module.__spec__ is None or _is_users(module.__spec__)
+    if module is None or module.__spec__ is None:
+        return True
+    return _is_users_spec(module.__spec__)
 
 
-def imports_in(code: CodeType, package: str = "") -> Iterator[str]:
-    """What its import statements name, in its functions too. Some are not modules."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-        if step.opname == "IMPORT_NAME":
-            with suppress(ImportError):
-                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
-                yield from (name, *(f"{name}.{each}" for each in names.argval or ()))
-    if _DYNAMIC & set(code.co_names):
-        yield from (text for text in code.co_consts if isinstance(text, str))
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from imports_in(inner, package)
+def gather(names: Iterable[str], beside: Path | None = None) -> dict[str, UserModule]:
+    """Read the user's modules among these names, and all the user's modules that those import.
 
-
-def hides_imports(code: CodeType) -> bool:
-    """Whether it works out a module's name, or where to find it, as it runs."""
-    names = set(code.co_names)
-    inner = (each for each in code.co_consts if isinstance(each, CodeType))
-    is_dynamic = bool(_DYNAMIC & names) or {"sys", "path"} <= names or "addsitedir" in names
-    return is_dynamic or any(map(hides_imports, inner))
+    `beside` is the folder of a plugin file, whose neighbours can be imported too.
+    """
+    modules: dict[str, UserModule] = {}
+    pending = deque(names)
+    tried = {"__main__", "simdiv"}
+    while pending:
+        name = pending.popleft()
+        if name in tried or not all(part.isidentifier() for part in name.split(".")):
+            continue
+        parent = name.rpartition(".")[0]
+        if parent and parent not in tried:  # a package says where its modules are, so it goes first
+            pending += [parent, name]
+            continue
+        tried.add(name)
+        if parent and parent not in modules:
+            continue
+        spec = _locate(name, modules.get(parent), beside)
+        module = _read_if_users(name, spec)
+        if module is None:
+            continue
+        modules[name] = module
+        with suppress(SyntaxError, ValueError):  # importing the module will say what is wrong
+            pending += imports_in(module.compile(), package=name if module.folders else parent)
+    return modules
 
 
 def all_loaded() -> dict[str, str]:
     """The digest of every file of the user's that this process has imported, by path."""
-    found = {}
+    digests = {}
     for name, loaded in list(sys.modules.items()):
-        spec = getattr(loaded, "__spec__", None)
-        if spec and name != "__main__" and _is_users(spec) and (module := _read(name, spec)):
-            found[module.path] = "stale" if module.is_stale else module.digest
-    return {path: digest for path, digest in found.items() if path}
-
-
-def gather(names: Iterable[str], beside: Path | None = None) -> dict[str, UserModule]:
-    """The user's modules among these, and all of theirs that those import."""
-    found: dict[str, UserModule] = {}
-    pending, tried = list(names), {"__main__", "simdiv"}
-    for name in pending:
-        parent = name.rpartition(".")[0]
-        if name in tried or not all(map(str.isidentifier, name.split("."))):
+        if name == "__main__":
             continue
-        if parent and parent not in tried:
-            pending += [parent, name]
-            continue
-        tried.add(name)
-        spec = _locate(name, found.get(parent), beside) if not parent or parent in found else None
-        if spec and _is_users(spec) and (module := _read(name, spec)):
-            found[name] = module
-            with suppress(SyntaxError, ValueError):  # its import will say so
-                pending += imports_in(module.compile(), name if module.folders else parent)
-    return found
+        module = _read_if_users(name, getattr(loaded, "__spec__", None))
+        if module and module.path:
+            digests[module.path] = "stale" if module.is_stale else module.digest
+    return digests
 
 
-def provide(modules: Mapping[str, UserModule], values: Mapping[str, Any] | None = None) -> None:
-    """Have these imported from their bytes. If one is loaded from others, all are run again.
-
-    On a worker they always are, and `values` has the variables to set in each once it has run.
-    """
-    if not modules:
-        return
-    _finder.waiting = dict(modules) if values is None else _finder.waiting | dict(modules)
-    _finder.values = values or {}
-    if _finder not in sys.meta_path:
-        sys.meta_path.insert(0, _finder)
-    loaded = [module for name, module in modules.items() if name in sys.modules]
-    changed = (module.is_stale or _running(module.name) != module for module in loaded)
-    if values is not None or any(changed):
-        for module in loaded:
-            del sys.modules[module.name]
+def _is_users_spec(spec: ModuleSpec) -> bool:
+    if spec.name.partition(".")[0] == "simdiv":
+        return False
+    paths = [spec.origin] if spec.has_location else list(spec.submodule_search_locations or ())
+    return any(path and not _is_in_a_library(path) for path in paths)
 
 
-def withdraw() -> None:
-    """Leave later imports to Python."""
-    _finder.waiting.clear()
-
-
-def _is_users(spec: ModuleSpec) -> bool:
-    places = [spec.origin] if spec.has_location else list(spec.submodule_search_locations or ())
-    return spec.name.partition(".")[0] != "simdiv" and any(
-        place and not place.startswith(_LIBRARIES) and "-packages" not in place for place in places
-    )
+def _is_in_a_library(path: str) -> bool:
+    return path.startswith(_LIBRARY_FOLDERS) or "-packages" in path
 
 
 def _locate(name: str, parent: UserModule | None, beside: Path | None) -> ModuleSpec | None:
-    """As `import` would, but running nothing. What is installed comes before a file beside."""
-    spec = getattr(sys.modules.get(name), "__spec__", None)
-    spec = spec or (None if beside else _finder.find_spec(name, None))
-    if spec and not (beside and isinstance(spec.loader, _Loader)):
+    """Find a module as `import` would, but run nothing."""
+    spec = _already_located(name, is_for_plugin_file=beside is not None)
+    if spec:
         return spec
     importlib.invalidate_caches()
     if parent:
         # By its last name alone, since a bare folder would look for its parent among those loaded.
         return PathFinder.find_spec(name.rpartition(".")[2], list(parent.folders or ()))
-    finders = (finder for finder in sys.meta_path if finder is not _finder)
-    usual = next(filter(None, (finder.find_spec(name, None) for finder in finders)), None)
-    near = beside and PathFinder.find_spec(name, [str(beside)])
-    if near and near.origin and usual and usual.origin not in (None, near.origin):
-        note(f"`import {name}` finds {usual.origin}, not {near.origin}; rename that to use it")
-    return usual if usual and (usual.origin or not near) else near or None
+    usual = _locate_as_python_would(name)
+    neighbour = PathFinder.find_spec(name, [str(beside)]) if beside else None
+    return _usual_or_neighbour(name, usual, neighbour)
 
 
-def _read(name: str, spec: ModuleSpec) -> UserModule | None:
-    folders = spec.submodule_search_locations
-    path = spec.origin if spec.has_location else None
-    try:
-        source = Path(path).read_bytes() if path and path.endswith(".py") else b""
-    except OSError:
+def _already_located(name: str, is_for_plugin_file: bool) -> ModuleSpec | None:
+    """The spec of a module that is loaded or provided.
+
+    For a plugin file, nothing that we provided counts, as that may have lain beside another file.
+    """
+    spec: ModuleSpec | None = getattr(sys.modules.get(name), "__spec__", None)
+    if not is_for_plugin_file:
+        return spec or _finder.find_spec(name, None)
+    if spec and isinstance(spec.loader, _Loader):
         return None
-    module = UserModule(name, path, source, None if folders is None else tuple(folders))
+    return spec
+
+
+def _locate_as_python_would(name: str) -> ModuleSpec | None:
+    for finder in sys.meta_path:
+        if finder is not _finder:
+            spec = finder.find_spec(name, None)
+            if spec:
+                return spec
+    return None
+
+
+def _usual_or_neighbour(
+    name: str, usual: ModuleSpec | None, neighbour: ModuleSpec | None
+) -> ModuleSpec | None:
+    """What Python finds comes before a plugin file's neighbour, unless it is only a folder."""
+    if neighbour is None:
+        return usual
+    if usual is None or not usual.origin:
+        return neighbour
+    if neighbour.origin and neighbour.origin != usual.origin:
+        note(f"`import {name}` finds {usual.origin}, not {neighbour.origin}; rename that to use it")
+    return usual
+
+
+def _read_if_users(name: str, spec: ModuleSpec | None) -> UserModule | None:
+    """Read a module, unless it is missing, a library's, unreadable or not Python source."""
+    if not spec or not _is_users_spec(spec):
+        return None
+    path = spec.origin if spec.has_location else None
     if path and not path.endswith(".py"):
         return None
-    if name not in sys.modules:
-        return module
-    loaded = sys.modules[name]
-    running = _running(name)
+    try:
+        source = Path(path).read_bytes() if path else b""
+    except OSError:
+        return None
+    folders = spec.submodule_search_locations
+    module = UserModule(name, path, source, folders=None if folders is None else tuple(folders))
+    if name in sys.modules and not _confirm_is_running(module, spec):
+        return module._replace(is_stale=True)
+    return module
+
+
+# Telling whether a loaded module is still what its file says
+
+
+class _LoadedFrom(NamedTuple):
+    """What a loaded module was made from. Reloading gives it a new spec, which voids this."""
+
+    spec: ModuleSpec | None
+    module: UserModule
+
+
+_loaded_from: dict[str, _LoadedFrom] = {}
+
+
+def _running_version(name: str) -> UserModule | None:
+    """What the loaded module of this name was made from, if we know."""
+    record = _loaded_from.get(name)
+    if record is None or record.spec is not sys.modules[name].__spec__:
+        return None
+    return record.module
+
+
+def _confirm_is_running(module: UserModule, spec: ModuleSpec) -> bool:
+    """Whether the loaded module of this name was made from this source. If so, remember that."""
+    loaded = sys.modules[module.name]
+    running = _running_version(module.name)
     if running is None:
-        is_current = _holds_code_of(loaded, module)
+        is_running = _seems_made_from(loaded, module)
     else:
         # Folders do not count: a package that is only a folder gains more as sys.path grows.
-        is_current = running.path == module.path and running.source == module.source
-    if is_current and (running is None or spec is loaded.__spec__):
-        _sources[name] = loaded.__spec__, module
-    return module._replace(is_stale=not is_current)
+        is_running = running.path == module.path and running.source == module.source
+    # Under another spec it is a namesake in other folders, which `provide` must see as a change.
+    is_namesake = running is not None and spec is not loaded.__spec__
+    if is_running and not is_namesake:
+        _loaded_from[module.name] = _LoadedFrom(loaded.__spec__, module)
+    return is_running
 
 
-def _running(name: str) -> UserModule | None:
-    """What a loaded module was made from, if we know. Reloading gives it a new spec."""
-    spec, module = _sources.get(name, (None, None))
-    return module if spec is sys.modules[name].__spec__ else None
-
-
-def _holds_code_of(loaded: ModuleType, module: UserModule) -> bool:
+def _seems_made_from(loaded: ModuleType, module: UserModule) -> bool:
+    """Judge a module that Python imported by itself, from its cache file and its functions."""
     if type(getattr(loaded.__spec__, "loader", None)) is not SourceFileLoader:
         return True  # another loader, such as pytest's, may rewrite the code
-    if _is_newer_than_its_cache(loaded):
+    if _was_edited_since_cached(loaded):
         return False
     try:
-        expected = module.compile().co_consts
+        constants_in_source = module.compile().co_consts
     except (SyntaxError, ValueError):
         return False
-    functions = (value for value in vars(loaded).values() if isinstance(value, FunctionType))
-    return all(
-        code in expected
-        for code in (function.__code__ for function in functions)
-        if code.co_filename == module.path and "." not in code.co_qualname
-    )
+    for value in vars(loaded).values():
+        if isinstance(value, FunctionType):
+            code = value.__code__
+            is_top_level = code.co_filename == module.path and "." not in code.co_qualname
+            if is_top_level and code not in constants_in_source:
+                return False
+    return True
 
 
-def _is_newer_than_its_cache(loaded: ModuleType) -> bool:
+def _was_edited_since_cached(loaded: ModuleType) -> bool:
     """An import leaves the source's time and size in the header of its .pyc file (PEP 552)."""
-    with suppress(OSError, TypeError, struct.error):
-        cache, source = Path(loaded.__spec__.cached), Path(loaded.__file__).stat()  # type: ignore[union-attr, arg-type]
-        flags, *stamp = struct.unpack("<4x3I", cache.read_bytes()[:16])
-        is_kept_up = not sys.dont_write_bytecode and os.access(cache.parent, os.W_OK)
-        return is_kept_up and not flags and stamp != [int(source.st_mtime), source.st_size]
-    return False
+    cache_path = getattr(loaded.__spec__, "cached", None)
+    source_path = getattr(loaded, "__file__", None)
+    if cache_path is None or source_path is None:
+        return False
+    cache = Path(cache_path)
+    try:
+        source = Path(source_path).stat()
+        flags, cached_time, cached_size = struct.unpack("<4x3I", cache.read_bytes()[:16])
+    except (OSError, struct.error):
+        return False
+    if flags:  # the header has a hash instead
+        return False
+    if sys.dont_write_bytecode or not os.access(cache.parent, os.W_OK):
+        return False  # the cache may be older than the import
+    return (cached_time, cached_size) != (int(source.st_mtime), source.st_size)
+
+
+# Importing modules from the bytes that were read
+
+
+def provide(modules: Mapping[str, UserModule], values: Mapping[str, Any] | None = None) -> None:
+    """Have `import` make these modules from their bytes, until `withdraw` is called.
+
+    If any of them is loaded from other bytes, all are run again when they are next imported. On a
+    worker they always are, and `values` has the variables to set in each module once it has run.
+    """
+    if not modules:
+        return
+    is_on_worker = values is not None
+    if is_on_worker:  # which may serve several runs at once
+        _finder.provided = _finder.provided | dict(modules)
+    else:
+        _finder.provided = dict(modules)
+    _finder.values = values or {}
+    if _finder not in sys.meta_path:
+        sys.meta_path.insert(0, _finder)
+
+    already_loaded = [module for name, module in modules.items() if name in sys.modules]
+    if is_on_worker or any(map(_differs_from_loaded, already_loaded)):
+        for module in already_loaded:
+            del sys.modules[module.name]
+
+
+def withdraw() -> None:
+    """Undo `provide`, and leave later imports to Python."""
+    _finder.provided.clear()
+
+
+def _differs_from_loaded(module: UserModule) -> bool:
+    return module.is_stale or _running_version(module.name) != module
 
 
 class _Finder:
+    """The first finder that `import` asks. It answers for the modules that are provided."""
+
     def __init__(self) -> None:
-        self.waiting: dict[str, UserModule] = {}
+        self.provided: dict[str, UserModule] = {}
         self.values: Mapping[str, Any] = {}
+        """By module, the variables to set once it has run."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in self.waiting or target:  # a reload is for the file as it is now
+        is_reload = target is not None  # which is for the file as it is now
+        if name not in self.provided or is_reload:
             return None
-        module = self.waiting[name]._replace(is_stale=False)
+        module = self.provided[name]._replace(is_stale=False)
         spec = ModuleSpec(name, _Loader(module), origin=module.path)
         spec.has_location = module.path is not None
         spec.submodule_search_locations = None if module.folders is None else list(module.folders)
@@ -223,15 +309,16 @@ class _Finder:
 
 
 class _Loader(SourceFileLoader):
+    """Runs the bytes of a module as they were read, in place of its file."""
+
     def __init__(self, module: UserModule) -> None:
         super().__init__(module.name, module.path or "")
-        self._module = module
+        self._user_module = module
 
     def exec_module(self, module: ModuleType) -> None:
-        _sources[self.name] = module.__spec__, self._module
-        exec(self._module.compile(), vars(module))
+        _loaded_from[self.name] = _LoadedFrom(module.__spec__, self._user_module)
+        exec(self._user_module.compile(), vars(module))
         vars(module).update(_finder.values.get(self.name, {}))
 
 
 _finder = _Finder()
-_sources: dict[str, tuple[ModuleSpec | None, UserModule]] = {}

@@ -7,7 +7,8 @@ from attrs import evolve
 
 from simdiv.analysis.summaries import summarise
 from simdiv.errors import abridged, counted, note
-from simdiv.planning.experiments import Experiment, next_count
+from simdiv.planning.experiments import Experiment
+from simdiv.planning.precision import next_count
 from simdiv.storage.store import Store
 
 

@@ -12,7 +12,8 @@ from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import tidy
-from simdiv.planning.experiments import Experiment, next_count
+from simdiv.planning.experiments import Experiment
+from simdiv.planning.precision import next_count
 from simdiv.planning.settings import default_settings, relative
 from simdiv.storage.manifests import Manifest, as_json_value, versions
 from simdiv.storage.parts import TABLES, TableLayout, column_values

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from simdiv.extension.registry import BUILT_IN
 from simdiv.planning.experiments import Experiment
+from simdiv.planning.import_statements import hides_imports
 from simdiv.planning.plugins import FILE_MODULE_PREFIX, PluginFile, modules_of
 from simdiv.planning.settings import relative
-from simdiv.planning.user_modules import UserModule, gather, hides_imports
+from simdiv.planning.user_modules import UserModule, gather
 from simdiv.storage.fingerprints import Fingerprint
 
 

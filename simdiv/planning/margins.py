@@ -1,0 +1,192 @@
+"""Margins: a target for each column, either as weights or as a `min` and `max` by category."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve
+
+from simdiv.errors import ErrorCollector, InputError, closest, suggestion
+from simdiv.extension.options import Option, convert, convert_all
+from simdiv.labels import locate
+from simdiv.planning.population_types import PopulationTypes
+from simdiv.planning.single_target import arrange, weights_of
+from simdiv.planning.targets import labels_in, read_file, target_value, written_target
+from simdiv.sheets.margin_files import read_margins
+from simdiv.theory.exact_numbers import in_seats, parse_amount
+from simdiv.theory.target_set import Amount, Column, ColumnTarget, TargetSet
+from simdiv.theory.written_target import WrittenTarget
+
+_Bounds = tuple[Amount, Amount]
+"""A category's `min` and `max`."""
+
+_BOUND_KEYS = {"min": Option(Any, 0), "max": Option(Any, "100%")}
+_UNBOUNDED: _Bounds = (0, Fraction(1))
+
+
+# Before the types are known
+
+
+def margins_value(
+    margins: object, folder: Path = Path(), encoding: str | None = None
+) -> dict[str, Any]:
+    """Read the setting `margins`, which is a table by column or the path of a file.
+
+    For each column, the result has what `target_value` gives, or a table of bounds by category.
+    `encoding` is another file's, to try if that of a file of margins is unclear.
+    """
+    if isinstance(margins, str | os.PathLike):
+        return dict(read_file(read_margins, folder / margins, encoding))
+    errors = ErrorCollector()
+    by_column = {}
+    for name, written in convert(margins, dict[str, Any]).items():
+        with errors.at(f".{name}"):
+            by_column[name] = _margin_value(written, folder)
+    if not by_column and not errors:
+        errors.add("name at least one column")
+    errors.report()
+    return by_column
+
+
+def categories_in(margins: Mapping[str, Any]) -> list[object]:
+    """The categories that margins may list, in all their columns together."""
+    categories: list[object] = []
+    for value in margins.values():
+        categories += value if _are_bounds(value) else labels_in(value)
+    return categories
+
+
+def _margin_value(written: object, folder: Path) -> object:
+    if _are_bounds(written):
+        return written
+    weights = target_value(written, folder)
+    labels_in(weights)  # which checks them
+    return weights
+
+
+def _are_bounds(value: object) -> bool:
+    """Whether a column's margin is like `{a = {min = 2}}`, rather than like `{a = 2}`."""
+    return isinstance(value, Mapping) and any(isinstance(item, Mapping) for item in value.values())
+
+
+# Once the types are known
+
+
+def targets_by_margins(types: PopulationTypes, margins: Mapping[str, Any]) -> TargetSet:
+    """Match what `margins_value` gave to a population's columns."""
+    errors = ErrorCollector()
+    by_column: dict[str, ColumnTarget] = {}
+    for name, value in margins.items():
+        with errors.at(f".{name}"):
+            column = types.column(name)
+            if column.name in by_column:
+                raise InputError("it is given more than once")
+            by_column[column.name] = column_target(column, value, types.come_from_sheet)
+    errors.report()
+    # In the population's order, so that a label reads as it does there.
+    in_order = [by_column[column.name] for column in types.columns if column.name in by_column]
+    return targets_on_columns(types, in_order)
+
+
+def targets_on_columns(types: PopulationTypes, margins: Sequence[ColumnTarget]) -> TargetSet:
+    """Join margins on a population's types into one set, on the combinations of their columns."""
+    combined, columns = types.combined([margin.column for margin in margins])
+    margins_of_combined = [
+        evolve(margin, column=column) for margin, column in zip(margins, columns, strict=True)
+    ]
+    return TargetSet(
+        types=combined, margins=margins_of_combined, attributes=columns, by_margins=True
+    )
+
+
+def column_target(column: Column, value: object, come_from_sheet: bool = True) -> ColumnTarget:
+    """Match one column's weights or bounds to its categories, which take their order."""
+    if _are_bounds(value):
+        bounds = _parse_bounds(column, value, come_from_sheet)
+        column = _in_order_of(WrittenTarget("weights", labels=tuple(bounds)), column)
+        return ColumnTarget(column, bounds=list(bounds.values()))
+    written = written_target(value, [column.name], column.labels)
+    column = _in_order_of(written, column)
+    return ColumnTarget(column, weights=weights_of(written, column.labels))
+
+
+def _in_order_of(written: WrittenTarget, column: Column) -> Column:
+    labels, recode = arrange(written, column.labels)
+    of_types = recode if column.of_types is None else recode[column.of_types]
+    return Column(column.name, labels, of_types)
+
+
+def _parse_bounds(column: Column, written: object, come_from_sheet: bool) -> dict[str, _Bounds]:
+    """The bounds of each category: first those that are listed, then the rest, which are free."""
+    tables = convert(written, dict[str, Any])
+    positions = locate(column.labels, list(tables))
+    unlisted = [
+        label for label, position in zip(column.labels, positions, strict=True) if position is None
+    ]
+    errors = ErrorCollector()
+    bounds = {}
+    for position, (label, table) in enumerate(tables.items()):
+        with errors.at(f".{label}"):
+            bounds[label] = _parse_min_and_max(table)
+            if position not in positions:
+                _check_is_no_slip(label, unlisted, come_from_sheet)
+    errors.report()
+    return bounds | dict.fromkeys(unlisted, _UNBOUNDED)
+
+
+def _parse_min_and_max(table: object) -> _Bounds:
+    if not isinstance(table, Mapping):
+        raise InputError("give every category a weight, or every one `min` and `max`")
+    defaults = {key: option.default for key, option in _BOUND_KEYS.items()}
+    amounts = defaults | convert_all(table, _BOUND_KEYS, "key")
+    return parse_amount(amounts["min"]), parse_amount(amounts["max"])
+
+
+def _check_is_no_slip(label: str, unlisted: Sequence[str], come_from_sheet: bool) -> None:
+    """Refuse a category that nobody has, if an unlisted one may have been meant.
+
+    An unlisted category is free, so a slip in a name must not pass. But a sheet may well happen to
+    have nobody of some category, so there only a name that is close to another counts as a slip.
+    """
+    if not unlisted:
+        return
+    if come_from_sheet and not closest(label, unlisted):
+        return
+    raise InputError(
+        f"nobody is of this category{suggestion(label, unlisted)} "
+        f"(if it is meant, list the others too, as in {unlisted[0]} = {{}})"
+    )
+
+
+# Once the seats are known
+
+
+def check_bounds(targets: TargetSet, seats: int) -> None:
+    """Refuse bounds that no group of this many seats could meet."""
+    errors = ErrorCollector()
+    for margin in targets.margins:
+        if margin.bounds:
+            _check_margin(margin, margin.bounds, seats, errors)
+    errors.report()
+
+
+def _check_margin(
+    margin: ColumnTarget, bounds: Sequence[_Bounds], seats: int, errors: ErrorCollector
+) -> None:
+    name = margin.column.name
+    (floors,), (caps,) = margin.in_seats(seats)  # each (categories,)
+    for label, (minimum, _), cap in zip(margin.column.labels, bounds, caps, strict=True):
+        # Not from `floors`, which have been lowered to their caps.
+        floor = in_seats(minimum, seats, math.floor)
+        if floor > cap:
+            limit = f"the max of {cap:,}" if cap < seats else f"the {seats:,} seats"
+            errors.add(f".{name}.{label}: the min of {floor:,} is above {limit}")
+    if floors.sum() > seats:
+        errors.add(
+            f".{name}: the minimums add up to {floors.sum():,}, more than the {seats:,} seats"
+        )
+    if caps.sum() < seats:
+        errors.add(f".{name}: the maximums add up to {caps.sum():,}, short of the {seats:,} seats")

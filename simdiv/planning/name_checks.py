@@ -1,0 +1,68 @@
+"""Checking that the names under `precision` and `labels` are of things that the run will have."""
+
+from collections.abc import Mapping, Sequence
+
+from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
+from simdiv.engine.plans import Plan
+from simdiv.errors import ErrorCollector, note, shown, suggestion
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.hooks import PluginKind
+from simdiv.extension.sweeps import Sweep, flattened
+
+
+def check_precision_names(
+    precision: Mapping[str, float], plans: Sequence[Plan], errors: ErrorCollector
+) -> None:
+    """Record an error for each name under `precision` that is not a measure."""
+    if not precision:
+        return
+    measures = _measure_names(plans, _configured_plugins(plans))
+    for name in precision:
+        if name not in measures:
+            errors.add(f"precision.{name}: there is no such measure{suggestion(name, measures)}")
+
+
+def check_labels(
+    labels: Mapping[str, object], sweep: Sweep, plans: Sequence[Plan], errors: ErrorCollector
+) -> None:
+    """Check the words that `labels` gives for display. An unknown name gets only a note."""
+    if not labels:
+        return
+    known_names = _displayed_names(sweep, plans)
+    for name, words in flattened(labels):
+        if not isinstance(words, str):
+            errors.add(f"labels.{name}: expected text, not {shown(words)}")
+        elif name not in known_names:
+            advice = suggestion(name, sorted(known_names))
+            note(f"labels.{name}: nothing in the run is called so{advice}")
+
+
+def _configured_plugins(plans: Sequence[Plan]) -> list[ConfiguredPlugin]:
+    """All that the plans use, each once."""
+    return list(dict.fromkeys(configured for plan in plans for configured in plan.entries))
+
+
+def _measure_names(
+    plans: Sequence[Plan], configured_plugins: Sequence[ConfiguredPlugin]
+) -> list[str]:
+    """The measures in the `runs` table."""
+    of_indices_and_metrics = [
+        configured.label
+        for configured in configured_plugins
+        if configured.plugin.kind in (PluginKind.index, PluginKind.metric)
+    ]
+    of_processes = dict.fromkeys(name for plan in plans for name in plan.process.measures)
+    return [*RUN_MEASURES, *of_indices_and_metrics, *of_processes]
+
+
+def _displayed_names(sweep: Sweep, plans: Sequence[Plan]) -> set[str]:
+    """Every name that a table or a figure of the run may show."""
+    configured_plugins = _configured_plugins(plans)
+    names = {"share", "selection_rate", "time", *TYPE_MEASURES, *sweep.values}
+    names.update(_measure_names(plans, configured_plugins))
+    for configured in configured_plugins:
+        names.update([configured.label, configured.family, *configured.varied])
+    for targets in {plan.source.targets for plan in plans}:
+        for column_name, category in targets.rows:
+            names.update([column_name, category, f"{column_name}: {category}"])
+    return names

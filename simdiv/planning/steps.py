@@ -1,0 +1,188 @@
+"""The steps by which a scenario's settings are checked against each other, and become a plan.
+
+Each says what it depends on, so that the scenarios which agree on that can share its result.
+`scenarios.py` has their order.
+"""
+
+import functools
+from collections.abc import Collection
+
+from attrs import evolve
+
+from simdiv import limits
+from simdiv.engine.drawing_pools import draw_pools
+from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
+from simdiv.engine.plans import PoolSource
+from simdiv.engine.random_streams import stream
+from simdiv.errors import ErrorCollector, at, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.process import Policy, Process, Scenario
+from simdiv.planning import margins, populations
+from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning.settings import seats_from
+from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, step
+from simdiv.theory.target import Target
+
+_OUTLINE = (TYPES, TARGET, POOL_SIZE, "seats")
+"""What a `Scenario` depends on."""
+
+_KEY_COLUMNS = ("scenario", "replication", "policy", "family")
+_LARGEST_GROUP_TRIED = 20
+_LARGEST_POOL_TRIED = 100_000
+
+
+# The population
+
+build_population = Step(populations.build_population, depends_on=["population"], place="population")
+match_to_target = Step(populations.match_to_target, depends_on=[TYPES, TARGET], place=TARGET)
+match_to_margins = Step(populations.match_to_margins, depends_on=[TYPES, TARGET], place=TARGET)
+build_source = Step(populations.build_source, depends_on=["population", TARGET], place=TARGET)
+
+
+@step(depends_on=["population", TARGET, "priority"])
+def try_drawing(source: PoolSource, priority: ConfiguredPlugin) -> None:
+    """Draw one pool, which finds impossible draws before anything is written."""
+    if source.population.size <= _LARGEST_POOL_TRIED:
+        draw_pools(source, priority, stream("trial"), 1)
+
+
+# The seats
+
+count_seats = Step(seats_from, depends_on=[POOL_SIZE, "seats"], place="seats")
+check_bounds = Step(margins.check_bounds, depends_on=_OUTLINE, place=TARGET)
+describe_scenario = Step(CommonTargets.scenario, depends_on=_OUTLINE)
+
+
+# The priority and the policies
+
+check_priority = Step(ConfiguredPlugin.check, depends_on=[*_OUTLINE, "priority"], place="priority")
+
+
+@step(depends_on=[TYPES, TARGET, "policies"], place="policies")
+def give_targets_to_policies(
+    policies: list[ConfiguredPlugin], common: CommonTargets
+) -> list[ConfiguredPlugin]:
+    """The policies, each with the types and the targets that it sees."""
+    errors = ErrorCollector()
+    with_targets = []
+    for policy in policies:
+        with errors.at(f".{policy.label}"):
+            with_targets.append(common.with_targets(policy))
+    errors.report()
+    return with_targets
+
+
+@step(depends_on=[*_OUTLINE, "process", "policies"], place="policies")
+def check_policies(
+    policies: list[ConfiguredPlugin], common: CommonTargets, seats: int, pool_size: int
+) -> None:
+    """Vet each policy's options against its types and the seats that it fills."""
+    errors = ErrorCollector()
+    for policy in policies:
+        with errors.at(f".{policy.label}"):
+            common.check(policy, seats, pool_size)
+    errors.report()
+
+
+# The process
+
+
+@step(depends_on=[TYPES, TARGET, "process"], place="process")
+def give_targets_to_process(
+    process_plugin: ConfiguredPlugin, common: CommonTargets
+) -> ConfiguredPlugin:
+    """The process, with targets for any policy among its options, such as a shortlist's `final`."""
+    if not process_plugin.policies:
+        return process_plugin
+    options = dict(process_plugin.options)
+    for name, policy in _policies_by_option(process_plugin).items():
+        with at(f".{name}"):
+            options[name] = Policy(common.with_targets(policy))
+    return evolve(process_plugin, options=options)
+
+
+@step(depends_on=[*_OUTLINE, "process"], place="process")
+def build_process(
+    process_plugin: ConfiguredPlugin, common: CommonTargets, seats: int, pool_size: int
+) -> Process:
+    """Vet the options of a process's plugin, and call the plugin."""
+    scenario = common.scenario(seats, pool_size)
+    process_plugin.check(scenario)
+    for name, policy in _policies_by_option(process_plugin).items():
+        with at(f".{name}"):
+            common.check(policy, seats, pool_size)
+    process = process_plugin(scenario)
+    if not isinstance(process, Process):
+        raise process_plugin.fault(f"returned {shown(process)}, not a simdiv.Process")
+    return process
+
+
+@step(depends_on=[*_OUTLINE, "process", "policies"], place="process")
+def check_timeline(
+    process: Process, common: CommonTargets, policies: list[ConfiguredPlugin]
+) -> None:
+    """Refuse a process whose timeline would have too many rows in one replication."""
+    type_count = len(common.types.labels)
+    limits.TIMELINE.check(process.samples * type_count * len(policies))
+
+
+def _policies_by_option(process_plugin: ConfiguredPlugin) -> dict[str, ConfiguredPlugin]:
+    options = process_plugin.options
+    return {name: value._entry for name, value in options.items() if isinstance(value, Policy)}
+
+
+# The measures
+
+
+@step(depends_on=[*_OUTLINE, "indices"], place="indices")
+def check_indices(
+    indices: list[ConfiguredPlugin], common: CommonTargets, scenario: Scenario
+) -> None:
+    """Vet and try each index on the categories of each margin. A plain target is one margin."""
+    errors = ErrorCollector()
+    group_size = min(scenario.seats, _LARGEST_GROUP_TRIED)
+    for index in indices:
+        with errors.at(f".{index.label}"):
+            for margin in common.targets.margins:
+                index.check(evolve(scenario, labels=margin.column.labels))
+                _try_index(index, margin.column.labels, group_size)
+    errors.report()
+
+
+@functools.lru_cache(maxsize=256)  # as a sweep has many scenarios with the same types
+def _try_index(index: ConfiguredPlugin, labels: tuple[str, ...], group_size: int) -> None:
+    uniform = Target.of(labels, [1] * len(labels))
+    check_groups_stay_apart(index, group_size, uniform)
+
+
+@step(depends_on=[*_OUTLINE, "metrics"], place="metrics")
+def check_metrics(
+    metrics: list[ConfiguredPlugin], common: CommonTargets, scenario: Scenario
+) -> None:
+    """Vet each metric's options. A metric sees the types that the target is on, and all columns."""
+    errors = ErrorCollector()
+    for metric in metrics:
+        with errors.at(f".{metric.label}"):
+            metric.check(evolve(scenario, labels=common.targets.labels))
+    errors.report()
+
+
+@step(depends_on=["indices", "metrics", "process"])
+def check_column_names(
+    indices: list[ConfiguredPlugin],
+    metrics: list[ConfiguredPlugin],
+    process_plugin: ConfiguredPlugin,
+    process: Process,
+    swept_paths: Collection[str],
+) -> None:
+    """Refuse to give two columns of the `runs` table the same name."""
+    names_and_owners = [(name, process_plugin) for name in process._columns]
+    names_and_owners += [(measure.label, measure) for measure in (*indices, *metrics)]
+
+    errors = ErrorCollector()
+    taken_names = {*_KEY_COLUMNS, *swept_paths, *RUN_MEASURES}
+    for name, owner in names_and_owners:
+        if name in taken_names:
+            errors.add(f"{owner}: the label {shown(name)} collides with another column")
+        taken_names.add(name)
+    errors.report()
