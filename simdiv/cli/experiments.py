@@ -124,9 +124,18 @@ def solve(
     from simdiv.runner.solve import solve_written
 
     written = read_settings(file).overridden(plugin or [], replications=replications, seed=seed)
-    goal = measure, equals, policy, type, baseline
-    found = solve_written(written, setting, between, *goal, workers)
-    show(pd.DataFrame([{"setting": setting, **attrs.asdict(found)}]), format)
+    solution = solve_written(
+        written,
+        setting,
+        between,
+        measure=measure,
+        equals=equals,
+        policy=policy,
+        type=type,
+        baseline=baseline,
+        workers=workers,
+    )
+    show(pd.DataFrame([{"setting": setting, **attrs.asdict(solution)}]), format)
 
 
 def replay(

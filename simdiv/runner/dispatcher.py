@@ -1,5 +1,6 @@
 """Sharing out the replications that a store lacks, and keeping each part as it comes."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -22,8 +23,12 @@ _FIRST_SECONDS, _LONGEST_SECONDS, _SHORTEST_SECONDS = 1.0, 20.0, 0.1
 
 
 class _Backlog:
+    """The replications that a store lacks, and that no task has at the moment."""
+
     def __init__(self, job: Job, store: Store) -> None:
-        self.job, self.store, self.spans = job, store, deque(store.missing())
+        self.job = job
+        self.store = store
+        self.spans = deque(store.missing())
         self.replications = sum(span.size for span in self.spans)
         self.seconds_each: float | None = None
         self._began = time.monotonic()
@@ -32,21 +37,24 @@ class _Backlog:
         """Tasks lengthen with the run, and shorten at its end so that workers finish together."""
         age = time.monotonic() - self._began
         least = int(_SHORTEST_SECONDS / self.seconds_each) if self.seconds_each else 1
-        wanted, rows, taken = max(self.replications // worker_count, least, 1), PART_ROWS, []
-        while self.spans and wanted > 0 and rows > 0:
+        wanted = max(self.replications // worker_count, least, 1)
+        rows_left = PART_ROWS
+        taken = []
+        while self.spans and wanted > 0 and rows_left > 0:
             span = self.spans.popleft()
             plan = self.job.plans[span.scenario]
-            size = min(span.size, wanted, -(-rows // plan.rows))
+            size = min(span.size, wanted, math.ceil(rows_left / plan.rows))
             # A block that two tasks share is drawn twice, so end at the edge of one if possible.
-            if (
-                size < span.size
-                and (edge := plan.source.block(span.start + size).start) > span.start
-            ):
-                size = wanted = edge - span.start
+            if size < span.size:
+                edge = plan.source.block(span.start + size).start
+                if edge > span.start:
+                    size = edge - span.start
+                    wanted = size  # so that the task ends here
             taken.append(span._replace(stop=span.start + size))
             if size < span.size:
                 self.spans.appendleft(span._replace(start=span.start + size))
-            wanted, rows = wanted - size, rows - size * plan.rows
+            wanted -= size
+            rows_left -= size * plan.rows
             self.replications -= size
         return Task(taken, min(max(age / 5, _FIRST_SECONDS), _LONGEST_SECONDS))
 
@@ -70,11 +78,14 @@ class _Backlog:
 
 
 class Dispatcher(ExitStack):
-    """Whoever does the work: this process, and the crew that it keeps once it has started one."""
+    """Whoever does the work: this process, or workers, which are kept once they are started."""
 
     def __init__(self, job: Job, code: PluginCode, worker_count: int | None, client: Any) -> None:
         super().__init__()
-        self._job, self._code, self._worker_count, self._client = job, code, worker_count, client
+        self._job = job
+        self._code = code
+        self._worker_count = worker_count
+        self._client = client
         self._workers: Workers | None = None
         self._is_optional = worker_count is None and client is None
 
@@ -96,7 +107,8 @@ class Dispatcher(ExitStack):
                 if not self._is_optional:
                     raise
                 self.close()  # a plugin that cannot travel runs here
-                backlog, self._worker_count = _Backlog(self._job, store), 1
+                self._worker_count = 1
+                backlog = _Backlog(self._job, store)
 
     def _start_workers(self) -> AbstractContextManager[Workers]:
         packed = serialize(self._job, self._code)
@@ -114,7 +126,8 @@ def _helpful_workers(backlog: _Backlog) -> int:
 
 def _share_out(backlog: _Backlog, workers: Workers, progress: Progress) -> None:
     """The next task goes out before the last is written."""
-    in_flight, result = 0, None
+    in_flight = 0
+    result = None
     while True:
         size = workers.size
         while backlog.spans and in_flight < size and not (result and result.error):
@@ -125,5 +138,6 @@ def _share_out(backlog: _Backlog, workers: Workers, progress: Progress) -> None:
             progress(result.replications)
         if not in_flight:
             return
-        result, in_flight = workers.collect(), in_flight - 1
+        result = workers.collect()
+        in_flight -= 1
         backlog.put_back(result)

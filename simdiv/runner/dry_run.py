@@ -20,10 +20,13 @@ _SAMPLE_SECONDS = 0.3
 
 def estimate(experiment: Experiment) -> pd.DataFrame:
     """A row for each scenario. Time (on one worker) and disk come from a short trial of a few."""
-    plans, layout, samples = experiment.plans, layout_of(experiment), []
-    job, every = Job(plans, layout), np.arange(len(plans))
+    plans = experiment.plans
+    layout = layout_of(experiment)
+    job = Job(plans, layout)
+    scenarios = np.arange(len(plans))
     tried = np.unique(np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS).round().astype(int))
     perform(job, Task([ReplicationRange(0, 0, 1)], 0))  # the first call pays for imports
+    samples = []  # seconds and megabytes for one replication
     for number in tried.tolist():
         done = perform(
             job, Task([ReplicationRange(number, 0, plans[number].replications)], _SAMPLE_SECONDS)
@@ -35,11 +38,11 @@ def estimate(experiment: Experiment) -> pd.DataFrame:
         samples.append((done.seconds / done.replications, size / 1e6 / done.replications))
     replications = np.array([plan.replications for plan in plans])
     seconds, megabytes = (
-        np.interp(every, tried, each) * replications for each in np.transpose(samples)
+        np.interp(scenarios, tried, costs) * replications for costs in np.transpose(samples)
     )
-    swept = layout.swept_values(every)
+    swept = layout.swept_values(scenarios)
     columns = {
-        "scenario": every,
+        "scenario": scenarios,
         **swept,
         "replications": replications,
         **_rows(experiment, replications.tolist()),
@@ -63,13 +66,15 @@ def check_fits_in_memory(experiment: Experiment, layout: TableLayout) -> None:
 
 
 def _rows(experiment: Experiment, replications: Sequence[int]) -> dict[str, list[int]]:
-    runs = [n * len(plan.policies) for n, plan in zip(replications, experiment.plans, strict=True)]
-    types = [
-        n * len(plan.source.targets.rows) for n, plan in zip(runs, experiment.plans, strict=True)
-    ]
-    timeline = [n * plan.process.samples for n, plan in zip(types, experiment.plans, strict=True)]
-    own = [n * len(p.process.institutions) for n, p in zip(types, experiment.plans, strict=True)]
-    rows = {"runs": runs, "types": types, "timeline": timeline, "institutions": own}
+    """For each table that has any rows, how many each scenario gives it."""
+    rows: dict[str, list[int]] = {"runs": [], "types": [], "timeline": [], "institutions": []}
+    for plan, replication_count in zip(experiment.plans, replications, strict=True):
+        runs_rows = replication_count * len(plan.policies)
+        types_rows = runs_rows * len(plan.source.targets.rows)
+        rows["runs"].append(runs_rows)
+        rows["types"].append(types_rows)
+        rows["timeline"].append(types_rows * plan.process.samples)
+        rows["institutions"].append(types_rows * len(plan.process.institutions))
     return {f"{table}_rows": counts for table, counts in rows.items() if any(counts)}
 
 

@@ -54,7 +54,7 @@ def cores() -> int:
 
 @contextmanager
 def local_workers(packed: bytes, size: int) -> Iterator[Workers]:
-    lifeline, held = multiprocessing.Pipe(duplex=False)
+    lifeline, parents_end = multiprocessing.Pipe(duplex=False)
     # loky starts fresh interpreters without importing __main__, so scripts need no guard.
     executor = loky.ProcessPoolExecutor(
         size, initializer=_begin, initargs=(packed, lifeline), env=_ONE_THREAD
@@ -66,7 +66,7 @@ def local_workers(packed: bytes, size: int) -> Iterator[Workers]:
     finally:
         executor.shutdown(kill_workers=True)
         lifeline.close()
-        held.close()
+        parents_end.close()
 
 
 def _begin(packed: bytes, lifeline: Any) -> None:

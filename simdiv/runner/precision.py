@@ -17,7 +17,8 @@ def go_on(experiment: Experiment, store: Store) -> bool:
     layout = store.manifest.layout
     if not layout.unsettled:
         return False
-    counts, most = list(layout.replications), [plan.replications for plan in experiment.plans]
+    counts = list(layout.replications)
+    most = [plan.replications for plan in experiment.plans]
     # A count at which an earlier run happened to end is no place to stop, unless it is ours too.
     due = [i for i in layout.unsettled if counts[i] == next_count(counts[i] - 1, most[i])]
     settled = set(due) - _too_wide(store, experiment.precision, due)
@@ -45,7 +46,9 @@ def _too_wide(store: Store, precision: Mapping[str, float], scenarios: Sequence[
         return set()
     rows = summarise(store, only=set(scenarios))
     rows = rows[rows["measure"].isin(precision)]
-    half = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
-    counts = (rows["n"] > 0) | (rows.groupby(["scenario", "measure"])["n"].transform("max") == 0)
-    is_within = half <= rows["measure"].map(dict(precision))
-    return set(rows.loc[counts & ~is_within, "scenario"].tolist())
+    half_width = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
+    is_precise = half_width <= rows["measure"].map(dict(precision))
+    has_measure = rows["n"] > 0
+    no_policy_has_it = rows.groupby(["scenario", "measure"])["n"].transform("max") == 0
+    holds_back = (has_measure | no_policy_has_it) & ~is_precise
+    return set(rows.loc[holds_back, "scenario"].tolist())

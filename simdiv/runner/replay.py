@@ -55,12 +55,14 @@ def replay(
     >>> replay(settings)["reserve_and_quota"].tolist()
     [True, False, True]
     """
-    found = replay_source(source, scenario, replication)
-    if found.error:
-        raise found.error
-    if events and found.events is None:
+    replayed = replay_source(source, scenario, replication)
+    if replayed.error:
+        raise replayed.error
+    if not events:
+        return replayed.applicants
+    if replayed.events is None:
         raise InputError("events: one selection has no log; it needs a process")
-    return found.events if events and found.events is not None else found.applicants
+    return replayed.events
 
 
 def replay_source(
@@ -83,30 +85,30 @@ def replay_source(
 
 
 def replay_plan(plan: Plan, replication: int) -> Replay:
-    source, positions = plan.source, np.arange(plan.source.population.size)
+    """Run one replication of a plan. A failure is returned, with all that came before it."""
+    source = plan.source
+    positions = np.arange(source.population.size)
     pools = block_of_pools(plan, source.block(replication), replication + 1)[-1:]
     pools = evolve(pools, extras={**pools._extras, _POSITION: positions[None]})
     columns = [
-        *[("priority", positions + 1), ("type", np.array(source.labels)[pools.types[0]])],
-        *[("score", pools.scores[0]), ("true_score", pools.true_scores[0])],
+        ("priority", positions + 1),
+        ("type", np.array(source.labels)[pools.types[0]]),
+        ("score", pools.scores[0]),
+        ("true_score", pools.true_scores[0]),
         *((name, pools._extras[name][0]) for name in source.population.signals),
     ]
-    queues, logs, failure = (
-        TypeQueues(pools.types, len(source.labels)),
-        dict[str, list[LogLine]](),
-        None,
-    )
+    queues = TypeQueues(pools.types, len(source.labels))
+    logs: dict[str, list[LogLine]] = {}
+    failure = None
     try:
         for policy in plan.policies:
             if plan.process.simulate:
-                (end,) = TrialRunner(plan, pools, replication).run(
-                    policy, logs.setdefault(policy.label, [])
-                )
-                if end.selected is None or _POSITION not in end.pool._extras:
+                log = logs.setdefault(policy.label, [])
+                (outcome,) = TrialRunner(plan, pools, replication).run(policy, log)
+                if outcome.selected is None or _POSITION not in outcome.pool._extras:
                     continue
-                chosen = end.pool._extras[_POSITION][
-                    np.isin(np.arange(len(end.pool)), end.selected)
-                ]
+                is_selected = np.isin(np.arange(len(outcome.pool)), outcome.selected)
+                chosen = outcome.pool._extras[_POSITION][is_selected]
             else:
                 shares = Target(source.labels, queues.available)
                 chosen = select_once(

@@ -111,7 +111,9 @@ def run_experiment(
 
 
 def _check_is_fresh(code: PluginCode, is_stored: bool) -> None:
-    for module in (module for module in code.modules.values() if module.is_stale):
+    for module in code.modules.values():
+        if not module.is_stale:
+            continue
         message = (
             f"{module.path} has changed since Python imported it, so its old code would run; "
             f"restart Python, or call importlib.reload({module.name})"

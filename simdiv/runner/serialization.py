@@ -36,7 +36,8 @@ class CannotDeserialize(PluginError):
 def serialize(job: Job, code: PluginCode) -> bytes:
     """All that a worker needs, data included. What it must have comes first, in plain values."""
     known = cloudpickle.list_registry_pickle_by_value()
-    homes = {name for each in code.fingerprints for name in each.homes} & code.modules.keys()
+    homes = {name for fingerprint in code.fingerprints for name in fingerprint.homes}
+    homes &= code.modules.keys()
     of_files = {name for file in code.files for name in file.modules}
     by_value = [sys.modules[name] for name in homes - known - of_files if name in sys.modules]
     try:
@@ -128,13 +129,15 @@ def _check(needs: dict[str, dict[str, str]]) -> None:
 
 def _data_in(name: str) -> dict[str, Any]:
     """A module's plain variables as they are now, for they may have been set from outside."""
-    found = {}
-    for key, value in vars(sys.modules[name]).items() if name in sys.modules else ():
+    if name not in sys.modules:
+        return {}
+    variables = {}
+    for key, value in vars(sys.modules[name]).items():
         if isinstance(value, _DATA) and not key.startswith("__"):
             with suppress(Exception):
                 _PlainPickler(io.BytesIO()).dump(value)
-                found[key] = value
-    return found
+                variables[key] = value
+    return variables
 
 
 class _PlainPickler(pickle.Pickler):

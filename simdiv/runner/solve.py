@@ -60,18 +60,28 @@ def solve(
     >>> types = {"a": {"count": 1, "score": 1}, "b": {"count": 1, "score": 0}}
     >>> people = {"name": "synthetic", "types": types}
     >>> both = {"replications": 2, "seats": 2, "target": "pool", "population": people}
-    >>> goal = {"measure": "mean_score", "equals": 2, "policy": "merit"}
-    >>> round(solve(both, "population.types.b.score", (0, 9), **goal).value, 3)
+    >>> wanted = {"measure": "mean_score", "equals": 2, "policy": "merit"}
+    >>> round(solve(both, "population.types.b.score", (0, 9), **wanted).value, 3)
     3.0
     """
-    goal = measure, equals, policy, type, baseline
-    return solve_written(read_settings(experiment), setting, between, *goal, workers)
+    return solve_written(
+        read_settings(experiment),
+        setting,
+        between,
+        measure=measure,
+        equals=equals,
+        policy=policy,
+        type=type,
+        baseline=baseline,
+        workers=workers,
+    )
 
 
 def solve_written(
     written: RawSettings,
     setting: str,
     between: Sequence[float],
+    *,
     measure: str,
     equals: float,
     policy: str,
@@ -93,7 +103,9 @@ def solve_written(
     def with_setting(value: float) -> RawSettings:
         return evolve(written, settings={**written.settings, "sweep": {setting: [value]}})
 
-    is_whole = low.is_integer() and high.is_integer() and not _plans(with_setting(low + 0.5))
+    is_whole = (
+        low.is_integer() and high.is_integer() and not _can_be_planned(with_setting(low + 0.5))
+    )
 
     @functools.cache
     def gaps(value: float) -> dict[str, float]:
@@ -117,7 +129,7 @@ def solve_written(
     return _Search(gaps, low, high, is_whole).solution()
 
 
-def _plans(written: RawSettings) -> bool:
+def _can_be_planned(written: RawSettings) -> bool:
     try:
         with planned(written):
             return True
@@ -131,15 +143,18 @@ class _Search:
     def __init__(
         self, gaps: Callable[[float], dict[str, float]], low: float, high: float, is_whole: bool
     ) -> None:
-        self._gaps, self._tried, self._is_whole = gaps, [low, high], is_whole
+        self._gaps = gaps
+        self._tried = [low, high]
+        self._is_whole = is_whole
         self._sign = 1 if gaps(high)["mean"] >= gaps(low)["mean"] else -1
 
     def solution(self) -> Solution:
-        first, last = ("ci_high", "ci_low")[:: self._sign]
+        # As a mean rises, the top of its interval is the first to reach the number.
+        first, last = ("ci_high", "ci_low") if self._sign > 0 else ("ci_low", "ci_high")
         for step in range(_MOST_STEPS):
             brackets = {side: self._bracket(side, side == last) for side in ("mean", first, last)}
-            found = {side: self._crossing(side, *each) for side, each in brackets.items()}
-            width = min(found[last], self._tried[-1]) - max(found[first], self._tried[0])
+            crossings = {side: self._crossing(side, *ends) for side, ends in brackets.items()}
+            width = min(crossings[last], self._tried[-1]) - max(crossings[first], self._tried[0])
             enough = (
                 1
                 if self._is_whole
@@ -149,16 +164,15 @@ class _Search:
             if _length(low, high) <= enough:
                 break
             # By turns where a straight line crosses, which is quick, and halfway, which is sure.
-            guess = (low + high) / 2 if step % 2 else found[side]
+            guess = (low + high) / 2 if step % 2 else crossings[side]
             guess = min(max(guess, low + 0.9 * enough), high - 0.9 * enough)
             self._tried = sorted([*self._tried, round(guess) if self._is_whole else guess])
-        if math.isinf(found[first]) or math.isinf(found[last]):
+        if math.isinf(crossings[first]) or math.isinf(crossings[last]):
             note("the interval reaches beyond `between`; widen that, or raise `replications`")
-        value, low, high = found["mean"], found[first], found[last]
+        value, low, high = crossings["mean"], crossings[first], crossings[last]
         if self._is_whole:
-            low, high = (
-                x if math.isinf(x) else to(x) for x, to in [(low, math.floor), (high, math.ceil)]
-            )
+            low = low if math.isinf(low) else math.floor(low)
+            high = high if math.isinf(high) else math.ceil(high)
             value = round(value)
         return Solution(value, min(low, value), max(high, value))
 

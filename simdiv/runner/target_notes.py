@@ -17,18 +17,29 @@ _SAMPLED_SCENARIOS = 8
 
 
 def note_missed_targets(experiment: Experiment, overview: RunOverview) -> None:
-    plans = [plan for plan in experiment.plans if len(plan.source.targets.attributes) > 1]
-    sample = np.unique(np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS * bool(plans)).astype(int))
-    for plan in (plans[i] for i in sample if not plans[i].source.targets.by_margins):
-        if warning := _multiplied_out(plan):
+    """Note where margins would serve better than a target, and where margins were not met."""
+    for plan in _sample_with_several_columns(experiment):
+        if plan.source.targets.by_margins:
+            continue
+        warning = _multiplied_out(plan)
+        if warning:
             note(f"in a pool of scenario {plan.number}, {warning}")
             break
     if overview.layout.attributes:
         _note_unmet_margins(experiment, overview)
 
 
+def _sample_with_several_columns(experiment: Experiment) -> list[Plan]:
+    """A few plans, evenly spread, of those whose types are made of more than one column."""
+    plans = [plan for plan in experiment.plans if len(plan.source.targets.attributes) > 1]
+    if not plans:
+        return []
+    positions = np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS).astype(int)
+    return [plans[position] for position in np.unique(positions)]
+
+
 def _multiplied_out(plan: Plan) -> str | None:
-    """By the run's first few pools."""
+    """A warning, if in the run's first few pools margins would do better than the target."""
     pools = block_of_pools(plan, plan.source.block(0), plan.replications)
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)

@@ -19,7 +19,8 @@ from simdiv.planning.user_modules import all_loaded
 from simdiv.storage.parts import Part, ReplicationRange, TableLayout, encode
 
 PART_ROWS = 500_000
-_BUNDLE_CELLS, _MOST_BUNDLED = 2**20, 1024
+_BATCH_CELLS = 2**20
+_MOST_SCENARIOS_IN_A_BATCH = 1024
 
 
 @frozen(eq=False)
@@ -27,21 +28,23 @@ class Job:
     plans: Sequence[Plan]
     layout: TableLayout
     reports_imports: bool = False
-    _paces: dict[int, StepSize] = Factory(dict)
+    _step_sizes: dict[int, StepSize] = Factory(dict)
 
     def steps(self, spans: Iterable[ReplicationRange]) -> Iterator[ReplicationRows]:
         """In order. Short spans are gathered, and simulated together."""
-        short, room = list[ReplicationRange](), _BUNDLE_CELLS
+        short: list[ReplicationRange] = []
+        room = _BATCH_CELLS
         for span in spans:
             cells = cells_if_short(self.plans[span.scenario], span.start, span.stop)
             if cells is None or cells > room:
                 yield from self._together(short)
-                short, room = [], _BUNDLE_CELLS
+                short = []
+                room = _BATCH_CELLS
             if cells is None:
                 yield from self._alone(span)
             else:
                 short.append(span)
-                room -= max(cells, _BUNDLE_CELLS // _MOST_BUNDLED)
+                room -= max(cells, _BATCH_CELLS // _MOST_SCENARIOS_IN_A_BATCH)
         yield from self._together(short)
 
     def _together(self, spans: list[ReplicationRange]) -> Iterable[ReplicationRows]:
@@ -51,10 +54,10 @@ class Job:
         return itertools.chain.from_iterable(map(self._alone, spans))
 
     def _alone(self, span: ReplicationRange) -> Iterator[ReplicationRows]:
-        """A scenario's pace is kept from one task to the next."""
+        """A scenario's step size is kept from one task to the next."""
         plan = self.plans[span.scenario]
-        pace = self._paces.setdefault(span.scenario, StepSize(plan))
-        return simulate(plan, span.start, span.stop, pace)
+        step_size = self._step_sizes.setdefault(span.scenario, StepSize(plan))
+        return simulate(plan, span.start, span.stop, step_size)
 
 
 class Task(NamedTuple):
@@ -77,13 +80,11 @@ class TaskResult(NamedTuple):
 
 def perform(job: Job, task: Task, progress: Callable[[int], None] = lambda _: None) -> TaskResult:
     _keep_freed_memory()
-    began, steps, left, error, rows = (
-        time.perf_counter(),
-        list[ReplicationRows](),
-        deque(task.spans),
-        None,
-        0,
-    )
+    began = time.perf_counter()
+    steps: list[ReplicationRows] = []
+    left = deque(task.spans)
+    rows = 0
+    error = None
     try:
         for step in job.steps(task.spans):
             steps.append(step)
@@ -93,7 +94,7 @@ def perform(job: Job, task: Task, progress: Callable[[int], None] = lambda _: No
                 left.popleft()
             rows += (step.stop - step.start) * step.plan.rows
             rows += sum(timeline.seated.size for timeline in step.timelines)
-            rows += sum(each["selected"].size for each in step.institutions)
+            rows += sum(table["selected"].size for table in step.institutions)
             if time.perf_counter() - began > task.seconds or rows >= PART_ROWS:
                 break
     except SimdivError as failure:
