@@ -122,4 +122,5 @@ def _with_options_listed(docstring: str, options: list[DecisionOption]) -> str:
         textwrap.fill(f"{option.name}: {option.help}", 96, subsequent_indent="    ")
         for option in options
     ]
-    return "\n\n".join([summary, "\n".join(lines), rest])
+    body = "\n".join(lines) + "\n\n" + rest
+    return summary + "\n\n" + textwrap.indent(body, "    ")

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from simdiv import defaults
 from simdiv.decisions.settings import DecisionSettings
-from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
+from simdiv.engine.measures import RUN_MEASURES
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.configuring import configure_one
@@ -18,8 +18,6 @@ from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
 from simdiv.planning import plugins
-from simdiv.planning.common_targets import CommonTargets
-from simdiv.theory.target import Target
 
 _OTHER_COLUMNS = ("policy", "family", *RUN_MEASURES, *MARKET_MEASURES)
 
@@ -58,18 +56,6 @@ def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
 def written_indices(settings: DecisionSettings) -> list[dict[str, Any]]:
     with at("indices"):
         return _tables(defaults.INDICES if settings.indices is None else settings.indices)
-
-
-def check_indices(
-    indices: Sequence[ConfiguredPlugin], common: CommonTargets, seats: int, pool_size: int
-) -> None:
-    scenario = common.scenario(seats, pool_size)
-    for index in indices:
-        for margin in common.targets.margins:
-            labels = margin.column.labels
-            with at(f"indices.{index.label}"):
-                index.check(evolve(scenario, labels=labels))
-                check_groups_stay_apart(index, seats, Target.of(labels, [1] * len(labels)))
 
 
 def _tables(written: Any) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from simdiv.engine.sorting import descending
 from simdiv.errors import InputError, at, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.priority import Applicants
-from simdiv.planning.target_sets import PopulationTypes
+from simdiv.planning.population_types import PopulationTypes
 
 _LAST = np.finfo(float).min
 """What an empty cell counts as."""

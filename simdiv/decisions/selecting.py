@@ -12,15 +12,16 @@ from simdiv.arrays import Ints
 from simdiv.decisions.decision import Decision, digests_of
 from simdiv.decisions.explaining.next_in import next_in
 from simdiv.decisions.explaining.ties import ties_in
-from simdiv.decisions.plugins import check_indices, plugins_for
+from simdiv.decisions.plugins import plugins_for
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput, selection_input
 from simdiv.decisions.selection_tables import applicants_table, measured_tables
 from simdiv.decisions.settings import SelectSettings
 from simdiv.engine.policy_calls import PolicyInput
 from simdiv.engine.random_streams import stream
-from simdiv.errors import collecting_notes, counted, note
+from simdiv.errors import at, collecting_notes, counted, note
 from simdiv.extension.type_queues import TypeQueues
+from simdiv.planning.indices import check_each_index
 
 
 @frozen(eq=False, kw_only=True)
@@ -54,7 +55,9 @@ class SelectionDecision(Decision):
 def decide_selection(settings: SelectSettings) -> SelectionDecision:
     with collecting_notes() as notes, plugins_for(settings) as plugins:
         given = selection_input(settings, plugins.policies)
-        check_indices(plugins.indices, given.common, given.seats, len(given.ranked))
+        with at("indices"):
+            scenario = given.common.scenario(given.seats, len(given.ranked))
+            check_each_index(plugins.indices, given.common, scenario)
         runs = [PolicyRun(policy, given) for policy in plugins.policies]
         types, measures = measured_tables(runs, plugins.indices)
         ties = ties_in(runs[0])

@@ -23,7 +23,7 @@ from simdiv.decisions.written_targets import WrittenTargets, read_targets
 from simdiv.errors import InputError, at, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import check_bounds
+from simdiv.planning.margins import check_bounds
 from simdiv.sheets.people.reading import People, read_people
 from simdiv.sheets.people.statuses import Status
 from simdiv.theory.target import Target

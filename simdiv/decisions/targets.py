@@ -10,11 +10,9 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import at
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import (
-    PopulationTypes,
-    targets_by_margins,
-    targets_by_types,
-)
+from simdiv.planning.margins import targets_by_margins
+from simdiv.planning.population_types import PopulationTypes
+from simdiv.planning.single_target import targets_by_types
 from simdiv.sheets.people.reading import People
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet

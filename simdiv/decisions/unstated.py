@@ -14,9 +14,7 @@ from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import InputError, at, shown
 from simdiv.labels import fold
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import (
-    targets_on_columns,
-)
+from simdiv.planning.margins import targets_on_columns
 from simdiv.sheets.people.categories import UNSTATED
 from simdiv.sheets.people.reading import People
 from simdiv.theory.target import Target

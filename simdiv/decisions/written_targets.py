@@ -11,7 +11,7 @@ from simdiv.decisions.settings import TARGET_OR_MARGINS, DecisionSettings, colum
 from simdiv.errors import InputError, at, closest, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.labels import fold
-from simdiv.planning.target_sets import categories_in, margins_value
+from simdiv.planning.margins import categories_in, margins_value
 from simdiv.planning.targets import labels_in, target_file, target_value
 
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"

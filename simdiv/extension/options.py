@@ -20,7 +20,7 @@ import numpy as np
 from cattrs.errors import BaseValidationError
 
 from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
-from simdiv.extension.between import Between as Between
+from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
 from simdiv.extension.process import Policy
 from simdiv.labels import tidy

@@ -107,11 +107,9 @@ def register(plugin: object) -> None:
     _registered[:] = [*others, registration]
 
 
-def registry(files: Iterable[PluginFile] = ()) -> Registry:
+def registry() -> Registry:
     """The built-in, the installed and the registered plugins. For plugin files, use `loaded`."""
-    available = _registry_with(_registered)
-    _add_files(available, list(files))
-    return available
+    return _registry_with(_registered)
 
 
 @contextmanager

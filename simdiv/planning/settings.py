@@ -12,8 +12,9 @@ from attrs import evolve, frozen
 
 from simdiv import defaults, limits
 from simdiv.errors import ErrorCollector, InputError, at, counted, shown
+from simdiv.extension.between import Between
 from simdiv.extension.hooks import PluginKind
-from simdiv.extension.options import REQUIRED, Between, Option
+from simdiv.extension.options import REQUIRED, Option
 from simdiv.extension.sweeps import top_of
 from simdiv.sheets.files import decode, read_bytes
 from simdiv.theory.exact_numbers import in_seats, parse_amount

@@ -4,14 +4,13 @@ Each says what it depends on, so that the scenarios which agree on that can shar
 `scenarios.py` has their order.
 """
 
-import functools
 from collections.abc import Collection
 
 from attrs import evolve
 
 from simdiv import limits
 from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.measures import RUN_MEASURES, check_groups_stay_apart
+from simdiv.engine.measures import RUN_MEASURES
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, at, shown
@@ -19,15 +18,14 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.process import Policy, Process, Scenario
 from simdiv.planning import margins, populations
 from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning.indices import check_each_index
 from simdiv.planning.settings import seats_from
 from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, step
-from simdiv.theory.target import Target
 
 _OUTLINE = (TYPES, TARGET, POOL_SIZE, "seats")
 """What a `Scenario` depends on."""
 
 _KEY_COLUMNS = ("scenario", "replication", "policy", "family")
-_LARGEST_GROUP_TRIED = 20
 _LARGEST_POOL_TRIED = 100_000
 
 
@@ -133,26 +131,7 @@ def _policies_by_option(process_plugin: ConfiguredPlugin) -> dict[str, Configure
 
 # The measures
 
-
-@step(depends_on=[*_OUTLINE, "indices"], place="indices")
-def check_indices(
-    indices: list[ConfiguredPlugin], common: CommonTargets, scenario: Scenario
-) -> None:
-    """Vet and try each index on the categories of each margin. A plain target is one margin."""
-    errors = ErrorCollector()
-    group_size = min(scenario.seats, _LARGEST_GROUP_TRIED)
-    for index in indices:
-        with errors.at(f".{index.label}"):
-            for margin in common.targets.margins:
-                index.check(evolve(scenario, labels=margin.column.labels))
-                _try_index(index, margin.column.labels, group_size)
-    errors.report()
-
-
-@functools.lru_cache(maxsize=256)  # as a sweep has many scenarios with the same types
-def _try_index(index: ConfiguredPlugin, labels: tuple[str, ...], group_size: int) -> None:
-    uniform = Target.of(labels, [1] * len(labels))
-    check_groups_stay_apart(index, group_size, uniform)
+check_indices = Step(check_each_index, depends_on=[*_OUTLINE, "indices"], place="indices")
 
 
 @step(depends_on=[*_OUTLINE, "metrics"], place="metrics")

@@ -21,8 +21,7 @@ from typing import Any, NamedTuple
 
 from simdiv.errors import note
 from simdiv.planning.import_statements import (
-    hides_imports as hides_imports,
-    imports_in as imports_in,
+    imports_in,
 )
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))

@@ -9,7 +9,8 @@ from typing import Annotated
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
 from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
-from simdiv.extension.options import Between, convert
+from simdiv.extension.between import Between
+from simdiv.extension.options import convert
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, read_settings
 from simdiv.runner import precision

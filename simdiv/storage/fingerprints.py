@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.planning.user_modules import gather, hides_imports, imports_in, is_users
+from simdiv.planning.import_statements import hides_imports, imports_in
+from simdiv.planning.user_modules import gather, is_users
 
 _PLAIN = str, Number, tuple, list, dict, np.ndarray, FunctionType
 

@@ -158,6 +158,8 @@ def test_distributions_that_count_take_whole_parameters(score, mean):
     [
         ("type,score\na,1\nb,2,3\n", True),
         ('type,score\na,1.5\nb,"2,5"\n', True),
+        ("type,score\na,1\nb,\n", True),
+        ("type,score\na,11\nb,23\na,37\nb,52\na,64\nb,187\n", True),
         ("type,score -- final\na,1\nb,2\n", False),
     ],
 )

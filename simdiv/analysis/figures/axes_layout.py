@@ -17,7 +17,8 @@ from matplotlib.transforms import Bbox, ScaledTranslation, blended_transform_fac
 
 from simdiv.analysis.figures.fonts import LETTER, embed_fonts, give_glyphs, inches, literal
 from simdiv.errors import InputError, at
-from simdiv.extension.options import Between, convert
+from simdiv.extension.between import Between
+from simdiv.extension.options import convert
 
 _WIDTH, _NARROW = 6.4, 4.6
 _OURS = "simdiv"

@@ -9,9 +9,9 @@ import numpy as np
 from simdiv.arrays import Floats, Ints, count_rows, take_rows
 from simdiv.builtin.policies.integer_programs import IntegerProgram, OutOfTime
 from simdiv.errors import PluginError
+from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
-from simdiv.extension.options import Between
 from simdiv.extension.problem import Batch, NoScores
 
 _COST_RANGE = 1e6

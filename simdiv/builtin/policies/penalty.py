@@ -13,9 +13,9 @@ from simdiv.builtin.policies.smallest_keys import (
     seats_taken_ahead,
     smallest_keys,
 )
+from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
-from simdiv.extension.options import Between
 from simdiv.extension.problem import Batch, Problem
 from simdiv.theory.exact_numbers import as_written, simplest_near
 

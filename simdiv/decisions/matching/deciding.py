@@ -9,10 +9,11 @@ from simdiv.decisions.explaining.matchings import ApplicationOutcomes, explain_a
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, market_input
 from simdiv.decisions.matching.policy_run import MarketRun, check_against_seats, run_policy
-from simdiv.decisions.plugins import check_indices, plugins_for
+from simdiv.decisions.plugins import plugins_for
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import at, collecting_notes, counted, note
-from simdiv.planning.target_sets import check_bounds
+from simdiv.planning.indices import check_each_index
+from simdiv.planning.margins import check_bounds
 
 
 @frozen(eq=False, kw_only=True)
@@ -27,8 +28,9 @@ def decide_matching(settings: MatchSettings) -> MatchingDecision:
     with collecting_notes() as notes, plugins_for(settings) as plugins:
         given = market_input(settings, plugins.policies)
         _check_margins(given)
-        largest = max(int(given.institutions.seats.max()), 1)
-        check_indices(plugins.indices, given.common, largest, len(given.counted))
+        with at("indices"):
+            scenario = given.common.scenario(given.institutions.most_seats, len(given.counted))
+            check_each_index(plugins.indices, given.common, scenario)
         runs = [run_policy(policy, given) for policy in plugins.policies]
         explained = explain_applications(given, runs[0])
 

@@ -32,6 +32,11 @@ class Institutions:
     """What the paths among those targets are relative to."""
     sheet: Sheet | None
 
+    @property
+    def most_seats(self) -> int:
+        """The size that options are checked against: the largest institution's, and at least 1."""
+        return max(int(self.seats.max()), 1)
+
 
 class _Written(NamedTuple):
     """One institution, before it is checked."""

@@ -20,7 +20,7 @@ from simdiv.errors import ErrorCollector, InputError, at, note, shown
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.labels import locate, tidy
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.target_sets import rearranged
+from simdiv.planning.population_types import rearranged
 from simdiv.planning.targets import labels_in, target_file, target_value
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import Column, TargetSet

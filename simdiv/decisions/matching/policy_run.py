@@ -50,7 +50,7 @@ def check_against_seats(
 ) -> None:
     """Numbers must suit the largest institution. A smaller one does what its seats allow."""
     seats = institutions.seats
-    check(max(int(seats.max()), 1))
+    check(institutions.most_seats)
     smallest = int(np.where(seats > 0, seats, seats.max() + 1).argmin())
     try:
         with collecting_notes(quietly=True):

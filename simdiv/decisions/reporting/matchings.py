@@ -146,7 +146,7 @@ class MatchingReport(Report[MatchingDecision]):
         if policy.declared.needs_target and policy.targets is given.common.targets:
             introduction += f" {rules.groups(policy.targets)} Its target is the seats due above."
         yield introduction
-        largest = int(given.institutions.seats.max())
+        largest = given.institutions.most_seats
         yield from rules.policy(
             policy, given.common.scenario(largest, len(given.counted), policy.targets)
         )

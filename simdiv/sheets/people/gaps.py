@@ -12,7 +12,13 @@ _MOST_ROWS = 200
 
 
 def list_gaps(
-    sheet: Sheet, position: int, is_gap: Bools, errors: ErrorCollector, advice: str
+    sheet: Sheet,
+    position: int,
+    is_gap: Bools,
+    errors: ErrorCollector,
+    advice: str,
+    *,
+    advises_flag: bool = False,
 ) -> None:
     """Add an error for each kind of fault in one column, with the rows that have it."""
     column = sheet.column(position)
@@ -28,6 +34,7 @@ def list_gaps(
             fault = f"{shown(cell.iloc[0])} is not a number"
         rows_by_fault[fault].append(sheet.row(row))
     for fault, places in rows_by_fault.items():
-        errors.add(f"{', '.join(places)}, column {shown(column.name)}: {fault} ({advice})")
+        place = f"{', '.join(places)}, column {shown(column.name)}"
+        errors.add(f"{place}: {fault} ({advice})", advises_flag=advises_flag)
     if len(rows) > _MOST_ROWS:
         errors.add(f"column {shown(column.name)}: {len(rows) - _MOST_ROWS:,} more such rows")

@@ -267,4 +267,6 @@ class PeopleReader:
             advice = "use --missing drop to set such rows aside"
             if self._rules.offers_unstated and position not in self.numbers:
                 advice += '; or, if an empty cell is an answer, --unstated ""'
-            list_gaps(self.sheet, position, is_gap & ~is_seated, self.errors, advice)
+            list_gaps(
+                self.sheet, position, is_gap & ~is_seated, self.errors, advice, advises_flag=True
+            )

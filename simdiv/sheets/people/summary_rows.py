@@ -75,7 +75,8 @@ def find_summary_rows(
             number = sheet.row_numbers[row]
             errors.add(
                 f"{sheet.row(row)} may not be an applicant: {what}. Set it aside with "
-                f"--skip-rows {number}, or count it with --keep-rows {number}"
+                f"--skip-rows {number}, or count it with --keep-rows {number}",
+                advises_flag=True,
             )
     if aside:
         first = (f"{sheet.row(row)} ({aside[row]})" for row in sorted(aside)[:8])
