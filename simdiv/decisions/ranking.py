@@ -136,7 +136,10 @@ def rank_by_priority(
     elif order_seen is not None:
         # An order leaves no ties, and the scores are dealt out again by rank.
         order = order[order_seen[0]]
-        dealt = None if ranked.scores is None else by_applicant(ranked.scores, order)
+        dealt = None
+        if ranked.scores is not None:
+            # The place of someone seated without a score gets the lowest score that there is.
+            dealt = by_applicant(np.fmin.accumulate(ranked.scores), order)
         applicants = evolve(applicants, keys=[], scores=dealt)
     return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read)
 

@@ -1,0 +1,189 @@
+"""What a plugin gains by `simdiv.declare`, against deciding again and again."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simdiv
+
+
+def by_hand(types, seats, floors, caps, seated=()):
+    """Floors first and then caps, each by priority. Types are letters, best first."""
+    chosen = []
+    for ceilings in floors, caps:
+        for person, label in enumerate(types):
+            members = [*seated, *(types[other] for other in chosen)]
+            has_room = len(chosen) < seats and members.count(label) < ceilings[label]
+            if has_room and person not in chosen:
+                chosen.append(person)
+    return chosen
+
+
+def undeclared(problem, *, floors: dict[str, int], caps: dict[str, int]):
+    seated = np.repeat(problem.labels, problem.seated).tolist()
+    return by_hand([problem.labels[t] for t in problem.types], problem.seats, floors, caps, seated)
+
+
+def bounds(problem, *, floors, caps):
+    return [floors[label] for label in problem.labels], [caps[label] for label in problem.labels]
+
+
+@simdiv.declare(bounds=bounds, needs_target=False)
+def declared(problem, *, floors: dict[str, int], caps: dict[str, int]):
+    return undeclared(problem, floors=floors, caps=caps)
+
+
+def random_limits(rng):
+    """Floors may exceed the seats or the caps, and caps may leave seats vacant."""
+    floors, caps = rng.integers(3, size=3).tolist(), rng.integers(5, size=3).tolist()
+    return {
+        "floors": dict(zip("abc", floors, strict=True)),
+        "caps": dict(zip("abc", caps, strict=True)),
+    }
+
+
+def test_declared_bounds_give_exact_ties_and_scores_to_beat():
+    rng = np.random.default_rng(0)
+    reasons = set()
+    for _ in range(120):
+        limits, seats = random_limits(rng), int(rng.integers(1, 6))
+        types, scores = rng.choice(list("abc"), 6).tolist(), rng.integers(3, size=6)
+
+        def selected(keys, types=types, seats=seats, limits=limits):
+            order = np.argsort(-keys, kind="stable")
+            return set(order[by_hand([types[i] for i in order], seats, **limits)].tolist())
+
+        sheet = pd.DataFrame({"type": types, "score": scores})
+        policy = {"name": declared, **limits}
+        table = simdiv.select(
+            sheet, seats=seats, by="type", score="score", policy=policy
+        ).applicants
+        reasons |= set(table["reason"])
+
+        outcomes = [
+            selected(scores + np.array(lots) / 9) for lots in itertools.permutations(range(6))
+        ]
+        uncertain = set.union(*outcomes) - set.intersection(*outcomes)
+        assert set(table.index[table["tie_decided"]]) == uncertain
+        for person in table.index[~table["selected"]]:
+            is_in = [
+                person in selected(np.where(sheet.index == person, s, scores))
+                for s in (-0.5, 0.5, 1.5, 2.5)
+            ]
+            expected = is_in.index(True) - 1 if any(is_in) else np.nan
+            assert table["score_to_beat"][person] == pytest.approx(expected, nan_ok=True)
+    assert reasons == {"reserved", "open", "quota_full", "no_quota", "seats_full", "below_cutoff"}
+
+
+@pytest.mark.parametrize("mechanism", ["deferred_acceptance", "immediate_acceptance"])
+def test_in_a_market_declared_bounds_change_no_match_and_give_the_score_to_beat(mechanism):
+    rng = np.random.default_rng(1)
+    explained = 0
+    for _ in range(30):
+        limits = random_limits(rng)
+        seats = {"Oak": int(rng.integers(5)), "Elm": int(rng.integers(1, 5))}
+        lists = [rng.permutation(list(seats)) for _ in range(12)]
+        sheet = pd.DataFrame(lists, columns=["a", "b"]).assign(
+            id=range(12), score=rng.permutation(12)
+        )
+        sheet["type"] = rng.choice(list("abc"), 12)
+        options = {"id": "id", "by": "type", "score": "score", "choices": ["a", "b"]}
+        with_bounds, without = (
+            simdiv.match(
+                sheet,
+                seats,
+                policy={"name": rule, "label": "x", **limits},
+                mechanism=mechanism,
+                **options,
+            )
+            for rule in (declared, undeclared)
+        )
+        assert with_bounds.applicants.equals(without.applicants)
+        assert with_bounds.measures.equals(without.measures)
+
+        for row in with_bounds.applications.dropna(subset="score_to_beat").itertuples():
+            members = sheet[with_bounds.applicants["institution"] == row.institution]
+            for step in 0.5, -0.5:
+                newcomer = sheet.iloc[[row.id]].assign(score=row.score_to_beat + step)
+                pool = pd.concat([members, newcomer]).sort_values("score", ascending=False)
+                chosen = by_hand(pool["type"].tolist(), seats[row.institution], **limits)
+                assert (row.id in pool["id"].iloc[chosen].tolist()) == (step > 0)
+            explained += 1
+    assert explained > 100
+
+
+def local_seats(problem, is_seated, *, local):
+    """The seated, then the best locals, then the best of the rest."""
+    home = problem.attributes["home"]
+    is_local = home.categories == home.labels.index("town")
+    seats = np.where(is_seated, 1, -1)
+    seats[np.flatnonzero(is_local & ~is_seated)[: min(local, problem.seats - is_seated.sum())]] = 0
+    seats[np.flatnonzero(seats < 0)[: problem.seats - (seats >= 0).sum()]] = 1
+    return simdiv.Seating(labels=["local", "open"], seats=seats, notes=["the town has its seats"])
+
+
+@simdiv.declare(
+    rule=lambda scenario, local: [f"{local} of {scenario.seats} seats go to the town.", "<b>"],
+    seating=local_seats,
+    columns=["home"],
+    needs_target=False,
+)
+def town_first(problem, *, local: int = 1):
+    seating = local_seats(problem, np.zeros(len(problem.types), dtype=bool), local=local)
+    return np.flatnonzero(seating.seats >= 0)
+
+
+def test_a_plugin_names_its_columns_its_seats_and_its_rule():
+    sheet = pd.DataFrame(
+        {"id": range(4), "home": ["far", "far", "far", "town"], "institution": "Oak"}
+    )
+    sheet["score"] = [9, 8, 7, 6]
+    options = {"id": "id", "score": "score", "policy": town_first}
+    with pytest.warns(simdiv.SimdivWarning, match="the town has its seats"):
+        selection = simdiv.select(sheet, seats=2, **options)
+    assert selection.next_in[["seat", "id"]].to_numpy().tolist() == [["open", "1"], ["local", "1"]]
+    for decision in selection, simdiv.match(sheet, {"Oak": 2}, **options):
+        assert decision.applicants["seat"].fillna("").tolist() == ["open", "", "", "local"]
+        decision.write("r.html")
+        page = Path("r.html").read_text(encoding="utf-8")
+        assert "<p>1 of 2 seats go to the town.</p>\n<p>&lt;b&gt;</p>" in page
+
+
+def test_the_rule_is_the_docstrings_first_paragraph_by_default():
+    def oldest(problem):
+        """The first in line get the seats.
+
+        This is for programmers.
+        """
+        return range(problem.seats)
+
+    sheet = pd.DataFrame({"type": list("ab")})
+    simdiv.select(sheet, seats=1, by="type", target="pool", policy=oldest).write("r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "<p>The first in line get the seats.</p>" in page
+    assert "programmers" not in page
+
+
+@pytest.mark.parametrize(
+    ("declaration", "message"),
+    [
+        ({"properties": ["substitutible"]}, 'unknown property .*did you mean "substitutable"'),
+        ({"bounds": lambda problem: ([0.5, 0], 1)}, "floors and then the caps"),
+        ({"bounds": lambda problem: 1 / 0}, "raised ZeroDivisionError"),
+        ({"seating": lambda problem, is_seated: ["a"]}, "not a simdiv.Seating"),
+        ({"seating": lambda p, s: simdiv.Seating(labels=["a"], seats=[0, 0])}, "seats 2 people"),
+        ({"seating": lambda p, s: simdiv.Seating(labels=["a"], seats=[1, -1])}, "index into"),
+        ({"rule": lambda scenario: 7}, "not text or a list of texts"),
+    ],
+)
+def test_a_malformed_declaration_is_the_plugins_fault(declaration, message):
+    policy = simdiv.declare(**declaration)(lambda problem: [0])
+    sheet = pd.DataFrame({"type": list("ab"), "score": [2, 1]})
+    with pytest.raises(simdiv.PluginError, match=message):
+        selection = simdiv.select(
+            sheet, seats=1, by="type", target="pool", score="score", policy=policy
+        )
+        selection.write("r.html")
