@@ -1,4 +1,4 @@
-"""The array types that the layers pass to each other."""
+"""The array types that the layers pass to each other, and the operations on rows that all use."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -16,39 +16,55 @@ _CACHED_CELLS = 2**15
 
 def read_only(array: Array) -> Array:
     """A read-only copy, for a plugin. A flag alone is not enough: `np.add.at` ignores it."""
-    copy = np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else array.dtype)
+    dtype = np.int64 if array.dtype.kind in "iu" else array.dtype
+    copy = np.array(array, dtype=dtype)
     copy.flags.writeable = False
     return copy.view()  # which, unlike the array that owns the data, cannot be unlocked
 
 
-def narrow_codes(codes: Array, kinds: int) -> Array:
-    """Codes in the fewest bytes. `read_only` widens them, as small integers overflow silently."""
-    kind = np.uint8 if kinds < 2**8 else np.uint16 if kinds < 2**16 else np.uint32
-    return codes.astype(kind, copy=False)
+def narrow_codes(indices: Array, count: int) -> Array:
+    """Indices from 0 to `count - 1`, such as types, in the fewest bytes that hold them.
+
+    `read_only` widens them again for a plugin, as small integers overflow silently.
+    """
+    if count < 2**8:
+        return indices.astype(np.uint8, copy=False)
+    if count < 2**16:
+        return indices.astype(np.uint16, copy=False)
+    return indices.astype(np.uint32, copy=False)
 
 
 def cached_slices(array: Array) -> Iterator[slice]:
     """Runs of rows that stay in the processor's cache through several passes."""
-    step = max(1, _CACHED_CELLS * len(array) // max(array.size, 1))
+    rows_that_fit = _CACHED_CELLS * len(array) // max(array.size, 1)
+    step = max(rows_that_fit, 1)
     return (slice(start, start + step) for start in range(0, len(array), step))
 
 
 def take_rows(values: Array, columns: Ints) -> Array:
     """`np.take_along_axis` on the last of two axes, several times faster."""
-    cells: Ints = columns + np.arange(len(values))[:, None] * values.shape[1]
+    row_starts = np.arange(len(values))[:, None] * values.shape[1]
+    cells: Ints = columns + row_starts
     return values.take(cells, mode="clip")
 
 
-def count_rows(codes: Ints, kinds: int, where: Bools | None = None) -> Ints:
-    """How often each code from 0 to `kinds - 1` occurs in each row, among the cells `where`."""
-    if where is not None:  # the others are counted under a spare code
-        return count_rows(np.where(where, codes, kinds), kinds + 1)[:, :-1]
-    cells = codes + np.arange(len(codes))[:, None] * kinds
-    return np.bincount(cells.ravel(), minlength=len(codes) * kinds).reshape(len(codes), kinds)
+def count_rows(types: Ints, type_count: int, where: Bools | None = None) -> Ints:
+    """(rows, types): how often each type occurs in each row, among the cells `where`."""
+    if where is not None:  # the other cells are counted under a spare type
+        with_spare = np.where(where, types, type_count)
+        return count_rows(with_spare, type_count + 1)[:, :-1]
+    row_count = len(types)
+    bins = types + np.arange(row_count)[:, None] * type_count
+    counts = np.bincount(bins.ravel(), minlength=row_count * type_count)
+    return counts.reshape(row_count, type_count)
 
 
 def padded(flat: Array, lengths: Ints, fill: float) -> Array:
-    """Runs that lie end to end, as rows of one width."""
+    """Runs that lie end to end, as rows of one width.
+
+    >>> padded(np.array([1, 2, 3]), np.array([2, 1]), fill=0).tolist()
+    [[1, 2], [3, 0]]
+    """
     width = int(lengths.max(initial=0))
     if len(flat) == len(lengths) * width:
         return flat.reshape(len(lengths), width)
@@ -58,14 +74,34 @@ def padded(flat: Array, lengths: Ints, fill: float) -> Array:
 
 
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
-    """The ranges of these lengths from these starts, end to end."""
-    index: Ints = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
-    index += np.arange(len(index))
-    return index
+    """The ranges of these lengths from these starts, end to end.
+
+    >>> concatenated_ranges(np.array([10, 20]), np.array([2, 3])).tolist()
+    [10, 11, 20, 21, 22]
+    """
+    starts_in_result = lengths.cumsum() - lengths
+    ranges: Ints = (starts - starts_in_result).repeat(lengths)
+    ranges += np.arange(len(ranges))
+    return ranges
 
 
 def groups_with_equal(*keys: Array) -> list[Ints]:
-    """The positions, in groups that agree on every key."""
+    """The positions, in groups that agree on every key.
+
+    >>> [group.tolist() for group in groups_with_equal(np.array([7, 5, 7]))]
+    [[1], [0, 2]]
+    """
     order = np.lexsort(keys)
-    in_order = np.array(keys)[:, order]
-    return np.split(order, np.flatnonzero((in_order[:, 1:] != in_order[:, :-1]).any(axis=0)) + 1)
+    sorted_keys = np.array(keys)[:, order]  # (keys, positions)
+    differs_from_next = (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)
+    return np.split(order, np.flatnonzero(differs_from_next) + 1)
+
+
+def bit_lengths(numbers: Ints) -> Array:
+    """Each number's `int.bit_length`. Numbers that agree in it are within a factor of two.
+
+    >>> bit_lengths(np.array([0, 3, 4, 7, 8])).tolist()
+    [0, 2, 3, 3, 4]
+    """
+    exponents: Array = np.frexp(numbers)[1]
+    return exponents

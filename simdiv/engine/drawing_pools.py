@@ -1,19 +1,39 @@
-"""Drawing pools, and putting them in the order that the institution sees."""
+"""Drawing pools, and putting them in the order that the institution sees.
+
+Every array here has the axes (pools, applicants).
+"""
 
 import copy
 from collections.abc import Hashable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
+from attrs import frozen
 
 from simdiv.arrays import Array, Floats, Ints, narrow_codes, read_only, take_rows
 from simdiv.engine.plans import PoolSource
+from simdiv.engine.pool_checks import (
+    check_parts,
+    check_type_range,
+    checked_ranking,
+    checked_scores,
+    checked_types,
+)
 from simdiv.engine.sorting import sort_by_lot
-from simdiv.errors import InputError, at, listed, shown
+from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.pool import Pool
-from simdiv.extension.priority import Applicants, Ranking
+from simdiv.extension.priority import Applicants
+
+
+@frozen(eq=False)
+class _People:
+    """The pools before any priority has ordered them."""
+
+    source: PoolSource
+    types: Ints
+    true_scores: Floats
+    signals: Mapping[str, Floats]
 
 
 def draw_pools(
@@ -23,88 +43,101 @@ def draw_pools(
     count: int,
     own_priorities: Sequence[ConfiguredPlugin] = (),
 ) -> Pool:
-    """Axes: (pools, applicants). Types are `narrow_codes`."""
-    for_people, for_ties, for_priority = rng.spawn(3)
+    """Draw `count` pools, each in priority order. Types are held as `narrow_codes` leaves them.
+
+    `own_priorities` are those that some policies have in place of the common one. Everyone's rank
+    and score under each are kept in the pools' extras, as (priority, "rank") and (priority,
+    "score").
+    """
+    people_rng, ties_rng, priority_rng = rng.spawn(3)
     with at(str(source.entry)):
-        types, scores, signals = _people(source, for_people, count)
-    scores, types, *values = sort_by_lot(scores, for_ties, types, *signals.values())
-    signals = dict(zip(signals, map(read_only, values), strict=True))
-    extras: dict[Hashable, Array] = dict(signals.items())
+        people = _draw_people(source, people_rng, count)
+    people = _by_true_score(people, ties_rng)
 
-    def ranked(
-        entry: ConfiguredPlugin, rngs: Sequence[np.random.Generator], *arrays: Array
-    ) -> list[Array]:
-        applicants = Applicants(
-            source.labels, rngs[0], types, scores, MappingProxyType(signals), source.columns
+    extras: dict[Hashable, Array] = dict(people.signals.items())
+    for own_priority in own_priorities:
+        positions = np.broadcast_to(np.arange(people.types.shape[1]), people.types.shape)
+        # With copies of the common priority's generators, the same noise comes out the same.
+        own_scores, order = _in_priority_order(
+            own_priority,
+            people,
+            [positions],
+            priority_rng=copy.deepcopy(priority_rng),
+            ties_rng=copy.deepcopy(ties_rng),
         )
-        with at(str(entry)):
-            seen, order = ranking_of(entry, applicants)
-        if seen is not None:
-            return sort_by_lot(seen, rngs[1], *arrays)
-        return [scores, *(arrays if order is None else (take_rows(a, order) for a in arrays))]
+        ranks = order.argsort(axis=1)
+        extras[own_priority, "rank"] = ranks
+        extras[own_priority, "score"] = take_rows(own_scores, ranks)
 
-    for own in own_priorities:  # from the same streams, so that the same noise is the same
-        positions = np.broadcast_to(np.arange(types.shape[1]), types.shape)
-        seen, order = ranked(own, copy.deepcopy([for_priority, for_ties]), positions)
-        extras[own, "rank"] = ranks = order.argsort(axis=1)
-        extras[own, "score"] = take_rows(seen, ranks)
-    seen, *arrays = ranked(priority, [for_priority, for_ties], types, scores, *extras.values())
-    return Pool(arrays[0], seen, arrays[1], dict(zip(extras, arrays[2:], strict=True)))
+    scores, types, true_scores, *extra_arrays = _in_priority_order(
+        priority,
+        people,
+        [people.types, people.true_scores, *extras.values()],
+        priority_rng=priority_rng,
+        ties_rng=ties_rng,
+    )
+    return Pool(types, scores, true_scores, dict(zip(extras, extra_arrays, strict=True)))
 
 
 def ranking_of(
     priority: ConfiguredPlugin, applicants: Applicants
 ) -> tuple[Floats | None, Ints | None]:
-    """The scores that it sees, or else its order, or neither."""
-    ranking, shape = priority(applicants), applicants._types.shape
-    if not isinstance(ranking, Ranking):
-        raise priority.fault(f"returned {shown(ranking)}, not a simdiv.Ranking")
-    is_empty = ranking.scores is None and ranking.order is None
-    if priority.declared.keeps_order and not is_empty:
-        raise priority.fault("declares `keeps_order`, so it must return an empty Ranking")
-    if ranking.scores is not None:
-        if ranking.order is not None:
-            raise priority.fault("returned both scores and an order; give one")
-        return _scores(priority, ranking.scores, shape), None
-    if ranking.order is None:
-        return None, None
-    order = _array(priority, "an order", ranking.order, shape, "iu").astype(np.int64)
-    if (np.sort(order, axis=1) != np.arange(shape[1])).any():
-        raise priority.fault("gave an order that does not hold each position once")
-    return None, order
+    """Call a priority, and return its scores and its order. At least one of the two is None."""
+    ranking = checked_ranking(priority, priority(applicants), applicants._types.shape)
+    return ranking.scores, ranking.order
 
 
-def _people(
-    source: PoolSource, rng: np.random.Generator, count: int
-) -> tuple[Ints, Floats, dict[str, Floats]]:
-    entry, population = source.entry, source.population
-    drawn, names = entry.guard(population.draw, rng, count), list(population.signals)
-    if not isinstance(drawn, tuple | list) or len(drawn) != 2 + bool(names):
-        expected = "types, scores and signals" if names else "a pair of types and scores"
-        raise entry.fault(f"drew {shown(drawn)}, not {expected}")
-    if names and not (isinstance(drawn[2], Mapping) and set(drawn[2]) == set(names)):
-        raise entry.fault(f"must draw its signals as a table with the keys {listed(names)}")
-    shape = count, population.size
-    types, scores = _array(entry, "types", drawn[0], shape, "iub"), _scores(entry, drawn[1], shape)
-    if types.min() < 0 or types.max() >= len(population.labels):
-        raise entry.fault(f"drew types outside 0 to {len(population.labels) - 1}")
+def _draw_people(source: PoolSource, rng: np.random.Generator, count: int) -> _People:
+    """Call the population, check what it drew, and put its types in the scenario's terms."""
+    configured = source.entry
+    population = source.population
+    shape = (count, population.size)
+    signal_names = list(population.signals)
+
+    drawn = configured.guard(population.draw, rng, count)
+    check_parts(configured, drawn, signal_names)
+    types = checked_types(configured, drawn[0], shape)
+    true_scores = checked_scores(configured, drawn[1], shape)
+    check_type_range(configured, types, len(population.labels))
+    signals = {name: checked_scores(configured, drawn[2][name], shape) for name in signal_names}
+
     types = narrow_codes(types, max(len(source.labels), len(population.labels)))
-    signals = {name: _scores(entry, drawn[2][name], shape) for name in names}
-    return types if source.recode is None else source.recode.take(types), scores, signals
+    if source.recode is not None:
+        types = source.recode.take(types)
+    return _People(source, types, true_scores, signals)
 
 
-def _scores(entry: ConfiguredPlugin, given: Any, shape: tuple[int, ...]) -> Floats:
-    scores = _array(entry, "scores", given, shape, "iuf").astype(float, copy=False)
-    if not np.isfinite(scores).all():
-        raise InputError("it gives scores that are not finite")
-    return scores
+def _by_true_score(people: _People, ties_rng: np.random.Generator) -> _People:
+    """The people from the highest true score to the lowest, with equal scores by lottery."""
+    true_scores, types, *signal_arrays = sort_by_lot(
+        people.true_scores, ties_rng, people.types, *people.signals.values()
+    )
+    signals = dict(zip(people.signals, map(read_only, signal_arrays), strict=True))
+    return _People(people.source, types, true_scores, signals)
 
 
-def _array(
-    entry: ConfiguredPlugin, what: str, given: Any, shape: tuple[int, ...], kinds: str
-) -> Array:
-    array: Array = entry.guard(np.asarray, given)
-    if array.shape != shape or array.dtype.kind not in kinds:
-        expected = f"{'numbers' if 'f' in kinds else 'integers'} of shape {shape}"
-        raise entry.fault(f"gave {what} as {array.dtype} of shape {array.shape}, not {expected}")
-    return array
+def _in_priority_order(
+    priority: ConfiguredPlugin,
+    people: _People,
+    arrays: Sequence[Array],
+    *,
+    priority_rng: np.random.Generator,
+    ties_rng: np.random.Generator,
+) -> list[Array]:
+    """The scores that the institution sees, and then each of the arrays, in priority order."""
+    applicants = Applicants(
+        people.source.labels,
+        priority_rng,
+        people.types,
+        people.true_scores,
+        MappingProxyType(people.signals),
+        people.source.columns,
+    )
+    with at(str(priority)):
+        scores, order = ranking_of(priority, applicants)
+    if scores is not None:
+        return sort_by_lot(scores, ties_rng, *arrays)
+    if order is not None:
+        arrays = [take_rows(array, order) for array in arrays]
+    # The true scores are in descending order, so this deals them out again by rank.
+    return [people.true_scores, *arrays]

@@ -20,26 +20,32 @@ _DOUBLINGS = 3
 
 @frozen(eq=False)
 class PoolSource:
-    """A population that has met its target, and so has its types in the target's order."""
+    """A population whose types have been matched to the target's, and put in the target's order."""
 
     entry: ConfiguredPlugin
+    """The plugin that made `population`."""
     population: Population
     labels: tuple[str, ...]
     recode: Ints | None
-    """From the population's codes to ours, unless they are the same."""
+    """For each of the population's types, its index into `labels`. None if nothing changes."""
     targets: TargetSet
     columns: Sequence[Column]
+    """The columns that the types are made of."""
     shares: tuple[Fraction, ...] | None
+    """Each type's share of the population, if the population states its shares."""
 
     def block(self, replication: int) -> range:
         """The replications whose pools are drawn together with this one's.
 
         Blocks double in size at first: a short run draws little, and a long one draws in bulk.
+        With small pools they hold 128, 128, 256 and 512 replications, and from then on 1,024.
         """
-        cells = max(self.population.size, len(self.labels), len(self.population.labels))
-        size = max(min(_BLOCK_CELLS // cells, _BLOCK_POOLS) >> _DOUBLINGS, 1)
+        cells_per_pool = max(self.population.size, len(self.labels), len(self.population.labels))
+        pools_that_fit = _BLOCK_CELLS // cells_per_pool
+        largest_size = min(pools_that_fit, _BLOCK_POOLS)
+        size = max(largest_size // 2**_DOUBLINGS, 1)
         for _ in range(_DOUBLINGS):
-            if 2 * size <= min(replication, _BLOCK_CELLS // cells):
+            if 2 * size <= min(replication, pools_that_fit):
                 size *= 2
         start = replication - replication % size
         return range(start, start + size)
@@ -47,13 +53,17 @@ class PoolSource:
 
 @frozen(eq=False, kw_only=True)
 class Plan:
+    """All that is needed to simulate any replication of one scenario."""
+
     number: int
+    """Of the scenario, counted from 0."""
     seed: int
     replications: int
     seats: int
     source: PoolSource
     priority: ConfiguredPlugin
     process_plugin: ConfiguredPlugin
+    """The plugin that made `process`."""
     process: Process
     policies: Sequence[ConfiguredPlugin]
     indices: Sequence[ConfiguredPlugin]
@@ -61,34 +71,49 @@ class Plan:
 
     @property
     def entries(self) -> list[ConfiguredPlugin]:
-        shared = [self.source.entry, self.priority, self.process_plugin]
-        policies = [*self.policies, *self.process_plugin.policies]
-        return [*shared, *policies, *self.own_priorities, *self.indices, *self.metrics]
+        """Every plugin that the scenario uses."""
+        return [
+            self.source.entry,
+            self.priority,
+            self.process_plugin,
+            *self._all_policies,
+            *self.own_priorities,
+            *self.indices,
+            *self.metrics,
+        ]
 
     @cached_property
     def own_priorities(self) -> list[ConfiguredPlugin]:
-        """Of the policies that have one."""
-        policies = [*self.policies, *self.process_plugin.policies]
-        return list(dict.fromkeys(p.sees.priority for p in policies if p.sees.priority))
+        """The priorities that policies have in place of the common one, each listed once."""
+        priorities = [policy.sees.priority for policy in self._all_policies if policy.sees.priority]
+        return list(dict.fromkeys(priorities))
 
     @cached_property
     def is_vectorised(self) -> bool:
-        """Whether it is one selection, with no Python to run for each pool."""
-        return not self.process.simulate and all(e.batched for e in (*self.policies, *self.metrics))
+        """Whether a replication is one selection, with no Python to run for each pool."""
+        if self.process.simulate:
+            return False
+        return all(configured.batched for configured in (*self.policies, *self.metrics))
 
     @property
     def can_draw_fewer(self) -> bool:
         """Whether the first pools of a block are the same if the rest are not drawn."""
-        by_true_score = self.priority.declared.keeps_order and not self.own_priorities
-        return self.source.population.is_sequential and by_true_score
+        is_by_true_score = self.priority.declared.keeps_order and not self.own_priorities
+        return self.source.population.is_sequential and is_by_true_score
 
     @cached_property
     def uses_pool(self) -> bool:
-        """Whether any target is the pool's shares."""
-        target_sets = (entry.targets for entry in (*self.policies, *self.process_plugin.policies))
-        return any(targets and targets.uses_pool for targets in (self.source.targets, *target_sets))
+        """Whether any target, the scenario's or a policy's, is the pool's shares."""
+        if self.source.targets.uses_pool:
+            return True
+        return any(policy.targets.uses_pool for policy in self._all_policies if policy.targets)
 
     @property
     def rows(self) -> int:
-        """In `runs` and `types` together, for each replication."""
+        """How many rows one replication adds to the tables `runs` and `types` together."""
         return len(self.policies) * (1 + len(self.source.targets.rows))
+
+    @property
+    def _all_policies(self) -> list[ConfiguredPlugin]:
+        """The policies that are compared, and any among the process's options."""
+        return [*self.policies, *self.process_plugin.policies]

@@ -1,6 +1,5 @@
-"""Replications of one scenario: pools in, measures out."""
+"""Simulating replications of one scenario: draw the pools, select from them, and measure."""
 
-import itertools
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from simdiv.engine.measures import Evaluator, Measures
 from simdiv.engine.plans import Plan
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
+from simdiv.engine.step_size import StepSize as StepSize
 from simdiv.engine.trial_measures import measure_outcomes
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import SimdivError
@@ -23,20 +23,19 @@ from simdiv.extension.type_queues import TypeQueues
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
 
-_STEP_SECONDS, _MOST_GROWTH = 1.0, 64
-_STEP_CELLS, _TRIAL_CELLS = 2**19, 2**20
-
 Seeds = Sequence[tuple[int, int]]
-"""Each pool's seed and replication."""
+"""For each pool, its scenario's seed and its replication's number."""
 
 
 class Timeline(NamedTuple):
+    """How many of each type were seated, at some times during one trial."""
+
     times: Floats
     seated: Ints  # (times, types)
 
 
 class ReplicationRows(NamedTuple):
-    """Consecutive replications under every policy."""
+    """What the replications from `start` up to `stop` add to each table, under every policy."""
 
     plan: Plan
     start: int
@@ -47,69 +46,80 @@ class ReplicationRows(NamedTuple):
     institutions: Sequence[Mapping[str, Array]] = ()  # the same; each (institutions, types)
 
 
-class StepSize:
-    """How many replications of a scenario to take in one step: enough to fill about a second."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._longest, self._in_time = _longest_step(plan), bool(plan.process.simulate)
-        self._seconds = _STEP_SECONDS
-        self.step = self._longest if plan.is_vectorised else 1
-
-    def learn(self, replications: int, seconds: float) -> None:
-        if self._in_time and self.step == 1:  # a lone trial pays in full for calls that many share
-            self._seconds = min(max(8 * seconds, _STEP_SECONDS), 10 * _STEP_SECONDS)
-        growth = min(self._seconds / max(seconds, 1e-9), _MOST_GROWTH)
-        self.step = min(max(self.step, int(replications * growth)), self._longest)
-
-
 def simulate(plan: Plan, start: int, stop: int, pace: StepSize) -> Iterator[ReplicationRows]:
-    """In steps short enough to report progress. How the range is cut changes no number."""
+    """Simulate the replications from `start` up to `stop`, in steps short enough to show progress.
+
+    How the range is cut into steps changes no number.
+    """
     while start < stop:
         block = plan.source.block(start)
-        first, end = block.start, min(stop, block.stop)
         try:
-            pools = block_of_pools(plan, block, end)
+            pools = block_of_pools(plan, block, stop)
         except SimdivError as error:
-            raise _placed(error, plan, start) from error.__cause__
-        while start < end:
-            until, began = min(start + pace.step, end), time.perf_counter()
-            for rows in _until_failure(plan, pools[start - first : until - first], start):
-                pace.learn(until - start, time.perf_counter() - began)
-                yield rows
-            start = until
+            raise _with_place(error, plan, start) from error.__cause__
+        yield from _measure_in_steps(plan, pools[start - block.start :], start, pace)
+        start = block.stop
 
 
 def block_of_pools(plan: Plan, block: range, stop: int) -> Pool:
-    """Those before `stop`. A pool must not depend on how many are needed."""
-    rng, count = stream(plan.seed, "pools", block.start), min(stop, block.stop) - block.start
-    drawn = count if plan.can_draw_fewer else len(block)
-    return draw_pools(plan.source, plan.priority, rng, drawn, plan.own_priorities)[:count]
+    """The pools of the block's replications before `stop`.
+
+    A pool must not depend on how many are needed, so the whole block may have to be drawn.
+    """
+    needed_count = min(stop, block.stop) - block.start
+    drawn_count = needed_count if plan.can_draw_fewer else len(block)
+    rng = stream(plan.seed, "pools", block.start)
+    pools = draw_pools(plan.source, plan.priority, rng, drawn_count, plan.own_priorities)
+    return pools[:needed_count]
 
 
 def measure_pools(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
+    """Run and measure a replication on each pool. The first pool is replication `start`'s."""
+    if plan.process.simulate:
+        return _measure_trials(plan, pools, start)
     stop = start + len(pools)
-    if not plan.process.simulate:
-        seeds = [(plan.seed, replication) for replication in range(start, stop)]
-        return ReplicationRows(plan, start, stop, *measure_once(plan, pools, seeds))
-    trials = TrialRunner(plan, pools, start)
-    by_policy = [trials.run(policy) for policy in plan.policies]
-    outcomes = list(itertools.chain(*zip(*by_policy, strict=True)))
-    timelines = [_timeline(plan.source.targets, outcome) for outcome in outcomes]
-    institutions = [
-        outcome._market_measures.institutions for outcome in outcomes if outcome._market_measures
-    ]
-    return ReplicationRows(
-        plan, start, stop, *measure_outcomes(plan, outcomes), timelines, institutions
-    )
+    seeds = [(plan.seed, replication) for replication in range(start, stop)]
+    measures = measure_once(plan, pools, seeds)
+    return ReplicationRows(plan, start, stop, measures.runs, measures.types)
+
+
+def _measure_in_steps(
+    plan: Plan, pools: Pool, start: int, pace: StepSize
+) -> Iterator[ReplicationRows]:
+    done = 0
+    while done < len(pools):
+        began = time.perf_counter()
+        step = pools[done : done + pace.replications]
+        for rows in _measure_until_failure(plan, step, start + done):
+            pace.learn(len(step), time.perf_counter() - began)
+            yield rows
+        done += len(step)
+
+
+# Replications that are one selection
 
 
 def measure_once(plan: Plan, pools: Pool, seeds: Seeds, shares: Target | None = None) -> Measures:
-    """One selection from each pool. `shares` stand for a "pool" target, if not the pools' own."""
-    source, queues = plan.source, TypeQueues(pools.types, len(plan.source.labels))
-    shares = shares or Target(source.labels, queues.available)
-    chosen = [select_once(plan, policy, pools, seeds, queues, shares) for policy in plan.policies]
-    evaluator = Evaluator(pools, queues, plan.seats, source.targets, shares, source.columns)
-    return evaluator.measure(chosen, plan.indices, plan.metrics)
+    """Have every policy select once from each pool, and measure the selections.
+
+    `shares` are what a "pool" target stands for, if not each pool's own shares.
+    """
+    source = plan.source
+    queues = TypeQueues(pools.types, len(source.labels))
+    if shares is None:
+        shares = Target(source.labels, queues.available)
+    selections = [
+        select_once(plan, policy, pools, seeds, queues, shares) for policy in plan.policies
+    ]
+    evaluator = Evaluator(
+        pools=pools,
+        queues=queues,
+        seats=plan.seats,
+        targets=source.targets,
+        shares=shares,
+        columns=source.columns,
+    )
+    return evaluator.measure(selections, plan.indices, plan.metrics)
 
 
 def select_once(
@@ -120,47 +130,76 @@ def select_once(
     queues: TypeQueues,
     shares: Target,
 ) -> Ints:
+    """The positions that one policy selects in each pool, as `apply_policy` returns them."""
+
     def rng(row: int) -> np.random.Generator:
         seed, replication = seeds[row]
         return stream(seed, "policy", policy.label, replication)
 
-    policy_input = PolicyInput(queues, pools.scores, plan.seats, shares, rng, extras=pools._extras)
+    policy_input = PolicyInput(
+        queues=queues,
+        scores=pools.scores,
+        seats=plan.seats,
+        shares=shares,
+        rng=rng,
+        extras=pools._extras,
+    )
     return apply_policy(policy, policy_input)
 
 
-def _timeline(targets: TargetSet, outcome: Outcome) -> Timeline:
-    seated = targets.types.totals(outcome.seated)
-    return Timeline(outcome.times, np.hstack([m.column.totals(seated) for m in targets.margins]))
+# Replications that a process runs
 
 
-def _longest_step(plan: Plan) -> int:
-    """The most replications whose arrays fit in a few tens of megabytes."""
-    size, kinds, policies = plan.source.population.size, len(plan.source.labels), len(plan.policies)
-    kinds = max(kinds, len(plan.source.targets.rows))
-    if not plan.process.simulate:
-        return max(_STEP_CELLS // (max(min(plan.seats, size), kinds) * policies), 1)
-    fresh, kept = (
-        len(plan.source.block(0)) * size,
-        size + kinds * (1 + plan.process.samples + len(plan.process.institutions)),
+def _measure_trials(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
+    runner = TrialRunner(plan, pools, start)
+    outcomes_by_policy = [runner.run(policy) for policy in plan.policies]
+    outcomes: list[Outcome] = []  # by replication, then policy
+    for replication_outcomes in zip(*outcomes_by_policy, strict=True):
+        outcomes.extend(replication_outcomes)
+
+    timelines = [_timeline(plan.source.targets, outcome) for outcome in outcomes]
+    markets = [outcome._market_measures for outcome in outcomes if outcome._market_measures]
+    measures = measure_outcomes(plan, outcomes)
+    return ReplicationRows(
+        plan=plan,
+        start=start,
+        stop=start + len(pools),
+        runs=measures.runs,
+        types=measures.types,
+        timelines=timelines,
+        institutions=[market.institutions for market in markets],
     )
-    return max(_TRIAL_CELLS // max(fresh, kept * policies), 1)
 
 
-def _until_failure(plan: Plan, pools: Pool, start: int) -> Iterator[ReplicationRows]:
-    """On a failure, yield the replications before it, then raise it with its place."""
+def _timeline(targets: TargetSet, outcome: Outcome) -> Timeline:
+    """The outcome's timeline, with the same types as the table `types`."""
+    seated = targets.types.totals(outcome.seated)
+    by_column = [margin.column.totals(seated) for margin in targets.margins]
+    return Timeline(outcome.times, np.hstack(by_column))
+
+
+# Failures
+
+
+def _measure_until_failure(plan: Plan, pools: Pool, start: int) -> Iterator[ReplicationRows]:
+    """Like `measure_pools`, but on a failure, yield the replications before it and then raise."""
     try:
         rows = measure_pools(plan, pools, start)
     except SimdivError as error:
-        row = _first_failure(plan, pools, start) if error.row is None else error.row
-        if row:
-            yield from _until_failure(plan, pools[:row], start)
-        raise _placed(error, plan, start + row) from error.__cause__
+        failed_row = error.row
+        if failed_row is None:
+            failed_row = _first_failing_row(plan, pools, start)
+        if failed_row > 0:  # an earlier replication may yet fail at a later stage
+            yield from _measure_until_failure(plan, pools[:failed_row], start)
+        raise _with_place(error, plan, start + failed_row) from error.__cause__
     yield rows
 
 
-def _first_failure(plan: Plan, pools: Pool, start: int) -> int:
-    """Which pool a batch failed on; the first, if it fails on none by itself."""
-    for row in range(len(pools) if len(pools) > 1 else 0):
+def _first_failing_row(plan: Plan, pools: Pool, start: int) -> int:
+    """Which pool a batch failed on, found by trying each alone. It is 0 if none fails alone."""
+    if len(pools) == 1:
+        return 0
+    for row in range(len(pools)):
         try:
             measure_pools(plan, pools[row : row + 1], start + row)
         except SimdivError:
@@ -168,7 +207,8 @@ def _first_failure(plan: Plan, pools: Pool, start: int) -> int:
     return 0
 
 
-def _placed(error: SimdivError, plan: Plan, replication: int) -> SimdivError:
+def _with_place(error: SimdivError, plan: Plan, replication: int) -> SimdivError:
+    """An error of the same class, which says in what scenario and replication it happened."""
     placed = type(error)(f"scenario {plan.number}, replication {replication}: {error}")
-    placed.replication = plan.number, replication
+    placed.replication = (plan.number, replication)
     return placed

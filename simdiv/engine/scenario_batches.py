@@ -1,83 +1,132 @@
-"""Short runs of many scenarios, selected from and measured together where they are alike."""
+"""Short runs of many scenarios, selected from and measured together where they are alike.
+
+A sweep may have thousands of scenarios with a few replications each. Taken one at a time, their
+calls would cost more than their work.
+"""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from attrs import evolve
 
+from simdiv.engine.measures import Measures
 from simdiv.engine.plans import Plan
-from simdiv.engine.replications import ReplicationRows, block_of_pools, measure_once
+from simdiv.engine.replications import ReplicationRows, Seeds, block_of_pools, measure_once
 from simdiv.extension.pool import Pool
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
 
 _SHORT_CELLS = 2**14
 
+_ShortRun = tuple[Plan, int]
+"""A plan, and how many of its first replications to simulate."""
+
 
 def cells_if_short(plan: Plan, start: int, stop: int) -> int | None:
-    """About how large its arrays are, if so small that the calls would cost more than the work."""
-    widest = max(plan.source.population.size, len(plan.source.labels) * len(plan.policies))
-    is_short = not start and stop * widest <= _SHORT_CELLS and stop <= len(plan.source.block(0))
-    return stop * widest if is_short and plan.is_vectorised else None
+    """About how many cells these replications' arrays have, or None if they are not a short run."""
+    measure_cells = len(plan.source.labels) * len(plan.policies)
+    cells = stop * max(plan.source.population.size, measure_cells)
+    if start > 0 or cells > _SHORT_CELLS:
+        return None
+    is_in_first_block = stop <= len(plan.source.block(0))
+    return cells if is_in_first_block and plan.is_vectorised else None
 
 
-def simulate_together(runs: Sequence[tuple[Plan, int]]) -> list[ReplicationRows]:
-    """The first so many replications of each plan."""
-    groups, found = defaultdict(list), {}
+def simulate_together(runs: Sequence[_ShortRun]) -> list[ReplicationRows]:
+    """Simulate the first so many replications of each plan. The results are in the same order."""
+    batches: dict[Hashable, list[_ShortRun]] = defaultdict(list)
     for plan, count in runs:
-        groups[_likeness(plan)].append((plan, count))
-    for group in groups.values():
-        drawn = [block_of_pools(plan, plan.source.block(0), count) for plan, count in group]
-        seeds = [(plan.seed, replication) for plan, count in group for replication in range(count)]
-        shared, shares = _shared(group)
-        measured, end = measure_once(shared, _joined(drawn), seeds, shares), 0
-        for plan, count in group:
-            rows, end = slice(end, end + count), end + count
-            own = ({name: values[rows] for name, values in table.items()} for table in measured)
-            found[plan.number] = ReplicationRows(plan, 0, count, next(own), next(own))
-    return [found[plan.number] for plan, _ in runs]
+        batches[_batch_key(plan)].append((plan, count))
+
+    rows_by_scenario = {}
+    for batch in batches.values():
+        for rows in _rows_of_each_run(batch, _measure_batch(batch)):
+            rows_by_scenario[rows.plan.number] = rows
+    return [rows_by_scenario[plan.number] for plan, _ in runs]
+
+
+def _batch_key(plan: Plan) -> Hashable:
+    """A value that is equal for two plans only if one call of each plugin can serve them both."""
+    source = plan.source
+    targets_key: Hashable
+    if _has_plain_weights(plan):  # then the weights may differ
+        targets_key = (source.labels, source.targets.types.name)
+    else:
+        targets_key = (source.targets, *plan.policies)
+    shape_key = (source.population.size, plan.seats, tuple(source.population.signals))
+    policies_key = tuple(
+        (policy.plugin, policy.label, id(policy.options), policy.sees.priority)
+        for policy in plan.policies
+    )
+    return targets_key, shape_key, policies_key, *plan.indices, *plan.metrics
 
 
 def _has_plain_weights(plan: Plan) -> bool:
+    """Whether the target is fixed weights on one column, and every policy sees that target."""
     targets = plan.source.targets
-    is_plain = len(targets.attributes) == 1 and not targets.by_margins and not targets.uses_pool
-    return is_plain and all(policy.targets is targets for policy in plan.policies)
+    if len(targets.attributes) != 1 or targets.by_margins or targets.uses_pool:
+        return False
+    return all(policy.targets is targets for policy in plan.policies)
 
 
-def _likeness(plan: Plan) -> Hashable:
-    source = plan.source
-    policies = tuple((p.plugin, p.label, id(p.options), p.sees.priority) for p in plan.policies)
-    aims = (
-        (source.labels, source.targets.types.name)
-        if _has_plain_weights(plan)
-        else (source.targets, *plan.policies)
+def _measure_batch(batch: Sequence[_ShortRun]) -> Measures:
+    """Select from all the runs' pools and measure them, under the first run's plan."""
+    pools = _concatenated(
+        [block_of_pools(plan, plan.source.block(0), count) for plan, count in batch]
     )
-    sizes = source.population.size, plan.seats, tuple(source.population.signals)
-    return aims, sizes, policies, *plan.indices, *plan.metrics
+    seeds = _seeds_of(batch)
+    first_plan, _ = batch[0]
+    if all(plan.source.targets is first_plan.source.targets for plan, _ in batch):
+        return measure_once(first_plan, pools, seeds)
+    # Only a "pool" target can differ from pool to pool, so the weights are passed as its shares.
+    return measure_once(_with_pool_target(first_plan), pools, seeds, shares=_weights_of(batch))
 
 
-def _shared(group: Sequence[tuple[Plan, int]]) -> tuple[Plan, Target | None]:
-    """One plan for all. Targets that differ are passed as each pool's "own shares"."""
-    plan = group[0][0]
-    target_sets = [each.source.targets for each, _ in group]
-    if all(targets is target_sets[0] for targets in target_sets):
-        return plan, None
-    weights = Target.stacked([g.margins[0].weights for g in target_sets if g.margins[0].weights])
-    targets = TargetSet.plain(target_sets[0].types, None, target_sets[0].attributes)
-    policies = [evolve(policy, targets=targets) for policy in plan.policies]
-    rows = np.repeat(np.arange(len(group)), [count for _, count in group])
+def _rows_of_each_run(batch: Sequence[_ShortRun], measures: Measures) -> Iterator[ReplicationRows]:
+    """The batch's measures, cut up again by scenario."""
+    start = 0
+    for plan, count in batch:
+        rows = slice(start, start + count)
+        runs = {name: values[rows] for name, values in measures.runs.items()}
+        types = {name: values[rows] for name, values in measures.types.items()}
+        yield ReplicationRows(plan, start=0, stop=count, runs=runs, types=types)
+        start += count
+
+
+def _seeds_of(batch: Sequence[_ShortRun]) -> Seeds:
+    return [(plan.seed, replication) for plan, count in batch for replication in range(count)]
+
+
+def _weights_of(batch: Sequence[_ShortRun]) -> Target:
+    """The runs' plain weights, with a row for each pool."""
+    weights_by_run = []
+    for plan, _ in batch:
+        weights = plan.source.targets.margins[0].weights
+        assert weights is not None
+        weights_by_run.append(weights)
+    run_of_pool = np.repeat(np.arange(len(batch)), [count for _, count in batch])
+    return Target.stacked(weights_by_run).rows(run_of_pool)
+
+
+def _with_pool_target(plan: Plan) -> Plan:
+    """The plan with "pool" as its target, and as every policy's."""
+    plain = plan.source.targets
+    targets = TargetSet.plain(plain.types, weights=None, attributes=plain.attributes)
     return evolve(
-        plan, source=evolve(plan.source, targets=targets), policies=policies
-    ), weights.rows(rows)
-
-
-def _joined(pools: Sequence[Pool]) -> Pool:
-    types, scores = (
-        np.concatenate([getattr(p, name) for p in pools]) for name in ("types", "scores")
+        plan,
+        source=evolve(plan.source, targets=targets),
+        policies=[evolve(policy, targets=targets) for policy in plan.policies],
     )
-    as_seen = all(np.may_share_memory(pool.scores, pool.true_scores) for pool in pools)
-    true_scores = scores if as_seen else np.concatenate([pool.true_scores for pool in pools])
+
+
+def _concatenated(pools: Sequence[Pool]) -> Pool:
+    types = np.concatenate([pool.types for pool in pools])
+    scores = np.concatenate([pool.scores for pool in pools])
+    if all(np.may_share_memory(pool.scores, pool.true_scores) for pool in pools):
+        true_scores = scores  # one array for both, which tells `merit_loss` that it need not sort
+    else:
+        true_scores = np.concatenate([pool.true_scores for pool in pools])
     extras = {
         key: np.concatenate([pool._extras[key] for pool in pools]) for key in pools[0]._extras
     }

@@ -1,10 +1,10 @@
-"""Measuring what trials ended with, many at a time."""
+"""Measuring the outcomes that trials ended with, many at a time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, groups_with_equal, padded
+from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, padded
 from simdiv.engine.measures import Evaluator, Measures
 from simdiv.engine.plans import Plan
 from simdiv.errors import listed
@@ -13,73 +13,109 @@ from simdiv.extension.process import Outcome
 from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.theory.target import Target
 
+# In a market each institution has a frontier of its own, so the matched as a whole have none.
+_FRONTIER_RUN_MEASURES = ("on_frontier", "swaps_to_frontier", "rq_dominates")
+_FRONTIER_TYPE_MEASURES = ("reserve", "quota")
+
 
 def measure_outcomes(plan: Plan, outcomes: Sequence[Outcome]) -> Measures:
-    """The outcomes are by replication, then policy."""
+    """The measures of outcomes that are listed by replication, and within that by policy."""
     lengths = np.array([len(outcome.pool) for outcome in outcomes])
     has_pool = np.array([outcome.selected is not None for outcome in outcomes])
-    # Sums round by their width, so a pool too short to fill the seats goes only with its like.
-    groups = groups_with_equal(has_pool, np.minimum(lengths, plan.seats), np.frexp(lengths)[1])
-    measured = [_measure(plan, [outcomes[i] for i in rows], lengths[rows]) for rows in groups]
-    back = np.argsort(np.concatenate(groups)).reshape(-1, len(plan.policies))
+    # How a sum rounds depends on its width, so a pool too short to fill the seats goes only with
+    # pools of its own length. Any other goes with those less than twice as long.
+    batches = groups_with_equal(has_pool, np.minimum(lengths, plan.seats), bit_lengths(lengths))
+    by_batch = [
+        _measure_batch(plan, [outcomes[index] for index in batch], lengths[batch])
+        for batch in batches
+    ]
+    # (replications, policies): each outcome's row, once the batches are put end to end
+    rows = np.argsort(np.concatenate(batches)).reshape(-1, len(plan.policies))
+    return Measures(
+        runs=_gathered([measures.runs for measures in by_batch], rows),
+        types=_gathered([measures.types for measures in by_batch], rows),
+    )
 
-    def joined(tables: Sequence[dict[str, Array]]) -> dict[str, Array]:
-        return {name: np.concatenate([t[name][:, 0] for t in tables])[back] for name in tables[0]}
 
-    return Measures(*map(joined, zip(*measured, strict=True)))
+def _gathered(tables: Sequence[dict[str, Array]], rows: Ints) -> dict[str, Array]:
+    """The batches' tables as one, with the outcomes back by replication and policy."""
+    gathered = {}
+    for name in tables[0]:
+        end_to_end = np.concatenate([table[name][:, 0] for table in tables])
+        gathered[name] = end_to_end[rows]
+    return gathered
 
 
-def _measure(plan: Plan, outcomes: Sequence[Outcome], lengths: Ints) -> Measures:
+def _measure_batch(plan: Plan, outcomes: Sequence[Outcome], lengths: Ints) -> Measures:
+    """Measure the outcomes as if one policy had selected them all. Axes: (outcomes, 1, …)."""
     process = plan.process_plugin
-
-    def stacked(name: str, fill: float) -> Array:
-        flat = np.concatenate([getattr(outcome.pool, name) for outcome in outcomes])
-        return padded(flat.astype(type(fill)), lengths, fill)
-
-    fills = ("types", 0), ("scores", -np.inf), ("true_scores", -np.inf)
-    pools = Pool(*(process.guard(stacked, *fill) for fill in fills))
+    pools = process.guard(_stacked_pools, outcomes, lengths)
     evaluator = Evaluator(
-        pools,
-        TypeQueues(pools.types, len(plan.source.labels), lengths),
-        plan.seats,
-        plan.source.targets,
-        Target.stacked([outcome._shares for outcome in outcomes]),
-        plan.source.columns,
+        pools=pools,
+        queues=TypeQueues(pools.types, len(plan.source.labels), lengths),
+        seats=plan.seats,
+        targets=plan.source.targets,
+        shares=Target.stacked([outcome._shares for outcome in outcomes]),
+        columns=plan.source.columns,
         has_pool=outcomes[0].selected is not None,
     )
-    chosen = [process.guard(_positions, plan, outcome) for outcome in outcomes]
-    rows = padded(np.concatenate(chosen), np.array(list(map(len, chosen))), VACANT)
-    measured = evaluator.measure([rows], plan.indices, plan.metrics)
+    selections = [process.guard(_checked_positions, plan, outcome) for outcome in outcomes]
+    group_sizes = np.array([len(selection) for selection in selections])
+    positions = padded(np.concatenate(selections), group_sizes, VACANT)
+
+    measures = evaluator.measure([positions], plan.indices, plan.metrics)
     if plan.process.institutions:
-        _add_tallies(plan, outcomes, measured)
+        _add_market_measures(measures, plan, outcomes)
+    _add_process_measures(measures, plan, outcomes)
+    return measures
+
+
+def _stacked_pools(outcomes: Sequence[Outcome], lengths: Ints) -> Pool:
+    """The outcomes' pools as rows of one width, filled out as an `Evaluator` expects."""
+    types = np.concatenate([outcome.pool.types for outcome in outcomes])
+    scores = np.concatenate([outcome.pool.scores for outcome in outcomes])
+    true_scores = np.concatenate([outcome.pool.true_scores for outcome in outcomes])
+    return Pool(
+        types=padded(types.astype(int), lengths, fill=0),
+        scores=padded(scores.astype(float), lengths, fill=-np.inf),
+        true_scores=padded(true_scores.astype(float), lengths, fill=-np.inf),
+    )
+
+
+def _checked_positions(plan: Plan, outcome: Outcome) -> Ints:
+    """Where the final group's members stand in the outcome's pool, the best first."""
+    pool_size = len(outcome.pool)
+    given = range(pool_size) if outcome.selected is None else outcome.selected.ravel().tolist()
+    valid = {int(position) for position in given if 0 <= position == int(position) < pool_size}
+    # A position that is repeated, fractional or out of range leaves `valid` shorter than `given`.
+    if len(valid) != len(given) or len(valid) > plan.seats:
+        raise plan.process_plugin.fault("must finish with at most `seats` distinct positions")
+    return np.array(sorted(valid), dtype=np.int64)
+
+
+def _add_market_measures(measures: Measures, plan: Plan, outcomes: Sequence[Outcome]) -> None:
+    """Add what `trial.match` measured, and blank out the measures that need one frontier."""
+    markets = [outcome._market_measures for outcome in outcomes if outcome._market_measures]
+    if len(markets) < len(outcomes):
+        raise plan.process_plugin.fault("has `institutions`, so it must return trial.match(...)")
+    for name in _FRONTIER_RUN_MEASURES:
+        measures.runs[name] = np.full((len(outcomes), 1), np.nan)
+    for name in _FRONTIER_TYPE_MEASURES:
+        measures.types[name] = np.full(measures.types[name].shape, np.nan)
+    for name in markets[0].runs:
+        measures.runs[name] = np.array([market.runs[name] for market in markets])[:, None]
+    for name in markets[0].types:
+        measures.types[name] = np.array([market.types[name] for market in markets])[:, None]
+
+
+def _add_process_measures(measures: Measures, plan: Plan, outcomes: Sequence[Outcome]) -> None:
+    """Add the measures that the process declared, and gave to `trial.finish`."""
+    process = plan.process_plugin
+    declared = set(plan.process.measures)
     for outcome in outcomes:
-        if undeclared := outcome.measures.keys() - set(plan.process.measures):
+        undeclared = outcome.measures.keys() - declared
+        if undeclared:
             raise process.fault(f"gave {listed(undeclared)}, not among its `measures`")
     for name in plan.process.measures:
         values = [process.guard(float, outcome.measures.get(name, np.nan)) for outcome in outcomes]
-        measured.runs[name] = np.array(values)[:, None]
-    return measured
-
-
-def _add_tallies(plan: Plan, outcomes: Sequence[Outcome], measured: Measures) -> None:
-    """Each institution has a frontier of its own, so all the matched together are held to none."""
-    tallies = [outcome._market_measures for outcome in outcomes if outcome._market_measures]
-    if len(tallies) < len(outcomes):
-        raise plan.process_plugin.fault("has `institutions`, so it must return trial.match(...)")
-    for name in "on_frontier", "swaps_to_frontier", "rq_dominates":
-        measured.runs[name] = np.full((len(outcomes), 1), np.nan)
-    for name in "reserve", "quota":
-        measured.types[name] = np.full(measured.types[name].shape, np.nan)
-    for name in tallies[0].runs:
-        measured.runs[name] = np.array([each.runs[name] for each in tallies])[:, None]
-    for name in tallies[0].types:
-        measured.types[name] = np.array([each.types[name] for each in tallies])[:, None]
-
-
-def _positions(plan: Plan, outcome: Outcome) -> Ints:
-    size = len(outcome.pool)
-    given = range(size) if outcome.selected is None else outcome.selected.ravel().tolist()
-    chosen = sorted({int(position) for position in given if 0 <= position == int(position) < size})
-    if len(chosen) > plan.seats or len(chosen) != len(given):
-        raise plan.process_plugin.fault("must finish with at most `seats` distinct positions")
-    return np.array(chosen, dtype=np.int64)
+        measures.runs[name] = np.array(values)[:, None]

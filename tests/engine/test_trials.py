@@ -1,4 +1,4 @@
-"""Trials in step: however the questions are batched, each gets its own answer."""
+"""Trials in step: however the requests are batched, each gets its own answer."""
 
 import numpy as np
 import pytest
@@ -54,8 +54,8 @@ PROBLEM = st.tuples(
 def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problems, spare):
     pools, seats, weights, seated = zip(*problems, strict=True)
     scores = [-np.arange(len(pool)) // 2 - 1.0 for pool in pools]
-    caseload = problem_sets.ProblemSet(
-        types=np.array([kind for pool in pools for kind in pool], dtype=int),
+    problem_set = problem_sets.ProblemSet(
+        types=np.array([type_index for pool in pools for type_index in pool], dtype=int),
         scores=np.concatenate(scores),
         lengths=np.array(list(map(len, pools))),
         seats=np.array(seats),
@@ -69,10 +69,10 @@ def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problem
         alone = pick(policy, pool, seats[i], weights[i], scores[i], seated[i], seed=i)
         expected += [start + position for position in alone]
         start += len(pool)
-    entry = configure_one(PluginKind.policy, policy, plugins.registry())
+    configured = configure_one(PluginKind.policy, policy, plugins.registry())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(problem_sets, "_SPARE_CELLS", spare)
-        assert problem_sets.selected_from(caseload, entry).tolist() == expected
+        assert problem_sets.selected_from(problem_set, configured).tolist() == expected
 
 
 def singly(way):
@@ -81,8 +81,8 @@ def singly(way):
     def fill(trial, waiting):
         for _ in range(trial.seats):
             seated = np.bincount(trial.pool.types[~waiting], minlength=3)
-            question = trial.pool[waiting], 1, seated
-            chosen = trial.select(*question) if way == "select" else (yield trial.ask(*question))
+            request = trial.pool[waiting], 1, seated
+            chosen = trial.select(*request) if way == "select" else (yield trial.ask(*request))
             waiting[np.flatnonzero(waiting)[chosen]] = False
             if way == "simpy":
                 yield trial.env.timeout(1)
@@ -172,7 +172,7 @@ def yielding_nonsense(trial):
         (lambda trial: trial.select(trial.pool, -1), r"at least 0, not -1 \(test_trials.py"),
     ],
 )
-def test_a_question_that_would_go_unanswered_is_the_processs_fault(simulate, cause):
+def test_a_request_that_would_go_unanswered_is_the_processs_fault(simulate, cause):
     with pytest.raises(simdiv.PluginError, match=cause):
         simdiv.run(experiment(process=lambda scenario: simdiv.Process(simulate=simulate)))
 
@@ -185,10 +185,10 @@ def test_a_question_that_would_go_unanswered_is_the_processs_fault(simulate, cau
     ],
 )
 def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
-    entry = configure_one(
+    configured = configure_one(
         PluginKind.policy, simdiv.batched(ragged=True)(answer), plugins.registry()
     )
-    caseload = problem_sets.ProblemSet(
+    problem_set = problem_sets.ProblemSet(
         types=np.zeros(5, dtype=int),
         scores=None,
         lengths=np.array([3, 2]),
@@ -199,7 +199,7 @@ def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
         rng=np.random.default_rng,
     )
     with pytest.raises(simdiv.PluginError, match=cause):
-        problem_sets.selected_from(caseload, entry)
+        problem_sets.selected_from(problem_set, configured)
 
 
 @pytest.mark.parametrize("mark", [lambda f: f, simdiv.batched, simdiv.batched(ragged=True)])
@@ -208,14 +208,14 @@ def test_a_failure_among_trials_in_step_names_the_earliest_replication(mark):
         return choice.scores.max()
 
     best = simdiv.run(experiment(policies=["merit"], metrics=[seen])).runs["seen"]
-    bar = best[:10].max()
+    cutoff = best[:10].max()
 
     @mark
     def fragile(given):
-        assert given.scores.max() <= bar
+        assert given.scores.max() <= cutoff
         return np.zeros((*given.types.shape[:-1], 0), dtype=int)
 
-    with pytest.raises(simdiv.PluginError, match=f"replication {(best > bar).idxmax()}:"):
+    with pytest.raises(simdiv.PluginError, match=f"replication {(best > cutoff).idxmax()}:"):
         simdiv.run(experiment(policies=[fragile], process="season"), workers=1)
 
 

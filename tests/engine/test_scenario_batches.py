@@ -27,6 +27,6 @@ def test_a_short_scenario_among_others_gives_the_first_rows_of_a_long_one_alone(
             assert short.to_csv(index=False) == long.to_csv(index=False)
 
 
-def test_workers_do_not_change_what_is_bundled_into():
+def test_the_number_of_workers_does_not_change_the_tables_of_batched_scenarios():
     settings = experiment(sweep=SWEEPS[1], replications=5)
     assert_same_tables(simdiv.run(settings, workers=2), simdiv.run(settings, workers=1))

@@ -1,0 +1,17 @@
+"""What a selection gained and what it cost, for many pools at once.
+
+To add a measure to every run, see `definitions.py`.
+"""
+
+from simdiv.engine.measures.definitions import RUN_MEASURES, TYPE_MEASURES, Measures
+from simdiv.engine.measures.evaluator import Evaluator
+from simdiv.engine.measures.indices_and_metrics import check_groups_stay_apart, evaluate
+
+__all__ = [
+    "RUN_MEASURES",
+    "TYPE_MEASURES",
+    "Evaluator",
+    "Measures",
+    "check_groups_stay_apart",
+    "evaluate",
+]

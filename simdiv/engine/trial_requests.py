@@ -1,0 +1,116 @@
+"""Answering the selections that trials ask for, with as few calls of each policy as possible."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+
+import numpy as np
+
+from simdiv.arrays import Array, Ints
+from simdiv.engine.plans import Plan
+from simdiv.engine.problem_sets import ProblemSet, selected_from
+from simdiv.engine.random_streams import stream
+from simdiv.errors import SimdivError
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.simpy_environment import SelectionRequest
+from simdiv.theory.target import Target
+
+
+class RequestAnswerer:
+    """Answers the requests of one policy's trials. Row 0 is the trial of replication `start`.
+
+    An answer is the positions that were selected in the request's pool, the best first.
+    """
+
+    def __init__(self, plan: Plan, trial_policy: ConfiguredPlugin, start: int) -> None:
+        self._plan = plan
+        self._trial_policy = trial_policy
+        self._start = start
+        self._rngs: dict[tuple[ConfiguredPlugin, int], np.random.Generator] = {}
+
+    def answer_all(self, requests: Mapping[int, SelectionRequest]) -> dict[int, Ints]:
+        """The answer to each row's request.
+
+        A request goes to the trial's policy, unless it names one among the process's options.
+        """
+        by_policy: dict[ConfiguredPlugin, dict[int, SelectionRequest]] = defaultdict(dict)
+        for row, request in requests.items():
+            by_policy[request.policy or self._trial_policy][row] = request
+        answers: dict[int, Ints] = {}
+        for policy, policy_requests in by_policy.items():
+            answers |= self._answers_from(policy, policy_requests)
+        return answers
+
+    def answer_one(self, row: int, request: SelectionRequest) -> Ints:
+        """The answer to `trial.select`, which does not wait for the other trials."""
+        return self._answers_from(request.policy or self._trial_policy, {row: request})[row]
+
+    def _answers_from(
+        self, policy: ConfiguredPlugin, requests: Mapping[int, SelectionRequest]
+    ) -> dict[int, Ints]:
+        rows = list(requests)
+        # The process built the requests, so whatever is wrong with one is the process's fault.
+        problem_set = self._plan.process_plugin.guard(
+            _as_problem_set,
+            list(requests.values()),
+            capacity=self._capacity(policy),
+            rng=lambda problem_index: self._rng(policy, rows[problem_index]),
+        )
+        try:
+            selected = selected_from(problem_set, policy)
+        except SimdivError as error:
+            if error.row is not None:
+                error.row = rows[error.row]
+            raise
+        return dict(zip(rows, _positions_by_problem(problem_set, selected), strict=True))
+
+    def _capacity(self, policy: ConfiguredPlugin) -> int:
+        """The size of the group that the policy fills."""
+        if policy is self._trial_policy and self._plan.process.places:
+            return self._plan.process.places
+        return self._plan.seats
+
+    def _rng(self, policy: ConfiguredPlugin, row: int) -> np.random.Generator:
+        """The policy's generator in one trial, which goes on from one request to the next."""
+        if (policy, row) not in self._rngs:
+            role = "policy" if policy is self._trial_policy else "process's"
+            self._rngs[policy, row] = stream(self._plan.seed, role, policy.label, self._start + row)
+        return self._rngs[policy, row]
+
+
+def _as_problem_set(
+    requests: Sequence[SelectionRequest], capacity: int, rng: Callable[[int], np.random.Generator]
+) -> ProblemSet:
+    types_by_request = [request.pool.types for request in requests]
+    scores = np.concatenate([request.pool.scores for request in requests])
+    problem_set = ProblemSet(
+        types=np.concatenate(types_by_request),
+        scores=scores,
+        lengths=np.array(list(map(len, types_by_request))),
+        seats=np.array([request.seats for request in requests], dtype=np.int64),
+        capacities=np.full(len(requests), capacity),
+        seated=np.array([request.seated for request in requests]),
+        shares=Target.stacked([request.shares for request in requests]),
+        rng=rng,
+        extras=_shared_extras(requests),
+    )
+    if problem_set.types.ndim != 1 or scores.shape != problem_set.types.shape:
+        raise ValueError("a pool has one type and one score for each applicant")
+    return problem_set
+
+
+def _shared_extras(requests: Sequence[SelectionRequest]) -> dict[Hashable, Array]:
+    """The extras that all the requests' pools have, end to end. A pool built anew has none."""
+    extras = {}
+    for key in requests[0].pool._extras:
+        if all(key in request.pool._extras for request in requests):
+            extras[key] = np.concatenate([request.pool._extras[key] for request in requests])
+    return extras
+
+
+def _positions_by_problem(problem_set: ProblemSet, selected: Ints) -> list[Ints]:
+    """From rising indices among all the applicants to positions in each problem's own pool."""
+    starts = problem_set.starts()
+    cuts = np.append(selected.searchsorted(starts), len(selected))
+    positions = selected - starts.repeat(np.diff(cuts))
+    return [positions[begin:end] for begin, end in itertools.pairwise(cuts.tolist())]
