@@ -14,9 +14,15 @@ from simdiv import limits
 from simdiv.errors import InputError, shown
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_WEIGHT = re.compile(rf"\s*({_DECIMAL})\s*(?:/\s*({_DECIMAL})\s*)?(%?)\s*", re.ASCII)
+_WEIGHT = re.compile(
+    rf"\s*(?P<top>{_DECIMAL})\s*(?:/\s*(?P<bottom>{_DECIMAL})\s*)?(?P<percent>%?)\s*", re.ASCII
+)
 _FLOAT_SLACK = Fraction(1, 10**15)
+"""How far a float may be from the fraction that was meant: relatively, if the float is above 1."""
 _SHARE_SLACK = Fraction(2, 100)
+"""How far from 100% rounded shares may add up."""
+_MOST_SEATS = 2**40
+"""More than any group has, and small enough for machine integers."""
 
 
 def parse_weight(value: object) -> Fraction:
@@ -35,7 +41,8 @@ def check_shares(written: Sequence[object], weights: Sequence[Fraction]) -> None
     """Refuse weights that look like shares but do not add up, for one is probably missing."""
     if not any(weights):
         raise InputError("at least one weight must be above 0")
-    if max(weights) < 1 or any(isinstance(text, str) and "%" in text for text in written):
+    has_percent = any(isinstance(text, str) and "%" in text for text in written)
+    if has_percent or max(weights) < 1:
         total = math.fsum(weights)
         if abs(total - 1) > _SHARE_SLACK + 1e-12:
             raise InputError(f"the shares add up to {100 * total:.6g}% ({total:.6g}), not 100%")
@@ -55,6 +62,7 @@ def simplest_near(number: float, slack: Fraction) -> Fraction:
 
 
 def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    """The fraction with the smallest denominator from `low` to `high`, by continued fractions."""
     if math.ceil(low) <= high:
         return Fraction(math.ceil(low))
     whole = math.floor(low)
@@ -62,27 +70,38 @@ def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
 
 
 def parse_number(value: object) -> Fraction:
+    """One number of either sign: an integer, a fraction, a float, or text like "25%" or "5/12"."""
     if isinstance(value, Rational) and not isinstance(value, bool):
-        top, bottom = int(value.numerator), int(value.denominator)
-        limits.WEIGHT_DIGITS.check(Decimal(max(abs(top), bottom)).adjusted() + 1)
-        return Fraction(top, bottom)
+        numerator = int(value.numerator)
+        denominator = int(value.denominator)
+        digit_count = Decimal(max(abs(numerator), denominator)).adjusted() + 1
+        limits.WEIGHT_DIGITS.check(digit_count)
+        return Fraction(numerator, denominator)
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return _meant_by(float(str(value)))  # through text, so that a float32 0.1 is still a tenth
-    if isinstance(value, str | Decimal) and (match := _WEIGHT.fullmatch(str(value))):
-        if divisor := _decimal(match[2] or "1") * (100 if match[3] else 1):
-            return _decimal(match[1]) / divisor
+
+    match = _WEIGHT.fullmatch(str(value)) if isinstance(value, str | Decimal) else None
+    if not match:
+        raise InputError(f'{shown(value)} is not a weight; write one like 3, 0.25, "25%" or "5/12"')
+    divisor = _parse_decimal(match["bottom"] or "1")
+    if match["percent"]:
+        divisor *= 100
+    if not divisor:
         raise InputError(f"{shown(value)} divides by zero")
-    raise InputError(f'{shown(value)} is not a weight; write one like 3, 0.25, "25%" or "5/12"')
+    return _parse_decimal(match["top"]) / divisor
 
 
 @functools.lru_cache(maxsize=4096)
 def _meant_by(number: float) -> Fraction:
-    limits.WEIGHT_EXPONENT.check(abs(Decimal(repr(number)).adjusted()))
-    size = simplest_near(abs(number), _FLOAT_SLACK * Fraction(max(1.0, abs(number))))
-    return -size if number < 0 else size
+    """The simplest fraction that could have given this float, such as 1/3 for 0.333…"""
+    exponent = Decimal(repr(number)).adjusted()
+    limits.WEIGHT_EXPONENT.check(abs(exponent))
+    slack = _FLOAT_SLACK * Fraction(max(1.0, abs(number)))
+    magnitude = simplest_near(abs(number), slack)
+    return -magnitude if number < 0 else magnitude
 
 
-def _decimal(text: str) -> Fraction:
+def _parse_decimal(text: str) -> Fraction:
     digits, _, exponent = text.lower().partition("e")
     limits.WEIGHT_DIGITS.check(sum(map(str.isdigit, digits)))
     limits.WEIGHT_EXPONENT.check(abs(float(exponent or 0)))
@@ -92,9 +111,10 @@ def _decimal(text: str) -> Fraction:
 def parse_amount(written: object) -> int | Fraction:
     """A whole number of seats, or a share of them written as text."""
     if isinstance(written, int | np.integer) and not isinstance(written, bool) and written >= 0:
-        return min(int(written), 2**40)
+        return min(int(written), _MOST_SEATS)
     if isinstance(written, str) and ("%" in written or "/" in written):
-        if (share := _share(written)) > 1:
+        share = _parse_share(written)
+        if share > 1:
             raise InputError(f"{shown(written)} is more than all the seats")
         return share
     raise InputError(
@@ -102,8 +122,12 @@ def parse_amount(written: object) -> int | Fraction:
     )
 
 
+@functools.lru_cache(maxsize=1024)
+def _parse_share(text: str) -> Fraction:
+    """Cached, since a policy reads its options again in every call."""
+    return parse_weight(text)
+
+
 def in_seats(amount: int | Fraction, size: int, rounding: Callable[[Fraction], int]) -> int:
+    """An amount as a number of seats in a group of this size. Only a share needs rounding."""
     return rounding(amount * size) if isinstance(amount, Fraction) else amount
-
-
-_share = functools.lru_cache(maxsize=1024)(parse_weight)

@@ -37,15 +37,21 @@ class Frontier:
 
     def __contains__(self, counts: Counts) -> bool:
         _, (group,) = align(dict.fromkeys(self.labels, 1), counts=counts)
-        return sum(group) == self._seats and all(
-            low <= count <= high
-            for low, count, high in zip(self.reserves, group, self.quotas, strict=True)
+        if sum(group) != self._seats:
+            return False
+        return all(
+            reserve <= count <= quota
+            for reserve, count, quota in zip(self.reserves, group, self.quotas, strict=True)
         )
 
     def __iter__(self) -> Iterator[tuple[int, ...]]:
+        # No quota is more than 1 above its reserve, so each open seat goes to a different type.
         contested = [i for i, quota in enumerate(self.quotas) if quota > self.reserves[i]]
-        for winners in map(set, itertools.combinations(contested, self.open_seats)):
-            yield tuple(reserve + (i in winners) for i, reserve in enumerate(self.reserves))
+        for winners in itertools.combinations(contested, self.open_seats):
+            counts = list(self.reserves)
+            for type_index in winners:
+                counts[type_index] += 1
+            yield tuple(counts)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each type."""
@@ -70,6 +76,7 @@ class Frontier:
 
 
 def caption(best: Frontier) -> str:
+    """The frontier in a line, such as "6 seats, 2 open: 3 groups on the frontier"."""
     groups = counted(best.size, "group")
     if best.size >= 10**15:
         groups = f"about 10^{math.log10(best.size):.0f} groups"
@@ -120,15 +127,22 @@ def improve(
     for label, count, supply in zip(shares.labels, group, pool, strict=True):
         if count > supply:
             raise InputError(f"counts: {count} of type {shown(label)}, but {supply} are available")
-    targets = _nearest(group, _frontier(pool, sum(group), shares))
-    gaps = list(zip(shares.labels, group, targets, strict=True))
-    limits.SWAPS.check(sum(max(have - want, 0) for _, have, want in gaps))
-    givers = (label for label, have, want in gaps for _ in range(have - want))
-    receivers = (label for label, have, want in gaps for _ in range(want - have))
+    nearest = _nearest_on_frontier(group, _frontier(pool, sum(group), shares))
+    surpluses = [count - wanted for count, wanted in zip(group, nearest, strict=True)]
+    limits.SWAPS.check(sum(surplus for surplus in surpluses if surplus > 0))
+
+    givers: list[Hashable] = []
+    receivers: list[Hashable] = []
+    for label, surplus in zip(shares.labels, surpluses, strict=True):
+        if surplus > 0:
+            givers.extend(itertools.repeat(label, surplus))
+        else:
+            receivers.extend(itertools.repeat(label, -surplus))
     return tuple(zip(givers, receivers, strict=True))
 
 
 def _fillable(seats: object, pool: Sequence[int]) -> int:
+    """The seats as a whole number, refused if there are fewer applicants."""
     with at("seats"):
         number = whole_number(seats, least=1)
         if number > sum(pool):
@@ -138,36 +152,52 @@ def _fillable(seats: object, pool: Sequence[int]) -> int:
 
 def _frontier(pool: tuple[int, ...], seats: int, target: Target) -> Frontier:
     supply: Ints = np.array([[min(count, seats) for count in pool]], dtype=integer_type(seats))
-    bounds = frontier_bounds(supply, seats, target.entitlements(seats))
-    reserves, quotas = (tuple(bound[0].tolist()) for bound in bounds)
-    return Frontier(target.labels, reserves, quotas, seats - sum(reserves), pool, target)
+    reserve_rows, quota_rows = frontier_bounds(supply, seats, target.entitlements(seats))
+    reserves = tuple(reserve_rows[0].tolist())
+    quotas = tuple(quota_rows[0].tolist())
+    open_seats = seats - sum(reserves)
+    return Frontier(target.labels, reserves, quotas, open_seats, available=pool, target=target)
 
 
-def _nearest(group: Sequence[int], best: Frontier) -> list[int]:
-    box = list(zip(best.reserves, best.quotas, strict=True))
-    targets = [min(max(count, low), high) for count, (low, high) in zip(group, box, strict=True)]
-    spare = sum(group) - sum(targets)
-    for i, (low, high) in enumerate(box):
-        step = min(max(spare, low - targets[i]), high - targets[i])
-        targets[i] += step
-        spare -= step
-    return targets
+def _nearest_on_frontier(group: Sequence[int], best: Frontier) -> list[int]:
+    """A group on the frontier that is the fewest swaps away from this one."""
+    bounds = list(zip(best.reserves, best.quotas, strict=True))
+    counts = [
+        min(max(count, reserve), quota)
+        for count, (reserve, quota) in zip(group, bounds, strict=True)
+    ]
+    # That may have changed the group's size. The first types that have room make up for it.
+    missing = sum(group) - sum(counts)
+    for i, (reserve, quota) in enumerate(bounds):
+        change = min(max(missing, reserve - counts[i]), quota - counts[i])
+        counts[i] += change
+        missing -= change
+    return counts
 
 
 def _fillings(pool: Sequence[int], seats: int) -> Iterator[tuple[int, ...]]:
-    """In descending lexicographic order, without recursion, as there may be thousands of types."""
-    counts, start, left = [0] * len(pool), 0, seats
+    """Every way to fill the seats, in descending lexicographic order.
+
+    It does without recursion, as there may be thousands of types.
+    """
+    counts = [0] * len(pool)
+    first_to_fill = 0
+    seats_left = seats
     while True:
-        for i in range(start, len(pool)):
-            counts[i] = min(pool[i], left)
-            left -= counts[i]
+        for i in range(first_to_fill, len(pool)):
+            counts[i] = min(pool[i], seats_left)
+            seats_left -= counts[i]
         yield tuple(counts)
-        room = 0
+
+        # Find the last type that can pass a seat on to the types after it.
+        available_after = 0
         for i in reversed(range(len(pool))):
-            if counts[i] and room > left:
+            if counts[i] and available_after > seats_left:
                 counts[i] -= 1
-                start, left = i + 1, left + 1
+                seats_left += 1
+                first_to_fill = i + 1
                 break
-            room, left = room + pool[i], left + counts[i]
+            available_after += pool[i]
+            seats_left += counts[i]
         else:
             return

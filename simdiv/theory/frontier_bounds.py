@@ -20,14 +20,15 @@ def frontier_bounds(
     what is available.
     """
     supply = np.minimum(available, seats)
-    first = np.broadcast_to(seated - entitlements.floors, supply.shape)
-    level = _last_level_short_of(seats, first, supply)
+    base_levels = np.broadcast_to(seated - entitlements.floors, supply.shape)
+    level = _last_level_short_of(seats, base_levels, supply)
 
-    certain = np.minimum(np.maximum(level - first, 0), supply)
-    contending = (first <= level) & (certain < supply)
-    left = seats - certain.sum(axis=1, keepdims=True)
+    # Every key up to that level is taken. The seats left go to keys on the next, by remainder.
+    certain = np.minimum(np.maximum(level - base_levels, 0), supply)
+    contending = (base_levels <= level) & (certain < supply)
+    seats_left = seats - certain.sum(axis=1, keepdims=True)
     precedence = np.where(contending, entitlements.precedence, np.iinfo(np.int64).max)
-    last_place = np.minimum(left, supply.shape[1]).astype(np.int64) - 1
+    last_place = np.minimum(seats_left, supply.shape[1]).astype(np.int64) - 1
     marginal = take_rows(np.sort(precedence, axis=1), last_place)
 
     quotas = certain + (contending & (precedence <= marginal))
@@ -44,20 +45,22 @@ def swaps_to_frontier(counts: Ints, reserves: Ints, quotas: Ints, seats: int) ->
     return swaps
 
 
-def _last_level_short_of(seats: int | Ints, first: Ints, supply: Ints) -> Ints:
+def _last_level_short_of(seats: int | Ints, base_levels: Ints, supply: Ints) -> Ints:
     """The highest level up to which there are fewer keys than seats.
 
-    Type i has one key on each level in (firstᵢ, firstᵢ + supplyᵢ], so the number of keys up to
-    a level is piecewise linear, with corners at the ends of those ranges.
+    Type i has one key on each level in (baseᵢ, baseᵢ + supplyᵢ], so the number of keys up to a
+    level is piecewise linear, with corners at the ends of those ranges.
     """
-    ends = np.concatenate([first, first + supply], axis=1)
+    ends = np.concatenate([base_levels, base_levels + supply], axis=1)  # (pools, 2 × types)
     order = ends.argsort(axis=1)
     corners = take_rows(ends, order)
-    slopes = np.where(order < supply.shape[1], 1, -1).cumsum(axis=1)
-    keys = np.zeros_like(corners)
-    keys[:, 1:] = (slopes[:, :-1] * (corners[:, 1:] - corners[:, :-1])).cumsum(axis=1)
+    opens_a_range = order < supply.shape[1]
+    slopes = np.where(opens_a_range, 1, -1).cumsum(axis=1)  # keys per level, after each corner
+    key_counts = np.zeros_like(corners)  # up to each corner
+    key_counts[:, 1:] = (slopes[:, :-1] * (corners[:, 1:] - corners[:, :-1])).cumsum(axis=1)
 
-    corner = (keys < seats).sum(axis=1, keepdims=True) - 1
-    beyond = (seats - 1 - take_rows(keys, corner)) // np.maximum(take_rows(slopes, corner), 1)
-    level: Ints = take_rows(corners, corner) + beyond
+    last_corner = (key_counts < seats).sum(axis=1, keepdims=True) - 1
+    keys_to_spare = seats - 1 - take_rows(key_counts, last_corner)
+    levels_beyond = keys_to_spare // np.maximum(take_rows(slopes, last_corner), 1)
+    level: Ints = take_rows(corners, last_corner) + levels_beyond
     return level

@@ -13,7 +13,8 @@ from simdiv.errors import InputError, shown
 from simdiv.theory.target import Target
 from simdiv.theory.written_target import Counts, TargetLike, align
 
-_Move = tuple[int, int, int]
+_Transfer = tuple[int, int, int]
+"""The giver's type index, the receiver's, and the amount."""
 
 
 class Comparison(StrEnum):
@@ -48,10 +49,12 @@ def compare(a: Counts, b: Counts, target: TargetLike) -> Comparison:
     >>> compare((1, 4, 4), (2, 3, 4), "uniform")
     <Comparison.LESS: 'less'>
     """
-    _, left, right = deviations_of_pair(target, a=a, b=b)
-    if _majorizes(right, left):
-        return Comparison.EQUAL if _majorizes(left, right) else Comparison.MORE
-    return Comparison.LESS if _majorizes(left, right) else Comparison.INCOMPARABLE
+    _, deviations_a, deviations_b = deviations_of_pair(target, a=a, b=b)
+    a_is_as_diverse = _majorizes(deviations_b, deviations_a)
+    b_is_as_diverse = _majorizes(deviations_a, deviations_b)
+    if a_is_as_diverse:
+        return Comparison.EQUAL if b_is_as_diverse else Comparison.MORE
+    return Comparison.LESS if b_is_as_diverse else Comparison.INCOMPARABLE
 
 
 def transfers(
@@ -65,10 +68,11 @@ def transfers(
     >>> transfers((1, 4, 4), (2, 3, 4), "uniform")
     ((1, 0, Fraction(1, 1)),)
     """
-    shares, now, targets = deviations_of_pair(target, start=start, end=end)
-    if not _majorizes(now, targets):
+    shares, now, final = deviations_of_pair(target, start=start, end=end)
+    if not _majorizes(now, final):
         raise InputError("no transfers lead from start to end: end is not as diverse as start")
-    moves = [*_level(now, targets), *_permute(now, targets)]
+    moves = list(_level(now, final))  # which changes `now`
+    moves.extend(_permute(now, final))
     return tuple(
         (shares.labels[giver], shares.labels[receiver], Fraction(amount, shares.denominator))
         for giver, receiver, amount in moves
@@ -83,9 +87,10 @@ def priority_dominates(ranks_a: Iterable[float], ranks_b: Iterable[float]) -> bo
     >>> priority_dominates([1, 4], [5, 2])
     True
     """
-    a, b = _sorted_ranks("ranks_a", ranks_a), _sorted_ranks("ranks_b", ranks_b)
+    a = _sorted_ranks("ranks_a", ranks_a)
+    b = _sorted_ranks("ranks_b", ranks_b)
     _check_sizes(len(a), len(b))
-    return all(ours <= theirs for ours, theirs in zip(a, b, strict=True))
+    return all(rank_a <= rank_b for rank_a, rank_b in zip(a, b, strict=True))
 
 
 def deviations_of_pair(target: TargetLike, **pair: Counts) -> tuple[Target, list[int], list[int]]:
@@ -96,20 +101,23 @@ def deviations_of_pair(target: TargetLike, **pair: Counts) -> tuple[Target, list
 
 
 def _deviations(group: Sequence[int], target: Target) -> list[int]:
+    """Each type's count less its entitlement, times the target's denominator."""
     size = sum(group)
     pairs = zip(group, target.numerators[0], strict=True)
-    return [count * target.denominator - size * share for count, share in pairs]
+    return [count * target.denominator - size * numerator for count, numerator in pairs]
 
 
 def _majorizes(x: Sequence[int], y: Sequence[int]) -> bool:
-    tops = (accumulate(sorted(values, reverse=True)) for values in (x, y))
-    return all(ours >= theirs for ours, theirs in zip(*tops, strict=True))
+    """Whether, for every k, the k largest of x add up to at least the k largest of y."""
+    sums_x = accumulate(sorted(x, reverse=True))
+    sums_y = accumulate(sorted(y, reverse=True))
+    return all(sum_x >= sum_y for sum_x, sum_y in zip(sums_x, sums_y, strict=True))
 
 
-def _level(now: list[int], targets: Sequence[int]) -> Iterator[_Move]:
-    """Make `now` a permutation of `targets`, keeping its order from richest to poorest."""
-    order = sorted(range(len(now)), key=lambda i: (now[i], targets[i]), reverse=True)
-    wanted = dict(zip(order, sorted(targets, reverse=True), strict=True))
+def _level(now: list[int], final: Sequence[int]) -> Iterator[_Transfer]:
+    """Make `now` a permutation of `final`, keeping its order from richest to poorest."""
+    order = sorted(range(len(now)), key=lambda i: (now[i], final[i]), reverse=True)
+    wanted = dict(zip(order, sorted(final, reverse=True), strict=True))
     givers = []
     for i in order:
         if now[i] > wanted[i]:
@@ -124,27 +132,32 @@ def _level(now: list[int], targets: Sequence[int]) -> Iterator[_Move]:
             yield giver, i, amount
 
 
-def _permute(now: list[int], targets: Sequence[int]) -> Iterator[_Move]:
+def _permute(now: list[int], final: Sequence[int]) -> Iterator[_Transfer]:
     """Put each value in its place. A transfer of the whole gap exchanges two deviations."""
-    misplaced = defaultdict(set)
+    misplaced = defaultdict(set)  # by value: the types that have it, and should not
     for i, value in enumerate(now):
-        if value != targets[i]:
+        if value != final[i]:
             misplaced[value].add(i)
-    for i, value in enumerate(targets):
-        if now[i] != value:
-            misplaced[now[i]].remove(i)
-            j = misplaced[value].pop()
-            yield (i, j, now[i] - value) if now[i] > value else (j, i, value - now[i])
-            now[i], now[j] = now[j], now[i]
-            if now[j] != targets[j]:
-                misplaced[now[j]].add(j)
+    for i, wanted in enumerate(final):
+        if now[i] == wanted:
+            continue
+        misplaced[now[i]].remove(i)
+        j = misplaced[wanted].pop()
+        if now[i] > wanted:
+            yield i, j, now[i] - wanted
+        else:
+            yield j, i, wanted - now[i]
+        now[i], now[j] = now[j], now[i]
+        if now[j] != final[j]:
+            misplaced[now[j]].add(j)
 
 
-def _sorted_ranks(name: str, ranks: Any) -> list[Any]:
-    values = list(ranks) if isinstance(ranks, Iterable) else [None]
-    if not all(isinstance(rank, Real) and math.isfinite(rank) for rank in values):
-        raise InputError(f"{name}: expected a list of ranks, not {shown(ranks)}")
-    return sorted(values)
+def _sorted_ranks(name: str, ranks: object) -> list[Any]:
+    if isinstance(ranks, Iterable):
+        values = list(ranks)
+        if all(isinstance(rank, Real) and math.isfinite(rank) for rank in values):
+            return sorted(values)
+    raise InputError(f"{name}: expected a list of ranks, not {shown(ranks)}")
 
 
 def _check_sizes(a: int, b: int) -> None:

@@ -39,7 +39,7 @@ class Target:
 
     @classmethod
     def stacked(cls, targets: Sequence["Target"]) -> "Target":
-        """With a row from each, unless they are all one."""
+        """One target with the rows of all these. If they are one object, its row serves all."""
         if all(target is targets[0] for target in targets):
             return targets[0]
         return cls(targets[0].labels, np.concatenate([target.numerators for target in targets]))
@@ -56,52 +56,63 @@ class Target:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The labels as text."""
         return tuple(map(str, self.labels))
 
     @cached_property
     def denominator(self) -> int:
-        """Of a single row."""
+        """The sum of the weights, for a target with a single row."""
         return int(self.numerators[0].sum())
 
     def rows(self, which: slice | Array) -> "Target":
+        """The target of some of the pools."""
         return self if len(self.numerators) == 1 else Target(self.labels, self.numerators[which])
 
     def fractions(self, size: int = 1, row: int = 0) -> tuple[Fraction, ...]:
         """The shares, or with `size` the entitlements in a group of that size."""
         row = min(row, len(self.numerators) - 1)
-        if ("fractions", size, row) not in self._memo:
-            bottom = sum(tops := self.numerators[row].tolist())
-            self._memo["fractions", size, row] = tuple(Fraction(size * top, bottom) for top in tops)
-        fractions: tuple[Fraction, ...] = self._memo["fractions", size, row]
+        key = ("fractions", size, row)
+        if key not in self._memo:
+            weights = self.numerators[row].tolist()
+            total = sum(weights)
+            self._memo[key] = tuple(Fraction(size * weight, total) for weight in weights)
+        fractions: tuple[Fraction, ...] = self._memo[key]
         return fractions
 
     def entitlements(self, size: int | Ints) -> Entitlements:
-        """For groups of one size, or of a column of sizes."""
+        """Each type's exact share of a group of this size, or of a column of sizes."""
         if isinstance(size, np.ndarray):
             return _entitlements(self.numerators, size, int(size.max()))
-        if ("entitlements", size) not in self._memo:
-            self._memo["entitlements", size] = _entitlements(self.numerators, size, size)
-        entitlements: Entitlements = self._memo["entitlements", size]
+        key = ("entitlements", size)
+        if key not in self._memo:
+            self._memo[key] = _entitlements(self.numerators, size, size)
+        entitlements: Entitlements = self._memo[key]
         return entitlements
 
 
-def _entitlements(numerators: Array, size: int | Ints, largest: int) -> Entitlements:
+def _entitlements(numerators: Array, size: int | Ints, largest_size: int) -> Entitlements:
     denominators = numerators.sum(axis=1, keepdims=True)
-    is_bulk = len(numerators) > 1 or isinstance(size, np.ndarray)
-    if is_bulk and int(denominators.max(initial=0)) * max(largest, 1) < 2**53:
-        numerators, denominators = numerators.astype(np.int64), denominators.astype(np.int64)
+    # Many rows are worth machine integers, as long as a float still holds every product exactly.
+    has_many_rows = len(numerators) > 1 or isinstance(size, np.ndarray)
+    if has_many_rows and int(denominators.max(initial=0)) * max(largest_size, 1) < 2**53:
+        numerators = numerators.astype(np.int64)
+        denominators = denominators.astype(np.int64)
+
     scaled = numerators * size
-    floors, precedence = scaled // denominators, -(scaled % denominators)
-    if scaled.dtype == object:
-        precedence = np.unique(precedence, return_inverse=True)[1].reshape(scaled.shape)
+    floors = scaled // denominators
+    ceilings = -(-scaled // denominators)
+    precedence = -(scaled % denominators)
+    if scaled.dtype == object:  # remainders may be huge, and only their order matters
+        _, ranks = np.unique(precedence, return_inverse=True)
+        precedence = ranks.reshape(scaled.shape)
     return Entitlements(
-        floors.astype(integer_type(largest)),
-        (-(-scaled // denominators)).astype(integer_type(largest)),
-        precedence,
-        (scaled / denominators).astype(float),
+        floors=floors.astype(integer_type(largest_size)),
+        ceilings=ceilings.astype(integer_type(largest_size)),
+        precedence=precedence,
+        values=(scaled / denominators).astype(float),
     )
 
 
 def integer_type(seats: int) -> type:
-    """Machine integers, while no sum over all the types can overflow them."""
+    """The dtype for counts: machine integers, while no sum over all the types can overflow."""
     return np.int64 if seats < 2**46 else object

@@ -28,10 +28,11 @@ class Column:
     """Each type's category, unless the categories are the types."""
 
     def of(self, types: Array) -> Array:
+        """The category of each of these types."""
         return types if self.of_types is None else self.of_types[types]
 
     def totals(self, by_type: Array) -> Array:
-        """From (pools, types) to (pools, categories)."""
+        """Add up each category's types: from (pools, types) to (pools, categories)."""
         if self.of_types is None:
             return by_type
         totals = np.zeros((len(self.labels), len(by_type)), dtype=by_type.dtype)
@@ -39,7 +40,7 @@ class Column:
         return totals.T.copy()
 
     def after(self, first: "Column") -> "Column":
-        """The same categories, of the types that `first` sorts into ours."""
+        """The two sortings in one: from the types that `first` sorts, to these categories."""
         if first.of_types is None:
             return self
         return Column(self.name, self.labels, self.of(first.of_types))
@@ -60,46 +61,57 @@ class ColumnTarget:
     column: Column
     weights: Target | None = None
     bounds: Sequence[tuple[Amount, Amount]] | None = None
+    """Each category's floor and cap."""
 
     def target(self, pool: Target, size: int | Ints) -> Target:
-        """Under bounds, entitlements are their midpoints, scaled to the size of the group."""
+        """The column's shares. Under bounds they are in proportion to the bounds' midpoints."""
         if self.bounds:
-            sums = np.add(*self.in_seats(size))
-            return Target(self.column.labels, sums + ~np.any(sums, axis=1, keepdims=True))
-        if self.weights or self.column.of_types is None:
-            return self.weights or pool
+            floors, caps = self.in_seats(size)
+            return Target(self.column.labels, _equal_if_all_zero(floors + caps))
+        if self.weights:
+            return self.weights
+        if self.column.of_types is None:
+            return pool
         return Target(self.column.labels, self.column.totals(pool.numerators))
 
     def limits(
         self, pool: Target, available: Ints, seats: int | Ints, seated: Ints
     ) -> CategoryBounds:
-        """Under weights, they are the column's own frontier. Counts are by category."""
+        """The reserves and quotas: the bounds, or under weights the column's own frontier.
+
+        `available` and `seated` are by category, and `seats` are those still to fill.
+        """
         sizes = seated.sum(axis=1, keepdims=True) + seats
         size = int(sizes[0, 0]) if (sizes == sizes[0]).all() else sizes
         target = self.target(pool, size)
         if self.bounds:
-            low, high = (np.broadcast_to(each, available.shape) for each in self.in_seats(size))
-            return CategoryBounds(target, low, high)
-        low, high = frontier_bounds(available, seats, target.entitlements(size), seated)
-        return CategoryBounds(target, seated + low, seated + high)
+            floors, caps = self.in_seats(size)
+            reserves = np.broadcast_to(floors, available.shape)
+            quotas = np.broadcast_to(caps, available.shape)
+            return CategoryBounds(target, reserves, quotas)
+        fewest, most = frontier_bounds(available, seats, target.entitlements(size), seated)
+        return CategoryBounds(target, reserves=seated + fewest, quotas=seated + most)
 
     def in_seats(self, size: int | Ints) -> tuple[Ints, Ints]:
-        """Floors round down and caps up. No floor is above its cap, nor a cap above the size."""
-        sizes, rows = np.unique(np.ravel(size), return_inverse=True)
-        table = [
-            [
-                (in_seats(low, q, math.floor), min(in_seats(high, q, math.ceil), q))
-                for low, high in self.bounds or ()
-            ]
-            for q in sizes.tolist()
-        ]
-        low, high = np.array(table)[rows].transpose(2, 0, 1)
-        return np.minimum(low, high), high
+        """The floors and the caps as numbers of seats. Axes: (pools or 1, categories).
+
+        Floors round down and caps up. No floor is above its cap, nor a cap above the size.
+        """
+        bounds = self.bounds or ()
+        distinct_sizes, rows = np.unique(np.ravel(size), return_inverse=True)
+        floors_by_size = []
+        caps_by_size = []
+        for q in distinct_sizes.tolist():
+            floors_by_size.append([in_seats(floor, q, math.floor) for floor, _ in bounds])
+            caps_by_size.append([min(in_seats(cap, q, math.ceil), q) for _, cap in bounds])
+        floors = np.array(floors_by_size)[rows]
+        caps = np.array(caps_by_size)[rows]
+        return np.minimum(floors, caps), caps
 
 
 @frozen(eq=False)
 class TargetSet:
-    """Types, as one party sees them, and its aim on them."""
+    """Types, as one party sees them, and its targets for them."""
 
     types: Column
     """From the population's types to these."""
@@ -108,13 +120,15 @@ class TargetSet:
     attributes: Sequence[Column]
     """The columns that the types are made of."""
     by_margins: bool = False
+    """Whether the targets were given as `margins`, and not as one `target`."""
 
     @classmethod
     def plain(
         cls, types: Column, weights: Target | None, attributes: Sequence[Column] = ()
     ) -> "TargetSet":
-        itself = Column(types.name, types.labels)
-        return cls(types, [ColumnTarget(itself, weights)], attributes or [itself])
+        """One target on the types themselves. Without weights, it is the pool's shares."""
+        column = Column(types.name, types.labels)
+        return cls(types, [ColumnTarget(column, weights)], attributes or [column])
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -127,12 +141,14 @@ class TargetSet:
 
     @functools.cached_property
     def uses_pool(self) -> bool:
+        """Whether any column's target is the pool's shares."""
         return any(not margin.weights and not margin.bounds for margin in self.margins)
 
     @functools.cached_property
     def rows(self) -> list[tuple[str, str]]:
         """The column and the category of each row of a `types` table."""
-        return [(m.column.name, label) for m in self.margins for label in m.column.labels]
+        columns = [margin.column for margin in self.margins]
+        return [(column.name, label) for column in columns for label in column.labels]
 
     def pool(self, shares: Target) -> Target:
         """The population's shares, by these types."""
@@ -142,13 +158,19 @@ class TargetSet:
 
     def target(self, pool: Target, size: int | Ints) -> Target:
         """The margins multiplied out, and normalised over the types that there are."""
-        targets = [margin.target(pool, size) for margin in self.margins]
-        if len(targets) == 1 and self.margins[0].column.of_types is None:
-            return targets[0]
-        codes = np.arange(len(self.labels))
-        factors = (
-            target.numerators.astype(object)[:, margin.column.of(codes)]
-            for target, margin in zip(targets, self.margins, strict=True)
-        )
+        if len(self.margins) == 1 and self.margins[0].column.of_types is None:
+            return self.margins[0].target(pool, size)
+        every_type = np.arange(len(self.labels))
+        factors = []  # by margin: the weight of each type's category
+        for margin in self.margins:
+            by_category = margin.target(pool, size).numerators.astype(object)  # cannot overflow
+            factors.append(by_category[:, margin.column.of(every_type)])
         weights = functools.reduce(np.multiply, factors)
-        return Target(self.labels, weights + (weights == 0).all(axis=1, keepdims=True))
+        return Target(self.labels, _equal_if_all_zero(weights))
+
+
+def _equal_if_all_zero(weights: Array) -> Array:
+    """The weights, with 1 throughout any row that has only zeros, and so gives no shares."""
+    is_all_zero = (weights == 0).all(axis=1, keepdims=True)
+    usable: Array = weights + is_all_zero
+    return usable

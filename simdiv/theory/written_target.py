@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from attrs import Factory, frozen
 
@@ -20,21 +20,27 @@ from simdiv.theory.target import Target
 Counts: TypeAlias = Mapping[Any, int] | Iterable[int]
 TargetLike: TypeAlias = Mapping[Any, Any] | Iterable[Any] | str
 
+_NAMED_TARGETS = ("uniform", "pool")
+_MOST_UNKNOWN_LISTED = 20
+
 
 @frozen
 class WrittenTarget:
-    """A target as it was asked for, before it has met a pool."""
+    """A target as the user gave it, before it is matched to the types of a pool."""
 
     kind: Literal["uniform", "pool", "weights"]
     labels: tuple[Hashable, ...] | None = None
     weights: tuple[Fraction, ...] = ()
     by_column: Mapping[str, "WrittenTarget"] = Factory(dict)
-    """What was multiplied out, if anything."""
+    """Each column's own target, if the weights were multiplied out from those."""
 
     def arrange(
         self, present: Sequence[Hashable], sizes: Sequence[str] = ()
     ) -> tuple[tuple[Hashable, ...], list[int]]:
-        """The types in order, and where each label that is `present` stands among them."""
+        """The types in order, and where each label that is `present` stands among them.
+
+        `sizes` say how common each label is, such as "3 rows", for the message if it is unknown.
+        """
         limits.TYPES.check(len(present))
         if self.labels is None:
             if self.kind == "weights" and len(self.weights) != len(present):
@@ -43,30 +49,21 @@ class WrittenTarget:
                     f"{len(present)} types ({listed(present)})"
                 )
             return tuple(present), list(range(len(present)))
-        found = locate(present, self.labels)
-        strangers = [index for index, position in enumerate(found) if position is None]
-        errors = ErrorCollector()
-        for index in strangers[:20]:
-            errors.add(
-                f"type {shown(present[index])}{f' ({sizes[index]})' if sizes else ''} "
-                f"is not in the target{suggestion(present[index], self.labels)}"
-            )
-        if len(strangers) > 20:
-            errors.add(f"{len(strangers) - 20:,} more types are not in the target")
-        if strangers:
-            errors.hint = (
-                'Every type needs a weight. Weight 0 means "never selected unless other types '
-                'run out", which is wrong for people who declined to state a type.'
-            )
-        errors.report()
-        return self.labels, [position for position in found if position is not None]
+        positions = locate(present, self.labels)
+        unknown = [index for index, position in enumerate(positions) if position is None]
+        if unknown:
+            _report_unknown_types(unknown, present, sizes, self.labels)
+        return self.labels, [position for position in positions if position is not None]
 
     def target(self, labels: Sequence[Hashable], pool: Sequence[Fraction | int] = ()) -> Target:
         """The exact target. `pool` holds the weights that "pool" stands for."""
-        if self.kind == "pool" and not any(pool):
+        if self.kind == "uniform":
+            return Target.of(labels, [1] * len(labels))
+        if self.kind == "weights":
+            return Target.of(labels, self.weights)
+        if not any(pool):
             raise InputError('"pool" needs a pool of applicants to take its shares from')
-        weights = {"uniform": [1] * len(labels), "pool": pool, "weights": self.weights}
-        return Target.of(labels, weights[self.kind])
+        return Target.of(labels, pool)
 
 
 def parse_target(target: object, columns: Sequence[str] = ()) -> WrittenTarget:
@@ -77,10 +74,12 @@ def parse_target(target: object, columns: Sequence[str] = ()) -> WrittenTarget:
         if target == "pool":
             return WrittenTarget("pool")
         raise InputError(f"{shown(target)} is not a target{suggestion(target, _NAMED_TARGETS)}")
-    labels, values = _labelled(target, 'weights by label, a list of weights, "uniform" or "pool"')
+    labels, values = _by_type(target, 'weights by label, a list of weights, "uniform" or "pool"')
     if labels is not None and all(hasattr(value, "items") for value in values):
         return _multiply_out(labels, values, columns)
-    errors, weights = ErrorCollector(), []
+
+    errors = ErrorCollector()
+    weights = []
     for name, value in zip(labels or range(len(values)), values, strict=True):
         with errors.at(f".{name}" if labels else f"[{name}]"):
             weights.append(parse_weight(value))
@@ -94,38 +93,68 @@ def align(
 ) -> tuple[Target, list[tuple[int, ...]]]:
     """The target, and each group's counts in its order. `pool` names the group that "pool" is."""
     with at("target"):
-        aim = parse_target(target)
+        written = parse_target(target)
     parsed = {name: _parse_counts(name, group) for name, group in groups.items()}
-    labels = aim.labels or _labels_of(parsed.values())
+    labels = written.labels or _labels_of(parsed.values())
     with at("target"):
-        aim.arrange(labels)
+        written.arrange(labels)  # which refuses a list of weights of the wrong length
     counts = {}
-    for name, (own_labels, values) in parsed.items():
+    for name, group in parsed.items():
         with at(name):
-            counts[name] = _in_order(labels, own_labels, values)
+            counts[name] = _counts_in_order(group, labels)
     with at("target"):
-        return aim.target(labels, counts[pool] if pool else ()), list(counts.values())
+        exact = written.target(labels, pool=counts[pool] if pool else ())
+    return exact, list(counts.values())
 
 
 def whole_number(value: object, least: int = 0) -> int:
+    """The value as an `int`, if it is a number like 3 or 3.0, and no less than `least`."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         number: Any = value
-        if number == number and abs(number) != math.inf and least <= number == int(number):
+        # `math.isfinite` would overflow on an integer that is too large for a float.
+        is_finite = number == number and abs(number) != math.inf
+        if is_finite and least <= number == int(number):
             return int(number)
     raise InputError(f"{shown(value)} is not a whole number of at least {least}")
 
 
-_NAMED_TARGETS = ("uniform", "pool")
-_Parsed: TypeAlias = tuple[tuple[Hashable, ...] | None, list[Any]]
+class _ByType(NamedTuple):
+    """A value for each type. There are no labels if the values were given as a list."""
+
+    labels: tuple[Hashable, ...] | None
+    values: list[Any]
 
 
-def _labelled(given: Any, expected: str) -> _Parsed:
+def _report_unknown_types(
+    unknown: Sequence[int],
+    present: Sequence[Hashable],
+    sizes: Sequence[str],
+    target_labels: Sequence[Hashable],
+) -> None:
+    """Raise an error for the labels at these indices of `present`, which the target lacks."""
+    errors = ErrorCollector()
+    for index in unknown[:_MOST_UNKNOWN_LISTED]:
+        label = present[index]
+        size = f" ({sizes[index]})" if sizes else ""
+        hint = suggestion(label, target_labels)
+        errors.add(f"type {shown(label)}{size} is not in the target{hint}")
+    if len(unknown) > _MOST_UNKNOWN_LISTED:
+        errors.add(f"{len(unknown) - _MOST_UNKNOWN_LISTED:,} more types are not in the target")
+    errors.hint = (
+        'Every type needs a weight. Weight 0 means "never selected unless other types '
+        'run out", which is wrong for people who declined to state a type.'
+    )
+    errors.report()
+
+
+def _by_type(given: Any, expected: str) -> _ByType:
+    """Read a table by label, such as a dict or a Series, or else a list."""
     labels = None
     if hasattr(given, "items"):
         pairs = list(given.items())
-        labels, values = tuple(label for label, _ in pairs), [value for _, value in pairs]
-        if repeated := [text for text, n in Counter(map(tidy, labels)).items() if n > 1]:
-            raise InputError(f"{listed(repeated)} is given more than once")
+        labels = tuple(label for label, _ in pairs)
+        values = [value for _, value in pairs]
+        _check_distinct(labels)
     elif isinstance(given, Iterable) and not isinstance(given, str | bytes | Set):
         values = list(given)
     else:
@@ -133,58 +162,67 @@ def _labelled(given: Any, expected: str) -> _Parsed:
     if not values:
         raise InputError("there must be at least one type")
     limits.TYPES.check(len(values))
-    return labels, values
+    return _ByType(labels, values)
+
+
+def _check_distinct(labels: Iterable[Hashable]) -> None:
+    repeated = [text for text, count in Counter(map(tidy, labels)).items() if count > 1]
+    if repeated:
+        raise InputError(f"{listed(repeated)} is given more than once")
 
 
 def _multiply_out(
     names: Sequence[Hashable], tables: list[Any], columns: Sequence[str]
 ) -> WrittenTarget:
+    """From weights for each named column, a weight for every combination of their categories."""
     order = locate(columns or names, names)
     if None in order or len(order) != len(names):
         raise InputError(f"it is given by {listed(names)}, but types are by {listed(columns)}")
-    margins, by_column = [], {}
+
+    margins = []
+    by_column = {}
     for position in order:
         assert position is not None
         with at(f".{names[position]}"):
-            by_column[tidy(names[position])] = margin = parse_target(tables[position])
-        margins.append(list(zip(margin.labels or (), margin.weights, strict=True)))
-    limits.TYPES.check(math.prod(map(len, margins)))
-    cells = list(itertools.product(*margins))
-    labels, _ = _labelled(dict.fromkeys(tuple(label for label, _ in cell) for cell in cells), "")
-    return WrittenTarget(
-        "weights",
-        tuple(map(tidy, labels or ())),
-        tuple(Fraction(math.prod(weight for _, weight in cell)) for cell in cells),
-        by_column,
-    )
+            margin = parse_target(tables[position])
+        margins.append(margin)
+        by_column[tidy(names[position])] = margin
+
+    limits.TYPES.check(math.prod(len(margin.weights) for margin in margins))
+    labels = list(itertools.product(*(margin.labels or () for margin in margins)))
+    _check_distinct(labels)
+    factors_by_type = itertools.product(*(margin.weights for margin in margins))
+    weights = tuple(Fraction(math.prod(factors)) for factors in factors_by_type)
+    return WrittenTarget("weights", tuple(map(tidy, labels)), weights, by_column)
 
 
-def _parse_counts(name: str, group: object) -> _Parsed:
+def _parse_counts(name: str, group: object) -> _ByType:
     with at(name):
-        labels, values = _labelled(group, "a count for each type")
-        return labels, [whole_number(value) for value in values]
+        labels, values = _by_type(group, "a count for each type")
+        return _ByType(labels, [whole_number(value) for value in values])
 
 
-def _labels_of(groups: Iterable[_Parsed]) -> tuple[Hashable, ...]:
+def _labels_of(groups: Collection[_ByType]) -> tuple[Hashable, ...]:
     """The groups' own labels in order of appearance, or else positions."""
-    named: dict[str, Hashable] = {}
-    sizes = []
-    for labels, values in groups:
-        sizes.append(len(values))
-        for label in labels or ():
-            named.setdefault(tidy(label), label)
-    return tuple(named.values()) or tuple(range(sizes[0]))
+    labels_by_text: dict[str, Hashable] = {}
+    for group in groups:
+        for label in group.labels or ():
+            labels_by_text.setdefault(tidy(label), label)
+    if labels_by_text:
+        return tuple(labels_by_text.values())
+    first_group = next(iter(groups))
+    return tuple(range(len(first_group.values)))
 
 
-def _in_order(
-    labels: tuple[Hashable, ...], own_labels: Sequence[Hashable] | None, values: list[int]
-) -> tuple[int, ...]:
-    if own_labels is None:
-        if len(values) != len(labels):
-            raise InputError(f"{len(values)} counts cannot describe {len(labels)} types")
-        return tuple(values)
+def _counts_in_order(group: _ByType, labels: tuple[Hashable, ...]) -> tuple[int, ...]:
+    """The group's count for each of the labels."""
+    if group.labels is None:
+        if len(group.values) != len(labels):
+            raise InputError(f"{len(group.values)} counts cannot describe {len(labels)} types")
+        return tuple(group.values)
     # A label that nobody has, such as an unused category, need not be in the target.
-    present = {label: count for label, count in zip(own_labels, values, strict=True) if count}
+    pairs = zip(group.labels, group.values, strict=True)
+    present = {label: count for label, count in pairs if count}
     counts = [0] * len(labels)
     _, positions = WrittenTarget("weights", labels).arrange(list(present))
     for position, count in zip(positions, present.values(), strict=True):
