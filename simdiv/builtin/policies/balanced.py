@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -39,42 +40,68 @@ _COST_RANGE = 1e6
 def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Ints:
     """The least Σ (people outside a category's bounds)², and then the highest total score."""
     margins = list(batch.margins.values())
-    firsts = np.cumsum([0, *(len(margin.labels) for margin in margins[:-1])])
-    categories = np.column_stack([margin.of_types for margin in margins]) + firsts
-    low = np.hstack([margin.reserves - margin.seated for margin in margins])
-    high = np.hstack([margin.quotas - margin.seated for margin in margins])
-    # (pools, applicants): by how much each would change the sum, after those of their own type.
-    costs = np.zeros(batch.types.shape, dtype=np.int64)
-    for own in categories.T:
-        floors, caps = (take_rows(bound[:, own], batch.types) for bound in (low, high))
-        costs += _outside(batch.places + 1, floors, caps) - _outside(batch.places, floors, caps)
-    order = np.argsort(np.where(batch.present, costs, np.iinfo(np.int64).max), kind="stable")
-    greedy = batch.first(order)
+    # The categories of all the columns are numbered in one sequence.
+    first_categories = np.cumsum([0, *(len(margin.labels) for margin in margins[:-1])])
+    categories = np.column_stack([margin.of_types for margin in margins]) + first_categories
+    # (pools, categories), for those still to be selected
+    floors = np.hstack([margin.reserves - margin.seated for margin in margins])
+    caps = np.hstack([margin.quotas - margin.seated for margin in margins])
+
+    greedy = _select_greedily(batch, categories, floors, caps)
     if len(margins) == 1:
         return greedy
-    # That is exact for one seat too, and for a pool that leaves no choice.
-    counts = count_rows(take_rows(batch.types, greedy), len(batch.labels), greedy >= 0)
-    seats, sizes = batch.seats_each[:, 0], batch.pool_size_each[:, 0]
-    for row in np.flatnonzero((seats > 1) & (seats < sizes)).tolist():
-        types, deadline = batch.types[row, : sizes[row]], time.monotonic() + seconds
-        case = _OnePool(categories, low[row], high[row], int(seats[row]), deadline)
-        scores = _scores(batch, row, len(types))
+
+    # The greedy choice is also exact for one seat, and for a pool that leaves no choice.
+    counts = count_rows(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
+    seats = batch.seats_each[:, 0]
+    pool_sizes = batch.pool_size_each[:, 0]
+    for row in np.flatnonzero((seats > 1) & (seats < pool_sizes)).tolist():
+        pool_size = pool_sizes[row]
+        pool = _OnePool(
+            types=batch.types[row, :pool_size],
+            places=batch.places[row, :pool_size],
+            scores=_scores_or_ranks(batch, row, pool_size),
+            seats=int(seats[row]),
+            categories=categories,
+            floors=floors[row],
+            caps=caps[row],
+            deadline=time.monotonic() + seconds,
+        )
         try:
-            counts[row] = case.best(types, batch.places[row, : len(types)], scores)
-        except OutOfTime as stop:
-            raise _too_slow(seconds, stop.args[0], row) from None
+            counts[row] = pool.best_counts()
+        except _Unproved as unproved:
+            raise _too_slow(seconds, str(unproved), row) from None
     return batch.fill(batch.seated + counts)
 
 
-def _outside(counts: Ints, low: Ints, high: Ints) -> Ints:
-    return np.asarray(np.square(counts - counts.clip(low, high)))
+def _select_greedily(batch: Batch, categories: Ints, floors: Ints, caps: Ints) -> Ints:
+    """Take those who add least to the sum of squared misses, after those of their own type."""
+    costs = np.zeros(batch.types.shape, dtype=np.int64)  # (pools, applicants)
+    for category_of_type in categories.T:
+        own_floors = take_rows(floors[:, category_of_type], batch.types)
+        own_caps = take_rows(caps[:, category_of_type], batch.types)
+        before = _squared_misses(batch.places, own_floors, own_caps)
+        after = _squared_misses(batch.places + 1, own_floors, own_caps)
+        costs += after - before
+    costs = np.where(batch.present, costs, np.iinfo(np.int64).max)
+    return batch.first(np.argsort(costs, kind="stable"))
 
 
-def _scores(batch: Batch, row: int, size: int) -> Floats:
+def _squared_misses(counts: Ints, floors: Ints, caps: Ints) -> Ints:
+    """The square of how far each count is below its floor or above its cap."""
+    return np.asarray(np.square(counts - counts.clip(floors, caps)))
+
+
+def _scores_or_ranks(batch: Batch, row: int, pool_size: int) -> Floats:
+    """One pool's scores. Where there are only ranks, each place further back costs 1."""
     try:
-        return np.asarray(batch.scores[row, :size])
+        return np.asarray(batch.scores[row, :pool_size])
     except NoScores:
-        return -np.arange(size, dtype=float)
+        return -np.arange(pool_size, dtype=float)
+
+
+class _Unproved(Exception):
+    """Time ran out. The message says how far from the best the solver may still have been."""
 
 
 def _too_slow(seconds: float, gap: str, row: int) -> PluginError:
@@ -86,95 +113,157 @@ def _too_slow(seconds: float, gap: str, row: int) -> PluginError:
     return error
 
 
-class _OnePool(NamedTuple):
-    """One pool's problem. Bounds are by category, for those still to be selected."""
+class _Variables(NamedTuple):
+    """Some variables of an integer program, each of which is in the same number of equations."""
 
-    categories: Ints  # (types, columns)
-    low: Ints
-    high: Ints
+    equations: Ints  # (variables, equations that each is in)
+    coefficients: Ints | int  # the same, or one number for all
+    most: Ints | Floats  # (variables,)
+
+
+class _OnePool(NamedTuple):
+    """One pool's problem. A group's *miss* is its Σ (people outside a category's bounds)²."""
+
+    types: Ints  # (applicants,)
+    places: Ints  # (applicants,)
+    scores: Floats  # (applicants,)
     seats: int
+    categories: Ints  # (types, columns)
+    floors: Ints  # (categories,), for those still to be selected
+    caps: Ints  # the same
     deadline: float
 
-    def best(self, types: Ints, places: Ints, scores: Floats) -> Ints:
+    def best_counts(self) -> Ints:
         """How many of each type to take."""
-        kinds = len(self.categories)
-        by_merit = np.bincount(types[: self.seats], minlength=kinds)
-        if not (worst := self.missed(by_merit)):
+        by_merit = self._count_by_type(self.types[: self.seats])
+        merit_miss = self._miss_of(by_merit)
+        if merit_miss == 0:
             return by_merit
-        counts = self.highest(types, places, scores, 0)
+        counts = self._highest_scoring(allowed_miss=0)
         if counts is None:
-            counts = self.highest(types, places, scores, self.least_missed(types, worst))
+            counts = self._highest_scoring(allowed_miss=self._least_miss(known_miss=merit_miss))
         assert counts is not None
         return counts
 
-    def missed(self, counts: Ints) -> int:
-        totals = np.zeros(len(self.low), dtype=np.int64)
-        np.add.at(totals, self.categories, counts[:, None])
-        return int(_outside(totals, self.low, self.high).sum())
+    def _count_by_type(self, types: Ints) -> Ints:
+        return np.bincount(types, minlength=len(self.categories))
 
-    def least_missed(self, types: Ints, known: int) -> int:
-        """Scores play no part, so there is a variable for each type."""
-        kinds, available = np.unique(types, return_counts=True)
-        program, misses = self.program(kinds, available, known)
+    def _miss_of(self, counts: Ints) -> int:
+        by_category = np.zeros(len(self.floors), dtype=np.int64)
+        np.add.at(by_category, self.categories, counts[:, None])
+        return int(_squared_misses(by_category, self.floors, self.caps).sum())
+
+    def _least_miss(self, known_miss: int) -> int:
+        """The least miss of any group. Scores play no part, so a variable stands for a type."""
+        types, available = np.unique(self.types, return_counts=True)
+        program, miss_costs = self._program(types, available, known_miss)
         try:
-            solution = program.minimise(misses)
+            solution = program.minimise(miss_costs)
         except OutOfTime as stop:
-            gap = min(stop.args[0], known)
-            raise OutOfTime(f"the sum of squared misses may be {gap:.0f} above the least") from None
+            gap = min(stop.gap, known_miss)
+            raise _Unproved(f"the sum of squared misses may be {gap:.0f} above the least") from None
         assert solution is not None
-        return round(float(misses @ solution))
+        return round(float(miss_costs @ solution))
 
-    def highest(self, types: Ints, places: Ints, scores: Floats, missed: int) -> Ints | None:
-        """Of the groups that miss by no more than that, the best. Equal totals go by priority."""
+    def _highest_scoring(self, allowed_miss: int) -> Ints | None:
+        """The counts of the best group that misses by no more than that, if there is one.
+
+        Equal totals go by priority.
+        """
         # Only a type's best few can matter: as many as its tightest category could hold.
-        room = np.minimum(self.high[self.categories].min(axis=1) + math.isqrt(missed), self.seats)
-        people = np.flatnonzero(places < room[types])
+        tightest_caps = self.caps[self.categories].min(axis=1)
+        room = np.minimum(tightest_caps + math.isqrt(allowed_miss), self.seats)
+        people = np.flatnonzero(self.places < room[self.types])
         if len(people) < self.seats:
             return None
-        program, misses = self.program(types[people], np.ones(len(people)), missed)
-        losses = scores[0] / 2 - scores[people] / 2
-        stretch = _COST_RANGE / (np.abs(losses).max() or 1)
-        costs, ranks = np.zeros((2, len(misses)))
-        costs[: len(people)], ranks[: len(people)] = losses * stretch, people
+
+        program, _ = self._program(self.types[people], np.ones(len(people)), allowed_miss)
+        half_losses = self.scores[0] / 2 - self.scores[people] / 2  # halves cannot overflow
+        stretch = _COST_RANGE / (np.abs(half_losses).max() or 1)
+        other_variables = np.zeros(len(program.most) - len(people))
+        costs = np.concatenate([half_losses * stretch, other_variables])
+        ranks = np.concatenate([people.astype(float), other_variables])
         try:
             solution = program.minimise(costs, then=ranks)
         except OutOfTime as stop:
-            gap = min(2 * stop.args[0] / stretch, 2 * self.seats * losses.max())
-            raise OutOfTime(f"the gap in total score is at most {gap:.6g}") from None
+            gap = min(2 * stop.gap / stretch, 2 * self.seats * half_losses.max())
+            raise _Unproved(f"the gap in total score is at most {gap:.6g}") from None
         if solution is None:
             return None
-        taken = people[solution[: len(people)] > 0.5]
-        return np.bincount(types[taken], minlength=len(self.categories))
+        selected = people[solution[: len(people)] > 0.5]
+        return self._count_by_type(self.types[selected])
 
-    def program(
-        self, types: Ints, most: Ints | Floats, missed: int
+    def _program(
+        self, types: Ints, most: Ints | Floats, allowed_miss: int
     ) -> tuple[IntegerProgram, Floats]:
-        """The groups that miss by at most `missed`; and what each variable adds to that sum.
+        """The groups that miss by at most `allowed_miss`, and what each variable adds to the miss.
 
-        After a variable for each of the `types` come, for each category, its room between its
-        bounds and each step beyond them. The k-th step adds k² − (k − 1)².
+        The first variables say how many to take, up to `most`, for each of `types`. The equations:
+
+            for each category:  taken − room used + steps below − steps above = its floor
+            for the seats:      all those taken = seats
+            for the miss:       the price of all steps + the miss left unused = allowed_miss
+
+        A category's room is from its floor to its cap. Its k-th step beyond either has the price
+        k² − (k − 1)².
         """
-        from scipy.sparse import csc_array
+        category_count = len(self.floors)
+        every_category = np.arange(category_count)
+        seats_equation = category_count
+        miss_equation = category_count + 1
 
-        count, reach = len(self.low), math.isqrt(missed)
-        steps = np.arange(count).repeat(2 * reach)
-        signs = np.tile(np.repeat([1, -1], reach), count)
-        prices = np.tile(2 * np.arange(reach) + 1, 2 * count)
-        seats_row, misses_row = np.full(len(types), count), np.full(len(steps), count + 1)
-        blocks: list[
-            tuple[Ints, Any]
-        ] = [  # of columns: the rows of their entries, and those entries
-            (np.column_stack([self.categories[types], seats_row]), 1),
-            (np.arange(count)[:, None], -1),
-            (np.column_stack([steps, misses_row]), np.column_stack([signs, prices])),
-            (np.array([[count + 1]]), 1),
-        ]
-        rows = np.concatenate([block.ravel() for block, _ in blocks]).astype(np.int32)
-        values = np.concatenate([np.broadcast_to(v, block.shape).ravel() for block, v in blocks])
-        lengths = np.concatenate([np.full(len(block), block.shape[1]) for block, _ in blocks])
-        ends = np.append(0, lengths.cumsum()).astype(np.int32)
-        matrix = csc_array((values.astype(float), rows, ends), shape=(count + 2, len(lengths)))
-        limits = np.concatenate([most, self.high - self.low, np.ones(len(steps)), [missed]])
-        totals = np.append(self.low, [self.seats, missed]).astype(float)
-        misses = np.concatenate([np.zeros(len(types) + count), prices, [0]])
-        return IntegerProgram(matrix, totals, limits.astype(float), self.deadline), misses
+        most_steps = math.isqrt(allowed_miss)  # on one side of one category
+        step_categories = every_category.repeat(2 * most_steps)
+        step_signs = np.tile(np.repeat([1, -1], most_steps), category_count)
+        step_prices = np.tile(2 * np.arange(most_steps) + 1, 2 * category_count)
+        step_count = len(step_categories)
+
+        taken = _Variables(
+            equations=np.column_stack(
+                [self.categories[types], np.full(len(types), seats_equation)]
+            ),
+            coefficients=1,
+            most=most,
+        )
+        room_used = _Variables(
+            equations=every_category[:, None], coefficients=-1, most=self.caps - self.floors
+        )
+        steps = _Variables(
+            equations=np.column_stack([step_categories, np.full(step_count, miss_equation)]),
+            coefficients=np.column_stack([step_signs, step_prices]),
+            most=np.ones(step_count),
+        )
+        unused_miss = _Variables(
+            equations=np.array([[miss_equation]]), coefficients=1, most=np.array([allowed_miss])
+        )
+
+        blocks = [taken, room_used, steps, unused_miss]
+        totals = np.append(self.floors, [self.seats, allowed_miss]).astype(float)
+        program = IntegerProgram(
+            matrix=_sparse_matrix(blocks, equation_count=len(totals)),
+            totals=totals,
+            most=np.concatenate([block.most for block in blocks]).astype(float),
+            deadline=self.deadline,
+        )
+        miss_costs = np.concatenate([np.zeros(len(types) + category_count), step_prices, [0]])
+        return program, miss_costs
+
+
+def _sparse_matrix(blocks: Sequence[_Variables], equation_count: int) -> Any:
+    """The coefficients, with a row for each equation and a column for each variable."""
+    from scipy.sparse import csc_array
+
+    rows = []
+    coefficients = []
+    column_lengths = []
+    for block in blocks:
+        variable_count, column_length = block.equations.shape
+        rows.append(block.equations.ravel())
+        coefficients.append(np.broadcast_to(block.coefficients, block.equations.shape).ravel())
+        column_lengths.append(np.full(variable_count, column_length))
+
+    values = np.concatenate(coefficients).astype(float)
+    row_indices = np.concatenate(rows).astype(np.int32)
+    column_edges = np.append(0, np.concatenate(column_lengths).cumsum()).astype(np.int32)
+    shape = (equation_count, len(column_edges) - 1)
+    return csc_array((values, row_indices, column_edges), shape=shape)

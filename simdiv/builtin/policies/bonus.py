@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.arrays import Ints
+from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError
 from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType
@@ -24,10 +24,19 @@ def _check_points(scenario: Scenario, *, points: ByType[float]) -> None:
 )
 def bonus(batch: Batch, *, points: ByType[float]) -> Ints:
     """Merit after adding points by type. Sums equal to 12 significant digits go to priority."""
-    sums = batch.scores + np.array(points.for_labels(batch.labels, 0.0))[batch.types]
+    scores = batch.scores
+    points_by_type = np.array(points.for_labels(batch.labels, 0.0))
+    sums = scores + points_by_type[batch.types]
+    keys = np.where(batch.present, -_rounded_order(sums), np.inf)
+    return batch.first(np.argsort(keys, axis=1, kind="stable"))
+
+
+def _rounded_order(sums: Floats) -> Floats:
+    """Whole numbers in the order of the sums, and equal where the sums agree to 12 digits."""
     exponents = np.floor(np.log10(np.maximum(np.abs(sums), 1e-290)))
     digits = np.round(sums * 10.0 ** (11 - exponents))
-    # As one integer that grows with the rounded size, so that 9.99…9 and 10 come out equal.
-    sizes = (exponents + 300) * 9e11 + np.abs(digits)
-    keys = np.where(batch.present, -np.sign(digits) * sizes, np.inf)
-    return batch.first(np.argsort(keys, axis=1, kind="stable"))
+    # Each power of ten has 9e11 values of `digits`. Counting them all from one origin makes
+    # 9.99…9 and 10 come out equal.
+    magnitudes = (exponents + 300) * 9e11 + np.abs(digits)
+    signed: Floats = np.sign(digits) * magnitudes
+    return signed

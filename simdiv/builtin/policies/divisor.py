@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simdiv.arrays import Ints, take_rows
+from simdiv.arrays import Floats, Ints, take_rows
 from simdiv.builtin.policies.smallest_keys import (
     ROUNDING,
     seats_taken_ahead,
@@ -46,15 +46,25 @@ def divisor(
     method: Literal["webster", "jefferson", "adams", "huntington_hill", "dean"] = "webster",
 ) -> Ints:
     """Ratio-based apportionment that skips exhausted types. Exact ties go to priority."""
-    squared_divisor, held = _SQUARED_DIVISORS[method], seats_taken_ahead(batch)
-    top, bottom = squared_divisor(held.astype(float))
-    due = take_rows(batch.entitlements, batch.types)
-    keys = np.divide(np.sqrt(top / bottom), due, out=np.full(due.shape, np.inf), where=due > 0)
+    squared_divisor = _SQUARED_DIVISORS[method]
+    taken = seats_taken_ahead(batch)
+    numerators, denominators = squared_divisor(taken.astype(float))
+    divisors = np.sqrt(numerators / denominators)
+    entitlements = take_rows(batch.entitlements, batch.types)
+    keys = np.full(entitlements.shape, np.inf)  # for the types that are due nothing
+    np.divide(divisors, entitlements, out=keys, where=entitlements > 0)
 
-    def exact(problem: Problem, row: int, position: int) -> Fraction | float:
-        share = problem.target[problem.types[position]]
-        return Fraction(*squared_divisor(int(held[row, position]))) / share**2 if share else np.inf
+    def exact_key(problem: Problem, row: int, position: int) -> Fraction | float:
+        """In the same order as `keys`, but squared, so that it is a fraction."""
+        share: Fraction = problem.target[problem.types[position]]
+        if not share:
+            return np.inf
+        numerator, denominator = squared_divisor(int(taken[row, position]))
+        return Fraction(numerator, denominator) / share**2
 
-    return smallest_keys(
-        batch, keys, lambda cutoff: ROUNDING * np.nan_to_num(cutoff, posinf=0), exact
-    )
+    return smallest_keys(batch, keys, slack=_slack, exact_key=exact_key)
+
+
+def _slack(cutoffs: Floats) -> Floats:
+    """A key is a ratio, so its error is in proportion to its size. An infinite key has none."""
+    return ROUNDING * np.nan_to_num(cutoffs, posinf=0)

@@ -1,4 +1,8 @@
-"""Integer programs whose linear relaxation is usually whole, or nearly so."""
+"""Integer programs whose linear relaxation is usually whole, or nearly so.
+
+So the relaxation is solved first. The slow integer solver then gets only a *core* of variables,
+those that are cheapest to move, while the others keep their values from the relaxation.
+"""
 
 import time
 from typing import Any, NamedTuple
@@ -9,10 +13,28 @@ from simdiv.arrays import Bools, Floats
 
 _TOLERANCE = 1e-6
 _FIRST_CORE = 150
+"""About how many variables the first core has."""
+
+# The statuses that SciPy's solvers report.
+_SOLVED = 0
+_OUT_OF_TIME = 1
+_INFEASIBLE = 2
 
 
 class OutOfTime(Exception):
-    """Its argument is how far the best solution found may be from the optimum."""
+    """The deadline passed before a solution was proved to be the best."""
+
+    def __init__(self, gap: float) -> None:
+        super().__init__(gap)
+        self.gap = gap
+        """How far the cost of the best solution found may be above the optimum."""
+
+
+class _Budget(NamedTuple):
+    """One more constraint, on the variables of a core: `prices` @ z is at most `limit`."""
+
+    prices: Floats
+    limit: float
 
 
 class IntegerProgram(NamedTuple):
@@ -22,6 +44,7 @@ class IntegerProgram(NamedTuple):
     totals: Floats
     most: Floats
     deadline: float
+    """By `time.monotonic`."""
 
     def minimise(self, costs: Floats, then: Floats | None = None) -> Floats | None:
         """An optimum, or None if there is no solution. Among optima, one of the least `then`.
@@ -29,59 +52,75 @@ class IntegerProgram(NamedTuple):
         A variable's reduced cost is the least that moving it from the relaxation's value costs. So
         once a solution is known, only the variables that are cheaper than its gap can matter.
         """
-        from scipy.optimize import linprog
-
-        bounds = np.column_stack([np.zeros(len(costs)), self.most])
-        options = {"time_limit": self._seconds_left(), "presolve": False}
-        relaxed = linprog(costs, A_eq=self.matrix, b_eq=self.totals, bounds=bounds, options=options)
-        if not _is_solved(relaxed):
+        relaxation = self._solve_relaxation(costs)
+        if not _is_solved(relaxation):
             return None
-        reduced = relaxed.lower.marginals + relaxed.upper.marginals
-        prices, start = np.abs(reduced), relaxed.x.round()
-        prices[np.abs(relaxed.x - start) > _TOLERANCE] = 0
-        best: Floats | None = start
-        if np.abs(relaxed.x - start).max() > _TOLERANCE:
-            best = self._search(reduced, prices, relaxed.x)
+        relaxed = relaxation.x
+        reduced_costs = relaxation.lower.marginals + relaxation.upper.marginals
+        is_fractional = np.abs(relaxed - relaxed.round()) > _TOLERANCE
+        move_costs = np.where(is_fractional, 0, np.abs(reduced_costs))
+
+        best: Floats | None = relaxed.round()
+        if is_fractional.any():
+            best = self._search(relaxed, reduced_costs, move_costs)
         if best is None or then is None:
             return best
-        core = prices <= reduced @ (best - relaxed.x) + _TOLERANCE
+
+        gap = reduced_costs @ (best - relaxed)
+        core = move_costs <= gap + _TOLERANCE
         if core.any() and self._can_vary(core):
-            other = self._on(core, best, then, (reduced, reduced[core] @ best[core] + _TOLERANCE))
+            no_dearer = _Budget(reduced_costs[core], reduced_costs[core] @ best[core] + _TOLERANCE)
+            other = self._solve_core(core, start=best, costs=then, budget=no_dearer)
             if other is not None and costs @ (other - best) <= _TOLERANCE:
                 return other
         return best
 
-    def _search(self, reduced: Floats, prices: Floats, relaxed: Floats) -> Floats | None:
-        size, start = _FIRST_CORE, relaxed.round()
+    def _solve_relaxation(self, costs: Floats) -> Any:
+        """SciPy's result for the program in which z need not be whole."""
+        from scipy.optimize import linprog
+
+        bounds = np.column_stack([np.zeros(len(costs)), self.most])
+        options = {"time_limit": self._seconds_left(), "presolve": False}
+        return linprog(costs, A_eq=self.matrix, b_eq=self.totals, bounds=bounds, options=options)
+
+    def _search(self, relaxed: Floats, reduced_costs: Floats, move_costs: Floats) -> Floats | None:
+        """A whole optimum. The core grows until it has a solution, and then to that one's gap."""
+        start = relaxed.round()
+        core_size = _FIRST_CORE
         while True:
-            bar = np.partition(prices, size)[size] if size < len(prices) else np.inf
-            best = self._on(prices <= bar, start, reduced)
-            if best is not None or bar == np.inf:
+            cutoff = np.inf
+            if core_size < len(move_costs):
+                cutoff = np.partition(move_costs, core_size)[core_size]
+            best = self._solve_core(move_costs <= cutoff, start, reduced_costs)
+            if best is not None:
                 break
-            size *= 4
-        if best is None or (gap := reduced @ (best - relaxed)) <= prices.min(
-            where=prices > bar, initial=np.inf
-        ):
+            if cutoff == np.inf:
+                return None
+            core_size *= 4
+
+        gap = reduced_costs @ (best - relaxed)
+        cheapest_outside = move_costs.min(where=move_costs > cutoff, initial=np.inf)
+        if gap <= cheapest_outside:
             return best
-        return self._on(prices <= gap + _TOLERANCE, start, reduced)
+        return self._solve_core(move_costs <= gap + _TOLERANCE, start, reduced_costs)
 
     def _can_vary(self, core: Bools) -> bool:
         """Whether the equations leave the variables of the core any freedom."""
-        count = int(core.sum())
-        if count > len(self.totals):
+        variable_count = int(core.sum())
+        if variable_count > len(self.totals):
             return True
-        return bool(np.linalg.matrix_rank(self.matrix[:, core].toarray()) < count)
+        return bool(np.linalg.matrix_rank(self.matrix[:, core].toarray()) < variable_count)
 
-    def _on(
-        self, core: Bools, start: Floats, costs: Floats, budget: tuple[Floats, float] | None = None
+    def _solve_core(
+        self, core: Bools, start: Floats, costs: Floats, budget: _Budget | None = None
     ) -> Floats | None:
-        """The optimum with the variables outside the core held at `start`."""
+        """The optimum with the variables outside the core kept at `start`, if there is one."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         totals = self.totals - self.matrix @ np.where(core, 0, start)
         constraints = [LinearConstraint(self.matrix[:, core], totals, totals)]
         if budget:
-            constraints.append(LinearConstraint(budget[0][core], ub=budget[1]))
+            constraints.append(LinearConstraint(budget.prices, ub=budget.limit))
         result = milp(
             costs[core],
             constraints=constraints,
@@ -96,16 +135,19 @@ class IntegerProgram(NamedTuple):
         return solution
 
     def _seconds_left(self) -> float:
-        if (left := self.deadline - time.monotonic()) <= 0:
-            raise OutOfTime(np.inf)
-        return left
+        seconds = self.deadline - time.monotonic()
+        if seconds <= 0:
+            raise OutOfTime(gap=np.inf)
+        return seconds
 
 
 def _is_solved(result: Any) -> bool:
-    """False if it has no solution."""
-    if result.status == 1:
-        bound = result.get("mip_dual_bound")
-        raise OutOfTime(np.inf if result.x is None or bound is None else result.fun - bound)
-    if result.status not in (0, 2):
+    """Whether SciPy found an optimum, or else proved that there is none. Any other end raises."""
+    if result.status == _OUT_OF_TIME:
+        lower_bound = result.get("mip_dual_bound")
+        if result.x is None or lower_bound is None:
+            raise OutOfTime(gap=np.inf)
+        raise OutOfTime(gap=result.fun - lower_bound)
+    if result.status not in (_SOLVED, _INFEASIBLE):
         raise ArithmeticError(f"the solver failed: {result.message}")
-    return bool(result.status == 0)
+    return bool(result.status == _SOLVED)

@@ -20,6 +20,9 @@ from simdiv.extension.type_queues import VACANT
 def lottery(batch: Batch) -> Ints:
     """Uniformly at random."""
     seats = fillable_seats(batch)[:, 0]
-    shapes = enumerate(zip(batch.pool_size_each[:, 0].tolist(), seats.tolist(), strict=True))
-    drawn = [batch.rng(row).choice(size, count, False) for row, (size, count) in shapes]
+    pool_sizes = batch.pool_size_each[:, 0].tolist()
+    drawn = [
+        batch.rng(row).choice(pool_sizes[row], size=count, replace=False)
+        for row, count in enumerate(seats.tolist())
+    ]
     return padded(np.concatenate(drawn), seats, VACANT)

@@ -12,6 +12,7 @@ class OverlappingMinimums:
 
     def __init__(self, sizes: Sequence[int]) -> None:
         self._unmet = list(sizes)
+        # For each minimum: the people who count towards it, by their traits.
         self._holders = [Counter[Traits]() for _ in sizes]
         self._useless: set[Traits] = {()}
 
@@ -20,22 +21,33 @@ class OverlappingMinimums:
         return not any(self._unmet)
 
     def add(self, traits: Traits) -> bool:
-        """Take the person if that honours one more. Once it does not, it never will."""
-        if traits not in self._useless and not self._place(traits, set()):
-            self._useless.add(traits)
-        return traits not in self._useless
+        """Take the person if that fills one more place in the minimums, and say whether it did.
+
+        Once someone with these traits fills none, nobody with the same traits ever will.
+        """
+        if traits in self._useless:
+            return False
+        if self._place(traits, tried=set()):
+            return True
+        self._useless.add(traits)
+        return False
 
     def _place(self, traits: Traits, tried: set[int]) -> bool:
+        """Count the person towards a minimum, if need be by moving others on to another."""
         for minimum in traits:
             if self._unmet[minimum]:
                 self._unmet[minimum] -= 1
                 self._holders[minimum][traits] += 1
                 return True
-        for minimum in (each for each in traits if each not in tried):
+        for minimum in traits:
+            if minimum in tried:
+                continue
             tried.add(minimum)
-            for holder in +self._holders[minimum]:
+            holders = self._holders[minimum]
+            movable = [holder for holder, count in holders.items() if count > 0]
+            for holder in movable:
                 if self._place(holder, tried):
-                    self._holders[minimum][holder] -= 1
-                    self._holders[minimum][traits] += 1
+                    holders[holder] -= 1
+                    holders[traits] += 1
                     return True
         return False

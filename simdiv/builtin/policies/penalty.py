@@ -34,18 +34,25 @@ def penalty(batch: Batch, *, weight: Annotated[float, Between(0)]) -> Ints:
     if weight == math.inf:
         return reserve_and_quota(batch)
     # Each further member of a type costs more than the last, so the greedy choice is the best.
-    held = seats_taken_ahead(batch)
-    excess = held - take_rows(batch.entitlements, batch.types)
-    scale = max(weight, 1.0)
-    keys = 2 * (weight / scale) * excess - scores / scale
-    size = np.abs(scores).max(axis=1, keepdims=True, initial=0) / scale
-    slack = ROUNDING * (size + 2 * (weight / scale) * batch.size_each)
-    price = as_written(weight)
-    if len(str(price.numerator)) > 12:  # too long to have been typed: perhaps 1 / 3
-        price = simplest_near(weight, Fraction(weight) / 10**15)
+    taken = seats_taken_ahead(batch)
+    excess = taken - take_rows(batch.entitlements, batch.types)
+    scale = max(weight, 1.0)  # so that a huge weight cannot overflow
+    price = 2 * (weight / scale)
+    keys = price * excess - scores / scale
+    largest_score = np.abs(scores).max(axis=1, keepdims=True, initial=0) / scale
+    slack = ROUNDING * (largest_score + price * batch.size_each)
+    exact_weight = _weight_as_meant(weight)
 
-    def exact(problem: Problem, row: int, position: int) -> Fraction:
-        due: Fraction = problem.entitlements[problem.types[position]]
-        return 2 * price * (int(held[row, position]) - due) - as_written(scores[row, position])
+    def exact_key(problem: Problem, row: int, position: int) -> Fraction:
+        entitlement: Fraction = problem.entitlements[problem.types[position]]
+        exact_excess = int(taken[row, position]) - entitlement
+        return 2 * exact_weight * exact_excess - as_written(scores[row, position])
 
-    return smallest_keys(batch, keys, lambda _: slack, exact)
+    return smallest_keys(batch, keys, slack=lambda _: slack, exact_key=exact_key)
+
+
+def _weight_as_meant(weight: float) -> Fraction:
+    written = as_written(weight)
+    if len(str(written.numerator)) > 12:  # too long to have been typed: perhaps 1 / 3
+        return simplest_near(weight, Fraction(weight) / 10**15)
+    return written

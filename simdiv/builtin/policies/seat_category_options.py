@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 from attrs import Factory, frozen
 
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
@@ -24,6 +23,8 @@ _UNFILLED_IN_WORDS = {
 
 @frozen(kw_only=True)
 class Minimum:
+    """So many of a category's seats go to those who are `eligible`, if enough of them apply."""
+
     eligible: dict[str, Any]
     seats: Any
     """A number, or a share of its category's seats."""
@@ -31,15 +32,18 @@ class Minimum:
 
 @frozen(kw_only=True)
 class Category:
+    """Some of the seats, and who may have them."""
+
     label: str
     seats: Any = None
+    """A number, or a share of all the seats. Without it, the category takes the remainder."""
     eligible: dict[str, Any] = Factory(dict)
     minimums: list[Minimum] = Factory(list)
     unfilled: Literal["merit", "next", "vacant"] = "merit"
 
 
 def labels_of(written: object) -> list[str]:
-    """One entry of `eligible`."""
+    """The labels that `eligible` gives for one column: a single label, or a list of them."""
     labels = list(written) if isinstance(written, list | tuple) else [written]
     if not labels or any(isinstance(label, Mapping | list) for label in labels):
         raise InputError(f"expected a label, or a list of them, not {shown(written)}")
@@ -47,15 +51,23 @@ def labels_of(written: object) -> list[str]:
 
 
 def sizes_of(categories: Sequence[Category], seats: int) -> list[int]:
-    """Where they ask for more than there are, as in an early round, the last ones go short."""
-    asked = [None if each.seats is None else _seats(each, seats) for each in categories]
-    rest = max(seats - sum(filter(None, asked)), 0)
-    ends = np.cumsum([0, *(rest if size is None else size for size in asked)])
-    sizes: list[int] = np.diff(np.minimum(ends, seats)).tolist()
+    """Each category's number of seats.
+
+    If the categories ask for more than there are, as in an early round, the last ones go short.
+    """
+    asked = [None if category.seats is None else _seats(category, seats) for category in categories]
+    remainder = max(seats - sum(size for size in asked if size is not None), 0)
+    sizes = []
+    seats_left = seats
+    for wanted in asked:
+        size = min(remainder if wanted is None else wanted, seats_left)
+        sizes.append(size)
+        seats_left -= size
     return sizes
 
 
 def minimums_of(category: Category, size: int) -> list[int]:
+    """Each minimum's number of seats, in a category of this size."""
     return [_seats(minimum, size) for minimum in category.minimums]
 
 
@@ -64,6 +76,7 @@ def _seats(part: Category | Minimum, whole: int) -> int:
 
 
 def _parts(categories: Sequence[Category]) -> Iterator[tuple[str, Category | Minimum]]:
+    """Every category and every minimum, each with its place in the settings."""
     for i, category in enumerate(categories):
         yield f".categories[{i}]", category
         for j, minimum in enumerate(category.minimums):
@@ -71,55 +84,68 @@ def _parts(categories: Sequence[Category]) -> Iterator[tuple[str, Category | Min
 
 
 def columns_read(*, categories: Sequence[Category]) -> list[str]:
+    """The columns that any `eligible` names, each once however it is spelt."""
     names = {fold(name): name for _, part in _parts(categories) for name in part.eligible}
     return list(names.values())
 
 
 def check_categories(scenario: Scenario, *, categories: Sequence[Category]) -> None:
-    errors, columns = ErrorCollector(), list(scenario.attributes)
+    """Check each category and minimum by itself, and then how they fit together."""
+    errors = ErrorCollector()
     for place, part in _parts(categories):
         with errors.at(f"{place}.seats"):
             if part.seats is not None or isinstance(part, Minimum):
                 parse_amount(part.seats)
-        for name, position in zip(part.eligible, locate(part.eligible, columns), strict=True):
-            with errors.at(f"{place}.eligible.{name}"):
-                if position is None:
-                    raise InputError(f"the policy sees no such column{suggestion(name, columns)}")
-                known, labels = (
-                    scenario.attributes[columns[position]],
-                    labels_of(part.eligible[name]),
-                )
-                for label in labels:
-                    if locate([label], known) == [None]:
-                        nobody = f"nobody has {name} {shown(label)}{suggestion(label, known)}"
-                        note(f"{place[1:]}.eligible: {nobody}")
+        for column, written in part.eligible.items():
+            with errors.at(f"{place}.eligible.{column}"):
+                _check_eligible(scenario, place, column, written)
     errors.report()
     _check_layout(categories, scenario.seats)
 
 
+def _check_eligible(scenario: Scenario, place: str, column: str, written: object) -> None:
+    """Refuse an unknown column. A label that nobody has gets only a note."""
+    columns = list(scenario.attributes)
+    (position,) = locate([column], columns)
+    if position is None:
+        raise InputError(f"the policy sees no such column{suggestion(column, columns)}")
+    known_labels = scenario.attributes[columns[position]]
+    for label in labels_of(written):
+        if locate([label], known_labels) == [None]:
+            nobody = f"nobody has {column} {shown(label)}{suggestion(label, known_labels)}"
+            note(f"{place.removeprefix('.')}.eligible: {nobody}")
+
+
 def _check_layout(categories: Sequence[Category], seats: int) -> None:
-    errors, labels = ErrorCollector(), [LEFTOVER]
     if not categories:
         raise InputError(".categories: list at least one")
-    if sum(each.seats is None for each in categories) > 1:
-        errors.add(".categories: only one may leave out `seats`, and take the remainder")
-    if (total := sum(_seats(each, seats) for each in categories if each.seats is not None)) > seats:
+    sized = [category for category in categories if category.seats is not None]
+    total = sum(_seats(category, seats) for category in sized)
+    if total > seats:
         raise InputError(f".categories: they add up to {total:,}, more than the {seats:,} seats")
-    for i, (each, size) in enumerate(zip(categories, sizes_of(categories, seats), strict=True)):
-        if each.label in labels:
-            errors.add(f".categories[{i}].label: {shown(each.label)} is taken")
-        labels.append(each.label)
-        if (total := sum(minimums_of(each, size))) > size:
+
+    errors = ErrorCollector()
+    if len(categories) - len(sized) > 1:
+        errors.add(".categories: only one may leave out `seats`, and take the remainder")
+    sizes = sizes_of(categories, seats)
+    taken_labels = [LEFTOVER]
+    for i, (category, size) in enumerate(zip(categories, sizes, strict=True)):
+        if category.label in taken_labels:
+            errors.add(f".categories[{i}].label: {shown(category.label)} is taken")
+        taken_labels.append(category.label)
+        minimums_total = sum(minimums_of(category, size))
+        if minimums_total > size:
             errors.add(
-                f".categories[{i}].minimums: they add up to {total:,}, more than the {size:,} "
-                f"seats of {shown(each.label)}"
+                f".categories[{i}].minimums: they add up to {minimums_total:,}, more than the "
+                f"{size:,} seats of {shown(category.label)}"
             )
-        if each.unfilled == "next" and each is categories[-1]:
+        if category.unfilled == "next" and category is categories[-1]:
             errors.add(f".categories[{i}].unfilled: no category comes next")
     errors.report()
 
 
 def rule_in_words(scenario: Scenario, *, categories: Sequence[Category]) -> list[str]:
+    """The rule as paragraphs that an applicant could follow."""
     paragraphs = [
         "The seats are in categories, filled in this order. Each goes to the best of those who are "
         "eligible for it and have no seat yet."

@@ -11,36 +11,55 @@ from simdiv.extension.problem import Batch, Problem
 from simdiv.extension.type_queues import VACANT
 
 ROUNDING = 1e-13
+"""More than the relative error that floating point leaves in a key."""
 
 
 def fillable_seats(batch: Batch) -> Ints:
+    """(pools, 1): the seats, or the applicants if those are fewer."""
     return np.minimum(batch.seats_each, batch.pool_size_each)
 
 
 def seats_taken_ahead(batch: Batch) -> Ints:
-    """The seats that an applicant's type would hold by the time their turn came."""
-    held: Ints = batch.places + take_rows(batch.seated, batch.types)
-    return held
+    """(pools, applicants): the seats that an applicant's type would have when their turn came."""
+    taken: Ints = batch.places + take_rows(batch.seated, batch.types)
+    return taken
 
 
 def smallest_keys(
     batch: Batch,
     keys: Floats,
     slack: Callable[[Floats], Floats],
-    exact: Callable[[Problem, int, int], Fraction | float],
+    exact_key: Callable[[Problem, int, int], Fraction | float],
 ) -> Ints:
-    """The smallest keys. Floats settle all but the close calls, which exact keys then decide."""
-    seats, contending = fillable_seats(batch), batch.present & (batch.seats_each > 0)
+    """Select those with the smallest keys. Equal keys go by priority.
+
+    Floats settle all but the close calls: the keys within `slack(cutoff)` of the last one to get a
+    seat. Those are decided by `exact_key(problem, row, position)`.
+    """
+    seats = fillable_seats(batch)
     if not seats.any():
         return merit(batch)
-    keys, most = np.where(contending, keys, np.inf), int(seats.max())
-    leaders = np.partition(keys, most - 1, axis=1)[:, :most]
-    cutoff = take_rows(np.sort(leaders, axis=1), np.maximum(seats - 1, 0))
-    chosen = contending & (keys <= cutoff + slack(cutoff))
-    certain = keys < cutoff - slack(cutoff)
-    for row in np.flatnonzero(chosen.sum(axis=1) > seats[:, 0]).tolist():
-        problem, close = batch.problem(row), np.flatnonzero(chosen[row] & ~certain[row]).tolist()
-        ranked = sorted((exact(problem, row, position), position) for position in close)
-        left = seats[row, 0] - certain[row].sum()
-        chosen[row, [position for _, position in ranked[left:]]] = False
-    return padded(np.nonzero(chosen)[1], seats[:, 0], VACANT)
+    is_contending = batch.present & (batch.seats_each > 0)
+    keys = np.where(is_contending, keys, np.inf)
+    cutoffs = _cutoffs(keys, seats)
+    tolerance = slack(cutoffs)
+    is_chosen = is_contending & (keys <= cutoffs + tolerance)
+    is_certain = keys < cutoffs - tolerance
+
+    overfull_rows = np.flatnonzero(is_chosen.sum(axis=1) > seats[:, 0])
+    for row in overfull_rows.tolist():
+        problem = batch.problem(row)
+        close_calls = np.flatnonzero(is_chosen[row] & ~is_certain[row]).tolist()
+        ranked = sorted((exact_key(problem, row, position), position) for position in close_calls)
+        seats_left = seats[row, 0] - is_certain[row].sum()
+        losers = [position for _, position in ranked[seats_left:]]
+        is_chosen[row, losers] = False
+    _, positions = np.nonzero(is_chosen)
+    return padded(positions, seats[:, 0], VACANT)
+
+
+def _cutoffs(keys: Floats, seats: Ints) -> Floats:
+    """(pools, 1): the largest key that gets a seat."""
+    most_seats = int(seats.max())
+    smallest = np.partition(keys, most_seats - 1, axis=1)[:, :most_seats]
+    return take_rows(np.sort(smallest, axis=1), np.maximum(seats - 1, 0))
