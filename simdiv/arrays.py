@@ -22,7 +22,7 @@ def read_only(array: Array) -> Array:
     return copy.view()  # which, unlike the array that owns the data, cannot be unlocked
 
 
-def narrow_codes(indices: Array, count: int) -> Array:
+def narrow_indices(indices: Array, count: int) -> Array:
     """Indices from 0 to `count - 1`, such as types, in the fewest bytes that hold them.
 
     `read_only` widens them again for a plugin, as small integers overflow silently.
@@ -48,11 +48,11 @@ def take_rows(values: Array, columns: Ints) -> Array:
     return values.take(cells, mode="clip")
 
 
-def count_rows(types: Ints, type_count: int, where: Bools | None = None) -> Ints:
+def count_types(types: Ints, type_count: int, where: Bools | None = None) -> Ints:
     """(rows, types): how often each type occurs in each row, among the cells `where`."""
     if where is not None:  # the other cells are counted under a spare type
         with_spare = np.where(where, types, type_count)
-        return count_rows(with_spare, type_count + 1)[:, :-1]
+        return count_types(with_spare, type_count + 1)[:, :-1]
     row_count = len(types)
     bins = types + np.arange(row_count)[:, None] * type_count
     counts = np.bincount(bins.ravel(), minlength=row_count * type_count)

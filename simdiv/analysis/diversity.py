@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv import defaults
-from simdiv.engine.measures import evaluate
+from simdiv.engine.measures import call_index_or_metric
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.configuring import configure_one
@@ -36,12 +36,12 @@ def diversity(
     1.242453
     """
     options |= {} if shift is None else {"shift": shift}
-    entry = configure_one(PluginKind.index, index, plugins.registry(), options)
+    configured = configure_one(PluginKind.index, index, plugins.registry(), options)
     shares, (group,) = align(target, counts=counts)
     if not any(group):
         return math.nan
-    composition = Composition(np.array([group]), sum(group), shares, entry.shift)
-    return float(evaluate(entry, composition, (1,))[0])
+    composition = Composition(np.array([group]), sum(group), shares, configured.shift)
+    return float(call_index_or_metric(configured, composition, (1,))[0])
 
 
 def indices_side_by_side(a: Counts, b: Counts, target: TargetLike) -> pd.DataFrame:

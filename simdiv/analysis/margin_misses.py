@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv import defaults
-from simdiv.arrays import Ints, count_rows, take_rows
+from simdiv.arrays import Ints, count_types, take_rows
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.errors import PluginError, abridged, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -88,7 +88,8 @@ def _policy(written: object, targets: TargetSet) -> ConfiguredPlugin:
 
 def _counts(policy: ConfiguredPlugin, pools: PolicyInput) -> Ints:
     assert policy.targets
-    chosen, kinds = apply_policy(policy, pools), len(policy.targets.labels)
-    return count_rows(
-        policy.targets.types.of(take_rows(pools.queues.types, chosen)), kinds, chosen >= 0
+    chosen = apply_policy(policy, pools)
+    type_count = len(policy.targets.labels)
+    return count_types(
+        policy.targets.types.of(take_rows(pools.queues.types, chosen)), type_count, chosen >= 0
     )

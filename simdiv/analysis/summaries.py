@@ -100,12 +100,12 @@ def _slabs(store: Store, only: Collection[int] | None, by_type: bool) -> Iterato
     """In order of scenario and replication. A part is held only until its last span is out."""
     spans = ((span, part) for part in store.parts for span in part.spans)
     order = sorted((p for p in spans if only is None or p[0].scenario in only), key=lambda p: p[0])
-    uses, held = Counter(part for _, part in order), {}
+    uses, loaded = Counter(part for _, part in order), {}
     for span, part in order:
-        if part not in held:
-            held[part] = _load(part, by_type)
+        if part not in loaded:
+            loaded[part] = _load(part, by_type)
         uses[part] -= 1
-        scenario, replication, keys, values = held[part] if uses[part] else held.pop(part)
+        scenario, replication, keys, values = loaded[part] if uses[part] else loaded.pop(part)
         low, high = scenario.searchsorted([span.scenario, span.scenario + 1])
         low, high = low + replication[low:high].searchsorted([span.start, span.stop])
         own = keys[low : low + (high - low) // span.size]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats, count_rows
+from simdiv.arrays import Bools, Floats, count_types
 from simdiv.errors import InputError, at, shown, suggestion
 from simdiv.extension.choice import Choice
 from simdiv.extension.hooks import batched, precheck
@@ -61,8 +61,8 @@ def _lowest_over_highest(choice: Choice) -> Floats:
     """The lowest selection rate over the highest, among the types of which someone applied."""
     type_count = len(choice.labels)
     # Axes: (pools, types)
-    applied = count_rows(choice.types, type_count)
-    selected = count_rows(choice.types, type_count, choice.selected)
+    applied = count_types(choice.types, type_count)
+    selected = count_types(choice.types, type_count, choice.selected)
     rates = selected / np.maximum(applied, 1)
     lowest = rates.min(axis=1, where=applied > 0, initial=1)
     highest = rates.max(axis=1)

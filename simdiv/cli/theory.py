@@ -79,12 +79,12 @@ def compare(
 
 
 def _weights(target: str, groups: Sequence[object], flags: dict[str, Any]) -> Any:
-    from simdiv.planning.targets import target_value
+    from simdiv.planning.targets import open_target
     from simdiv.sheets.reading import Dialect
     from simdiv.sheets.target_files import TargetFile
 
     with at("target"):
-        value = target_value(target, dialect=Dialect(**flags))
+        value = open_target(target, dialect=Dialect(**flags))
         present = [label for group in groups if isinstance(group, dict) for label in group]
         return value.weights((), present) if isinstance(value, TargetFile) else value
 

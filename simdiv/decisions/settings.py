@@ -292,7 +292,7 @@ class MatchSettings(DecisionSettings):
     institutions: "Table | Mapping[Any, Any] | None" = option(
         "Each one's name and seats, and any target of its own.",
         read=_as_given,
-        flag=Flag(Path, "[INSTITUTIONS]"),
+        flag=Flag(Path, "INSTITUTIONS"),
         is_positional=True,
     )
     choices: Columns = option(

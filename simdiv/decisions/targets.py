@@ -60,7 +60,7 @@ class DecisionTargets:
             return targets_by_types(types, [], WrittenTarget("pool"))
         columns = [types.column(name) for name in written.by]
         with at("target"):
-            target = types.aim(columns, written.target)
+            target = types.written_target(columns, written.target)
         self._by_column = dict(target.by_column)
         rows_of_type = np.bincount(self._people.types)[is_included]
         with at(f"{self._people.sheet.name}, column {' / '.join(written.by)}"):

@@ -11,8 +11,8 @@ from simdiv.decisions.settings import TARGET_OR_MARGINS, DecisionSettings, colum
 from simdiv.errors import InputError, at, closest, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.labels import fold
-from simdiv.planning.margins import categories_in, margins_value
-from simdiv.planning.targets import labels_in, target_file, target_value
+from simdiv.planning.margins import categories_in, open_margins
+from simdiv.planning.targets import labels_in, open_target, target_file
 
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
 
@@ -74,7 +74,7 @@ def check_has_labels(target: object, settings: DecisionSettings) -> None:
 def _target(settings: DecisionSettings) -> WrittenTargets:
     by = column_names(settings.by)
     with at("target"):
-        target = target_value(settings.target, encoding=settings.encoding)
+        target = open_target(settings.target, encoding=settings.encoding)
         labels = list(labels_in(target, by))
     by = by or _columns_named_in(target)
     if not by:
@@ -85,7 +85,7 @@ def _target(settings: DecisionSettings) -> WrittenTargets:
 def _margins(settings: DecisionSettings) -> WrittenTargets:
     given = settings.margins
     with at("margins"):
-        margins = margins_value(given, encoding=settings.encoding)
+        margins = open_margins(given, encoding=settings.encoding)
     return WrittenTargets(
         by=column_names(settings.by),
         margins=margins,

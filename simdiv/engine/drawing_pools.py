@@ -10,7 +10,7 @@ from types import MappingProxyType
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Array, Floats, Ints, narrow_codes, read_only, take_rows
+from simdiv.arrays import Array, Floats, Ints, narrow_indices, read_only, take_rows
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.pool_checks import (
     check_parts,
@@ -43,14 +43,14 @@ def draw_pools(
     count: int,
     own_priorities: Sequence[ConfiguredPlugin] = (),
 ) -> Pool:
-    """Draw `count` pools, each in priority order. Types are held as `narrow_codes` leaves them.
+    """Draw `count` pools, each in priority order. Types are held as `narrow_indices` leaves them.
 
     `own_priorities` are those that some policies have in place of the common one. Everyone's rank
     and score under each are kept in the pools' extras, as (priority, "rank") and (priority,
     "score").
     """
     people_rng, ties_rng, priority_rng = rng.spawn(3)
-    with at(str(source.entry)):
+    with at(str(source.population_plugin)):
         people = _draw_people(source, people_rng, count)
     people = _by_true_score(people, ties_rng)
 
@@ -89,7 +89,7 @@ def ranking_of(
 
 def _draw_people(source: PoolSource, rng: np.random.Generator, count: int) -> _People:
     """Call the population, check what it drew, and put its types in the scenario's terms."""
-    configured = source.entry
+    configured = source.population_plugin
     population = source.population
     shape = (count, population.size)
     signal_names = list(population.signals)
@@ -101,9 +101,9 @@ def _draw_people(source: PoolSource, rng: np.random.Generator, count: int) -> _P
     check_type_range(configured, types, len(population.labels))
     signals = {name: checked_scores(configured, drawn[2][name], shape) for name in signal_names}
 
-    types = narrow_codes(types, max(len(source.labels), len(population.labels)))
-    if source.recode is not None:
-        types = source.recode.take(types)
+    types = narrow_indices(types, max(len(source.labels), len(population.labels)))
+    if source.new_indices is not None:
+        types = source.new_indices.take(types)
     return _People(source, types, true_scores, signals)
 
 

@@ -22,11 +22,11 @@ _DOUBLINGS = 3
 class PoolSource:
     """A population whose types have been matched to the target's, and put in the target's order."""
 
-    entry: ConfiguredPlugin
+    population_plugin: ConfiguredPlugin
     """The plugin that made `population`."""
     population: Population
     labels: tuple[str, ...]
-    recode: Ints | None
+    new_indices: Ints | None
     """For each of the population's types, its index into `labels`. None if nothing changes."""
     targets: TargetSet
     columns: Sequence[Column]
@@ -70,10 +70,10 @@ class Plan:
     metrics: Sequence[ConfiguredPlugin]
 
     @property
-    def entries(self) -> list[ConfiguredPlugin]:
+    def plugins(self) -> list[ConfiguredPlugin]:
         """Every plugin that the scenario uses."""
         return [
-            self.source.entry,
+            self.source.population_plugin,
             self.priority,
             self.process_plugin,
             *self._all_policies,

@@ -12,7 +12,7 @@ from simdiv.engine.measures import Evaluator, Measures
 from simdiv.engine.plans import Plan
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
-from simdiv.engine.step_size import StepSize as StepSize
+from simdiv.engine.step_size import StepSize
 from simdiv.engine.trial_measures import measure_outcomes
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import SimdivError
@@ -46,7 +46,7 @@ class ReplicationRows(NamedTuple):
     institutions: Sequence[Mapping[str, Array]] = ()  # the same; each (institutions, types)
 
 
-def simulate(plan: Plan, start: int, stop: int, pace: StepSize) -> Iterator[ReplicationRows]:
+def simulate(plan: Plan, start: int, stop: int, step_size: StepSize) -> Iterator[ReplicationRows]:
     """Simulate the replications from `start` up to `stop`, in steps short enough to show progress.
 
     How the range is cut into steps changes no number.
@@ -57,7 +57,7 @@ def simulate(plan: Plan, start: int, stop: int, pace: StepSize) -> Iterator[Repl
             pools = block_of_pools(plan, block, stop)
         except SimdivError as error:
             raise _with_place(error, plan, start) from error.__cause__
-        yield from _measure_in_steps(plan, pools[start - block.start :], start, pace)
+        yield from _measure_in_steps(plan, pools[start - block.start :], start, step_size)
         start = block.stop
 
 
@@ -84,14 +84,14 @@ def measure_pools(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
 
 
 def _measure_in_steps(
-    plan: Plan, pools: Pool, start: int, pace: StepSize
+    plan: Plan, pools: Pool, start: int, step_size: StepSize
 ) -> Iterator[ReplicationRows]:
     done = 0
     while done < len(pools):
         began = time.perf_counter()
-        step = pools[done : done + pace.replications]
+        step = pools[done : done + step_size.replications]
         for rows in _measure_until_failure(plan, step, start + done):
-            pace.learn(len(step), time.perf_counter() - began)
+            step_size.learn(len(step), time.perf_counter() - began)
             yield rows
         done += len(step)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.arrays import Ints, count_rows, read_only
+from simdiv.arrays import Ints, count_types, read_only
 from simdiv.engine.drawing_pools import draw_pools
 from simdiv.engine.markets.simulated import match_drawn
 from simdiv.engine.plans import Plan
@@ -88,7 +88,7 @@ class TrialRunner:
             uses_pool=plan.uses_pool,
             answer=functools.partial(answerer.answer_one, row),
             match=functools.partial(match_drawn, plan, policy, replication),
-            clock=environment,
+            env=environment,
             fresh_pools=functools.partial(self._fresh_pools, row),
             log=log,
         )
@@ -100,7 +100,7 @@ class TrialRunner:
 
         if not isinstance(result, Outcome):
             raise plan.process_plugin.fault(f"returned {shown(result)}, not trial.finish(...)")
-        if environment.loose_ends:
+        if environment.unyielded_calls:
             raise plan.process_plugin.fault(
                 "must `yield trial.ask(...)`, from `simulate` or from a process in `trial.env`, "
                 "and run that environment with `yield from trial.run(...)`"
@@ -112,7 +112,7 @@ class TrialRunner:
         if not self._plan.uses_pool:
             return self._placeholder_shares
         labels = self._plan.source.labels
-        return Target(labels, count_rows(pool.types[None], len(labels)))
+        return Target(labels, count_types(pool.types[None], len(labels)))
 
     def _fresh_pools(self, row: int) -> Iterator[Pool]:
         """One replication's further pools, without end."""
@@ -140,7 +140,7 @@ def _resume(
         return outcome
     if not isinstance(request, SelectionRequest):
         raise process.fault(f"yielded {shown(request)}, not trial.ask(...)")
-    request.clock.loose_ends -= 1
+    request.pausable_env.unyielded_calls -= 1
     return request
 
 

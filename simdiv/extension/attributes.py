@@ -82,7 +82,7 @@ def margins_of(
     for column_target in targets.margins:
         column = column_target.column
         seated_by_category = column.totals(seated)
-        target, reserves, quotas = column_target.limits(
+        target, reserves, quotas = column_target.reserves_and_quotas(
             pool_shares, column.totals(available), seats, seated_by_category
         )
         margins[column.name] = Margin(
@@ -107,7 +107,9 @@ def margins_without_scarcity(targets: TargetSet, shares: Target, seats: int) -> 
         column = column_target.column
         nobody = np.zeros((1, len(column.labels)), dtype=np.int64)  # (one pool, categories)
         plenty = nobody + seats
-        target, reserves, quotas = column_target.limits(targets.pool(shares), plenty, seats, nobody)
+        target, reserves, quotas = column_target.reserves_and_quotas(
+            targets.pool(shares), plenty, seats, nobody
+        )
         margins[column.name] = Margin(
             labels=column.labels,
             of_types=column.after(targets.types).of(every_type),

@@ -36,11 +36,11 @@ class Choice:
     selected: Bools = field(converter=read_only)
     has_pool: bool
     _columns: Sequence[Column] = field(default=(), repr=False)
-    _all_types: Ints | None = field(default=None, repr=False)
+    _population_types: Ints | None = field(default=None, repr=False)
     """Each applicant's type in the population, which may be finer than the target's types."""
 
     @cached_property
     def attributes(self) -> Mapping[str, Attribute]:
-        if self._all_types is None:
+        if self._population_types is None:
             return {}
-        return attributes_of(self._columns, self._all_types)
+        return attributes_of(self._columns, self._population_types)

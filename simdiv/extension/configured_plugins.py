@@ -104,7 +104,7 @@ class ConfiguredPlugin:
     @property
     def policies(self) -> list["ConfiguredPlugin"]:
         """The policies among its options, such as a shortlist's `final`."""
-        return [value._entry for value in self.options.values() if isinstance(value, Policy)]
+        return [value._configured for value in self.options.values() if isinstance(value, Policy)]
 
     def without_own_priority(self) -> "ConfiguredPlugin":
         """This policy, for applicants who have already been put in its own order."""

@@ -174,7 +174,9 @@ def _options(
             options[key] = folder / value
         elif isinstance(value, Policy):
             with at(f".{key}"):
-                policy = _configure_without_vary(PluginKind.policy, value._entry, registry, folder)
+                policy = _configure_without_vary(
+                    PluginKind.policy, value._configured, registry, folder
+                )
             options[key] = Policy(policy)
     return options
 

@@ -41,16 +41,18 @@ class Declaration:
 
 @frozen(eq=False, kw_only=True)
 class Seating:
-    """Who holds which kind of seat. The `seating` function of `simdiv.declare` returns it."""
+    """Who holds which kind of seat. The `seating` function of `simdiv.declare` returns it.
+
+    labels: the kinds of seat, such as "open" and "reserved".
+    seats: for each applicant, an index into `labels`, or -1 if they are turned down.
+    sizes: how many seats there are of each kind, if that is fixed in advance.
+    notes: what the user of `select` should be told, such as that a minimum could not be met.
+    """
 
     labels: Sequence[str]
-    """The kinds of seat, such as "open" and "reserved"."""
     seats: Sequence[int] | Ints = field(repr=False)
-    """For each applicant, an index into `labels`, or -1 if they are turned down."""
     sizes: Sequence[int] | None = None
-    """How many seats there are of each kind, if that is fixed in advance."""
     notes: Sequence[str] = ()
-    """What the user should be told, such as that a minimum could not be met."""
 
 
 def declare(

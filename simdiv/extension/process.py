@@ -51,9 +51,9 @@ class Policy:
     passes the value that it is given to `Trial.ask`, as `policy`.
     """
 
-    def __init__(self, entry: Any) -> None:
+    def __init__(self, configured: Any) -> None:
         # The setting as the user wrote it, until it is replaced by a ConfiguredPlugin.
-        self._entry = entry
+        self._configured = configured
 
 
 class LogLine(NamedTuple):
@@ -119,7 +119,7 @@ class Trial:
     """Whether any target is "pool"."""
     _answer: Callable[[SelectionRequest], Ints] = field(repr=False)
     _match: Callable[["Trial", Market], tuple[Ints, MarketMeasures]] = field(repr=False)
-    _clock: PausableEnvironment = field(repr=False)
+    _env: PausableEnvironment = field(repr=False)
     _fresh_pools: Callable[[], Iterator[Pool]] = field(repr=False)
     _log: list[LogLine] | None = field(repr=False)
 
@@ -182,8 +182,8 @@ class Trial:
         Yield the request from `simulate` itself, or from a SimPy process in `env`.
         """
         request = self._request(pool, seats, seated, policy)
-        env = self._clock
-        env.loose_ends += 1
+        env = self._env
+        env.unyielded_calls += 1
         if env.active_process:
             env.requests.append(request)
         return request
@@ -195,15 +195,15 @@ class Trial:
             raise ValueError(f"seats must be a whole number of at least 0, not {seats}")
         seated_by_type = np.empty(len(self.labels), dtype=np.int64)
         seated_by_type[:] = seated
-        configured = policy._entry if policy else None
-        return SelectionRequest(self._clock, pool, seats, seated_by_type, self._shares, configured)
+        configured = policy._configured if policy else None
+        return SelectionRequest(self._env, pool, seats, seated_by_type, self._shares, configured)
 
     # Time, and the log
 
     @property
     def env(self) -> simpy.Environment:
         """This trial's own SimPy environment. Run it with `yield from trial.run(until)`."""
-        return self._clock
+        return self._env
 
     def run(
         self, until: float | simpy.Event | None = None
@@ -212,8 +212,8 @@ class Trial:
 
         until: the time or the event at which to stop. By default, it runs until no event is left.
         """
-        self._clock.loose_ends += 1
-        return self._clock.advance(until)
+        self._env.unyielded_calls += 1
+        return self._env.advance(until)
 
     @property
     def is_recording(self) -> bool:

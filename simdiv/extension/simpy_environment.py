@@ -23,14 +23,14 @@ class PausableEnvironment(simpy.Environment):
         super().__init__()
         self.requests: list[SelectionRequest] = []
         """The selections that its processes are waiting for, oldest first."""
-        self.loose_ends = 0
+        self.unyielded_calls = 0
         """Calls of `ask` and `run` that nobody has yielded, and that would fail in silence."""
 
     def advance(
         self, until: float | simpy.Event | None
     ) -> Generator["SelectionRequest", Ints, None]:
         """Like `run`, but yield each request, and deliver its answer before any other event."""
-        self.loose_ends -= 1
+        self.unyielded_calls -= 1
         end = self._end_event(until)
         step = self.step
         requests = self.requests
@@ -72,7 +72,7 @@ class SelectionRequest(simpy.Event):
         policy: "ConfiguredPlugin | None",
     ) -> None:
         super().__init__(env)
-        self.clock = env
+        self.pausable_env = env
         self.pool = pool
         self.seats = seats
         self.seated = seated

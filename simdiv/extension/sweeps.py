@@ -37,16 +37,16 @@ class Sweep:
     """The groups of paths that change together, as under the key "seats, population.size"."""
 
     @classmethod
-    def parse(cls, written: Mapping[str, object], tops: Collection[str] | None) -> "Sweep":
-        """Read a `sweep` or a `vary` table. A path must start with one of `tops`, if given."""
+    def parse(cls, written: Mapping[str, object], first_steps: Collection[str] | None) -> "Sweep":
+        """Read a `sweep` or a `vary` table. Paths must start with one of any `first_steps`."""
         values: dict[str, Sequence[Any]] = {}
         linked = []
         errors = ErrorCollector()
         for key, written_values in flattened(written):
             with errors.at(f".{key[:_LONGEST_KEY_SHOWN]}"):
-                paths, columns = _paths_and_columns(key, written_values, tops)
+                paths, columns = _paths_and_columns(key, written_values, first_steps)
                 for path, column in zip(paths, columns, strict=True):
-                    _check_path(path, tops, earlier_paths=values)
+                    _check_path(path, first_steps, earlier_paths=values)
                     values[path] = list(column)
                 if len(paths) > 1:
                     linked.append(paths)
@@ -82,14 +82,14 @@ class Sweep:
 
 
 def _paths_and_columns(
-    key: str, written_values: object, tops: Collection[str] | None
+    key: str, written_values: object, first_steps: Collection[str] | None
 ) -> tuple[list[str], list[Sequence[Any]]]:
     """The paths that one key of a sweep names, and a column of values for each path."""
     rows = convert(written_values, list[Any])
     if not rows:
         raise InputError("it needs at least one value")
     paths = [path.strip() for path in key.split(",")]
-    if not _are_linked(paths, rows, tops):
+    if not _are_linked(paths, rows, first_steps):
         return [key], [rows]
     if not all(isinstance(row, list | tuple) and len(row) == len(paths) for row in rows):
         raise InputError(
@@ -98,7 +98,7 @@ def _paths_and_columns(
     return paths, list(zip(*rows, strict=True))
 
 
-def _are_linked(parts: list[str], rows: list[Any], tops: Collection[str] | None) -> bool:
+def _are_linked(parts: list[str], rows: list[Any], first_steps: Collection[str] | None) -> bool:
     """Whether the parts between a key's commas are several paths.
 
     A label within one path may hold a comma too. So the parts are paths only if the values are
@@ -108,14 +108,16 @@ def _are_linked(parts: list[str], rows: list[Any], tops: Collection[str] | None)
         return False
     if isinstance(rows[0], list | tuple):
         return True
-    return tops is not None and all(top_of(part) in tops for part in parts)
+    return first_steps is not None and all(first_step(part) in first_steps for part in parts)
 
 
-def _check_path(path: str, tops: Collection[str] | None, earlier_paths: Collection[str]) -> None:
+def _check_path(
+    path: str, first_steps: Collection[str] | None, earlier_paths: Collection[str]
+) -> None:
     limits.DEPTH.check(path.count("."))
-    top = top_of(path)
-    if tops is not None and top not in tops:
-        raise InputError(f"{shown(top)} cannot be swept{suggestion(top, tops)}")
+    top = first_step(path)
+    if first_steps is not None and top not in first_steps:
+        raise InputError(f"{shown(top)} cannot be swept{suggestion(top, first_steps)}")
     if any(_overlap(path, earlier) for earlier in earlier_paths):
         raise InputError("it overlaps another swept path")
 
@@ -160,7 +162,7 @@ def setting_as_text(value: object) -> str:
 # Paths
 
 
-def top_of(path: str) -> str:
+def first_step(path: str) -> str:
     """The first step of a path, such as "population" in "population.size"."""
     return path.partition(".")[0]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, concatenated_ranges, count_rows, narrow_codes, take_rows
+from simdiv.arrays import Array, Ints, concatenated_ranges, count_types, narrow_indices, take_rows
 
 VACANT = -1
 """Stands in a row of positions for a seat that nobody takes."""
@@ -41,7 +41,7 @@ class TypeQueues:
 
     def __init__(self, types: Array, type_count: int, lengths: Ints | None = None) -> None:
         pool_count, width = types.shape
-        self.types = narrow_codes(types, type_count)
+        self.types = narrow_indices(types, type_count)
         self.type_count = type_count
         self._row_starts: Ints = np.arange(pool_count)[:, None] * width
         """(pools, 1): a cell's flat index, less this, is the applicant's position in the pool."""
@@ -101,7 +101,7 @@ class TypeQueues:
             return taken + eligible
         contenders = in_order(self.between(taken, eligible))
         gets_seat = (np.arange(contenders.shape[1]) < free_seats) & (contenders != VACANT)
-        return taken + count_rows(take_rows(self.types, contenders), self.type_count, gets_seat)
+        return taken + count_types(take_rows(self.types, contenders), self.type_count, gets_seat)
 
     def _layout_by_scanning(self) -> _Layout:
         """All the pools' queues of type 0 come first, then those of type 1, and so on."""
@@ -125,7 +125,7 @@ class TypeQueues:
         """All the queues of pool 0 come first, then those of pool 1, and so on."""
         cells = self.types.argsort(axis=1, kind="stable")  # a radix sort, as the types are narrow
         cells += self._row_starts
-        lengths = count_rows(self.types, self.type_count)
+        lengths = count_types(self.types, self.type_count)
         ends = lengths.cumsum().reshape(lengths.shape)
         return _Layout(cells=cells.ravel(), starts=ends - lengths, lengths=lengths)
 

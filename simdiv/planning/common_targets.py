@@ -11,7 +11,7 @@ from simdiv.extension.process import Scenario
 from simdiv.planning.margins import column_target, targets_on_columns
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import targets_by_types
-from simdiv.planning.targets import target_value
+from simdiv.planning.targets import open_target
 from simdiv.theory.target_set import Column, ColumnTarget, TargetSet
 from simdiv.theory.written_target import WrittenTarget
 
@@ -80,7 +80,7 @@ class CommonTargets:
 
     def _single_target(self, columns: Sequence[Column], target: object) -> TargetSet:
         with at(".sees.target"):
-            written = self.types.aim(columns, target_value(target, self.folder))
+            written = self.types.written_target(columns, open_target(target, self.folder))
             return targets_by_types(self.types, columns, written)
 
     def _margin_of(self, column: Column) -> ColumnTarget:

@@ -14,7 +14,7 @@ from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import arrange, weights_of
-from simdiv.planning.targets import labels_in, read_file, target_value, written_target
+from simdiv.planning.targets import labels_in, open_target, read_file, written_target
 from simdiv.sheets.margin_files import read_margins
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 from simdiv.theory.target_set import Amount, Column, ColumnTarget, TargetSet
@@ -30,12 +30,12 @@ _UNBOUNDED: _Bounds = (0, Fraction(1))
 # Before the types are known
 
 
-def margins_value(
+def open_margins(
     margins: object, folder: Path = Path(), encoding: str | None = None
 ) -> dict[str, Any]:
     """Read the setting `margins`, which is a table by column or the path of a file.
 
-    For each column, the result has what `target_value` gives, or a table of bounds by category.
+    For each column, the result has what `open_target` gives, or a table of bounds by category.
     `encoding` is another file's, to try if that of a file of margins is unclear.
     """
     if isinstance(margins, str | os.PathLike):
@@ -62,7 +62,7 @@ def categories_in(margins: Mapping[str, Any]) -> list[object]:
 def _margin_value(written: object, folder: Path) -> object:
     if _are_bounds(written):
         return written
-    weights = target_value(written, folder)
+    weights = open_target(written, folder)
     labels_in(weights)  # which checks them
     return weights
 
@@ -76,7 +76,7 @@ def _are_bounds(value: object) -> bool:
 
 
 def targets_by_margins(types: PopulationTypes, margins: Mapping[str, Any]) -> TargetSet:
-    """Match what `margins_value` gave to a population's columns."""
+    """Match what `open_margins` gave to a population's columns."""
     errors = ErrorCollector()
     by_column: dict[str, ColumnTarget] = {}
     for name, value in margins.items():
@@ -114,8 +114,8 @@ def column_target(column: Column, value: object, come_from_sheet: bool = True) -
 
 
 def _in_order_of(written: WrittenTarget, column: Column) -> Column:
-    labels, recode = arrange(written, column.labels)
-    of_types = recode if column.of_types is None else recode[column.of_types]
+    labels, new_indices = arrange(written, column.labels)
+    of_types = new_indices if column.of_types is None else new_indices[column.of_types]
     return Column(column.name, labels, of_types)
 
 

@@ -39,7 +39,7 @@ def check_labels(
 
 def _configured_plugins(plans: Sequence[Plan]) -> list[ConfiguredPlugin]:
     """All that the plans use, each once."""
-    return list(dict.fromkeys(configured for plan in plans for configured in plan.entries))
+    return list(dict.fromkeys(configured for plan in plans for configured in plan.plugins))
 
 
 def _measure_names(

@@ -65,8 +65,8 @@ class PopulationTypes:
             advice = suggestion(name, names)
         raise InputError(f"there is no column {shown(name)}{advice}")
 
-    def aim(self, columns: Sequence[Column], value: object) -> WrittenTarget:
-        """Read what `target_value` gave as a target on the combinations of some columns."""
+    def written_target(self, columns: Sequence[Column], value: object) -> WrittenTarget:
+        """Read what `open_target` gave as a target on the combinations of some columns."""
         combined, _ = self.combined(columns)
         return written_target(value, [column.name for column in columns], combined.labels)
 
@@ -109,22 +109,22 @@ class PopulationTypes:
         return combinations, combination_of_type.ravel()
 
 
-def rearranged(columns: Sequence[Column], labels: Sequence[str], recode: Ints) -> list[Column]:
+def rearranged(columns: Sequence[Column], labels: Sequence[str], new_indices: Ints) -> list[Column]:
     """A population's columns, made over for the types of a target, some of which nobody may have.
 
-    `labels` are the target's, and `recode` says where each of the population's stands among them.
+    `labels` are the target's, and `new_indices` has each population type's place among them.
     """
     if len(columns) < 2:
         return [Column(column.name, tuple(labels)) for column in columns]
 
-    absent_types = sorted(set(range(len(labels))) - set(recode.tolist()))
+    absent_types = sorted(set(range(len(labels))) - set(new_indices.tolist()))
     absent_parts = [_split_label(labels[type_index], columns) for type_index in absent_types]
     new_columns = []
     for position, column in enumerate(columns):
         categories = list(column.labels)
         category_indices = {fold(category): index for index, category in enumerate(categories)}
         of_types = np.full(len(labels), -1)
-        of_types[recode] = column.of(np.arange(len(recode)))
+        of_types[new_indices] = column.of(np.arange(len(new_indices)))
         for type_index, parts in zip(absent_types, absent_parts, strict=True):
             category = parts[position]
             if fold(category) not in category_indices:

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from simdiv import limits
-from simdiv.arrays import Ints, narrow_codes
+from simdiv.arrays import Ints, narrow_indices
 from simdiv.engine.plans import PoolSource
 from simdiv.errors import InputError, at, listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -30,7 +30,7 @@ class MatchedTypes:
     """A population's types once they have met the target, which may list them in another order."""
 
     common: CommonTargets
-    recode: Ints | None
+    new_indices: Ints | None
     """The new index of each of the population's types, unless all keep their own."""
 
 
@@ -49,16 +49,16 @@ def build_population(population_plugin: ConfiguredPlugin, context: Context) -> P
 def match_to_target(
     population: Population, target: object, folder: Path, has_swept_weights: bool
 ) -> MatchedTypes:
-    """Put a population's types in the order of a target, as `target_value` gave it."""
+    """Put a population's types in the order of a target, as `open_target` gave it."""
     types = PopulationTypes.of(population.labels, population.columns)
     written = written_target(target, population.columns, types.labels)
     # A type that never applies may be a slip, in a sheet's target or in a swept path.
     may_have_slips = has_swept_weights or bool(population.columns)
-    labels, recode = arrange(written, types.labels, warn=may_have_slips)
+    labels, new_indices = arrange(written, types.labels, warn=may_have_slips)
 
     if written.by_column and not population.columns:
         types = PopulationTypes.of(population.labels, list(written.by_column))
-    types = evolve(types, labels=labels, columns=rearranged(types.columns, labels, recode))
+    types = evolve(types, labels=labels, columns=rearranged(types.columns, labels, new_indices))
     name = "/".join(column.name for column in types.columns)
     common = CommonTargets(
         types=types,
@@ -67,15 +67,15 @@ def match_to_target(
         signals=tuple(population.signals),
         folder=folder,
     )
-    if np.array_equal(recode, np.arange(len(recode))):
-        return MatchedTypes(common, recode=None)
-    return MatchedTypes(common, recode=narrow_codes(recode, len(labels)))
+    if np.array_equal(new_indices, np.arange(len(new_indices))):
+        return MatchedTypes(common, new_indices=None)
+    return MatchedTypes(common, new_indices=narrow_indices(new_indices, len(labels)))
 
 
 def match_to_margins(
     population: Population, margins: Mapping[str, object], folder: Path
 ) -> MatchedTypes:
-    """Give a population's types margins, as `margins_value` gave them. No type changes place."""
+    """Give a population's types margins, as `open_margins` gave them. No type changes place."""
     types = PopulationTypes.of(population.labels, population.columns)
     common = CommonTargets(
         types=types,
@@ -84,7 +84,7 @@ def match_to_margins(
         signals=tuple(population.signals),
         folder=folder,
     )
-    return MatchedTypes(common, recode=None)
+    return MatchedTypes(common, new_indices=None)
 
 
 def build_source(
@@ -93,10 +93,10 @@ def build_source(
     """All that the engine needs to draw pools, with the types in the target's order."""
     types = matched.common.types
     return PoolSource(
-        entry=population_plugin,
+        population_plugin=population_plugin,
         population=population,
         labels=types.labels,
-        recode=matched.recode,
+        new_indices=matched.new_indices,
         targets=matched.common.targets,
         columns=types.columns,
         shares=_shares_in_new_order(population, matched),
@@ -136,7 +136,7 @@ def _shares_in_new_order(
     shares = [Fraction(0)] * len(matched.common.types.labels)
     for old_index, stated_share in enumerate(population.shares):
         share = stated_share if isinstance(stated_share, Fraction) else parse_weight(stated_share)
-        type_index = old_index if matched.recode is None else matched.recode[old_index]
+        type_index = old_index if matched.new_indices is None else matched.new_indices[old_index]
         if shares[type_index]:  # adding fractions is slow, and needed only where two types merge
             share += shares[type_index]
         shares[type_index] = share

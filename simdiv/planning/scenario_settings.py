@@ -12,11 +12,11 @@ from simdiv.extension.configuring import configure
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
 from simdiv.extension.registry import Registry
-from simdiv.extension.sweeps import Sweep, as_table, setting_as_text, top_of, with_value
-from simdiv.planning.margins import margins_value
+from simdiv.extension.sweeps import Sweep, as_table, first_step, setting_as_text, with_value
+from simdiv.planning.margins import open_margins
 from simdiv.planning.settings import PER_SCENARIO, PLUGIN_LISTS, RawSettings, default_settings
 from simdiv.planning.step_cache import Step, StepCache
-from simdiv.planning.targets import labels_in, target_file, target_value
+from simdiv.planning.targets import labels_in, open_target, target_file
 
 
 @frozen(eq=False, kw_only=True)
@@ -28,7 +28,7 @@ class ScenarioSettings:
     seats: int | str | None
     """A number, or a share of the pool such as "10%"."""
     target: object
-    """What `target_value` gives, or in an experiment with margins what `margins_value` gives."""
+    """What `open_target` gives, or in an experiment with margins what `open_margins` gives."""
     population: ConfiguredPlugin | None
     priority: ConfiguredPlugin | None
     process: ConfiguredPlugin | None
@@ -89,7 +89,7 @@ class SettingsReader:
         """A setting as it would be written for this scenario alone."""
         written = self._written.settings.get(key, self._defaults[key])
         for path, values in self._sweep.values.items():
-            if top_of(path) == key:
+            if first_step(path) == key:
                 if written is REQUIRED:  # the sweep may supply all of it
                     written = {}
                 written = with_value({key: written}, path, values[point[path]])[key]
@@ -97,12 +97,12 @@ class SettingsReader:
 
     def _parse_target(self, written: object) -> object:
         self._record_target_file(written)
-        target = target_value(written, self._written.folder)
+        target = open_target(written, self._written.folder)
         labels_in(target)  # which checks it, even if the population is faulty
         return target
 
     def _parse_margins(self, written: object) -> object:
-        margins = margins_value(written, self._written.folder)
+        margins = open_margins(written, self._written.folder)
         if isinstance(written, Mapping):
             for column_target in written.values():
                 self._record_target_file(column_target)

@@ -15,7 +15,7 @@ from simdiv.errors import ErrorCollector, InputError, at, counted, shown
 from simdiv.extension.between import Between
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, Option
-from simdiv.extension.sweeps import top_of
+from simdiv.extension.sweeps import first_step
 from simdiv.sheets.files import decode, read_bytes
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 
@@ -116,7 +116,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def gives_key(key: str, settings: Mapping[str, Any], swept_paths: Iterable[str]) -> bool:
     """Whether an experiment gives a key, either among its settings or in its sweep."""
-    return key in settings or any(top_of(path) == key for path in swept_paths)
+    return key in settings or any(first_step(path) == key for path in swept_paths)
 
 
 def default_settings(settings: Mapping[str, Any], swept_paths: Iterable[str]) -> dict[str, Any]:

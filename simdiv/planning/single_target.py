@@ -27,12 +27,12 @@ def targets_by_types(
     """
     combined, columns_of_combined = types.combined(columns)
     row_counts = [] if sizes is None else _row_counts_as_text(combined, sizes)
-    labels, recode = arrange(written, combined.labels, row_counts, warn=types.come_from_sheet)
+    labels, new_indices = arrange(written, combined.labels, row_counts, warn=types.come_from_sheet)
     combination_of_type = combined.of(np.arange(len(types.labels)))
     return TargetSet.plain(
-        types=Column(combined.name, labels, of_types=recode[combination_of_type]),
+        types=Column(combined.name, labels, of_types=new_indices[combination_of_type]),
         weights=weights_of(written, labels),
-        attributes=rearranged(columns_of_combined, labels, recode),
+        attributes=rearranged(columns_of_combined, labels, new_indices),
     )
 
 

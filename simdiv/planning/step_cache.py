@@ -11,7 +11,7 @@ from attrs import frozen
 
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.population import Population
-from simdiv.extension.sweeps import Sweep, setting_as_text, top_of
+from simdiv.extension.sweeps import Sweep, first_step, setting_as_text
 
 _Result = TypeVar("_Result")
 
@@ -101,7 +101,7 @@ class StepCache:
         return {self._actual_key(key) for key in step.depends_on}
 
     def _swept_paths_under(self, keys: Collection[str]) -> list[str]:
-        return [path for path in self._sweep.values if top_of(path) in keys]
+        return [path for path in self._sweep.values if first_step(path) in keys]
 
     def _coordinates_of(self, step: Step[Any]) -> list[str]:
         dependencies = self._dependencies(step)

@@ -126,7 +126,7 @@ def check_timeline(
 
 def _policies_by_option(process_plugin: ConfiguredPlugin) -> dict[str, ConfiguredPlugin]:
     options = process_plugin.options
-    return {name: value._entry for name, value in options.items() if isinstance(value, Policy)}
+    return {name: value._configured for name, value in options.items() if isinstance(value, Policy)}
 
 
 # The measures

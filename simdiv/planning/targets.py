@@ -1,7 +1,7 @@
 """Reading a target, whether it is given as a value, as a line of text, or as a file.
 
 What a file means can depend on the types that people have, so there are two stages:
-`target_value` before the types are known, and `written_target` after.
+`open_target` before the types are known, and `written_target` after.
 """
 
 import os
@@ -36,7 +36,7 @@ def target_file(target: object, folder: Path = Path()) -> Path | None:
     return None
 
 
-def target_value(
+def open_target(
     target: object,
     folder: Path = Path(),
     *,
@@ -63,7 +63,7 @@ def target_value(
 def written_target(
     value: object, columns: Sequence[str], present: Collection[object]
 ) -> WrittenTarget:
-    """Finish reading what `target_value` gave, now that the labels which people have are known."""
+    """Finish reading what `open_target` gave, now that the labels which people have are known."""
     if isinstance(value, TargetFile):
         try:
             value = value.weights(columns, present)

@@ -234,12 +234,12 @@ class _Reading:
         apart = np.array(
             [bool(word) or not any(self.parts(r)) for word, r in zip(words, rows, strict=True)]
         )
-        kinds, found = np.array([self.parts(row)[0] for row in rows]), [False] * len(rows)
+        types, found = np.array([self.parts(row)[0] for row in rows]), [False] * len(rows)
         last_parts = np.array([self.parts(row)[-1] for row in rows])
         for i, (row, word, value) in enumerate(zip(rows, words, values, strict=True)):
             if apart[i]:
                 sets = itertools.chain(
-                    *(captions.neighbours(i, apart, k) for k in (kinds, last_parts))
+                    *(captions.neighbours(i, apart, k) for k in (types, last_parts))
                 )
                 groups = (values[each] for each in sets if len(each) > 1 or (word and word.is_sure))
                 found[i] = captions.agrees("only sum", value, groups, _ROUNDING * value) is not None

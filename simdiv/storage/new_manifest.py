@@ -34,7 +34,7 @@ def manifest_of(experiment: Experiment, code: PluginCode, out: Path | None) -> M
     orders = [(each.labels, tuple(map(tidy, each.population.labels))) for each in sources]
     # Some policies break ties by the order of their own types.
     target_sets = dict.fromkeys(
-        configured.targets for plan in experiment.plans for configured in plan.entries
+        configured.targets for plan in experiment.plans for configured in plan.plugins
     )
     orders += [
         (g.labels, tuple(label for _, label in g.rows))

@@ -196,10 +196,15 @@ def table_of(layout: TableLayout, name: str, steps: Sequence[ReplicationRows]) -
     """One of the TABLES in Arrow. With no steps it is empty, but has its columns."""
     labels = {key: layout.labels(key) for key in _LABELS}
     codes = {key: {text: code for code, text in enumerate(texts)} for key, texts in labels.items()}
-    kinds = {"scenario": "int64", "replication": "int64", "policy": "int32", "family": "int32"}
-    kinds |= {"institution": "int32"} if name == "institutions" else {}
-    kinds |= {"attribute": "int32"} if layout.attributes and name != "runs" else {}
-    kinds |= {
+    arrow_types = {
+        "scenario": "int64",
+        "replication": "int64",
+        "policy": "int32",
+        "family": "int32",
+    }
+    arrow_types |= {"institution": "int32"} if name == "institutions" else {}
+    arrow_types |= {"attribute": "int32"} if layout.attributes and name != "runs" else {}
+    arrow_types |= {
         "runs": layout.measures,
         "types": {"type": "int32"} | layout.type_measures,
         "institutions": {"type": "int32"} | _OF_INSTITUTIONS,
@@ -207,18 +212,20 @@ def table_of(layout: TableLayout, name: str, steps: Sequence[ReplicationRows]) -
     }[name]
     pieces = [_flat(name, step, codes) for step in steps]
     columns = {}
-    for column, kind in kinds.items():
+    for column, arrow_type in arrow_types.items():
         arrays = [
             piece[column] if column in piece else np.full(len(piece["scenario"]), np.nan)
             for piece in pieces
         ]
         values = np.concatenate(arrays or [np.empty(0, dtype=np.int64)])
-        columns[column] = to_arrow(values, kind)
-        if kind == "int32":
+        columns[column] = to_arrow(values, arrow_type)
+        if arrow_type == "int32":
             columns[column] = pa.DictionaryArray.from_arrays(columns[column], list(labels[column]))
         if column == "scenario":
             for path, index in layout.swept(values).items():
-                key = f"total_{path}" if path in kinds else path  # `seats`, among institutions
+                key = (
+                    f"total_{path}" if path in arrow_types else path
+                )  # `seats`, among institutions
                 columns[key] = pa.array(layout.sweep[path]).take(index)
     return pa.table(columns)
 
@@ -254,8 +261,10 @@ def _flat(
         columns = {column: values.ravel() for column, values in step.runs.items()}
     if "type" in columns and codes["attribute"]:
         columns["attribute"] = np.resize(attributes, len(columns["type"]))
-    policies = np.array([codes["policy"][entry.label] for entry in plan.policies], dtype=np.int32)
-    families = np.array([codes["family"][entry.family] for entry in plan.policies], dtype=np.int32)
+    policies = np.array([codes["policy"][policy.label] for policy in plan.policies], dtype=np.int32)
+    families = np.array(
+        [codes["family"][policy.family] for policy in plan.policies], dtype=np.int32
+    )
     keys = {
         "scenario": np.full(trials, plan.number),
         "replication": np.arange(step.start, step.stop).repeat(len(policies)),
@@ -265,10 +274,10 @@ def _flat(
     return columns | {key: values.repeat(rows_per_trial) for key, values in keys.items()}
 
 
-def to_arrow(values: Array, kind: str) -> Any:
+def to_arrow(values: Array, arrow_type: str) -> Any:
     if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
-        return pa.array(np.where(missing, 0, values).astype(kind), mask=missing)
-    return pa.array(values.astype(kind, copy=False))
+        return pa.array(np.where(missing, 0, values).astype(arrow_type), mask=missing)
+    return pa.array(values.astype(arrow_type, copy=False))
 
 
 def to_pandas(table: Any) -> pd.DataFrame:

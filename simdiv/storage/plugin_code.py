@@ -34,7 +34,7 @@ def code_of(experiment: Experiment) -> PluginCode:
     hashes = {f"the plugin file {relative(file.path, folder)}": file.digest for file in files}
     of_files, prints, packages = modules_of(files), dict[int, Fingerprint](), {}
     for configured in dict.fromkeys(
-        configured for plan in experiment.plans for configured in plan.entries
+        configured for plan in experiment.plans for configured in plan.plugins
     ):
         function = configured.plugin.function
         home = str(getattr(getattr(function, "func", function), "__module__", ""))

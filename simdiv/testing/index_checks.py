@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.engine.measures import check_groups_stay_apart, evaluate
+from simdiv.engine.measures import call_index_or_metric, check_groups_stay_apart
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike
 from simdiv.extension.configuring import configure_one
@@ -35,13 +35,18 @@ def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> 
 
 def examine_index(configured: ConfiguredPlugin) -> Report:
     tried = 0
-    for size, kinds in itertools.product(range(1, _LARGEST_GROUP + 1), range(2, _MOST_TYPES + 1)):
-        groups = np.array(list(budget_set([size] * kinds, size)))
-        for weights in small_targets(kinds):
-            target = Target.of("abcd"[:kinds], weights)
+    for size, type_count in itertools.product(
+        range(1, _LARGEST_GROUP + 1), range(2, _MOST_TYPES + 1)
+    ):
+        groups = np.array(list(budget_set([size] * type_count, size)))
+        for weights in small_targets(type_count):
+            target = Target.of("abcd"[:type_count], weights)
             check_groups_stay_apart(configured, size, target)
             group = Composition(groups, size, target, configured.shift)
-            values, curves = evaluate(configured, group, (len(groups),)), lorenz(groups, weights)
+            values, curves = (
+                call_index_or_metric(configured, group, (len(groups),)),
+                lorenz(groups, weights),
+            )
             as_diverse = (curves[:, None] >= curves).all(axis=2)
             as_high = (values[:, None] >= values) | np.isclose(values[:, None], values, 1e-9, 1e-12)
             tried += int(as_diverse.sum())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, count_rows
+from simdiv.arrays import Bools, count_types
 from simdiv.testing.small_problems import SmallProblems, lorenz
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 
@@ -38,7 +38,7 @@ def within_type_priority(problems: SmallProblems, chosen: Bools, select: Select)
 
 def on_frontier(problems: SmallProblems, chosen: Bools, select: Select) -> Faults:
     if problems.seats <= problems.size:
-        available = count_rows(problems.types, len(problems.labels))
+        available = count_types(problems.types, len(problems.labels))
         low, high = frontier_bounds(
             available, problems.seats, problems.target.entitlements(problems.seats)
         )
@@ -91,13 +91,15 @@ def seat_monotone(problems: SmallProblems, chosen: Bools, select: Select) -> Fau
 
 
 def label_invariant(problems: SmallProblems, chosen: Bools, select: Select) -> Faults:
-    kinds = tuple(range(len(problems.labels)))
-    for codes in dict.fromkeys([kinds[::-1], kinds[1:] + kinds[:1]]).keys() - {kinds}:
-        weights = tuple(problems.weights[old] for old in np.argsort(codes))
-        after = select(evolve(problems, types=np.array(codes)[problems.types], weights=weights))
+    old_types = tuple(range(len(problems.labels)))
+    for new_types in dict.fromkeys([old_types[::-1], old_types[1:] + old_types[:1]]).keys() - {
+        old_types
+    }:
+        weights = tuple(problems.weights[old] for old in np.argsort(new_types))
+        after = select(evolve(problems, types=np.array(new_types)[problems.types], weights=weights))
         moves = ", ".join(
             f"{old} to {problems.labels[new]}"
-            for old, new in zip(problems.labels, codes, strict=True)
+            for old, new in zip(problems.labels, new_types, strict=True)
         )
         yield (
             (after != chosen).any(axis=1),

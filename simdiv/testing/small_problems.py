@@ -45,9 +45,9 @@ class SmallProblems:
         yield from map(self.without, range(self.size))
         if self.seats > 1:
             yield evolve(self, seats=self.seats - 1)
-        for kind, weight in enumerate(self.weights):
+        for type_index, weight in enumerate(self.weights):
             if weight and sum(self.weights) > 1:
-                weights = (*self.weights[:kind], weight - 1, *self.weights[kind + 1 :])
+                weights = (*self.weights[:type_index], weight - 1, *self.weights[type_index + 1 :])
                 yield evolve(self, weights=weights)
 
     def names(self, which: Bools | Sequence[int]) -> str:
@@ -66,9 +66,9 @@ class SmallProblems:
         )
 
 
-def small_targets(kinds: int) -> list[tuple[int, ...]]:
+def small_targets(type_count: int) -> list[tuple[int, ...]]:
     """In lowest terms and ascending order, the lightest first."""
-    weights = itertools.combinations_with_replacement(range(_EXHAUSTIVE_WEIGHT + 1), kinds)
+    weights = itertools.combinations_with_replacement(range(_EXHAUSTIVE_WEIGHT + 1), type_count)
     return sorted((each for each in weights if math.gcd(*each) == 1), key=sum)
 
 
@@ -100,7 +100,7 @@ def at_random(label_sets: Sequence[tuple[str, ...]], seed: int) -> Iterator[Smal
 def label_sets(first: Sequence[str]) -> list[tuple[str, ...]]:
     """Ever more types, beginning with those named."""
     labels = tuple(dict.fromkeys([*first, *"abcde"]))[: max(len(first), _RANDOM_TYPES)]
-    return [labels[:kinds] for kinds in range(max(len(first), 1), len(labels) + 1)]
+    return [labels[:type_count] for type_count in range(max(len(first), 1), len(labels) + 1)]
 
 
 def lorenz(counts: Ints, weights: Sequence[int]) -> Array:

@@ -74,7 +74,7 @@ class ColumnTarget:
             return pool
         return Target(self.column.labels, self.column.totals(pool.numerators))
 
-    def limits(
+    def reserves_and_quotas(
         self, pool: Target, available: Ints, seats: int | Ints, seated: Ints
     ) -> CategoryBounds:
         """The reserves and quotas: the bounds, or under weights the column's own frontier.

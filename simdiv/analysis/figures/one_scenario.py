@@ -133,8 +133,8 @@ def distribution(
     ):
         if len(values := found.loc[found["policy"] == policy, "value"]):
             counts, floor = np.histogram(values, edges)[0], row + 0.35
-            tops = floor - 0.75 * counts / counts.max()
-            ax.stairs(tops, edges, baseline=floor, fill=True, color=look.colour, alpha=0.6)
+            first_steps = floor - 0.75 * counts / counts.max()
+            ax.stairs(first_steps, edges, baseline=floor, fill=True, color=look.colour, alpha=0.6)
             middle = values.quantile([0.05, 0.95])
             (legend["the middle 90%"],) = ax.plot(middle, [floor] * 2, color="black", lw=1.2)
             (legend["the mean"],) = ax.plot(values.mean(), floor, "o", color="black", ms=4)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, count_rows, take_rows
+from simdiv.arrays import Floats, Ints, count_types, take_rows
 from simdiv.builtin.policies.integer_programs import IntegerProgram, OutOfTime
 from simdiv.errors import PluginError
 from simdiv.extension.between import Between
@@ -52,7 +52,7 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
         return greedy
 
     # The greedy choice is also exact for one seat, and for a pool that leaves no choice.
-    counts = count_rows(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
+    counts = count_types(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
     seats = batch.seats_each[:, 0]
     pool_sizes = batch.pool_size_each[:, 0]
     for row in np.flatnonzero((seats > 1) & (seats < pool_sizes)).tolist():

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simdiv.arrays import Ints, count_rows, take_rows
+from simdiv.arrays import Ints, count_types, take_rows
 from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
 from simdiv.errors import ErrorCollector, InputError
 from simdiv.extension.declarations import declare
@@ -98,8 +98,10 @@ def _open_first(batch: Batch, floors: Ints, caps: Ints) -> list[Ints]:
     open_seats = batch.seats_each - unclaimed.sum(axis=1, keepdims=True)
     under_caps = in_order(batch.fill(caps))
     is_open = (np.arange(under_caps.shape[1]) < open_seats) & (under_caps != VACANT)
-    held = batch.seated + count_rows(take_rows(batch.types, under_caps), len(batch.labels), is_open)
-    return [held, np.minimum(held + unclaimed, caps)]
+    with_open_seats = batch.seated + count_types(
+        take_rows(batch.types, under_caps), len(batch.labels), is_open
+    )
+    return [with_open_seats, np.minimum(with_open_seats + unclaimed, caps)]
 
 
 def _by_type(

@@ -21,7 +21,7 @@ from simdiv.extension.sweeps import setting_as_text
 from simdiv.labels import locate, tidy
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.population_types import rearranged
-from simdiv.planning.targets import labels_in, target_file, target_value
+from simdiv.planning.targets import labels_in, open_target, target_file
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import Column, TargetSet
 from simdiv.theory.written_target import WrittenTarget
@@ -65,7 +65,7 @@ def read_own_targets(
     errors = ErrorCollector()
     for place, target in distinct.items():
         with errors.at(place):
-            values[place] = target_value(target, institutions.folder, encoding=settings.encoding)
+            values[place] = open_target(target, institutions.folder, encoding=settings.encoding)
             labels += labels_in(values[place], written.by)
             check_has_labels(values[place], settings)
     errors.report()
@@ -84,7 +84,7 @@ def resolve_own_targets(
     by_place: dict[str, WrittenTarget] = {}
     for place, value in {COMMON: written.target, **own.values}.items():
         with at(place):
-            by_place[place] = types.aim(columns, value)
+            by_place[place] = types.written_target(columns, value)
             by_place[place].arrange(present.labels)  # which fails if it leaves out a type
 
     labels = (*common.targets.labels, *_absent_types(by_place.values(), common.targets.labels))

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from attrs import Factory, evolve, frozen
 
-from simdiv.arrays import Array, Floats, Ints, narrow_codes
+from simdiv.arrays import Array, Floats, Ints, narrow_indices
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
@@ -48,7 +48,7 @@ class Applications:
 
     @cached_property
     def slot_applications(self) -> Ints:
-        institutions = narrow_codes(self.institutions, len(self.seats))  # for a radix sort
+        institutions = narrow_indices(self.institutions, len(self.seats))  # for a radix sort
         return self.ranked[institutions[self.ranked].argsort(kind="stable")]
 
     @cached_property
@@ -74,7 +74,7 @@ class Applications:
 
     @cached_property
     def slot_types(self) -> Array:
-        return narrow_codes(self.types, self.type_count)[self.slot_applicants]
+        return narrow_indices(self.types, self.type_count)[self.slot_applicants]
 
     @cached_property
     def slot_scores(self) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.mechanisms import MarketOutcome
-from simdiv.engine.measures import evaluate
+from simdiv.engine.measures import call_index_or_metric
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import APPLICANT_MEASURES, MarketMeasures
@@ -127,7 +127,7 @@ class _OneColumn:
             self._groups_by_shift[index.shift] = self._groups(index.shift)
         total = 0.0
         for groups in self._groups_by_shift[index.shift]:
-            total += evaluate(index, groups, (len(groups._counts),)).sum()
+            total += call_index_or_metric(index, groups, (len(groups._counts),)).sum()
         return total / np.count_nonzero(self.counts.any(axis=1))
 
     def _groups(self, shift: float | None) -> list[Composition]:

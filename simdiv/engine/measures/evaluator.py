@@ -7,7 +7,7 @@ from attrs import frozen
 
 from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
 from simdiv.engine.measures.definitions import Measures, across_columns, run_measures, type_measures
-from simdiv.engine.measures.indices_and_metrics import evaluate, index_measures
+from simdiv.engine.measures.indices_and_metrics import call_index_or_metric, index_measures
 from simdiv.engine.measures.selected_groups import SelectedGroups, add_up, stack_selections
 from simdiv.engine.policy_calls import as_mask, queues_like
 from simdiv.extension.choice import Choice
@@ -106,7 +106,9 @@ class Evaluator:
             if not self.has_pool:
                 available = np.full_like(available, self.seats)
         free_seats = self.seats - int(seated.sum())
-        return margin.limits(self.targets.pool(self.shares), available, free_seats, seated)
+        return margin.reserves_and_quotas(
+            self.targets.pool(self.shares), available, free_seats, seated
+        )
 
     # Metrics
 
@@ -117,14 +119,16 @@ class Evaluator:
         values = np.empty(len(selection))
         if not metric.batched:
             for row, length in enumerate(lengths):
-                values[row] = evaluate(metric, self._choice(is_selected, row, length), shape=())
+                values[row] = call_index_or_metric(
+                    metric, self._choice(is_selected, row, length), shape=()
+                )
             return values
 
         for rows in groups_with_equal(lengths):  # so that the metric sees no filling
             is_every_pool = len(rows) == len(selection)
             which = slice(None) if is_every_pool else rows  # a slice copies nothing
             choice = self._choice(is_selected, which, lengths[rows[0]])
-            values[which] = evaluate(metric, choice, rows.shape)
+            values[which] = call_index_or_metric(metric, choice, rows.shape)
         return values
 
     def _choice(self, is_selected: Bools, rows: int | slice | Ints, length: int) -> Choice:
@@ -139,5 +143,5 @@ class Evaluator:
             selected=is_selected[rows, :length],
             has_pool=self.has_pool,
             columns=self.columns,
-            all_types=pool.types,
+            population_types=pool.types,
         )

@@ -30,11 +30,15 @@ def index_measures(groups: SelectedGroups, indices: Sequence[ConfiguredPlugin]) 
             counts = groups.totals.counts[is_full]
             target = groups.bounds.target.rows(pool_rows)
             compositions[index.shift] = Composition(counts, groups.seats, target, index.shift)
-        measures[index.label][is_full] = evaluate(index, compositions[index.shift], pool_rows.shape)
+        measures[index.label][is_full] = call_index_or_metric(
+            index, compositions[index.shift], pool_rows.shape
+        )
     return measures
 
 
-def evaluate(configured: ConfiguredPlugin, argument: object, shape: tuple[int, ...]) -> Floats:
+def call_index_or_metric(
+    configured: ConfiguredPlugin, argument: object, shape: tuple[int, ...]
+) -> Floats:
     """Call an index or a metric, which must return one number for each group."""
     with at(str(configured)):
         result = configured(argument)
@@ -66,7 +70,7 @@ def check_groups_stay_apart(index: ConfiguredPlugin, size: int, target: Target) 
 
     def values_of(counts: Ints) -> Floats:
         composition = Composition(counts, size, target, index.shift)
-        return evaluate(index, composition, shape=(len(counts),))
+        return call_index_or_metric(index, composition, shape=(len(counts),))
 
     groups = _even_and_lopsided_groups(size, len(target.labels))
     try:

@@ -133,9 +133,9 @@ def _is_data(texts: list[list[str]], index: int) -> bool:
         return False
     if any(top in rest for top, *rest in columns if top and not is_number(top)):
         return True
-    tops = [top for top, _ in numeric]
-    counting = len(tops) > 1 and any(
-        tops == [str(start + i) for i in range(len(tops))] for start in (0, 1)
+    first_steps = [top for top, _ in numeric]
+    counting = len(first_steps) > 1 and any(
+        first_steps == [str(start + i) for i in range(len(first_steps))] for start in (0, 1)
     )
     return not counting and not all(
         is_period(top) and not all(map(is_period, rest)) for top, rest in numeric

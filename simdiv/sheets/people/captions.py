@@ -79,17 +79,17 @@ def caption_of(cell: object) -> Caption | None:
     return next((Caption(kind, False) for kind in kinds), None)
 
 
-def neighbours(row: int, apart: Bools, kinds: Array) -> Iterator[Ints]:
+def neighbours(row: int, apart: Bools, types: Array) -> Iterator[Ints]:
     """The sets of rows that a total there might be of, leaving out those `apart`."""
     edges = np.flatnonzero(np.concatenate([[True], apart, [True]])) - 1
     above = np.arange(row - 1, edges[edges < row][-1], -1)
     for run in above, np.arange(row + 1, edges[edges > row][0]):
         yield run
-        yield run[np.logical_and.accumulate(kinds[run] == kinds[run[:1]])]
+        yield run[np.logical_and.accumulate(types[run] == types[run[:1]])]
     others = np.flatnonzero(~apart)
     others = others[others != row]
     yield others
-    yield others[kinds[others] == kinds[row]]
+    yield others[types[others] == types[row]]
 
 
 def agrees(kind: str, value: float, groups: Iterable[Floats], slack: float = 0) -> Floats | None:
