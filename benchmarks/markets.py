@@ -4,14 +4,23 @@ import heapq
 import tempfile
 from collections import defaultdict
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from harness import Figure, peak_megabytes, seconds
 
 import simdiv
+from simdiv import builtin
 
 ARGUMENTS = {"id": "id", "by": "type", "score": "score", "target": "pool"}
+CATEGORIES = [{"label": "open"}, {"label": "d", "seats": "10%", "eligible": {"type": "d"}}]
+OPTIONS = {
+    "bonus": {"points": {"d": 0.5}},
+    "penalty": {"weight": 0.1},
+    "seat_categories": {"categories": CATEGORIES},
+}
+HOOK = "import simdiv\n@simdiv.hookimpl\ndef simdiv_policies(): return {'twin': twin}"
 
 
 def market(people, schools, unequal=False, length=12):
@@ -80,3 +89,22 @@ def match():
     yield Figure("the same: memory beyond imports", large / small, at_most=11)
     ours, heaps = against_heaps(*market(30_000, 5000, unequal=True))
     yield Figure("30,000 lists, 5,000 unequal institutions / heaps", ours / heaps, at_most=3)
+
+
+def copies():
+    """Each built-in policy against a copy of its source, loaded from a plugin file."""
+    table, seats = market(10_000, 200)
+    sources = Path(simdiv.__file__).with_name("builtin") / "policies"
+    for name in builtin.simdiv_policies():
+        with tempfile.TemporaryDirectory() as folder:
+            source = (sources / f"{name}.py").read_text(encoding="utf-8")
+            file = Path(folder, "twin.py")
+            file.write_text(source.replace(f"def {name}(", "def twin(") + HOOK, encoding="utf-8")
+            options = OPTIONS.get(name, {})
+            run = partial(simdiv.match, table, seats, plugins=[file], **ARGUMENTS)
+            original, copy = seconds(
+                partial(run, policy={"name": name, **options}),
+                partial(run, policy={"name": "twin", **options}),
+                repeats=7,
+            )
+        yield Figure(f"a copy of {name} / the built-in", copy / original, at_most=1.25)

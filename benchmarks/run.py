@@ -20,6 +20,7 @@ BENCHMARKS = [
         selection.tradeoff,
         selection.frontier,
         markets.match,
+        markets.copies,
     ],
 ]
 
