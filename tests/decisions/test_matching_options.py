@@ -37,7 +37,7 @@ def test_a_status_or_a_low_score_strikes_out_its_row_and_the_seated_keep_their_p
     assert outcomes == [
         ["set_aside", "declined"],
         ["matched", ""],
-        ["not_needed", "seated"],
+        ["not_needed", "seated_elsewhere"],
         ["matched", "seated"],
         ["rejected", "quota_full"],
         ["set_aside", "below_minimum"],
@@ -46,7 +46,7 @@ def test_a_status_or_a_low_score_strikes_out_its_row_and_the_seated_keep_their_p
         ["set_aside", "ineligible"],
     ]
     assert "3 of 5 applicants are matched" in repr(matching)
-    assert "leaves out 1 who are not eligible" in repr(matching)
+    assert "as ineligible or incomplete: 1." in repr(matching)
 
 
 def test_only_the_eligible_make_the_pool_whatever_they_list_or_decline():
@@ -82,6 +82,14 @@ def test_an_institution_may_be_called_like_a_total_and_an_applicant_may_tower():
     sheet.insert(0, "institution", ["Grand Total", "Elm", "Elm", "Elm", "Elm", "Elm"])
     matching = simdiv.match(sheet, {"Grand Total": 1, "Elm": 0}, id="id", score="score")
     assert places(matching) == {1: "Grand Total"}
+
+
+def test_a_seat_is_of_the_category_in_which_it_was_won_against_those_turned_down():
+    """Cy would take the open seat, so Bo must have it. Without Cy, Ed would have taken it."""
+    women = {"label": "women", "seats": "50%", "eligible": {"sex": "f"}}
+    policy = {"name": "seat_categories", "categories": [{"label": "open"}, women]}
+    matching = simdiv.match(write("a.csv", SHEET), SEATS, **OPTIONS, policy=policy)
+    assert places(matching, "seat") == {"Al": "open", "Bo": "open", "Ed": "women"}
 
 
 def test_margins_and_bands_hold_at_each_institution():

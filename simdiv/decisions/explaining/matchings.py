@@ -61,7 +61,7 @@ def _before_the_mechanism(given: MarketInput) -> tuple[Array, Array]:
         is_repeat[lists.in_list_order] = False
         of_the_row = reasons_for_exclusion(lists.people.row_kinds)[lists.rows]
         is_seated_elsewhere = np.isin(lists.applicants, lists.applicants[seated])
-        cases = {"repeated": is_repeat, "seated": is_seated_elsewhere}
+        cases = {"repeated": is_repeat, "seated_elsewhere": is_seated_elsewhere}
         reasons[is_dead] = first_reason(cases, otherwise="below_minimum")[is_dead]
         reasons = np.where(of_the_row == NO_REASON, reasons, of_the_row)
         is_set_aside = (of_the_row != NO_REASON) | (reasons == CODE["below_minimum"])

@@ -23,6 +23,9 @@ class Reason(NamedTuple):
 
 REASONS = {
     "seated": Reason("Already seated", "They held a seat before this decision, and keep it."),
+    "seated_elsewhere": Reason(
+        "Seated elsewhere", in_matching="They held a seat at another institution, and keep that."
+    ),
     "matched": Reason("Matched", in_matching="They have a seat there."),
     "reserved": Reason(
         "Reserved seat",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from attrs import evolve, frozen
 
 from simdiv.arrays import Ints
@@ -11,6 +12,7 @@ from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.ranking import RankedApplicants
 from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
+from simdiv.engine.markets.seat_kinds import seats_held
 from simdiv.errors import InputError, at, collecting_notes, note
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
@@ -24,6 +26,8 @@ class MarketRun:
     outcome: MarketOutcome
     matched: Ints
     """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
+    seats: "pd.Series[str] | None"
+    """For every applicant in the sheet: their kind of seat, if the policy has several."""
 
 
 def run_policy(policy: ConfiguredPlugin, given: MarketInput) -> MarketRun:
@@ -42,7 +46,11 @@ def run_policy(policy: ConfiguredPlugin, given: MarketInput) -> MarketRun:
     matched = np.full(len(given.lists.first_rows), UNMATCHED)
     has_place = outcome.matched != UNMATCHED
     matched[given.counted[has_place]] = given.live[outcome.matched[has_place]]
-    return MarketRun(policy=policy, ranked=ranked, outcome=outcome, matched=matched)
+    seats = None
+    if policy.declared.seating:
+        labels = seats_held(outcome, policy.without_own_priority())
+        seats = pd.Series(labels, index=given.counted).reindex(range(len(matched)))
+    return MarketRun(policy=policy, ranked=ranked, outcome=outcome, matched=matched, seats=seats)
 
 
 def check_against_seats(

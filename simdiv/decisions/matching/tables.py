@@ -12,7 +12,6 @@ from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.policy_run import MarketRun
 from simdiv.engine.markets.applications import UNMATCHED
-from simdiv.engine.markets.choosing import seatings
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.measures import measure_matching
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -42,29 +41,14 @@ def applicants_table(
         "institution": text_column(names, institutions[run.matched]),
         "choice": pd.arrays.IntegerArray(choices[run.matched], run.matched == UNMATCHED),
     }
-    if run.policy.declared.seating:
-        columns["seat"] = seat_column(given, run)
+    if run.seats is not None:
+        columns["seat"] = run.seats.array
     for other in others:
         columns[f"institution_{other.policy.label}"] = text_column(
             names, institutions[other.matched]
         )
     add_columns(applicants, columns)
     return applicants
-
-
-def seat_column(given: MarketInput, run: MarketRun) -> Any:
-    """By applicant: the kind of seat that they hold."""
-    applications, matched, _ = run.outcome
-    slots = np.sort(applications.slots[matched[matched != UNMATCHED]])
-    codes_by_label: dict[str, int] = {}
-    codes = np.full(len(given.lists.first_rows), -1)
-    for own_slots, seating in seatings(applications, run.policy.without_own_priority(), slots):
-        own_codes = [
-            codes_by_label.setdefault(label, len(codes_by_label)) for label in seating.labels
-        ]
-        applicants = given.counted[applications.slot_applicants[own_slots]]
-        codes[applicants] = np.array(own_codes)[seating.seats]
-    return text_column(list(codes_by_label), codes)
 
 
 def applications_table(

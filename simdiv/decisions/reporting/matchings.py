@@ -10,7 +10,6 @@ from simdiv.arrays import Array, Ints
 from simdiv.decisions.explaining.matchings import OUTCOMES
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
 from simdiv.decisions.matching.deciding import MatchingDecision
-from simdiv.decisions.matching.tables import seat_column
 from simdiv.decisions.reporting import rules
 from simdiv.decisions.reporting.html_tables import HtmlTable
 from simdiv.decisions.reporting.report import RecordSections, Report
@@ -93,9 +92,7 @@ class MatchingReport(Report[MatchingDecision]):
         if row["selected"]:
             text += f" {self._choices(row)}"
         if others := len(self.decision.tables["applicants"]) - len(self.decision.given.counted):
-            text += (
-                f" That leaves out {others:,} who are not eligible, or whose rows are incomplete."
-            )
+            text += f" Not counted, as ineligible or incomplete: {others:,}."
         return text
 
     def _gains_and_losses(self) -> Iterator[str]:
@@ -234,7 +231,6 @@ class MatchingReport(Report[MatchingDecision]):
     def _seats(self, applicants: Ints, applications: Ints) -> "pd.Series[Any]":
         """By line: the kind of seat, on the line of the successful application."""
         run = self.decision.runs[0]
-        if not run.policy.declared.seating:
+        if run.seats is None:
             return pd.Series([], dtype=object)
-        seats = pd.Series(seat_column(self.decision.given, run)[applicants])
-        return seats.where(run.matched[applicants] == applications)
+        return run.seats.iloc[applicants].where(run.matched[applicants] == applications)

@@ -3,7 +3,6 @@
 Throughout, the policy None stands for merit.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -94,19 +93,6 @@ def problem_set_of(
     )
 
 
-def seatings(
-    applications: Applications, policy: ConfiguredPlugin, slots: Ints
-) -> Iterator[tuple[Ints, Seating]]:
-    """For each institution, those of the sorted slots that it has matched, and their seats."""
-    institutions, starts = np.unique(applications.slot_institutions[slots], return_index=True)
-    for institution, own in zip(institutions.tolist(), np.split(slots, starts)[1:], strict=True):
-        is_seated = np.isin(own, applications.seated_slots)
-        seating = _seating(applications, policy, institution, own, is_seated)
-        if VACANT in seating.seats:  # as after immediate acceptance, in which all places are final
-            seating = _seating(applications, policy, institution, own, np.ones_like(is_seated))
-        yield own, seating
-
-
 def _ask(
     applications: Applications,
     policy: ConfiguredPlugin,
@@ -136,18 +122,19 @@ def _choose_by_seating(
         first, end = seated_at.searchsorted([institution, institution + 1])
         everyone = np.union1d(pool, seated_slots[first:end])
         is_seated = ~np.isin(everyone, pool)
-        seating = _seating(applications, policy, institution, everyone, is_seated)
+        seating = seating_at(applications, policy, institution, everyone, is_seated)
         answers.append(np.asarray(seating.seats)[~is_seated] != VACANT)
     return np.concatenate(answers)
 
 
-def _seating(
+def seating_at(
     applications: Applications,
     policy: ConfiguredPlugin,
     institution: int,
     slots: Ints,
     is_seated: Bools,
 ) -> Seating:
+    """The seating of some sorted slots of one institution, under a policy that declares one."""
     scores = applications.slot_scores
     pool = PolicyInput(
         queues=TypeQueues(applications.slot_types[slots][None], applications.type_count),
