@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from typer import Argument, Option
 
 from simdiv.cli.arguments import Options, parse_options
-from simdiv.decisions.options import DecisionOption, Flag, options_in
+from simdiv.decisions.option_fields import DecisionOption, Flag, options_in
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import InputError, shown
 
@@ -106,7 +106,7 @@ def _type_of_flag(option: DecisionOption) -> Any:
 
 
 def _settings_from_flags(settings_class: type[_Settings], flags: Mapping[str, Any]) -> _Settings:
-    from simdiv.decisions.arguments import settings_from
+    from simdiv.decisions.settings_from_arguments import settings_from
     from simdiv.planning.targets import parse_list
 
     given: dict[str, Any] = {}

@@ -29,10 +29,10 @@ def select(
     settings: SelectSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
 ) -> None:
     """Select from a sheet of applicants, with a reason for each."""
-    from simdiv.decisions.reporting.selections import SelectionReport
-    from simdiv.decisions.selecting import decide_selection
+    from simdiv.decisions.make_selection import make_selection
+    from simdiv.decisions.reporting.selection_report import SelectionReport
 
-    report = SelectionReport(decide_selection(settings))
+    report = SelectionReport(make_selection(settings))
     _present(report, out, format, "For each applicant's outcome and reason, add --out FILE.")
 
 
@@ -41,10 +41,10 @@ def match(
     settings: MatchSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
 ) -> None:
     """Match applicants to many institutions, with a reason for each rejection."""
-    from simdiv.decisions.matching.deciding import decide_matching
-    from simdiv.decisions.reporting.matchings import MatchingReport
+    from simdiv.decisions.matching.make_matching import make_matching
+    from simdiv.decisions.reporting.matching_report import MatchingReport
 
-    report = MatchingReport(decide_matching(settings))
+    report = MatchingReport(make_matching(settings))
     _present(report, out, format, "For each applicant's place and reasons, add --out FILE.xlsx.")
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 from attrs import frozen
 
-from simdiv.decisions.arguments import takes_options_of
-from simdiv.decisions.reporting.selections import SelectionReport
-from simdiv.decisions.selecting import SelectionDecision, decide_selection
+from simdiv.decisions.make_selection import SelectionDecision, make_selection
+from simdiv.decisions.reporting.selection_report import SelectionReport
 from simdiv.decisions.settings import SelectSettings
+from simdiv.decisions.settings_from_arguments import takes_options_of
 
 
 @frozen(eq=False, repr=False)
@@ -54,5 +54,5 @@ def select(settings: SelectSettings) -> Selection:
     >>> chosen.applicants["reason"].tolist()
     ['reserved', 'quota_full', 'below_cutoff', 'reserved']
     """
-    decision = decide_selection(settings)
+    decision = make_selection(settings)
     return Selection(**decision.tables, decision=decision)

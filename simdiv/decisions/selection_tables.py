@@ -10,7 +10,7 @@ import pyarrow as pa
 from simdiv.arrays import Array, Bools, Ints
 from simdiv.decisions.added_columns import add_columns, text_column
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
-from simdiv.decisions.explaining.selections import reasons_in, scores_to_beat_in
+from simdiv.decisions.explaining.selection_reasons import reasons_in, scores_to_beat_in
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator, Measures

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from attrs import field, frozen
 
 from simdiv import defaults, limits
-from simdiv.decisions.options import Flag, option, options_in
+from simdiv.decisions.option_fields import Flag, option, options_in
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.between import Between
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from simdiv.decisions.options import options_in
+from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.settings import DecisionSettings, SelectSettings, TradeoffSettings
 from simdiv.errors import ErrorCollector, InputError
 from simdiv.extension.options import REQUIRED, Option, convert_all

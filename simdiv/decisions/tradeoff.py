@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Floats, Ints
-from simdiv.decisions.arguments import takes_options_of
 from simdiv.decisions.explaining.ties import ties_under_merit
 from simdiv.decisions.selection_input import SelectionInput, selection_input
 from simdiv.decisions.settings import TradeoffSettings
+from simdiv.decisions.settings_from_arguments import takes_options_of
 from simdiv.errors import InputError, counted, note
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 from simdiv.theory.target import Target

@@ -12,7 +12,7 @@ from attrs import frozen
 
 from simdiv.arrays import Array, Floats, Ints, narrow_indices, read_only, take_rows
 from simdiv.engine.plans import PoolSource
-from simdiv.engine.pool_checks import (
+from simdiv.engine.pool_contract import (
     check_parts,
     check_type_range,
     checked_ranking,

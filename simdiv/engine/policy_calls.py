@@ -6,7 +6,7 @@ import numpy as np
 from attrs import Factory, evolve, frozen
 
 from simdiv.arrays import Array, Bools, Floats, Ints, padded, take_rows
-from simdiv.engine.policy_checks import ReturnedPositions, as_positions, checked_selections
+from simdiv.engine.policy_contract import ReturnedPositions, as_positions, checked_selections
 from simdiv.errors import SimdivError, at, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.problem import Batch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.analysis import averages, margin_misses
+from simdiv.analysis import margin_misses, scenario_details
 from simdiv.analysis.overview import RunOverview
 from simdiv.engine.plans import Plan
 from simdiv.engine.policy_calls import PolicyInput
@@ -60,7 +60,7 @@ def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
     )
     for scenario, policy, met in rows[["scenario", "policy", "mean"]].itertuples(index=False):
         if (scenario, policy) in exact:
-            gaps = averages.misses(overview.store, scenario, policy)
+            gaps = scenario_details.misses(overview.store, scenario, policy)
             usual = margin_misses.in_words(
                 (column, label, gap / (1 - met)) for column, label, gap in gaps
             )

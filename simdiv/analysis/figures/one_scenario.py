@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simdiv.analysis import averages
+from simdiv.analysis import scenario_details
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
 from simdiv.arrays import Floats
@@ -63,7 +63,7 @@ def institutions(
     policies: Sequence[str] | None = None,
 ) -> Axes:
     rows, words = overview.of_policies(overview.scenario(scenario), policies), overview.words
-    table = averages.institutions(overview.store, scenario)
+    table = scenario_details.institutions(overview.store, scenario)
     selected = _by_type(overview, scenario, "selected").mean(axis=1)
     rarest = selected.where(selected > 0, np.inf).idxmin()
     type = type_name(overview.by_type([scenario]), str(rarest) if type is None else type)
@@ -96,7 +96,7 @@ def timeline(
     policies: Sequence[str] | None = None,
 ) -> Axes:
     rows, words = overview.of_policies(overview.scenario(scenario), policies), overview.words
-    means, names = averages.timeline(overview.store, scenario), _names(overview, rows)
+    means, names = scenario_details.timeline(overview.store, scenario), _names(overview, rows)
     if type is None:  # the one on which the policies disagree most
         spread = means.groupby(["type", "time"], observed=True)["seated"].std(ddof=0)
         type = str(spread.groupby("type", observed=True).mean().idxmax())
@@ -124,7 +124,10 @@ def distribution(
 ) -> Axes:
     """A histogram in each policy's row. Each is scaled to its own tallest bar."""
     rows = pick(overview.of_policies(overview.scenario(scenario), policies), measure)
-    found, names = averages.values(overview.store, scenario, measure), _names(overview, rows)
+    found, names = (
+        scenario_details.values(overview.store, scenario, measure),
+        _names(overview, rows),
+    )
     found = found[found["policy"].isin(names) & np.isfinite(found["value"])]
     edges, legend = _edges(found["value"].to_numpy()), {}
     ax = axes_layout.axes(place)

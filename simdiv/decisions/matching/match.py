@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 from attrs import frozen
 
-from simdiv.decisions.arguments import takes_options_of
-from simdiv.decisions.matching.deciding import MatchingDecision, decide_matching
-from simdiv.decisions.reporting.matchings import MatchingReport
+from simdiv.decisions.matching.make_matching import MatchingDecision, make_matching
+from simdiv.decisions.reporting.matching_report import MatchingReport
 from simdiv.decisions.settings import MatchSettings
+from simdiv.decisions.settings_from_arguments import takes_options_of
 
 
 @frozen(eq=False, repr=False)
@@ -47,5 +47,5 @@ def match(settings: MatchSettings) -> Matching:
     0  Al         Elm       2
     1  Bo         Oak       1
     """
-    decision = decide_matching(settings)
+    decision = make_matching(settings)
     return Matching(**decision.tables, decision=decision)

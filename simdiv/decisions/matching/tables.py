@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.decisions.added_columns import add_columns, text_column
-from simdiv.decisions.explaining.matchings import OUTCOMES, ApplicationOutcomes
+from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.policy_run import MarketRun

@@ -10,7 +10,7 @@ import pandas as pd
 
 from simdiv.decisions import settings_file
 from simdiv.decisions.decision import Decision
-from simdiv.decisions.options import options_in
+from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.plugins import written_indices, written_policies
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.registry import BUILT_IN

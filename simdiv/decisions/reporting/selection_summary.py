@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools
-from simdiv.decisions.selecting import SelectionDecision
+from simdiv.decisions.make_selection import SelectionDecision
 from simdiv.errors import counted
 from simdiv.theory.target_set import Column
 

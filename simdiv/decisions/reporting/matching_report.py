@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Array, Ints
-from simdiv.decisions.explaining.matchings import OUTCOMES
+from simdiv.decisions.explaining.matching_reasons import OUTCOMES
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
-from simdiv.decisions.matching.deciding import MatchingDecision
+from simdiv.decisions.matching.make_matching import MatchingDecision
 from simdiv.decisions.reporting import rules
 from simdiv.decisions.reporting.html_tables import HtmlTable
 from simdiv.decisions.reporting.report import RecordSections, Report

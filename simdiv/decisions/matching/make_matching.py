@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from attrs import frozen
 
 from simdiv.decisions.decision import Decision, digests_of
-from simdiv.decisions.explaining.matchings import ApplicationOutcomes, explain_applications
+from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, market_input
 from simdiv.decisions.matching.policy_run import MarketRun, check_against_seats, run_policy
@@ -24,7 +24,7 @@ class MatchingDecision(Decision):
     explained: ApplicationOutcomes
 
 
-def decide_matching(settings: MatchSettings) -> MatchingDecision:
+def make_matching(settings: MatchSettings) -> MatchingDecision:
     with collecting_notes() as notes, plugins_for(settings) as plugins:
         given = market_input(settings, plugins.policies)
         _check_margins(given)

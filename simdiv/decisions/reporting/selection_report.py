@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simdiv.decisions.explaining.reasons import REASONS
+from simdiv.decisions.make_selection import SelectionDecision
 from simdiv.decisions.reporting import rules, selection_summary
 from simdiv.decisions.reporting.html_tables import HtmlTable
 from simdiv.decisions.reporting.report import RecordSections, Report
-from simdiv.decisions.selecting import SelectionDecision
 from simdiv.errors import counted
 from simdiv.sheets.dataframes import with_cells_as_written
 

@@ -52,7 +52,7 @@ class SelectionDecision(Decision):
         return f"a tie, broken by {self.settings.tie_rule}, decided the outcome for {who}"
 
 
-def decide_selection(settings: SelectSettings) -> SelectionDecision:
+def make_selection(settings: SelectSettings) -> SelectionDecision:
     with collecting_notes() as notes, plugins_for(settings) as plugins:
         given = selection_input(settings, plugins.policies)
         with at("indices"):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar, cast
 
 from simdiv.decisions import settings_file
-from simdiv.decisions.options import DecisionOption, options_in
+from simdiv.decisions.option_fields import DecisionOption, options_in
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import ErrorCollector, InputError, suggestion
 from simdiv.extension.options import convert
