@@ -1,7 +1,8 @@
 """The built-ins that are used when the user names none.
 
 Outside `builtin/`, only this file knows a built-in by its name. All other code asks a plugin what
-it has declared about itself; see `extension/declarations.py`.
+it has declared about itself; see `extension/declarations.py`. The default captions of columns are
+the one exception, and are in `analysis/display_names.py`.
 """
 
 POLICY = "reserve_and_quota"
@@ -11,6 +12,13 @@ EXPERIMENT_POLICIES = (POLICY, "merit", "hamilton", "fixed_quotas")
 EXPERIMENT_POLICIES_UNDER_MARGINS = (POLICY_UNDER_MARGINS, "merit")
 
 INDICES = ("quadratic", "gini_simpson", "shannon", "inverse_berger_parker")
+INDEX_OF_ONE_GROUP = "shannon"
+"""That of `simdiv.diversity`."""
+INDEX_IN_PEOPLE = "quadratic"
+"""It reads in people, so figures and the terminal lead with it."""
+INDICES_OF_SHARES = ("gini_simpson", "shannon", "renyi", "inverse_berger_parker")
+"""These are harder to read, so the terminal shows them last."""
+
 PRIORITY = "score"
 PROCESS = "single"
 

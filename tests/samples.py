@@ -1,5 +1,7 @@
 """Small experiments and pools that many tests start from."""
 
+import html
+import re
 import tomllib
 from pathlib import Path
 
@@ -82,6 +84,11 @@ def population(size=20, **types):
 def write(name, text):
     Path(name).write_text(text, encoding="utf-8")
     return Path(name)
+
+
+def settings_in(record):
+    page = Path(record).read_text(encoding="utf-8")
+    return html.unescape(re.search('"settings">(.*?)</pre>', page, re.DOTALL)[1])
 
 
 def example_pool():

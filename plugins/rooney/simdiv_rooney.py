@@ -14,6 +14,14 @@ def _check(scenario: simdiv.Scenario, *, protects: list[str] | None = None, **_:
         raise simdiv.InputError(f'protects: there is no type "{unknown[0]}"')
 
 
+def _rule(scenario: simdiv.Scenario, *, minimum: int, protects: list[str] | None) -> str:
+    who = "each group" if protects is None else f"{' and '.join(protects)}, taken together,"
+    return (
+        f"The best applicants of {who} get at least {minimum} of the seats, if enough apply and "
+        "there are seats for them all. The other seats go by priority."
+    )
+
+
 def _floors_and_caps(
     problem: simdiv.Problem, *, minimum: int, protects: list[str] | None
 ) -> tuple[list[int], int] | None:
@@ -25,8 +33,7 @@ def _floors_and_caps(
 
 @simdiv.precheck(_check)
 @simdiv.declare(
-    rule="The best applicants of the protected groups get a minimum of seats, and the other seats "
-    "go by priority. Unless its settings say otherwise, every group is protected, with one seat.",
+    rule=_rule,
     properties=["fills_seats", "within_type_priority", "substitutable", "seat_monotone"],
     bounds=_floors_and_caps,
     needs_target=False,

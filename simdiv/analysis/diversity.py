@@ -20,7 +20,7 @@ from simdiv.theory.written_target import Counts, TargetLike, align
 def diversity(
     counts: Counts,
     target: TargetLike,
-    index: PluginLike = "shannon",
+    index: PluginLike = defaults.INDEX_OF_ONE_GROUP,
     shift: float | Fraction | None = None,
     **options: Any,
 ) -> float:

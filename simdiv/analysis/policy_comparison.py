@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from simdiv import defaults
 from simdiv.analysis.display_names import MEASURES, DisplayNames
 from simdiv.analysis.overview import RunOverview, type_names
 
 _MINOR = ("selected", "mean_rank", "rq_dominates")
-_ADJUSTED = ("gini_simpson", "shannon", "renyi", "inverse_berger_parker")
 _STEADY = "*"
 _MOST_TYPES = 12
 
@@ -56,7 +56,7 @@ def legend(found: Sequence[PolicyComparison], in_words: bool = False) -> str:
     """How to read them, with a line for each sign that they use."""
     lines = [line for headline in found for line in headline.lines]
     cells, names = " ".join(c for line in lines for c in line.cells), {line.name for line in lines}
-    adjusted = ", ".join(name for name in _ADJUSTED if name in names)
+    adjusted = ", ".join(name for name in defaults.INDICES_OF_SHARES if name in names)
     notes = {
         "Mean ± the wider side of its 95% interval.": "±" in cells,
         "One replication gives no interval, so these figures may be far from typical.": (
@@ -71,7 +71,7 @@ def legend(found: Sequence[PolicyComparison], in_words: bool = False) -> str:
             line.kind == "paired" for line in lines
         ),
         "quadratic is minus the summed squared misses of the target; 0 is on target.": (
-            "quadratic" in names and not in_words
+            defaults.INDEX_IN_PEOPLE in names and not in_words
         ),
         f"Target-adjusted, so highest on target: {adjusted}.": adjusted and not in_words,
     }
@@ -131,7 +131,12 @@ def _comparison(overview: RunOverview, scenario: int, by_type: pd.DataFrame) -> 
 
 def _leading(measures: Iterable[str], asked_for: Sequence[str]) -> list[str]:
     """The metrics that the user asked for; then those that read in people; the indices last."""
-    usual = [name for name in MEASURES if name not in _ADJUSTED]
+    usual = [name for name in MEASURES if name not in defaults.INDICES_OF_SHARES]
     kept = [name for name in measures if name not in _MINOR]
-    order = [*asked_for, *usual, *(name for name in kept if name not in _ADJUSTED), *_ADJUSTED]
+    order = [
+        *asked_for,
+        *usual,
+        *(name for name in kept if name not in defaults.INDICES_OF_SHARES),
+        *defaults.INDICES_OF_SHARES,
+    ]
     return sorted(kept, key=order.index)

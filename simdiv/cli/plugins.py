@@ -12,7 +12,7 @@ from simdiv.cli.arguments import (
     parse_options,
 )
 from simdiv.cli.terminal import print_message, print_result, show
-from simdiv.errors import InputError
+from simdiv.errors import InputError, shown, suggestion
 
 
 def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) -> None:
@@ -63,6 +63,10 @@ def check(
     options = parse_options(option)
     with loaded(map(PluginFile.read, plugin or [])) as registry:
         kinds = {offered.kind for offered in registry if offered.name == name}
+        if not kinds:
+            checkable = (PluginKind.policy, PluginKind.index)
+            names = [offered.name for offered in registry if offered.kind in checkable]
+            raise InputError(f"there is no policy or index {shown(name)}{suggestion(name, names)}")
         if PluginKind.index in kinds and PluginKind.policy not in kinds:
             check_names(required, [INDEX_PROPERTY])
             if types is not None:

@@ -123,6 +123,9 @@ def rank_by_priority(
     with at(str(priority)):
         scores_seen, order_seen = ranking_of(priority, pool)
 
+    if scores_seen is None and order_seen is None:
+        return ranked
+
     def by_applicant(values: Floats, order: Ints) -> Floats:
         spread = np.full(len(applicants), np.nan)
         spread[order] = values

@@ -143,6 +143,8 @@ class DecisionSettings:
     min_score: float | None = option("Those with a lower score are not eligible.")
     bands: Mapping[str, Sequence[float]] | None = option(
         "By column, the edges that cut its numbers into categories.",
+        read=lambda bands: bands or {},
+        check_as=dict[str, list[float]],
         flag=Flag(list[str], "COLUMN:N,N"),
     )
     unstated: Sequence[str | float] | str = option(
@@ -158,7 +160,7 @@ class DecisionSettings:
     )
     seed: Annotated[int, Between(0)] = option("For the lottery.", 0)
     id: str | None = option(
-        "The column that tells applicants apart. Lots are then drawn by ID, and not by row.",
+        "The column that tells applicants apart, which `match` requires. Lots are drawn by ID.",
         read=str,
         flag=_COLUMN,
     )
@@ -220,12 +222,12 @@ class DecisionSettings:
 
     @property
     def weights(self) -> list[Fraction]:
-        """Of the columns of scores, if they are to be added up."""
+        """The weight of each column of scores. There are none unless the columns are added up."""
         return _weights(self.score) if isinstance(self.score, Mapping) else []
 
     @property
     def tie_rule(self) -> str:
-        """In words."""
+        """How ties are broken, in words."""
         return "row order" if self.ties == "order" else f"lottery with seed {self.seed}"
 
 
@@ -248,6 +250,8 @@ def _number_of_seats(seats: object) -> int:
 
 @frozen
 class SelectSettings(DecisionSettings):
+    """The options of `select`."""
+
     command: ClassVar[str] = "select"
     sheet_option: ClassVar[str] = "applicants"
 
@@ -272,13 +276,15 @@ class SelectSettings(DecisionSettings):
 
 @frozen
 class TradeoffSettings(SelectSettings):
-    """It can read the file of a selection, and passes over the policies there."""
+    """The options of `tradeoff`. It can read a selection's file, and passes over its policies."""
 
     command: ClassVar[str] = "tradeoff"
 
 
 @frozen
 class MatchSettings(DecisionSettings):
+    """The options of `match`."""
+
     command: ClassVar[str] = "match"
     sheet_option: ClassVar[str] = "applications"
 
@@ -311,7 +317,8 @@ class MatchSettings(DecisionSettings):
         flag=_COLUMN,
     )
     choice: str | None = option(
-        'And the column of its place in the list, from 1, if that is not called "choice".',
+        "With a row for each application: the column of its place in the list, from 1, if that is "
+        'not called "choice".',
         read=str,
         flag=_COLUMN,
     )

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.settings import DecisionSettings, SelectSettings, TradeoffSettings
@@ -16,6 +16,8 @@ from simdiv.planning.settings import read_settings, relative
 from simdiv.planning.targets import target_file
 from simdiv.storage.manifests import as_json_value
 
+_LONGEST_LIST = 88
+"""In characters. A longer list gets a line for each item."""
 _ALTERNATIVES = ({"score", "rank"}, {"target", "margins"})
 """An argument of one of a pair replaces both in the file."""
 _FILE_OR_TABLE = ("applicants", "applications", "institutions", "margins")
@@ -72,7 +74,9 @@ def overridden(written: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict
 def as_toml(settings: Mapping[str, Any], folder: Path) -> str:
     """The text of a file in that folder. Settings that are None are left out."""
     values = as_json_value(_with_paths(settings, partial(relative, start=folder)))
-    return tomli_w.dumps(_without_none(values))
+    return tomlkit.dumps(
+        {name: _as_toml_item(value) for name, value in values.items() if value is not None}
+    )
 
 
 def _type_in_file(annotation: Any) -> Any:
@@ -104,10 +108,16 @@ def _with_paths(settings: Mapping[str, Any], change: Callable[[Path], object]) -
     return {name: changed(name, value) for name, value in settings.items()}
 
 
-def _without_none(value: Any) -> Any:
-    """TOML has no None, and an option that is None is one that was not given."""
+def _as_toml_item(value: Any) -> Any:
+    """Tables are written inline, which keeps their order. That of institutions can decide a tie."""
     if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
+        table = tomlkit.inline_table()
+        for key, item in value.items():
+            if item is not None:  # TOML has no None, and it means that an option was not given
+                table[key] = _as_toml_item(item)
+        return table
     if isinstance(value, list):
-        return [_without_none(item) for item in value]
+        array = tomlkit.array()
+        array.extend(_as_toml_item(item) for item in value)
+        return array.multiline(len(array.as_string()) > _LONGEST_LIST)
     return value

@@ -4,18 +4,26 @@ import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast, get_type_hints
+
+from attrs import evolve
 
 from simdiv.decisions import settings_file
 from simdiv.decisions.option_fields import DecisionOption, options_in
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import ErrorCollector, InputError, suggestion
+from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import as_table
+from simdiv.sheets.reading import Table
+from simdiv.theory.written_target import TargetLike
 
 _Settings = TypeVar("_Settings", bound=DecisionSettings)
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+
+_TYPES_NAMED_IN_SETTINGS = {"PluginLike": PluginLike, "Table": Table, "TargetLike": TargetLike}
+"""`settings.py` cannot import these, as they would bring in pandas."""
 
 
 def settings_from(
@@ -59,7 +67,11 @@ def takes_options_of(
     `help()` lists the options, and type checkers see them as the fields of the settings.
     """
     command_settings = cast(type[_Settings], settings_class)
-    options = options_in(command_settings).values()
+    annotations = get_type_hints(command_settings, localns=_TYPES_NAMED_IN_SETTINGS)
+    options = [
+        evolve(option, annotation=annotations[name])
+        for name, option in options_in(command_settings).items()
+    ]
     accepted = [option for option in options if command_settings.command not in option.not_for]
     positional = inspect.Signature([_parameter(each) for each in accepted if each.is_positional])
 
@@ -73,6 +85,8 @@ def takes_options_of(
         parameters = [_parameter(option) for option in accepted]
         signature = inspect.signature(function).replace(parameters=parameters)
         vars(with_arguments)["__signature__"] = signature
+        with_arguments.__annotations__ = {each.name: each.annotation for each in accepted}
+        with_arguments.__annotations__["return"] = signature.return_annotation
         with_arguments.__doc__ = _with_options_listed(function.__doc__ or "", accepted)
         return with_arguments
 

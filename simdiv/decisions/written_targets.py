@@ -42,9 +42,11 @@ def read_targets(
     elif settings.target is not None:
         written = _target(settings)
     elif in_market:
-        written = WrittenTargets(by=column_names(settings.by) or seen, target="pool")
+        by = column_names(settings.by) or policies[0].sees.by or []
+        written = WrittenTargets(by=by, target="pool")
     elif policies and not policies[0].declared.needs_target:
         written = _only_to_measure(column_names(settings.by), seen)
+        _note_targets_assumed(policies[1:], written)
     else:
         raise InputError(TARGET_OR_MARGINS)
 
@@ -83,14 +85,14 @@ def _target(settings: DecisionSettings) -> WrittenTargets:
 
 
 def _margins(settings: DecisionSettings) -> WrittenTargets:
-    given = settings.margins
+    written = settings.margins
     with at("margins"):
-        margins = open_margins(given, encoding=settings.encoding)
+        margins = open_margins(written, encoding=settings.encoding)
     return WrittenTargets(
         by=column_names(settings.by),
         margins=margins,
         labels=categories_in(margins),
-        files=_files(given.values() if isinstance(given, Mapping) else [Path(given or "")]),
+        files=_files(written.values() if isinstance(written, Mapping) else [Path(written or "")]),
     )
 
 
@@ -99,6 +101,13 @@ def _only_to_measure(by: Sequence[str], seen: Sequence[str]) -> WrittenTargets:
     if by or not seen:
         return WrittenTargets(by=by, target="pool")
     return WrittenTargets(margins=dict.fromkeys(seen, "pool"))
+
+
+def _note_targets_assumed(others: Sequence[ConfiguredPlugin], written: WrittenTargets) -> None:
+    for policy in others:
+        if policy.declared.needs_target and policy.sees.target is None:
+            assumed = 'aims at "pool"' if written.by or written.margins else "sees only one type"
+            note(f"against: there is no target, so {shown(policy.label)} {assumed}")
 
 
 def _files(targets: Iterable[object]) -> list[Path]:

@@ -26,8 +26,9 @@ def declared_floors_and_caps(policy: ConfiguredPlugin, batch: Batch) -> FloorsAn
     declared = _ask(policy, batch)
     if declared is None:
         return None
-    floors = np.clip(declared[0] - batch.seated, 0, batch.available)
-    caps = np.clip(declared[1] - batch.seated, floors, batch.available)
+    group_floors, group_caps = declared
+    floors = np.clip(group_floors - batch.seated, 0, batch.available)
+    caps = np.clip(group_caps - batch.seated, floors, batch.available)
     # Floors that add up to more than the seats are filled by priority, and so act as caps.
     are_too_many = floors.sum(axis=1, keepdims=True) > batch.seats_each
     return FloorsAndCaps(np.where(are_too_many, 0, floors), np.where(are_too_many, floors, caps))

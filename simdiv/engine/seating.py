@@ -28,8 +28,8 @@ def seating_of(policy: ConfiguredPlugin, pool: PolicyInput, is_seated: Bools) ->
         raise policy.fault("must give each applicant a seat's index into `labels`, or -1 for none")
     if seating.sizes is not None and len(seating.sizes) != len(seating.labels):
         raise policy.fault("must give one of the `sizes` for each of its seating's `labels`")
-    if (given := np.count_nonzero(seats != VACANT)) > problem.seats:
-        raise policy.fault(f"seats {given:,} people in {counted(problem.seats, 'seat')}")
+    if (holders := np.count_nonzero(seats != VACANT)) > problem.seats:
+        raise policy.fault(f"seats {holders:,} people in {counted(problem.seats, 'seat')}")
     if (seats[is_seated] == VACANT).any():
         raise policy.fault("gives no seat to someone who is already seated")
     return evolve(seating, seats=seats.astype(np.int64))

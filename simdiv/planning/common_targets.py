@@ -55,9 +55,12 @@ class CommonTargets:
                 policy.sees.priority.check(self.scenario(seats, pool_size))
 
     def _targets_seen(self, sees: PolicyView) -> TargetSet:
-        common_columns = [self.types.column(column.name) for column in self.targets.attributes]
         if sees.by is None and sees.target is None:
             return self.targets
+        # A target on no column at all has one attribute, which is not among the population's.
+        names = {column.name for column in self.types.columns}
+        attributes = [column for column in self.targets.attributes if column.name in names]
+        common_columns = [self.types.column(column.name) for column in attributes]
         columns = common_columns if sees.by is None else self._columns_named(sees.by)
         if sees.target is None and not self.targets.by_margins and columns == common_columns:
             return self.targets

@@ -1,5 +1,6 @@
 """Tests of what a policy declares beyond its `properties`. Each is named for its keyword."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,13 @@ from simdiv.extension.type_queues import VACANT
 from simdiv.testing.policy_under_test import PolicyUnderTest
 from simdiv.testing.properties import Faults, Property, Select, on_frontier
 from simdiv.testing.small_problems import SmallProblems
+from simdiv.theory.target import Target
+from simdiv.theory.target_set import Column, ColumnTarget
 
+_TWO_COLUMNS = [
+    Column("half", ("first", "second"), np.array([0, 0, 1, 1])),
+    Column("turn", ("odd", "even"), np.array([0, 1, 0, 1])),
+]
 _DRAWS = 400
 _LEEWAY = 0.17
 """By Hoeffding's inequality, a fair chance is missed by this much less than once in 10⁹ times."""
@@ -31,7 +38,7 @@ def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
     if not declared.needs_target:
         tests["needs_target=False"] = partial(_needs_no_target, subject)
     if declared.meets_margins:
-        tests["meets_margins"] = on_frontier  # which is what it means under one target
+        tests["meets_margins"] = partial(_meets_margins, subject)
     if declared.keeps_order:
         tests["keeps_order"] = _keeps_order
     if declared.draws_order:
@@ -100,6 +107,39 @@ def _needs_no_target(
     yield (
         (after != chosen).any(axis=1),
         f"with the weights {list(weights)} it selects {problems.names(after[0])}",
+    )
+
+
+def _meets_margins(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    """Under one target that means the frontier. Four types are also tried as two even columns."""
+    yield from on_frontier(problems, chosen, select)
+    if len(problems.labels) != 4 or problems.seats > problems.size:
+        return
+    policy, pools = subject.inputs(problems)
+    assert policy.targets
+    margins = [ColumnTarget(column, Target.of(column.labels, [1, 1])) for column in _TWO_COLUMNS]
+    targets = evolve(policy.targets, margins=margins, by_margins=True)
+    policy = evolve(policy, targets=targets)
+    limits = batch_for(policy, pools).margins.values()
+
+    def meets_them(groups: Bools) -> Bools:
+        """From (pools, groups, applicants) to (pools, groups)."""
+        holds = groups.sum(axis=2) == problems.seats
+        for margin in limits:
+            in_second = margin.of_types[problems.types][:, None] == 1
+            count = (groups & in_second).sum(axis=2)
+            holds = holds & (margin.reserves[:, 1:] <= count) & (count <= margin.quotas[:, 1:])
+        return np.asarray(holds)
+
+    members = np.array(list(itertools.combinations(range(problems.size), problems.seats)))
+    all_groups = (members[..., None] == np.arange(problems.size)).any(axis=1)
+    selected = as_mask(apply_policy(policy, pools), problems.size)
+    yield (
+        meets_them(all_groups[None]).any(axis=1) & ~meets_them(selected[:, None])[:, 0],
+        "with even margins on the first two types against the last two, and on the first and "
+        f"third against the others, it selects {problems.names(selected[0])}, and so misses them",
     )
 
 

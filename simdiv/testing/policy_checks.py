@@ -136,7 +136,9 @@ def _type_column(policy: ConfiguredPlugin) -> str:
     if has_own_view:
         raise InputError("sees: the checker's types have no columns; check the policy without it")
     if columns and len(columns) > 1:
-        raise InputError("the checker's types have one column; give options that read only one")
+        raise InputError(
+            "a policy that reads several columns cannot be checked, as the checker has only one"
+        )
     return columns[0] if columns else "type"
 
 

@@ -1,12 +1,13 @@
 """The options of `select` in a market of several institutions."""
 
 import itertools
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from samples import write
+from samples import settings_in, write
 
 import simdiv
 
@@ -121,6 +122,34 @@ def test_policies_side_by_side_are_what_each_gives_alone(cli):
         assert places(matching, f"institution_{policy}") == places(alone)
         assert matching.measures.iloc[row].equals(alone.measures.iloc[0])
     assert "“merit” would match 3, and change the outcome for 2" in repr(matching)
+
+
+def test_a_column_that_only_another_policy_reads_gives_the_deciding_one_no_target():
+    sheet = pd.DataFrame({"id": list("pqrs"), "sex": list("mmff"), "score": [4, 3, 2, 1]})
+    women = [{"label": "open"}, {"label": "women", "seats": 1, "eligible": {"sex": "f"}}]
+    other = {"name": "seat_categories", "categories": women, "label": "other"}
+    lists = sheet.assign(institution="Oak")
+    matching = simdiv.match(lists, SEATS, id="id", score="score", against=[other])
+    assert list(places(matching)) == ["p", "q"]
+    assert list(places(matching, "institution_other")) == ["p", "r"]
+
+
+def test_margins_that_the_applicants_cannot_meet_are_told_by_institution():
+    sheet = pd.DataFrame({"id": range(5), "sex": list("mmmff"), "institution": "Oak"})
+    margins = {"sex": {"f": {"min": 3}, "m": {}}}
+    with pytest.warns(simdiv.SimdivWarning) as notes:
+        matching = simdiv.match(sheet, {"Oak": 4, "Elm": 0}, id="id", margins=margins)
+    assert any('at Oak, sex "f" is 1 short' in str(note.message) for note in notes)
+    limits = matching.institutions[["reserve", "quota", "selected"]].to_numpy().tolist()
+    assert limits == [[3, 4, 2], [0, 4, 2], [0, 0, 0], [0, 0, 0]]
+
+
+def test_the_record_keeps_the_order_and_the_spelling_of_the_institutions():
+    institutions = {"Oak\x1b\x7f": {"seats": 1, "target": "pool"}, 'Elm "A"': 2}
+    sheet = write("a.csv", "id,sex,institution\n1,f,\n")
+    simdiv.match(sheet, institutions, id="id", by="sex").write("r.html")
+    written = tomllib.loads(settings_in("r.html"))["institutions"]
+    assert list(written.items()) == list(institutions.items())
 
 
 def test_the_seated_count_towards_the_target_as_if_their_seats_were_gone():

@@ -1,19 +1,18 @@
 """`select` and `match` share their options, and every step but the choosing."""
 
-import html
 import inspect
-import re
 import shutil
 import subprocess
 import sys
 import tomllib
+import typing
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from samples import ROOT, write
+from samples import ROOT, settings_in, write
 
 import simdiv
 
@@ -143,7 +142,7 @@ def test_one_institution_that_everyone_lists_selects_what_select_does():
         matched = places.dropna(subset="institution")
         selected = chosen[chosen["selected"]]
         assert matched["name"].tolist() == selected["name"].tolist(), options
-        if "seat" in chosen:
+        if "seat" in chosen and mechanism == "deferred_acceptance":
             assert matched["seat"].tolist() == selected["seat"].tolist(), options
         if "against" in options:
             others = places["name"][places["institution_other"].notna()]
@@ -201,6 +200,19 @@ def test_a_policy_that_uses_no_target_needs_neither_target_nor_by(policy, cli):
     assert "give either target" in cli("select a.csv --seats 2 --score test").err
 
 
+def test_a_policy_set_against_it_is_not_given_a_target_in_silence():
+    sheet = pd.DataFrame({"type": list("ab"), "test": [2, 1]})
+    with pytest.warns(simdiv.SimdivWarning, match='no target, so "hamilton" aims at "pool"'):
+        simdiv.select(sheet, seats=1, by="type", score="test", policy="merit", against="hamilton")
+
+
+def test_the_functions_show_their_options_to_tools_that_inspect_them():
+    for function in simdiv.select, simdiv.tradeoff, simdiv.match:
+        hints = typing.get_type_hints(function)
+        assert list(hints) == [*inspect.signature(function).parameters, "return"]
+        assert hints["min_score"] == float | None
+
+
 def test_indices_are_named_as_in_an_experiment(cli):
     write("a.csv", "id,type,test,institution\n1,a,9,Oak\n2,a,8,Oak\n3,a,7,Oak\n4,b,6,Oak\n")
     write("s.csv", "institution,seats\nOak,4\n")
@@ -247,11 +259,6 @@ def test_an_option_that_is_unknown_or_has_no_meaning_is_refused_by_name(call, me
 def test_a_flag_with_no_meaning_is_not_offered_and_is_refused_with_the_reason(cli):
     assert "--unstated" not in cli("match --help").out
     assert "guarantee of stability" in cli("match a.csv s.csv --id x --unstated none").err
-
-
-def settings_in(record):
-    page = Path(record).read_text(encoding="utf-8")
-    return html.unescape(re.search('"settings">(.*?)</pre>', page, re.DOTALL)[1])
 
 
 def test_an_option_that_is_declared_once_reaches_both_commands_the_file_and_the_record():

@@ -52,6 +52,12 @@ def test_a_false_declaration_is_unmet_though_nobody_requires_it(function, declar
     assert check_policy(policy, types=["a", "b"]).unmet() == [finding]
 
 
+def test_a_policy_on_the_frontier_may_still_miss_two_margins_that_balanced_meets():
+    policy = simdiv.declare(meets_margins=True)(simdiv.batched(lambda batch: fair_share(batch)))
+    assert check_policy(policy, types=list("abcd")).unmet() == ["meets_margins"]
+    assert check_policy("balanced", types=list("abcd")).unmet() == []
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     "policy",
@@ -96,4 +102,5 @@ def simdiv_indices():
     assert "does not meet: fills_seats (which it declares)" in error
     status, out, _ = cli("check renyi --option order=3")
     assert (status, out.split()[-7:-4]) == (0, ["(built-in)", "schur_concave", "no"])
+    assert 'did you mean "shannon"' in cli("check shanon").err
     assert cli("check largest --plugin rule.py").status == 1

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from simdiv import defaults
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
 
@@ -75,7 +76,9 @@ def _paired_points(
 
 
 def diversity_measure(rows: pd.DataFrame) -> str:
-    return _first_known(rows, "segregation", "quadratic", "swaps_to_frontier", "vacant")
+    return _first_known(
+        rows, "segregation", defaults.INDEX_IN_PEOPLE, "swaps_to_frontier", "vacant"
+    )
 
 
 def merit_measure(rows: pd.DataFrame) -> str:

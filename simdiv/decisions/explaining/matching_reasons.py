@@ -6,7 +6,7 @@ from attrs import frozen
 from simdiv.arrays import Array, Bools, Floats
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, first_reason, reasons_for_exclusion
 from simdiv.decisions.matching.market_input import MarketInput
-from simdiv.decisions.matching.policy_run import MarketRun
+from simdiv.decisions.matching.market_run import MarketRun
 from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.engine.markets.stability import NOBODY
 
@@ -24,39 +24,39 @@ class ApplicationOutcomes:
     tie_decided: Bools
 
 
-def explain_applications(given: MarketInput, run: MarketRun) -> ApplicationOutcomes:
-    outcomes, reasons = _before_the_mechanism(given)
+def explain_applications(market: MarketInput, run: MarketRun) -> ApplicationOutcomes:
+    outcomes, reasons = _before_the_mechanism(market)
     outcomes[run.matched[run.matched != UNMATCHED]] = OUTCOMES.index("matched")
     rejections = run.outcome.rejections
     slot_applications = run.outcome.applications.slot_applications
     losers = slot_applications[rejections.slots]
-    rejected = given.live[losers]
+    rejected = market.live[losers]
     outcomes[rejected] = OUTCOMES.index("rejected")
     reasons[rejected] = _reasons_for_rejection(run)
 
     scores_to_beat = np.full(len(outcomes), np.nan)
     tie_decided = np.zeros(len(outcomes), dtype=bool)
-    goes_by_these_scores = run.ranked is given.ranked and not run.policy.declared.draws_order
+    goes_by_these_scores = run.ranked is market.ranked and not run.policy.declared.draws_order
     if rejections.rivals is not None and goes_by_these_scores:
         has_rival = rejections.rivals != NOBODY
         rivals = slot_applications[rejections.rivals[has_rival]]
-        tie_decided[rejected[has_rival]] = given.ranked.are_tied(losers[has_rival], rivals)
-        if given.applications.scores is not None:
-            scores_to_beat[rejected[has_rival]] = given.applications.scores[rivals]
+        tie_decided[rejected[has_rival]] = market.ranked.are_tied(losers[has_rival], rivals)
+        if market.applications.scores is not None:
+            scores_to_beat[rejected[has_rival]] = market.applications.scores[rivals]
     return ApplicationOutcomes(
         outcomes=outcomes, reasons=reasons, scores_to_beat=scores_to_beat, tie_decided=tie_decided
     )
 
 
-def _before_the_mechanism(given: MarketInput) -> tuple[Array, Array]:
+def _before_the_mechanism(market: MarketInput) -> tuple[Array, Array]:
     """The outcomes and the reasons of the applications that are not live."""
-    lists = given.lists
+    lists = market.lists
     outcomes = np.full(len(lists.rows), OUTCOMES.index("not_needed"), dtype=np.int8)
     reasons = np.full(len(lists.rows), NO_REASON, dtype=np.int8)
-    seated = given.live[given.applications.seated]
-    if len(given.live) < len(lists.rows):
+    seated = market.live[market.applications.seated]
+    if len(market.live) < len(lists.rows):
         is_dead = np.ones(len(lists.rows), dtype=bool)
-        is_dead[given.live] = False
+        is_dead[market.live] = False
         is_repeat = np.ones(len(lists.rows), dtype=bool)
         is_repeat[lists.in_list_order] = False
         of_the_row = reasons_for_exclusion(lists.people.row_kinds)[lists.rows]

@@ -51,7 +51,7 @@ REASONS = {
     "displaced": Reason(
         "Passed over",
         "Priority alone would select them, but the rule does not.",
-        "Priority alone would give them a seat, but the rule does not.",
+        "The rule gave a seat there to someone of lower priority, or left one vacant.",
     ),
     "below_cutoff": Reason(
         "Not high enough",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simdiv.arrays import Array, Floats, Ints
-from simdiv.decisions.explaining.floors_and_caps import FloorsThenCaps
+from simdiv.decisions.explaining.quota_selection import QuotaSelection
 from simdiv.decisions.explaining.reasons import CODE, first_reason
 from simdiv.decisions.policy_run import PolicyRun
 
@@ -13,13 +13,13 @@ def reasons_in(run: PolicyRun) -> Array:
     reasons = np.full(len(run.selected), CODE["below_cutoff"], dtype=np.int8)
     reasons[run.given.by_merit] = CODE["displaced"]
     reasons[run.selected] = CODE["selected"]
-    if run.free_seats and (selection := FloorsThenCaps.of(run)):
+    if run.free_seats and (selection := QuotaSelection.of(run)):
         reasons = run.for_everyone(_reasons_under_caps(run, selection), reasons)
     reasons[run.given.ranked.is_seated] = CODE["seated"]
     return reasons
 
 
-def _reasons_under_caps(run: PolicyRun, selection: FloorsThenCaps) -> Array:
+def _reasons_under_caps(run: PolicyRun, selection: QuotaSelection) -> Array:
     """The candidates' reasons."""
     reasons = np.full(len(run.candidates), CODE["below_cutoff"], dtype=np.int8)
     concerned = np.flatnonzero(run.is_chosen | run.given.by_merit[run.positions])
@@ -46,7 +46,7 @@ def scores_to_beat_in(run: PolicyRun) -> Floats:
         return np.full(len(run.selected), np.nan)
     last = won_by_merit[-1]
     to_beat = np.full(len(scores), scores[last])  # merit's cutoff, for all whom merit decides
-    if selection := FloorsThenCaps.of(run):
+    if selection := QuotaSelection.of(run):
         assert run.candidates.scores is not None
         own = selection.scores_to_beat(run.candidates.scores)
         if run.leaves_unstated_to_merit and given.is_unstated[last]:
@@ -68,7 +68,7 @@ def _past_an_unstated_person(run: PolicyRun, last: int, to_beat: Floats) -> Floa
     that_person: Ints = given.counts(np.arange(len(run.selected)) == last)
     targets = given.targets.given_merit(given.counts(given.by_merit) - that_person).targets
     settled = given.counts(run.is_settled) - that_person
-    with_one_more_seat = FloorsThenCaps.of(run, targets, settled)
+    with_one_more_seat = QuotaSelection.of(run, targets, settled)
     if with_one_more_seat is None:
         return to_beat
     beyond = np.maximum(with_one_more_seat.scores_to_beat(run.candidates.scores), cutoff)

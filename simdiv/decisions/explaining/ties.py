@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Bools, Ints
-from simdiv.decisions.explaining.floors_and_caps import FloorsThenCaps
+from simdiv.decisions.explaining.quota_selection import QuotaSelection
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
 
@@ -44,7 +44,7 @@ def _among_candidates(run: PolicyRun) -> Ties:
     levels = run.candidates.levels
     if not run.free_seats or not len(levels) or declared.draws_order:
         is_tied = np.zeros(len(levels), dtype=bool)
-    elif selection := FloorsThenCaps.of(run):
+    elif selection := QuotaSelection.of(run):
         is_tied = selection.tie_decided(levels)
     elif declared.keeps_order:
         is_tied = _tied_at_cutoff(levels, run.free_seats)

@@ -49,15 +49,15 @@ class _Written(NamedTuple):
 
 
 def read_institutions(settings: MatchSettings) -> Institutions:
-    given = settings.institutions
-    if given is None:
+    source = settings.institutions
+    if source is None:
         raise InputError("institutions: give each one's seats, as a sheet or by name")
     sheet = None
-    if isinstance(given, Mapping | pd.Series):
+    if isinstance(source, Mapping | pd.Series):
         errors = ErrorCollector()
-        written = _from_table(given, errors)
+        written = _from_table(source, errors)
     else:
-        sheet = _open(given, settings.encoding)
+        sheet = _open(source, settings.encoding)
         errors = ErrorCollector(sheet.name)
         with errors.at():
             written = _from_sheet(sheet, settings.institution)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
 from attrs import frozen
 
+from simdiv.analysis import margin_misses
 from simdiv.decisions.decision import Decision, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, market_input
-from simdiv.decisions.matching.policy_run import MarketRun, check_against_seats, run_policy
+from simdiv.decisions.matching.market_run import MarketRun, check_against_seats, run_policy
 from simdiv.decisions.plugins import plugins_for
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import at, collecting_notes, counted, note
@@ -18,7 +20,7 @@ from simdiv.planning.margins import check_bounds
 
 @frozen(eq=False, kw_only=True)
 class MatchingDecision(Decision):
-    given: MarketInput
+    market: MarketInput
     runs: Sequence[MarketRun]
     """One for each of the policies."""
     explained: ApplicationOutcomes
@@ -26,30 +28,32 @@ class MatchingDecision(Decision):
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
     with collecting_notes() as notes, plugins_for(settings) as plugins:
-        given = market_input(settings, plugins.policies)
-        _check_margins(given)
+        market = market_input(settings, plugins.policies)
+        _check_margins(market)
         with at("indices"):
-            scenario = given.common.scenario(given.institutions.most_seats, len(given.counted))
-            check_each_index(plugins.indices, given.common, scenario)
-        runs = [run_policy(policy, given) for policy in plugins.policies]
-        explained = explain_applications(given, runs[0])
+            scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
+            check_each_index(plugins.indices, market.common, scenario)
+        runs = [run_policy(policy, market) for policy in plugins.policies]
+        explained = explain_applications(market, runs[0])
 
-        users_table = tables.users_table(given)
-        applicants = tables.applicants_table(users_table, given, runs)
-        applications, added = tables.applications_table(users_table, given, explained)
-        institutions, measures = tables.measured_tables(given, runs, plugins.indices)
+        users_table = tables.users_table(market)
+        applicants = tables.applicants_table(users_table, market, runs)
+        applications, added = tables.applications_table(users_table, market, explained)
+        institutions, measures = tables.measured_tables(market, runs, plugins.indices)
         for text in _notes_on(runs[0], explained, settings):
             note(text)
+        if misses := _missed_margins(market, runs[0], institutions):
+            note(f"the margins cannot all be met by those who applied: {misses}")
 
-    sheets = {settings.sheet_option: given.lists.people.sheet}
-    if given.institutions.sheet:
-        sheets["institutions"] = given.institutions.sheet
+    sheets = {settings.sheet_option: market.lists.people.sheet}
+    if market.institutions.sheet:
+        sheets["institutions"] = market.institutions.sheet
     return MatchingDecision(
         settings=settings,
         policies=[run.policy for run in runs],
         indices=plugins.indices,
         sheets=sheets,
-        digests=digests_of(settings, plugins, given.target_files),
+        digests=digests_of(settings, plugins, market.target_files),
         tables={
             "applicants": applicants,
             "applications": applications,
@@ -58,18 +62,31 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         },
         added=added,
         notes=notes,
-        given=given,
+        market=market,
         runs=runs,
         explained=explained,
     )
 
 
-def _check_margins(given: MarketInput) -> None:
+def _check_margins(market: MarketInput) -> None:
     def check(seats: int) -> None:
-        check_bounds(given.common.targets, seats)
+        check_bounds(market.common.targets, seats)
 
     with at("margins"):
-        check_against_seats(check, given.institutions, "the margins")
+        check_against_seats(check, market.institutions, "the margins")
+
+
+def _missed_margins(market: MarketInput, run: MarketRun, institutions: pd.DataFrame) -> str:
+    """In words, under a policy that meets the margins wherever it can."""
+    targets = market.common.targets
+    aims_at_margins = targets.by_margins and run.policy.targets is targets
+    is_final_at_once = market.settings.mechanism == "immediate_acceptance"
+    if not (aims_at_margins and run.policy.declared.meets_margins) or is_final_at_once:
+        return ""
+    selected = institutions["selected"]
+    gaps = selected - selected.clip(institutions["reserve"], institutions["quota"])
+    columns = "at " + institutions["institution"] + ", " + institutions["attribute"]
+    return margin_misses.in_words(zip(columns, institutions["type"], gaps, strict=True))
 
 
 def _notes_on(

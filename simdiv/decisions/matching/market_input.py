@@ -77,7 +77,7 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
     written = read_targets(settings, policies, in_market=True)
     own_targets = read_own_targets(institutions, written, settings)
     written = evolve(written, labels=[*written.labels, *own_targets.labels])
-    _note_if_target_is_assumed(settings, policies[0], own_targets)
+    _note_if_target_is_assumed(settings, policies, own_targets)
 
     sheet = open_applicants(settings, [str(settings.id), *written.columns])
     columns = columns_to_read(settings, written)
@@ -132,11 +132,12 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
 
 
 def _note_if_target_is_assumed(
-    settings: MatchSettings, policy: ConfiguredPlugin, own_targets: OwnTargets
+    settings: MatchSettings, policies: Sequence[ConfiguredPlugin], own_targets: OwnTargets
 ) -> None:
-    is_needed = policy.declared.needs_target and COMMON in own_targets.places
-    if settings.by and is_needed and not settings.has_target:
-        note('there is no target, so it is "pool": the shares among all applicants')
+    is_needed = any(policy.declared.needs_target for policy in policies)
+    if settings.by and is_needed and COMMON in own_targets.keys and not settings.has_target:
+        which = "common target" if own_targets.values else "target"
+        note(f'there is no {which}, so it is "pool": the shares among all applicants')
 
 
 def _applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetApplicants:

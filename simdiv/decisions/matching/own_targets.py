@@ -32,12 +32,12 @@ _MOST_NOTES = 10
 
 @frozen(kw_only=True)
 class OwnTargets:
-    """As written. Each distinct target is read once, and is known by its place in a message."""
+    """As written. Each distinct target is read once, and has a key that a message can use."""
 
-    places: Sequence[str]
-    """By institution: the place of its target, which is COMMON if it has none of its own."""
+    keys: Sequence[str]
+    """By institution: the key of its target, which is COMMON if it has none of its own."""
     values: Mapping[str, object]
-    """By place, without COMMON."""
+    """By key, without COMMON."""
     labels: Collection[object]
     files: Sequence[Path]
 
@@ -45,16 +45,16 @@ class OwnTargets:
 def read_own_targets(
     institutions: Institutions, written: WrittenTargets, settings: MatchSettings
 ) -> OwnTargets:
-    places = []
-    place_by_text: dict[str, str] = {}
+    keys = []
+    key_by_text: dict[str, str] = {}
     distinct: dict[str, object] = {}
     for name, target in zip(institutions.names, institutions.targets, strict=True):
         if target is None:
-            places.append(COMMON)
+            keys.append(COMMON)
         else:
-            place = place_by_text.setdefault(setting_as_text(target), f"the target of {name}")
-            distinct.setdefault(place, target)
-            places.append(place)
+            key = key_by_text.setdefault(setting_as_text(target), f"the target of {name}")
+            distinct.setdefault(key, target)
+            keys.append(key)
     if distinct and settings.margins is not None:
         raise InputError("margins: an institution's own target needs `target`, and not `margins`")
     if distinct and not (settings.by or settings.has_target):
@@ -63,14 +63,14 @@ def read_own_targets(
     values = {}
     labels: list[object] = []
     errors = ErrorCollector()
-    for place, target in distinct.items():
-        with errors.at(place):
-            values[place] = open_target(target, institutions.folder, encoding=settings.encoding)
-            labels += labels_in(values[place], written.by)
-            check_has_labels(values[place], settings)
+    for key, target in distinct.items():
+        with errors.at(key):
+            values[key] = open_target(target, institutions.folder, encoding=settings.encoding)
+            labels += labels_in(values[key], written.by)
+            check_has_labels(values[key], settings)
     errors.report()
     files = [path for each in distinct.values() if (path := target_file(each, institutions.folder))]
-    return OwnTargets(places=places, values=values, labels=labels, files=files)
+    return OwnTargets(keys=keys, values=values, labels=labels, files=files)
 
 
 def resolve_own_targets(
@@ -81,23 +81,23 @@ def resolve_own_targets(
     types = targets.types
     columns = [types.column(name) for name in written.by]
     present, _ = types.combined(columns)
-    by_place: dict[str, WrittenTarget] = {}
-    for place, value in {COMMON: written.target, **own.values}.items():
-        with at(place):
-            by_place[place] = types.written_target(columns, value)
-            by_place[place].arrange(present.labels)  # which fails if it leaves out a type
+    by_key: dict[str, WrittenTarget] = {}
+    for key, value in {COMMON: written.target, **own.values}.items():
+        with at(key):
+            by_key[key] = types.written_target(columns, value)
+            by_key[key].arrange(present.labels)  # which fails if it leaves out a type
 
-    labels = (*common.targets.labels, *_absent_types(by_place.values(), common.targets.labels))
+    labels = (*common.targets.labels, *_absent_types(by_key.values(), common.targets.labels))
     pool = present.totals(targets.shares.numerators)[0].tolist()
-    shares_by_place = {}
-    for place, target in by_place.items():
+    shares_by_key = {}
+    for key, target in by_key.items():
         own_labels = target.labels or present.labels
         shares = target.target(own_labels, pool).fractions()
         positions = locate(labels, own_labels)
-        shares_by_place[place] = [Fraction(0) if i is None else shares[i] for i in positions]
+        shares_by_key[key] = [Fraction(0) if i is None else shares[i] for i in positions]
 
-    widened = _with_labels(common.targets, labels, shares_by_place[COMMON], len(types.labels))
-    rows = Target.by_row(labels, [shares_by_place[place] for place in own.places])
+    widened = _with_labels(common.targets, labels, shares_by_key[COMMON], len(types.labels))
+    rows = Target.by_row(labels, [shares_by_key[key] for key in own.keys])
     return evolve(common, targets=widened), rows
 
 

@@ -25,6 +25,10 @@ from simdiv.sheets.sheet import Sheet
 
 _MOST_LISTED = 20
 _NOT_LISTED = -1
+_NAME_THE_LISTS = (
+    "With a row for each application, --institution and --choice name its columns. With a row for "
+    "each applicant, give --choices for each column of their list."
+)
 _NAME_THE_CHOICE = "With several rows for an applicant, name the `choice` column."
 
 
@@ -84,7 +88,7 @@ def read_lists(
     is_filled = np.column_stack([column.is_filled for column in named])  # (rows, list columns)
     per_choice = _is_per_choice(settings, reader, is_filled, applicants.is_skipped)
     other_columns = [*list_columns, *([] if choice_column is None else [choice_column])]
-    row_kinds = reader.sort_rows(_needs(reader, settings, is_filled, other_columns, per_choice))
+    row_kinds = reader.classify_rows(_needs(reader, settings, is_filled, other_columns, per_choice))
 
     applicants.leave_out(row_kinds.is_summary)
     if choice_column is None:
@@ -131,6 +135,8 @@ def _locate_lists(sheet: Sheet, settings: MatchSettings) -> tuple[list[int], int
     if has_choice:
         names.append(settings.choice or "choice")
     errors = ErrorCollector(sheet.name)
+    if not settings.choices:
+        errors.hint = _NAME_THE_LISTS
     positions = []
     for name in names:
         with errors.at():

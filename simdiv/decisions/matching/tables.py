@@ -10,33 +10,34 @@ from simdiv.decisions.added_columns import add_columns, text_column
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
-from simdiv.decisions.matching.policy_run import MarketRun
+from simdiv.decisions.matching.market_run import MarketRun
 from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
+from simdiv.engine.markets.margin_limits import reserves_and_quotas
 from simdiv.engine.markets.measures import measure_matching
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
 from simdiv.sheets.dataframes import as_dataframe
 
 
-def users_table(given: MarketInput) -> pd.DataFrame:
+def users_table(market: MarketInput) -> pd.DataFrame:
     """The sheet of applications, with IDs, types and names left as text."""
-    people = given.lists.people
-    text_columns = [*people.text_columns, *given.lists.list_columns]
+    people = market.lists.people
+    text_columns = [*people.text_columns, *market.lists.list_columns]
     return as_dataframe(people.sheet, text_columns, people.number_columns)
 
 
 def applicants_table(
-    table: pd.DataFrame, given: MarketInput, runs: Sequence[MarketRun]
+    table: pd.DataFrame, market: MarketInput, runs: Sequence[MarketRun]
 ) -> pd.DataFrame:
     run, *others = runs
-    lists = given.lists
-    id_column = lists.people.sheet.locate(given.settings.id)
+    lists = market.lists
+    id_column = lists.people.sheet.locate(market.settings.id)
     applicants = table.iloc[lists.first_rows, [id_column]].reset_index(drop=True)
     # UNMATCHED is −1, which picks the item that is added at the end.
     institutions = np.append(lists.institutions, UNMATCHED)
     choices = np.append(lists.choices, 0)
-    names = given.institutions.names
+    names = market.institutions.names
     columns = {
         "institution": text_column(names, institutions[run.matched]),
         "choice": pd.arrays.IntegerArray(choices[run.matched], run.matched == UNMATCHED),
@@ -52,16 +53,16 @@ def applicants_table(
 
 
 def applications_table(
-    table: pd.DataFrame, given: MarketInput, explained: ApplicationOutcomes
+    table: pd.DataFrame, market: MarketInput, explained: ApplicationOutcomes
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """A row for each application, and the name that each added column has there."""
-    lists = given.lists
-    settings = given.settings
+    lists = market.lists
+    settings = market.settings
     columns: dict[str, Any] = {}
     if settings.choices:
         # Each row is repeated for each choice, without the columns that were for one choice only.
         spread_out = set(lists.list_columns)
-        columns["institution"] = text_column(given.institutions.names, lists.institutions)
+        columns["institution"] = text_column(market.institutions.names, lists.institutions)
         columns["choice"] = lists.choices
         if lists.per_choice:
             spread_out |= set(lists.people.number_columns)
@@ -79,40 +80,48 @@ def applications_table(
 
 
 def measured_tables(
-    given: MarketInput, runs: Sequence[MarketRun], indices: Sequence[ConfiguredPlugin]
+    market: MarketInput, runs: Sequence[MarketRun], indices: Sequence[ConfiguredPlugin]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`institutions`, under the policy that decided; and `measures`, with a row for each policy."""
-    applications = given.applications
+    applications = market.applications
     by_merit = deferred_acceptance(applications, None)
-    choices = given.lists.choices[given.live]
+    choices = market.lists.choices[market.live]
     measures = [measure_matching(applications, r.outcome, by_merit, choices, indices) for r in runs]
     names = [*(index.label for index in indices), *MARKET_MEASURES]
     rows = [
-        _row_of_measures(given, run) | {name: measured.runs[name] for name in names}
+        _row_of_measures(market, run) | {name: measured.runs[name] for name in names}
         for run, measured in zip(runs, measures, strict=True)
     ]
-    return _institutions_table(given, measures[0]), pd.DataFrame(rows)
+    return _institutions_table(market, runs[0], measures[0]), pd.DataFrame(rows)
 
 
-def _row_of_measures(given: MarketInput, run: MarketRun) -> dict[str, object]:
+def _row_of_measures(market: MarketInput, run: MarketRun) -> dict[str, object]:
     successful = run.outcome.matched[run.outcome.matched != UNMATCHED]
-    scores = given.applications.scores
+    scores = market.applications.scores
     has_mean = scores is not None and len(successful) > 0
     return {
         "policy": run.policy.label,
         "selected": len(successful),
-        "vacant": int(given.institutions.seats.sum()) - len(successful),
+        "vacant": int(market.institutions.seats.sum()) - len(successful),
         "mean_score": np.asarray(scores)[successful].mean() if has_mean else np.nan,
     }
 
 
-def _institutions_table(given: MarketInput, measured: MarketMeasures) -> pd.DataFrame:
-    names = given.institutions.names
-    targets = given.common.targets
+def _institutions_table(
+    market: MarketInput, run: MarketRun, measured: MarketMeasures
+) -> pd.DataFrame:
+    names = market.institutions.names
+    targets = market.common.targets
     institutions, rows = np.divmod(np.arange(len(names) * len(targets.rows)), len(targets.rows))
     columns = {"institution": text_column(names, institutions)}
     if targets.by_margins:
         columns["attribute"] = text_column([column for column, _ in targets.rows], rows)
     columns["type"] = text_column([category for _, category in targets.rows], rows)
     columns |= {name: values.ravel() for name, values in measured.institutions.items()}
-    return pd.DataFrame(columns)
+    table = pd.DataFrame(columns)
+    if targets.by_margins:
+        reserves, quotas = reserves_and_quotas(run.outcome)
+        position = list(table).index("selected")
+        table.insert(position, "reserve", reserves.ravel())
+        table.insert(position + 1, "quota", quotas.ravel())
+    return table

@@ -36,6 +36,8 @@ _HEADINGS = {
     "type": "Group",
     "seats": "Seats",
     "entitlement": "Seats due",
+    "reserve": "Fewest",
+    "quota": "Most",
     "selected": "Matched",
     "cutoff": "Lowest score matched",
 }
@@ -47,15 +49,15 @@ class MatchingReport(Report[MatchingDecision]):
 
     def summary_tables(self) -> dict[str, pd.DataFrame]:
         """A row for each institution, with a column for each type if there are only a few."""
-        given = self.decision.given
-        targets = given.common.targets
+        market = self.decision.market
+        targets = market.common.targets
         counts = self.decision.tables["institutions"]["selected"].to_numpy()
         counts = counts.reshape(-1, len(targets.rows))
         in_first_column = counts[:, : len(targets.margins[0].column.labels)]
         table = pd.DataFrame(
             {
-                "institution": given.institutions.names,
-                "seats": given.institutions.seats,
+                "institution": market.institutions.names,
+                "seats": market.institutions.seats,
                 "matched": in_first_column.sum(axis=1),
             }
         )
@@ -86,12 +88,12 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _outcome(self) -> str:
         row = self.decision.tables["measures"].iloc[0]
-        applicants = counted(len(self.decision.given.counted), "applicant")
+        applicants = counted(len(self.decision.market.counted), "applicant")
         vacant = counted(row["vacant"], "seat")
         text = f"{row['selected']:,} of {applicants} are matched, with {vacant} left vacant."
         if row["selected"]:
             text += f" {self._choices(row)}"
-        if others := len(self.decision.tables["applicants"]) - len(self.decision.given.counted):
+        if others := len(self.decision.tables["applicants"]) - len(self.decision.market.counted):
             text += f" Not counted, as ineligible or incomplete: {others:,}."
         return text
 
@@ -123,31 +125,36 @@ class MatchingReport(Report[MatchingDecision]):
         return f"Better off: {better:,}. Worse off: {worse:,}."
 
     def _number(self, share: float) -> int:
-        """Of applicants."""
-        return round(share * len(self.decision.given.counted))
+        """The number of applicants that a share of them stands for."""
+        return round(share * len(self.decision.market.counted))
 
     def _rule(self) -> Iterator[str]:
-        given = self.decision.given
-        settings = given.settings
+        market = self.decision.market
+        settings = market.settings
         policy = self.decision.policies[0]
         yield _MECHANISMS[settings.mechanism]
         if not policy.declared.draws_order:
             yield from rules.priority(settings, self._score_headings())
-        yield from rules.eligibility(settings, len(given.applications.seated))
+        yield from rules.eligibility(settings, len(market.applications.seated))
         # Within one type, a policy that fills its seats in order of priority is merit.
         is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
-        if not given.written.columns and is_merit_on_one_type and not policy.sees.priority:
+        has_one_type = not (market.written.by or market.written.margins or policy.sees.by)
+        if has_one_type and is_merit_on_one_type and not policy.sees.priority:
             yield "Each institution selects by priority alone."
             return
         introduction = "Each institution selects by the following rule."
-        if policy.declared.needs_target and policy.targets is given.common.targets:
-            introduction += f" {rules.groups(policy.targets)} Its target is the seats due above."
+        if policy.declared.needs_target and policy.targets is market.common.targets:
+            introduction += f" {rules.groups(policy.targets)} "
+            if policy.targets.by_margins:
+                introduction += "The fewest and the most of each group are in the table above."
+            else:
+                introduction += "Its target is the seats due above."
         yield introduction
-        largest = given.institutions.most_seats
+        largest = market.institutions.most_seats
         yield from rules.policy(
-            policy, given.common.scenario(largest, len(given.counted), policy.targets)
+            policy, market.common.scenario(largest, len(market.counted), policy.targets)
         )
-        if callable(policy.declared.rule) and given.institutions.seats.min() < largest:
+        if callable(policy.declared.rule) and market.institutions.seats.min() < largest:
             yield (
                 "Any numbers of seats that follow from shares are those of the largest "
                 "institution. At the others, a share is of that institution's seats."
@@ -155,7 +162,7 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _score_headings(self) -> list[str]:
         columns = self.decision.settings.score_columns
-        if self.decision.given.lists.per_choice:
+        if self.decision.market.lists.per_choice:
             return [f"{columns[0]} to {columns[-1]}"]
         return columns
 
@@ -169,8 +176,8 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _people(self, reasons: Array) -> HtmlTable:
         """Each applicant's list, down to their match. An empty list has a line too."""
-        given = self.decision.given
-        lists = given.lists
+        market = self.decision.market
+        lists = market.lists
         explained = self.decision.explained
         applicants, applications = self._lines(reasons)
         rows = lists.first_rows[applicants]
@@ -186,10 +193,10 @@ class MatchingReport(Report[MatchingDecision]):
         is_tie = pd.Series(np.where(explained.tie_decided, "Yes", ""), dtype=object)
         columns = [
             ("Row", pd.Series(lists.people.sheet.row_numbers[rows])),
-            (str(given.settings.id), lists.ids.iloc[applicants]),
+            (str(market.settings.id), lists.ids.iloc[applicants]),
             ("Group", self._groups().iloc[rows]),
             ("Choice", by_line(lists.choices)),
-            ("Institution", by_line(np.array(given.institutions.names)[lists.institutions])),
+            ("Institution", by_line(np.array(market.institutions.names)[lists.institutions])),
             *((heading, by_line(scores)) for heading, scores in self._scores()),
             ("Reason", pd.Series(titles[line_reasons])),  # where NO_REASON picks the last
             ("Category of seat", self._seats(applicants, applications)),
@@ -200,7 +207,7 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _lines(self, reasons: Array) -> tuple[Ints, Ints]:
         """The applicant and the application of each line, list by list."""
-        lists = self.decision.given.lists
+        lists = self.decision.market.lists
         shown = np.flatnonzero(reasons != NO_REASON)
         without_list = np.setdiff1d(np.arange(len(lists.first_rows)), lists.applicants)
         applicants = np.append(lists.applicants[shown], without_list)
@@ -211,16 +218,16 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _groups(self) -> "pd.Series[Any]":
         """By row of the sheet."""
-        given = self.decision.given
-        people = given.lists.people
+        market = self.decision.market
+        people = market.lists.people
         groups = np.full(len(people.sheet.frame), None)
-        if given.written.columns:
-            groups[people.rows] = np.array(given.common.types.labels)[people.types]
+        if market.written.columns:
+            groups[people.rows] = np.array(market.common.types.labels)[people.types]
         return pd.Series(groups)
 
     def _scores(self) -> Iterator[tuple[str, Array]]:
         """Each column of scores or ranks with its heading, by application."""
-        lists = self.decision.given.lists
+        lists = self.decision.market.lists
         names = self.decision.settings.score_columns
         if lists.per_choice:
             yield self._score_headings()[0], lists.numbers_per_choice(names)

@@ -56,7 +56,10 @@ def choose(
     if policy.declared.seating and len(applications.seated) and seated is None:
         return _choose_by_seating(applications, policy, candidates)
 
-    takes_all: Bools = (lengths <= free_seats) & ("fills_seats" in policy.properties)
+    # With only ranks, a policy that may need scores is always asked, so that it can say so.
+    may_lack_scores = applications.scores is None and not policy.declared.bounds
+    is_sure_to_fill = "fills_seats" in policy.properties and not may_lack_scores
+    takes_all: Bools = (lengths <= free_seats) & is_sure_to_fill
     is_chosen: Bools = takes_all.repeat(lengths)
     is_asked = (free_seats > 0) & ~takes_all
     if is_asked.all() and len(slots):

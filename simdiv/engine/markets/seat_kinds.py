@@ -37,8 +37,8 @@ def _winners_seats(
 ) -> list[str]:
     """The seats that the policy gives when it chooses from all who applied in any round.
 
-    If it would then choose other people, as it may after immediate acceptance, it is asked to seat
-    the winners alone.
+    If it would then choose other people, as a policy that is not substitutable may, it is asked to
+    seat the winners alone.
     """
     is_seated = np.isin(slots, applications.seated_slots)
     seating = seating_at(applications, policy, institution, slots, is_seated)

@@ -149,7 +149,7 @@ def _rivals_under_caps(
         may_leave = np.where(any_over_cap, is_over_cap, counts > bounds.floors)
         may_leave[leaving == 0] = False
         last = np.where(may_leave, last_winners[institutions], NOBODY).max(axis=1)
-        behind_all = len(applications.institutions)
-        rivals[institutions, new_types] = np.where(may_leave[rows, new_types], last, behind_all)
+        needs_no_rival = len(applications.institutions)  # a slot behind every real one
+        rivals[institutions, new_types] = np.where(may_leave[rows, new_types], last, needs_no_rival)
         is_capped[institutions, new_types] = may_leave.sum(axis=1) == 1
     return rivals.ravel()[queues], is_capped.ravel()[queues]

@@ -68,7 +68,7 @@ class RowKinds:
     is_summary: Bools
     """Not an applicant: a total or the like, or a row that the user skips."""
     is_excused: Bools
-    """Ineligible; or gone, and of no type."""
+    """Marked ineligible; or declined or withdrawn, with no type given."""
     is_incomplete: Bools
     """Without a type or a score."""
 
@@ -103,7 +103,7 @@ def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> Pe
     reader = PeopleReader(sheet, columns, rules)
     if not len(sheet.frame):
         raise InputError(f"{sheet.name}: there are no applicants in it")
-    row_kinds = reader.sort_rows()
+    row_kinds = reader.classify_rows()
     if columns.id is None:
         people = reader.people(row_kinds)
         note_repeats(sheet, people.rows, reader.positions.values())
@@ -126,7 +126,7 @@ class PeopleReader:
         self.type_columns = [self._type_column(name) for name in columns.types]
         self.numbers = self._number_columns()
 
-    def sort_rows(self, lists: ListColumns | None = None) -> RowKinds:
+    def classify_rows(self, lists: ListColumns | None = None) -> RowKinds:
         """Find the rows to set aside."""
         is_summary = self._summary_rows(lists)
         statuses = self._statuses(is_summary)
@@ -212,7 +212,7 @@ class PeopleReader:
             if position not in self.numbers:
                 return none
             score = position, self.numbers[position]
-        if not len(none):
+        if not len(self.sheet.frame):
             return none
         known: set[str] = set()
         for label in self._rules.known_labels:

@@ -11,7 +11,7 @@ from simdiv.theory.target_set import TargetSet
 
 
 @frozen(eq=False, kw_only=True)
-class FloorsThenCaps:
+class QuotaSelection:
     """One selection. Arrays are of the candidates, best first, or are by type."""
 
     types: Ints
@@ -25,7 +25,7 @@ class FloorsThenCaps:
     @classmethod
     def of(
         cls, run: PolicyRun, targets: TargetSet | None = None, settled: Ints | None = None
-    ) -> "FloorsThenCaps | None":
+    ) -> "QuotaSelection | None":
         """The run's candidates, if its policy declares floors and caps.
 
         With `targets` and `settled`, as things would stand under those.

@@ -30,26 +30,27 @@ class MarketRun:
     """For every applicant in the sheet: their kind of seat, if the policy has several."""
 
 
-def run_policy(policy: ConfiguredPlugin, given: MarketInput) -> MarketRun:
-    common = given.common
+def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
+    common = market.common
     with at(policy.label):
-        if len(given.lists.people.rows):
+        if len(market.lists.people.rows):
             policy = common.with_targets(policy)
-            size = len(given.counted)
+            size = len(market.counted)
             check_against_seats(
-                lambda seats: common.check(policy, seats, size), given.institutions, "the policy"
+                lambda seats: common.check(policy, seats, size), market.institutions, "the policy"
             )
         else:  # with nobody in the sheet, there are no columns to see and no labels to check
             policy = evolve(policy, targets=common.targets)
-        ranked = given.ranked_for(policy)
-        outcome = run_mechanism(given.settings.mechanism, given.applications_in(ranked), policy)
-    matched = np.full(len(given.lists.first_rows), UNMATCHED)
+        ranked = market.ranked_for(policy)
+        outcome = run_mechanism(market.settings.mechanism, market.applications_in(ranked), policy)
+    matched = np.full(len(market.lists.first_rows), UNMATCHED)
     has_place = outcome.matched != UNMATCHED
-    matched[given.counted[has_place]] = given.live[outcome.matched[has_place]]
+    matched[market.counted[has_place]] = market.live[outcome.matched[has_place]]
     seats = None
-    if policy.declared.seating:
+    # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
+    if policy.declared.seating and market.settings.mechanism == "deferred_acceptance":
         labels = seats_held(outcome, policy.without_own_priority())
-        seats = pd.Series(labels, index=given.counted).reindex(range(len(matched)))
+        seats = pd.Series(labels, index=market.counted).reindex(range(len(matched)))
     return MarketRun(policy=policy, ranked=ranked, outcome=outcome, matched=matched, seats=seats)
 
 
