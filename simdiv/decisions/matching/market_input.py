@@ -74,16 +74,8 @@ class MarketInput:
 def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) -> MarketInput:
     """Read both sheets, rank the applications, and resolve every institution's target."""
     institutions = read_institutions(settings)
-    written = read_targets(settings, policies, in_market=True)
-    own_targets = read_own_targets(institutions, written, settings)
-    written = evolve(written, labels=[*written.labels, *own_targets.labels])
-    _note_if_target_is_assumed(settings, policies, own_targets)
-
-    sheet = open_applicants(settings, [str(settings.id), *written.columns])
-    columns = columns_to_read(settings, written)
-    lists = read_lists(
-        sheet, settings, columns, reading_rules(settings, written), institutions.names
-    )
+    written, own_targets = _read_all_targets(settings, policies, institutions)
+    lists = _read_applications(settings, written, institutions)
     if not len(lists.people.rows):  # a sheet with only its header has no types to aim at
         written = WrittenTargets(target="pool")
 
@@ -93,8 +85,7 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
     targets = DecisionTargets(settings, written, lists.people, pool)
     common, rows_of_own = _institutions_targets(targets, written, own_targets, institutions)
 
-    list_lengths = np.bincount(lists.applicants[live], minlength=len(lists.first_rows))[counted]
-    list_starts = np.append(0, list_lengths.cumsum())
+    list_starts = _list_starts(lists, live, counted)
     listed = lists.institutions[live]
     tie_order = tie_order_of_applications(
         settings,
@@ -129,6 +120,31 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
             rng=lambda institution: stream(settings.seed, "policy", institution),
         ),
     )
+
+
+def _read_all_targets(
+    settings: MatchSettings, policies: Sequence[ConfiguredPlugin], institutions: Institutions
+) -> tuple[WrittenTargets, OwnTargets]:
+    """The common target or margins, with the labels that any target lists; and the own ones."""
+    written = read_targets(settings, policies, in_market=True)
+    own_targets = read_own_targets(institutions, written, settings)
+    _note_if_target_is_assumed(settings, policies, own_targets)
+    return evolve(written, labels=[*written.labels, *own_targets.labels]), own_targets
+
+
+def _read_applications(
+    settings: MatchSettings, written: WrittenTargets, institutions: Institutions
+) -> PreferenceLists:
+    sheet = open_applicants(settings, [str(settings.id), *written.columns])
+    columns = columns_to_read(settings, written)
+    rules = reading_rules(settings, written)
+    return read_lists(sheet, settings, columns, rules, institutions.names)
+
+
+def _list_starts(lists: PreferenceLists, live: Ints, counted: Ints) -> Ints:
+    """Where each counted applicant's live applications begin, and then their number."""
+    lengths = np.bincount(lists.applicants[live], minlength=len(lists.first_rows))
+    return np.append(0, lengths[counted].cumsum())
 
 
 def _note_if_target_is_assumed(
