@@ -19,7 +19,8 @@ import simdiv
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "dc54123"
 TIMER = """
-import sys, simdiv
+import sys, warnings, simdiv
+warnings.simplefilter("ignore", simdiv.SimdivWarning)  # 0.1.0 skips newer plugins
 for line in sys.stdin:
     simdiv.run(line.strip(), workers=1).summary()
     print(simdiv.__file__, flush=True)

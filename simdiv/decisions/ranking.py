@@ -152,7 +152,7 @@ def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:
     if not len(order):
         return order
     for key in reversed(keys):
-        order = order[descending(_filled(key[order])[None])[0]]
+        order = order[descending(_filled(key[order]))]
     return order
 
 

@@ -23,8 +23,12 @@ class _Sorted(NamedTuple):
 
 
 def descending(scores: Floats) -> Ints:
-    """Each row's positions from best to worst, with equal scores in row order."""
-    return _stable_sort(scores, _positions(scores.shape)).others[0]
+    """The positions of a single pool from best to worst, with equal scores in their order."""
+    order: Ints = _roughly_descending(scores[None])[0]
+    roughly_sorted = scores[order]
+    if (roughly_sorted[1:] > roughly_sorted[:-1]).any():
+        order = order[np.argsort(-roughly_sorted, kind="stable")]
+    return order
 
 
 def sort_by_lot(scores: Floats, rng: np.random.Generator, *others: Array) -> list[Array]:

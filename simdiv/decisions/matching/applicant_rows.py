@@ -33,8 +33,12 @@ class ApplicantRows:
     @property
     def first_rows(self) -> Ints:
         """By applicant."""
-        highest_so_far = np.maximum.accumulate(np.append(NO_APPLICANT, self.applicant_of_row))
-        return np.flatnonzero(self.applicant_of_row > highest_so_far[:-1])
+        highest_so_far = np.maximum.accumulate(self.applicant_of_row)
+        return highest_so_far.searchsorted(np.arange(self._count))
+
+    @property
+    def _count(self) -> int:
+        return int(self.applicant_of_row.max(initial=NO_APPLICANT)) + 1
 
     def spread_types(self) -> None:
         """An applicant's type need be written in only one of their rows. Fill in the others."""
@@ -52,7 +56,7 @@ class ApplicantRows:
         errors = ErrorCollector(self._sheet.name)
         errors.hint = advice
         rows = np.flatnonzero(self.applicant_of_row != NO_APPLICANT)
-        if len(rows) > self.applicant_of_row.max(initial=NO_APPLICANT) + 1:
+        if len(rows) > self._count:
             read_ids(self._sheet, self._id_column, rows, errors)  # which lists the repeats
             errors.report()
 
@@ -84,7 +88,7 @@ class ApplicantRows:
 
     def _stated(self, codes: Ints, among: Bools) -> Ints:
         """By row: a category that its applicant states in one of these rows, or else −1."""
-        by_applicant = np.full(len(codes), -1)
+        by_applicant = np.full(self._count + 1, -1)  # the last is for NO_APPLICANT
         if among.all():
             np.maximum.at(by_applicant, self.applicant_of_row, codes)
         else:

@@ -242,13 +242,18 @@ def _in_list_order(
     if row_kinds.is_incomplete.any():
         order = order[~row_kinds.is_incomplete[rows[order]]]
     pairs = (applicants * limits.INSTITUTIONS.most + institutions)[order]
-    if not np.diff(np.sort(pairs)).all():
+    # A stable sort takes linear time here, since the pairs are in order but within each list.
+    if _equals_next(np.sort(pairs, kind="stable")).any():
         order = order[~_find_repeats(sheet, pairs, rows[order], row_kinds)]
-    if len(ties := np.flatnonzero(np.diff(places_on_lists[order]) == 0)):
+    if len(ties := np.flatnonzero(_equals_next(places_on_lists[order]))):
         where = sheet.rows(np.sort(rows[order[ties[0] : ties[0] + 2]]))
         more = f" (and {len(ties) - 1:,} more such)" if len(ties) > 1 else ""
         raise InputError(f"{where}: one applicant gives two institutions the same choice{more}")
     return order
+
+
+def _equals_next(values: Ints) -> Bools:
+    return np.asarray(values[:-1] == values[1:])
 
 
 def _find_repeats(sheet: Sheet, pairs: Ints, rows: Ints, row_kinds: RowKinds) -> Bools:

@@ -11,7 +11,7 @@ from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOu
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.market_run import MarketRun
-from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.margin_limits import reserves_and_quotas
 from simdiv.engine.markets.measures import measure_matching
@@ -34,22 +34,22 @@ def applicants_table(
     lists = market.lists
     id_column = lists.people.sheet.locate(market.settings.id)
     applicants = table.iloc[lists.first_rows, [id_column]].reset_index(drop=True)
-    # UNMATCHED is −1, which picks the item that is added at the end.
-    institutions = np.append(lists.institutions, UNMATCHED)
-    choices = np.append(lists.choices, 0)
-    names = market.institutions.names
+    choices = of_successful(lists.choices, run.matched, otherwise=0)
     columns = {
-        "institution": text_column(names, institutions[run.matched]),
-        "choice": pd.arrays.IntegerArray(choices[run.matched], run.matched == UNMATCHED),
+        "institution": _names_of_places(market, run),
+        "choice": pd.arrays.IntegerArray(choices, run.matched == UNMATCHED),
     }
     if run.seats is not None:
         columns["seat"] = run.seats.array
     for other in others:
-        columns[f"institution_{other.policy.label}"] = text_column(
-            names, institutions[other.matched]
-        )
+        columns[f"institution_{other.policy.label}"] = _names_of_places(market, other)
     add_columns(applicants, columns)
     return applicants
+
+
+def _names_of_places(market: MarketInput, run: MarketRun) -> Any:
+    places = of_successful(market.lists.institutions, run.matched, otherwise=UNMATCHED)
+    return text_column(market.institutions.names, places)
 
 
 def applications_table(

@@ -20,6 +20,14 @@ UNMATCHED = -1
 """A matching holds each applicant's successful application, or this."""
 
 
+def of_successful(values: Array, matched: Ints, otherwise: int) -> Ints:
+    """By applicant: what `values`, which is by application, has for their successful one."""
+    is_matched = matched != UNMATCHED
+    found = np.full(len(matched), otherwise)
+    found[is_matched] = values[matched[is_matched]]
+    return found
+
+
 @frozen(eq=False, kw_only=True)
 class Applications:
     """Who applies where, in what order of priority, and what each institution has to give."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, Applications, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome
 from simdiv.engine.measures import call_index_or_metric
 from simdiv.extension.composition import Composition
@@ -75,7 +75,7 @@ class _ApplicantResults:
         # On any one list, a lower number is a better place, and no place is the worst.
         place = np.where(self._is_matched, matched, len(choices))
         place_by_merit = np.where(by_merit != UNMATCHED, by_merit, len(choices))
-        self._choice = np.append(choices, 0)[place]
+        self._choice = of_successful(choices, matched, otherwise=0)
         self._is_better_off = place < place_by_merit
         self._is_worse_off = place > place_by_merit
 
