@@ -291,13 +291,13 @@ class Process:
     institutions: Sequence[str] = ()
 
     @property
-    def _columns(self) -> list[str]:
+    def _all_measures(self) -> list[str]:
         """The names of its `measures`, and of a market's if it has one."""
         of_market = MARKET_MEASURES if self.institutions else ()
         return [*self.measures, *of_market]
 
     @property
-    def _shares(self) -> list[str]:
+    def _all_proportions(self) -> list[str]:
         """The names of its `proportions`, and of a market's if it has one."""
         of_market = MARKET_PROPORTIONS if self.institutions else ()
         return [*self.proportions, *of_market]

@@ -155,7 +155,7 @@ def check_column_names(
     swept_paths: Collection[str],
 ) -> None:
     """Refuse to give two columns of the `runs` table the same name."""
-    names_and_owners = [(name, process_plugin) for name in process._columns]
+    names_and_owners = [(name, process_plugin) for name in process._all_measures]
     names_and_owners += [(measure.label, measure) for measure in (*indices, *metrics)]
 
     errors = ErrorCollector()

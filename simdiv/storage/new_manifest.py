@@ -56,9 +56,9 @@ def layout_of(experiment: Experiment) -> TableLayout:
     plans = experiment.plans
     policies = list(dict.fromkeys(configured for plan in plans for configured in plan.policies))
     extra = [configured.label for plan in plans for configured in (*plan.indices, *plan.metrics)]
-    extra += [name for plan in plans for name in plan.process._columns]
+    extra += [name for plan in plans for name in plan.process._all_measures]
     shares = [name for name, kind in RUN_MEASURES.items() if kind == "bool"]
-    shares += [name for plan in plans for name in plan.process._shares]
+    shares += [name for plan in plans for name in plan.process._all_proportions]
     institutions = list(dict.fromkeys(name for plan in plans for name in plan.process.institutions))
     wanted = {
         "timeline": any(plan.process.simulate for plan in plans),
