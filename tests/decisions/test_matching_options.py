@@ -209,7 +209,7 @@ def test_the_record_lists_every_application_with_its_reason_and_repeats_the_matc
 
 
 def test_the_record_does_not_say_that_no_score_would_do_for_one_below_the_minimum():
-    simdiv.match(write("a.csv", SHEET), SEATS, **OPTIONS).write("r.html")
+    simdiv.match(write("a.csv", SHEET), SEATS, **OPTIONS, min_score=3).write("r.html")
     page = Path("r.html").read_text(encoding="utf-8")
     assert "Below the minimum" in page
     assert "no score would do, or they were not in the running." in page
