@@ -1,7 +1,6 @@
 """Timing, peak memory, and the standard workload."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -25,20 +24,15 @@ class Figure(NamedTuple):
     at_least: float | None = None
 
 
-def seconds(*functions, repeats=3, clock=time.perf_counter):
+def seconds(*functions, repeats=3):
     """The best time of each. They take turns, so that a slow spell of the machine hits all."""
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for index, function in enumerate(functions):
-            began = clock()
+            began = time.perf_counter()
             function()
-            best[index] = min(best[index], clock() - began)
+            best[index] = min(best[index], time.perf_counter() - began)
     return best
-
-
-def user_time():
-    """A clock that stops while the kernel works for this process."""
-    return os.times().user
 
 
 def stored(replications, workers=1, **changes):

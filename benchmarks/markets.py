@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Figure, peak_megabytes, seconds, user_time
+from harness import Figure, peak_megabytes, seconds
 
 import simdiv
 from simdiv import builtin
@@ -79,12 +79,10 @@ def match():
     ours, heaps = against_heaps(*city)
     yield Figure("match, 100,000 lists of 12, 500 institutions", ours, "s")
     yield Figure("that / heaps by merit", ours / heaps, at_most=1)
-    both = [partial(simdiv.match, *each, **ARGUMENTS) for each in (city, country)]
-    small, large = seconds(*both, repeats=2)
-    yield Figure("ten times the applicants and institutions: time", large / small)
-    # glibc reuses the memory of arrays under 32 MB, so only the large market waits for new pages.
-    small, large = seconds(*both, repeats=2, clock=user_time)
-    yield Figure("the same: time outside the kernel", large / small, at_most=15)
+    small, large = seconds(
+        *(partial(simdiv.match, *each, **ARGUMENTS) for each in (city, country)), repeats=2
+    )
+    yield Figure("ten times the applicants and institutions: time", large / small, at_most=15)
     with tempfile.TemporaryDirectory() as folder:
         idle = peak_megabytes("simdiv.match")
         small, large = (memory(*each, folder) - idle for each in (city, country))
