@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from samples import assert_same_tables, experiment, population
 
 import simdiv
-from simdiv.engine.sorting import descending, sort_by_lot
+from simdiv.engine.sorting import _stable_sort, descending, sort_by_lot
 
 
 @pytest.mark.parametrize("target", [{"c": 2, "a": 5, "b": 3}, "pool"])
@@ -168,6 +168,8 @@ def test_a_stored_run_opens_with_pandas_alone_and_with_load():
 )
 def test_the_fast_sort_is_a_stable_sort_of_any_floats(values, copies):
     scores = np.array([values * copies, np.nextafter(values[::-1] * copies, 0)])
+    (in_order,) = _stable_sort(scores, np.indices(scores.shape)[1]).others
+    assert np.array_equal(in_order, np.argsort(-scores, axis=1, kind="stable"))
     for row in scores:
         assert np.array_equal(descending(row), np.argsort(-row, kind="stable"))
     sorted_scores, positions = sort_by_lot(

@@ -33,11 +33,12 @@ class ApplicantRows:
     @property
     def first_rows(self) -> Ints:
         """By applicant."""
+        # An applicant's first row is the one at which the highest number so far reaches theirs.
         highest_so_far = np.maximum.accumulate(self.applicant_of_row)
-        return highest_so_far.searchsorted(np.arange(self._count))
+        return highest_so_far.searchsorted(np.arange(self._applicant_count))
 
     @property
-    def _count(self) -> int:
+    def _applicant_count(self) -> int:
         return int(self.applicant_of_row.max(initial=NO_APPLICANT)) + 1
 
     def spread_types(self) -> None:
@@ -56,7 +57,7 @@ class ApplicantRows:
         errors = ErrorCollector(self._sheet.name)
         errors.hint = advice
         rows = np.flatnonzero(self.applicant_of_row != NO_APPLICANT)
-        if len(rows) > self._count:
+        if len(rows) > self._applicant_count:
             read_ids(self._sheet, self._id_column, rows, errors)  # which lists the repeats
             errors.report()
 
@@ -88,7 +89,7 @@ class ApplicantRows:
 
     def _stated(self, codes: Ints, among: Bools) -> Ints:
         """By row: a category that its applicant states in one of these rows, or else −1."""
-        by_applicant = np.full(self._count + 1, -1)  # the last is for NO_APPLICANT
+        by_applicant = np.full(self._applicant_count + 1, -1)  # the last is for NO_APPLICANT
         if among.all():
             np.maximum.at(by_applicant, self.applicant_of_row, codes)
         else:

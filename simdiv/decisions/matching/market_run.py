@@ -10,7 +10,7 @@ from simdiv.arrays import Ints
 from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.ranking import RankedApplicants
-from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
 from simdiv.engine.markets.seat_kinds import seats_held
 from simdiv.errors import InputError, at, collecting_notes, note
@@ -44,8 +44,7 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
         ranked = market.ranked_for(policy)
         outcome = run_mechanism(market.settings.mechanism, market.applications_in(ranked), policy)
     matched = np.full(len(market.lists.first_rows), UNMATCHED)
-    has_place = outcome.matched != UNMATCHED
-    matched[market.counted[has_place]] = market.live[outcome.matched[has_place]]
+    matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
     seats = None
     # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
     if policy.declared.seating and market.settings.mechanism == "deferred_acceptance":

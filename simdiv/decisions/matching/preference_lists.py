@@ -242,7 +242,7 @@ def _in_list_order(
     if row_kinds.is_incomplete.any():
         order = order[~row_kinds.is_incomplete[rows[order]]]
     pairs = (applicants * limits.INSTITUTIONS.most + institutions)[order]
-    # A stable sort takes linear time here, since the pairs are in order but within each list.
+    # A stable sort takes linear time here, as the pairs are already sorted by applicant.
     if _equals_next(np.sort(pairs, kind="stable")).any():
         order = order[~_find_repeats(sheet, pairs, rows[order], row_kinds)]
     if len(ties := np.flatnonzero(_equals_next(places_on_lists[order]))):

@@ -87,10 +87,9 @@ def _as_written(
 
 def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, ...]], Ints]:
     """The combinations that occur, sorted, and each row's place among them."""
-    types: Ints | None = None
-    parts: list[tuple[str, ...]] = [()]
+    types, parts = np.zeros(len(columns[0][0]), dtype=np.int64), [tuple[str, ...]()]
     for codes, names in columns:
-        types, cells = pd.factorize(codes if types is None else types * len(names) + codes)
+        types, cells = pd.factorize(types * len(names) + codes)
         limits.TYPES.check(len(cells))
         parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells]
     labels = list(map("/".join, parts))
