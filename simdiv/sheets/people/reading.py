@@ -36,7 +36,7 @@ class PeopleColumns:
     status: str | None = None
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, kw_only=True)
 class ReadingRules:
     """What the user has said about rows and labels."""
 
@@ -47,6 +47,8 @@ class ReadingRules:
     """Those that a target lists. Two spellings of a label are merged unless both are here."""
     offers_unstated: bool = False
     """Whether advice may name the option `unstated`."""
+    is_summary: Bools | None = None
+    """The rows that are not applicants, if an earlier reading of the sheet has found them."""
 
 
 @frozen(eq=False, kw_only=True)
@@ -205,6 +207,8 @@ class PeopleReader:
         return numbers
 
     def _summary_rows(self, lists: ListColumns | None) -> Bools:
+        if self._rules.is_summary is not None:
+            return self._rules.is_summary
         none = np.zeros(len(self.sheet.frame), dtype=bool)
         score = None
         if self._columns.scores:
