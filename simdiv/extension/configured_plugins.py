@@ -85,6 +85,16 @@ class ConfiguredPlugin:
                 raise self.fault(f"declares the unknown property {shown(name)}{hint}")
         return names
 
+    @cached_property
+    def needs_target(self) -> bool:
+        """Whether the target plays any part, with these options."""
+        return self._declared_truth(self.declared.needs_target)
+
+    @cached_property
+    def is_greedy(self) -> bool:
+        """Whether it declares, with these options, that it is `greedy` or `keeps_order`."""
+        return self.declared.keeps_order or self._declared_truth(self.declared.greedy)
+
     @property
     def goes_by_cutoffs(self) -> bool:
         """Whether an applicant is sure to be turned down once a better one of their type is.
@@ -161,6 +171,9 @@ class ConfiguredPlugin:
         """What a decorator left on the function. Marks show through `functools.partial`."""
         function = self.plugin.function
         return getattr(function, name, None) or getattr(getattr(function, "func", None), name, None)
+
+    def _declared_truth(self, declared: bool | Callable[..., bool]) -> bool:
+        return bool(self.call_declared(declared) if callable(declared) else declared)
 
     def _declared_names(self, declared: Collection[str] | Callable[..., Any]) -> tuple[str, ...]:
         names = self.call_declared(declared) if callable(declared) else declared

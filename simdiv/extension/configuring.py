@@ -159,7 +159,7 @@ def _with_declared_view(policy: ConfiguredPlugin) -> ConfiguredPlugin:
     sees = policy.sees
     if sees.by is None:
         sees = sees._replace(by=policy.columns)
-    if not policy.declared.needs_target:
+    if not policy.needs_target:
         sees = sees._replace(target="pool")  # which suits any columns
     return evolve(policy, sees=sees)
 

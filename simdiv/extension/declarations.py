@@ -33,7 +33,8 @@ class Declaration:
     bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None = None
     seating: Callable[..., "Seating"] | None = None
     columns: Sequence[str] | Callable[..., Sequence[str]] | None = None
-    needs_target: bool = True
+    needs_target: bool | Callable[..., bool] = True
+    greedy: bool | Callable[..., bool] = False
     meets_margins: bool = False
     keeps_order: bool = False
     draws_order: bool = False
@@ -62,7 +63,8 @@ def declare(
     bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None = None,
     seating: Callable[..., Seating] | None = None,
     columns: Sequence[str] | Callable[..., Sequence[str]] | None = None,
-    needs_target: bool = True,
+    needs_target: bool | Callable[..., bool] = True,
+    greedy: bool | Callable[..., bool] = False,
     meets_margins: bool = False,
     keeps_order: bool = False,
     draws_order: bool = False,
@@ -83,7 +85,12 @@ def declare(
     seating: for a policy with several kinds of seat. `seating(problem, is_seated)` returns a
         `simdiv.Seating`. Those already seated stand among the applicants, and must get a seat.
     columns: the columns that the policy reads from `attributes`, or a function that returns them.
-    needs_target: False if the target plays no part, so that the user need not give one.
+    needs_target: False if the target plays no part, so that the user need not give one. Or a
+        function that says which.
+    greedy: True if two neighbours with equal scores can change places without affecting anyone
+        else; or a function that says whether they can. At most, the one who moves up takes the
+        other's seat. With `seating`, later kinds of seat may then go differently too. simdiv can
+        then find all that a tie decided without trying every order.
     meets_margins: True if it keeps every column within its margins whenever some group can. Its
         `properties` and `bounds` are then relied on only where there is one target.
     keeps_order: True if it goes straight down the order of priority, as merit does.
@@ -103,6 +110,7 @@ def declare(
         seating=seating,
         columns=columns,
         needs_target=needs_target,
+        greedy=greedy,
         meets_margins=meets_margins,
         keeps_order=keeps_order,
         draws_order=draws_order,

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools
+from simdiv.arrays import Bools, Ints
 from simdiv.engine.floors_and_caps import declared_floors_and_caps
 from simdiv.engine.policy_calls import apply_policy, as_mask, batch_for
 from simdiv.engine.random_streams import stream
 from simdiv.engine.seating import seating_of
 from simdiv.errors import InputError, PluginError
-from simdiv.extension.type_queues import VACANT
+from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.testing.policy_under_test import PolicyUnderTest
 from simdiv.testing.properties import Faults, Property, Select, on_frontier
 from simdiv.testing.small_problems import SmallProblems
@@ -23,6 +23,8 @@ _TWO_COLUMNS = [
     Column("half", ("first", "second"), np.array([0, 0, 1, 1])),
     Column("turn", ("odd", "even"), np.array([0, 1, 0, 1])),
 ]
+_NO_SEAT = np.iinfo(np.int64).max
+"""This comes after every kind of seat."""
 _DRAWS = 400
 _LEEWAY = 0.17
 """By Hoeffding's inequality, a fair chance is missed by this much less than once in 10⁹ times."""
@@ -35,8 +37,10 @@ def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
         tests["bounds"] = partial(_bounds, subject)
     if declared.seating:
         tests["seating"] = partial(_seating, subject)
-    if not declared.needs_target:
+    if not subject.policy.needs_target:
         tests["needs_target=False"] = partial(_needs_no_target, subject)
+    if subject.policy.is_greedy and not declared.keeps_order:
+        tests["greedy"] = partial(_greedy, subject)
     if declared.meets_margins:
         tests["meets_margins"] = partial(_meets_margins, subject)
     if declared.keeps_order:
@@ -108,6 +112,58 @@ def _needs_no_target(
         (after != chosen).any(axis=1),
         f"with the weights {list(weights)} it selects {problems.names(after[0])}",
     )
+
+
+def _greedy(
+    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
+) -> Faults:
+    """In each pool, give one pair of neighbours the same score, and let them change places."""
+    if problems.size < 2:
+        return
+    pools = np.arange(len(chosen))
+    # The pair depends on the problem alone, so a problem fails by itself as it did among others.
+    places = np.arange(problems.size)
+    upper = (problems.types @ places + problems.seats + sum(problems.weights)) % (problems.size - 1)
+    lower = upper + 1
+
+    def swapped(values: Ints) -> Ints:
+        result = values.copy()
+        result[pools, upper] = values[pools, lower]
+        result[pools, lower] = values[pools, upper]
+        return result
+
+    scores = problems.scores.copy()
+    scores[pools, lower] = scores[pools, upper]
+    tied = evolve(problems, scores=scores)
+    before = _seats_given(subject, tied, problems.types)
+    after = swapped(_seats_given(subject, tied, swapped(problems.types)))
+
+    seat = before[pools, upper]
+    expected = swapped(before)
+    is_later_kind = (expected > seat[:, None]) & (after > seat[:, None])
+    is_handed_over = (seat < before[pools, lower]) & ((after == expected) | is_later_kind).all(1)
+    yield (
+        (after != before).any(axis=1) & ~is_handed_over,
+        f"if {problems.names([upper[0], lower[0]])} are tied it selects "
+        f"{problems.names(before[0] != _NO_SEAT)}; and if they then change places, "
+        f"{problems.names(after[0] != _NO_SEAT)}",
+    )
+
+
+def _seats_given(subject: PolicyUnderTest, problems: SmallProblems, types: Ints) -> Ints:
+    """(pools, places): the kind of seat, or _NO_SEAT, if the applicants had these types."""
+    policy, pools = subject.inputs(problems)  # with the same random numbers, whatever the types
+    type_count = len(problems.labels)
+    if not policy.declared.seating:
+        chosen = apply_policy(policy, evolve(pools, queues=TypeQueues(types, type_count)))
+        return np.where(as_mask(chosen, problems.size), 0, _NO_SEAT)
+    seats = np.empty_like(types)
+    nobody = np.zeros(problems.size, dtype=bool)
+    for row in range(len(types)):
+        policy, pool = subject.inputs(problems.only(row))
+        pool = evolve(pool, queues=TypeQueues(types[row : row + 1], type_count))
+        seats[row] = seating_of(policy, pool, nobody).seats
+    return np.where(seats == VACANT, _NO_SEAT, seats)
 
 
 def _meets_margins(

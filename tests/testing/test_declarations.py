@@ -21,6 +21,13 @@ def lottery_among_the_best(batch):
     return [batch.rng(row).permutation(shortlist)[: batch.seats] for row in range(len(batch))]
 
 
+def open_seats_first(batch):
+    """The last seat is for the best of the second type who is left."""
+    open_seats = min(batch.seats - 1, batch.pool_size)
+    is_eligible = (batch.types == 1) & (np.arange(batch.pool_size) >= open_seats)
+    return [[*range(open_seats), *[*np.flatnonzero(row), -1][:1]] for row in is_eligible]
+
+
 def last_come(problem, is_seated):
     is_in = np.arange(len(problem.types))[::-1] < problem.seats
     return simdiv.Seating(labels=["any"], seats=is_in - 1)
@@ -42,6 +49,7 @@ def first_types_reserved(batch):
         (best, {"bounds": first_types_reserved}, "bounds"),
         (best, {"seating": last_come}, "seating"),
         (fair_share, {"needs_target": False}, "needs_target=False"),
+        (open_seats_first, {"greedy": True}, "greedy"),
         (best, {"meets_margins": True}, "meets_margins"),
         (fair_share, {"keeps_order": True}, "keeps_order"),
         (lottery_among_the_best, {"draws_order": True}, "draws_order"),

@@ -21,6 +21,8 @@ def _check_points(scenario: Scenario, *, points: ByType[float]) -> None:
 @declare(
     rule="Points are added to the scores of some groups, and the highest totals are selected.",
     properties=["fills_seats", "within_type_priority", "substitutable", "seat_monotone"],
+    needs_target=False,
+    greedy=True,
 )
 def bonus(batch: Batch, *, points: ByType[float]) -> Ints:
     """Merit after adding points by type. Sums equal to 12 significant digits go to priority."""

@@ -39,6 +39,7 @@ _SQUARED_DIVISORS: dict[str, Callable[[Any], tuple[Any, Any]]] = {
         "seat_monotone",
         "label_invariant",
     ],
+    greedy=True,
 )
 def divisor(
     batch: Batch,

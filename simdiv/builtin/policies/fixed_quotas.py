@@ -69,9 +69,18 @@ def _properties(*, unfilled: Unfilled, precedence: str) -> list[str]:
     return properties
 
 
+def _needs_target(*, reserves: Bounds, quotas: Bounds) -> bool:
+    return reserves is None and quotas is None
+
+
+def _is_greedy(*, precedence: str) -> bool:
+    """Under "open_first", who gets the last open seat decides who is left for the reserves."""
+    return precedence == "reserves_first"
+
+
 @batched(ragged=True)
 @precheck(_check_bounds)
-@declare(rule=_rule, properties=_properties)
+@declare(rule=_rule, properties=_properties, needs_target=_needs_target, greedy=_is_greedy)
 def fixed_quotas(
     batch: Batch,
     *,

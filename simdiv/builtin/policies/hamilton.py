@@ -32,7 +32,7 @@ def _properties(*, ties: str, unfilled: Unfilled) -> list[str]:
 
 
 @batched(ragged=True)
-@declare(rule=_rule, properties=_properties)
+@declare(rule=_rule, properties=_properties, greedy=True)
 def hamilton(
     batch: Batch, *, ties: Literal["order", "lottery"] = "order", unfilled: Unfilled = "merit"
 ) -> Ints:

@@ -27,6 +27,7 @@ from simdiv.theory.exact_numbers import as_written, simplest_near
         "distance from the seats that it is due."
     ),
     properties=["fills_seats", "within_type_priority", "substitutable", "label_invariant"],
+    greedy=True,
 )
 def penalty(batch: Batch, *, weight: Annotated[float, Between(0)]) -> Ints:
     """The group with the highest total score − weight × Σ deviation². Ties go to priority."""

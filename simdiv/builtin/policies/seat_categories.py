@@ -51,6 +51,7 @@ def _seating(problem: Problem, is_seated: Bools, *, categories: list[Category]) 
     seating=_seating,
     columns=columns_read,
     needs_target=False,
+    greedy=True,
 )
 def seat_categories(batch: Batch, *, categories: list[Category]) -> Ints:
     """Categories of seats, filled in order, each from those eligible for it."""
