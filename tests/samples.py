@@ -91,6 +91,21 @@ def settings_in(record):
     return html.unescape(re.search('"settings">(.*?)</pre>', page, re.DOTALL)[1])
 
 
+def tables_in(record):
+    """Each table with headings, as a list of rows, each from heading to text."""
+    page = Path(record).read_text(encoding="utf-8")
+    tables = []
+    for head, body in re.findall("<thead>(.*?)</thead>(.*?)</table>", page, re.DOTALL):
+        headings = [html.unescape(text) for text in re.findall("<th [^>]*>([^<]*)", head)]
+        rows = [re.findall("<td>([^<\n]*)", row) for row in body.split("<tr>")[1:]]
+        tables.append([dict(zip(headings, map(html.unescape, row), strict=True)) for row in rows])
+    return tables
+
+
+def people_in(record):
+    return tables_in(record)[-1]
+
+
 def example_pool():
     """The applicants of the paper's last example, in priority order."""
     names = ["a1", "b1", "c1", "a2", "a3", "a4", "b2", "d1"]

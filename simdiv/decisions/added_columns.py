@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Array
+from simdiv.arrays import Array, Floats
 from simdiv.errors import listed, note
 from simdiv.labels import fold
 
@@ -25,6 +26,11 @@ def add_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> dict[str, st
             f"the sheet has columns named like those added, so the added ones are {listed(renamed)}"
         )
     return names
+
+
+def finite_only(scores_to_beat: Floats) -> Floats:
+    """In a table, a score to beat is missing where no score would do."""
+    return np.where(np.isinf(scores_to_beat), np.nan, scores_to_beat)
 
 
 def text_column(labels: Sequence[str], codes: Array) -> Any:

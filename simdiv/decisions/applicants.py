@@ -102,7 +102,9 @@ def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> Peop
     )
 
 
-def reading_rules(settings: DecisionSettings, written: WrittenTargets) -> ReadingRules:
+def reading_rules(
+    settings: DecisionSettings, written: WrittenTargets, as_read_before: People | None = None
+) -> ReadingRules:
     categories = CategoryRules(
         bands={fold(column): edges for column, edges in (settings.bands or {}).items()},
         unstated=set(map(fold, settings.unstated)),
@@ -113,6 +115,7 @@ def reading_rules(settings: DecisionSettings, written: WrittenTargets) -> Readin
         categories=categories,
         known_labels=written.labels,
         offers_unstated=settings.accepts("unstated"),
+        is_summary=None if as_read_before is None else as_read_before.row_kinds.is_summary,
     )
 
 

@@ -21,7 +21,7 @@ class Decision:
 
     settings: DecisionSettings
     policies: Sequence[ConfiguredPlugin]
-    """The one that decided and then those of `against`, each with the targets that it saw."""
+    """The one that decided, with the targets that it saw; and then those of `against`."""
     indices: Sequence[ConfiguredPlugin]
     sheets: Mapping[str, Sheet]
     """By the name of the option that gave each. The applicants' is the first."""

@@ -1,13 +1,16 @@
-"""The order that breaks ties: of people in a selection, and of applications in a market."""
+"""The lots that order people in a selection, and applications in a market."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
 from simdiv.arrays import Ints, concatenated_ranges
-from simdiv.decisions.settings import MatchSettings, SelectSettings
+from simdiv.decisions.settings import DecisionSettings, SelectSettings
 from simdiv.engine.random_streams import stream
+from simdiv.errors import note
+from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.sheets.people import ids
 from simdiv.sheets.people.reading import People
 
@@ -28,25 +31,48 @@ def tie_order_of_people(people: People, settings: SelectSettings) -> Ints:
     return drawn[drawn < count]
 
 
-def tie_order_of_applications(
-    settings: MatchSettings,
-    *,
-    applicant_ids: "pd.Series[str]",
-    list_starts: Ints,
-    institutions: Ints,
-    institution_names: Sequence[str],
-    places_in_sheet: Ints,
-) -> Ints:
-    """The applications, from the one that wins every tie. They are numbered list by list."""
-    if settings.ties == "order":
-        return np.argsort(places_in_sheet, kind="stable")
-    lengths = np.diff(list_starts)
-    if settings.ties == "lottery":
-        applicants = _order_of_lots(applicant_ids, settings.seed)
-        return concatenated_ranges(list_starts[applicants], lengths[applicants])
-    applicants_lots = ids.lots(applicant_ids, settings.seed).repeat(lengths)
-    institutions_lots = ids.lots(pd.Series(institution_names), "institutions")[institutions]
-    return np.argsort(ids.mix(applicants_lots ^ institutions_lots))
+@frozen(eq=False, kw_only=True)
+class ApplicationLots:
+    """A market's lotteries. Each gives the applications, from the one that wins every tie."""
+
+    seed: int
+    applicant_ids: "pd.Series[str]"
+    list_starts: Ints
+    """Applications are numbered list by list."""
+    institutions: Ints
+    """By application."""
+    institution_names: Sequence[str]
+
+    def one_for_each_applicant(self) -> Ints:
+        applicants = _order_of_lots(self.applicant_ids, self.seed)
+        lengths = np.diff(self.list_starts)
+        return concatenated_ranges(self.list_starts[applicants], lengths[applicants])
+
+    def at_each_institution(self) -> Ints:
+        """An application's lot depends only on the seed, the ID and the institution's name."""
+        of_applicants = ids.lots(self.applicant_ids, self.seed).repeat(np.diff(self.list_starts))
+        of_institutions = ids.lots(pd.Series(self.institution_names), "institutions")
+        return np.argsort(ids.mix(of_applicants ^ of_institutions[self.institutions]))
+
+
+def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:
+    """Whether the deciding policy's own draw is the order of priority, as there is no other."""
+    return policy.declared.draws_order and not settings.score_columns
+
+
+def priority_without_scores(settings: DecisionSettings, policy: ConfiguredPlugin | None) -> str:
+    """What the priority goes by when there is no score or rank, in words."""
+    if policy and priority_is_drawn(settings, policy):
+        return f"the policy's own lottery, with seed {settings.seed}"
+    return settings.tie_rule
+
+
+def note_if_there_are_no_scores(
+    settings: DecisionSettings, policy: ConfiguredPlugin | None
+) -> None:
+    if not settings.score_columns:
+        basis = priority_without_scores(settings, policy)
+        note(f"there is no score or rank, so the priority is by {basis}")
 
 
 def _order_of_lots(applicant_ids: "pd.Series[str]", seed: int) -> Ints:

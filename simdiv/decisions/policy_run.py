@@ -14,8 +14,8 @@ from simdiv.engine.seating import seating_of
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Seating
+from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.theory.target_set import TargetSet
 
 
 class PolicyRun:
@@ -33,6 +33,8 @@ class PolicyRun:
     """Of everyone: who is in before the policy chooses."""
     positions: Ints | slice
     """Each candidate's position among everyone."""
+    candidates_seats: Array
+    """As `choose` gives them."""
 
     def __init__(self, policy: ConfiguredPlugin, given: SelectionInput) -> None:
         with at(policy.label):
@@ -46,19 +48,24 @@ class PolicyRun:
         self.is_settled, is_candidate = self._settled_and_candidates()
         self.free_seats = given.seats - int(np.count_nonzero(self.is_settled))
         self.candidates = given.ranked
-        if policy.sees.priority:
-            self.candidates = given.ranked_by(policy.sees.priority)
+        if self.has_own_order:
+            self.candidates = given.ranked_by(policy, given.ranked)
         self.positions = self.candidates.positions_in(given.ranked)
         if not is_candidate.all():
             self.candidates = self.candidates.subset(is_candidate[self.positions])
             self.positions = self.candidates.positions_in(given.ranked)
 
-        self.is_chosen, seating = self.choose(slice(None))
+        self.candidates_seats, seating = self.choose(slice(None))
+        self.is_chosen: Bools = self.candidates_seats != VACANT
         self.selected = self.for_everyone(self.is_chosen, self.is_settled)
         self.seating = None
         if seating:
-            seats = self.for_everyone(np.asarray(seating.seats), VACANT)
-            self.seating = evolve(seating, seats=seats)
+            self.seating = evolve(seating, seats=self.for_everyone(self.candidates_seats, VACANT))
+
+    @property
+    def has_own_order(self) -> bool:
+        """Whether the policy goes by a priority of its own."""
+        return bool(self.policy.sees.priority) and not self._has_drawn_already
 
     @property
     def uses_common_targets(self) -> bool:
@@ -66,8 +73,15 @@ class PolicyRun:
         return self.targets is self.given.common.targets
 
     @property
+    def meets_common_margins(self) -> bool:
+        """Whether the decision has margins, and this policy meets them wherever any group can."""
+        has_them = self.uses_common_targets and self.targets.by_margins
+        return has_them and self.policy.declared.meets_margins
+
+    @property
     def leaves_unstated_to_merit(self) -> bool:
-        return self.uses_common_targets and bool(self.given.targets.is_unstated.any())
+        has_unstated = bool(self.given.targets.is_unstated.any())
+        return has_unstated and self.uses_common_targets and not self.policy.declared.seating
 
     @cached_property
     def queues(self) -> TypeQueues:
@@ -78,27 +92,31 @@ class PolicyRun:
     @cached_property
     def floors_and_caps(self) -> FloorsAndCaps | None:
         """Those that the policy declares, beyond the people who are settled."""
-        return self.floors_and_caps_given(self.targets, self.given.counts(self.is_settled))
-
-    def floors_and_caps_given(self, targets: TargetSet, settled: Ints) -> FloorsAndCaps | None:
-        """As they would be under other targets, with other numbers of each type settled."""
         if not self.policy.declared.bounds or self.policy.declared.seating:
             return None
-        policy = evolve(self.policy, targets=targets)
-        pool = self._pool(slice(None), settled)
-        return declared_floors_and_caps(policy, batch_for(policy, pool))
+        return declared_floors_and_caps(self.policy, self.batch)
 
-    def choose(self, order: Ints | slice) -> tuple[Bools, Seating | None]:
-        """Whom the policy chooses if the candidates stand in this order, and any kinds of seat."""
+    @cached_property
+    def batch(self) -> Batch:
+        """The candidates as a policy with one kind of seat is shown them."""
+        return batch_for(self.policy, self._pool(slice(None), self.given.counts(self.is_settled)))
+
+    def choose(self, order: Ints | slice) -> tuple[Array, Seating | None]:
+        """The seat at each place if the candidates stand in this order, and any kinds of seat.
+
+        A seat is an index into those kinds, or 0 if there are none; or else it is VACANT.
+        """
         policy = self.policy.without_own_priority()
         if policy.declared.seating:
             seating = seating_of(policy, self._pool(order, None), self.candidates.is_seated[order])
-            return np.asarray(seating.seats) != VACANT, seating
+            return np.asarray(seating.seats), seating
         count = len(self.candidates)
-        if not self.free_seats or not count:
-            return np.zeros(count, dtype=bool), None
-        pool = self._pool(order, self.given.counts(self.is_settled))
-        return as_mask(apply_policy(policy, pool), count)[0], None
+        if self.free_seats and count and not self._has_drawn_already:
+            pool = self._pool(order, self.given.counts(self.is_settled))
+            is_chosen = as_mask(apply_policy(policy, pool), count)[0]
+        else:
+            is_chosen = np.arange(count) < self.free_seats
+        return np.where(is_chosen, np.int8(0), np.int8(VACANT)), None
 
     def for_everyone(self, values: Array, others: Array | float) -> Array:
         """Spread the candidates' values over everyone. The rest get theirs from `others`."""
@@ -107,6 +125,10 @@ class PolicyRun:
         spread = np.full(len(self.given.ranked), others, dtype=values.dtype)
         spread[self.positions] = values
         return spread
+
+    @property
+    def _has_drawn_already(self) -> bool:
+        return self.given.is_drawn and self.policy.declared.draws_order
 
     def _settled_and_candidates(self) -> tuple[Bools, Bools]:
         is_seated = self.given.ranked.is_seated

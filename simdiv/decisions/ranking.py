@@ -1,6 +1,6 @@
 """Scores and a tie rule become an order of priority, of people or of applications."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,10 @@ from attrs import evolve, frozen
 
 from simdiv.arrays import Array, Bools, Floats, Ints, read_only
 from simdiv.decisions.applicants import SheetApplicants
-from simdiv.decisions.settings import DecisionSettings
 from simdiv.engine.drawing_pools import ranking_of
 from simdiv.engine.random_streams import stream
 from simdiv.engine.sorting import descending
-from simdiv.errors import InputError, at, note, shown
+from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.priority import Applicants
 from simdiv.planning.population_types import PopulationTypes
@@ -82,6 +81,14 @@ class RankedApplicants:
     def subset(self, is_kept: Bools) -> "RankedApplicants":
         return evolve(self, order=self.order[is_kept])
 
+    def in_order(self, positions: Ints) -> "RankedApplicants":
+        """With the people at these positions standing first, second and so on.
+
+        Each takes over the lot of that place, so a policy's own order breaks its ties in step.
+        """
+        order = self.order[positions]
+        return evolve(self, order=order, tie_order=order[np.argsort(self.lots)])
+
     def positions_in(self, other: "RankedApplicants") -> Ints | slice:
         """Where each of these stands in another order of the same applicants."""
         return slice(None) if self is other else self._places_in(other.order)
@@ -98,12 +105,8 @@ class RankedApplicants:
         return places[self.order]
 
 
-def rank(
-    applicants: SheetApplicants, tie_order: Ints, settings: DecisionSettings
-) -> RankedApplicants:
+def rank(applicants: SheetApplicants, tie_order: Ints) -> RankedApplicants:
     """Rank those who take part. `tie_order` has all the applicants, as the tie rule orders them."""
-    if not applicants.keys:
-        note(f"there is no score or rank, so the priority is by {settings.tie_rule}")
     if not applicants.takes_part.all():
         tie_order = tie_order[applicants.takes_part[tie_order]]
     return RankedApplicants(applicants, _sorted_by(applicants.keys, tie_order), tie_order)
@@ -145,6 +148,22 @@ def rank_by_priority(
             dealt = by_applicant(np.fmin.accumulate(ranked.scores), order)
         applicants = evolve(applicants, keys=[], scores=dealt)
     return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read)
+
+
+def depends_on_tie_order(
+    ranked: RankedApplicants, by_own_priority: Callable[[RankedApplicants], RankedApplicants]
+) -> bool:
+    """Whether a policy's own priority may give someone another standing if ties fall otherwise.
+
+    That is so if it deals out noise place by place, and may be so if it returns an order.
+    """
+    levels = ranked.levels
+    if not (levels[1:] == levels[:-1]).any():
+        return False
+    ties_reversed = np.lexsort((-np.arange(len(levels)), levels))
+    keys = by_own_priority(ranked).applicants.keys
+    keys_then = by_own_priority(ranked.in_order(ties_reversed)).applicants.keys
+    return not keys or not np.array_equal(keys, keys_then, equal_nan=True)
 
 
 def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:

@@ -14,7 +14,7 @@ from simdiv.decisions.applicants import (
     open_applicants,
     reading_rules,
 )
-from simdiv.decisions.lotteries import tie_order_of_people
+from simdiv.decisions.lotteries import note_if_there_are_no_scores, tie_order_of_people
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.targets import DecisionTargets
@@ -38,6 +38,8 @@ class SelectionInput:
     written: WrittenTargets
     targets: DecisionTargets
     ranked: RankedApplicants
+    is_drawn: bool = False
+    """Whether that order is the one that a lottery drew, which it therefore need not draw again."""
 
     @property
     def people(self) -> People:
@@ -83,8 +85,15 @@ class SelectionInput:
         """(1, types)"""
         return np.bincount(self.ranked.types[who], minlength=len(self.shares.labels))[None]
 
-    def ranked_by(self, priority: ConfiguredPlugin) -> RankedApplicants:
-        return rank_by_priority(self.ranked, priority, self.targets.types, self.settings.seed)
+    def ranked_by(self, policy: ConfiguredPlugin, ranked: RankedApplicants) -> RankedApplicants:
+        """Those applicants in the policy's own order."""
+        assert policy.sees.priority
+        seed = self.settings.seed
+        return rank_by_priority(ranked, policy.sees.priority, self.targets.types, seed)
+
+    def in_order(self, positions: Ints) -> "SelectionInput":
+        """As if the people at these positions stood first, second and so on."""
+        return evolve(self, ranked=self.ranked.in_order(positions))
 
     def later_round(self, positions: Ints, is_seated: Bools) -> "SelectionInput":
         """As if all but those at these positions had declined, and some of those were seated."""
@@ -104,8 +113,33 @@ def selection_input(
     )
     applicants = applicants_in(people, settings)
     _check_there_is_a_selection(applicants, settings.seats)
-    ranked = rank(applicants, tie_order_of_people(people, settings), settings)
+    note_if_there_are_no_scores(settings, policies[0] if policies else None)
+    return _with_targets(settings, written, rank(applicants, tie_order_of_people(people, settings)))
 
+
+def with_further_columns(given: SelectionInput, written: WrittenTargets) -> SelectionInput:
+    """The same people in the same order, with finer types; less any who lack one of the columns."""
+    settings = given.settings
+    rules = reading_rules(settings, written, as_read_before=given.people)
+    people = read_people(given.people.sheet, columns_to_read(settings, written), rules)
+    applicants = applicants_in(people, settings)
+    _check_there_is_a_selection(applicants, given.seats)
+
+    def still_here(order: Ints) -> Ints:
+        rows = given.ranked.applicants.rows[order]
+        return applicants.rows.searchsorted(rows[np.isin(rows, applicants.rows)])
+
+    order = still_here(given.ranked.order)
+    ranked = RankedApplicants(applicants, order, still_here(given.ranked.tie_order))
+    return evolve(_with_targets(settings, written, ranked), is_drawn=given.is_drawn)
+
+
+def _with_targets(
+    settings: SelectSettings, written: WrittenTargets, ranked: RankedApplicants
+) -> SelectionInput:
+    assert settings.seats is not None
+    applicants = ranked.applicants
+    people = applicants.people
     pool = np.bincount(applicants.types[applicants.counts_in_pool], minlength=len(people.labels))
     if settings.unstated and settings.has_target:
         targets: DecisionTargets = TargetsWithUnstated(

@@ -8,9 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from simdiv.arrays import Array, Bools, Ints
-from simdiv.decisions.added_columns import add_columns, text_column
+from simdiv.decisions.added_columns import add_columns, finite_only, text_column
+from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
-from simdiv.decisions.explaining.selection_reasons import reasons_in, scores_to_beat_in
+from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator, Measures
@@ -22,16 +23,21 @@ from simdiv.storage.parts import to_arrow, to_pandas
 
 
 def applicants_table(
-    runs: Sequence[PolicyRun], tie_decided: Bools
+    run: PolicyRun,
+    explained: SelectionOutcomes,
+    others: Sequence[ConfiguredPlugin],
+    selected_against: Mapping[str, Bools],
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The user's table with everyone's outcome, and the name that each added column has there."""
-    people = runs[0].given.people
-    table = as_dataframe(people.sheet, people.text_columns, people.number_columns)
-    return table, add_columns(table, _outcome_columns(runs, tie_decided))
+    people = run.given.people
+    text_columns = [*people.text_columns, *columns_seen_by(others, people.sheet)]
+    table = as_dataframe(people.sheet, text_columns, people.number_columns)
+    return table, add_columns(table, _outcome_columns(run, explained, selected_against))
 
 
-def _outcome_columns(runs: Sequence[PolicyRun], tie_decided: Bools) -> dict[str, Any]:
-    run, *others = runs
+def _outcome_columns(
+    run: PolicyRun, explained: SelectionOutcomes, selected_against: Mapping[str, Bools]
+) -> dict[str, Any]:
     given = run.given
     ranked = given.ranked
     row_count = len(given.people.sheet.frame)
@@ -43,7 +49,7 @@ def _outcome_columns(runs: Sequence[PolicyRun], tie_decided: Bools) -> dict[str,
         return np.append(np.array(of_the_others, dtype=values.dtype), values)[priority]
 
     columns: dict[str, Any] = {"priority": priority}
-    reasons = by_row(reasons_in(run), NO_REASON)
+    reasons = by_row(explained.reasons, NO_REASON)
     if len(ranked) < row_count:
         is_out = priority == 0
         columns["priority"] = pd.arrays.IntegerArray(priority, is_out)
@@ -52,41 +58,42 @@ def _outcome_columns(runs: Sequence[PolicyRun], tie_decided: Bools) -> dict[str,
     columns["selected"] = by_row(run.selected, False)
     columns["merit_selected"] = by_row(given.by_merit, False)
     columns["reason"] = text_column(list(REASONS), reasons)
-    columns["tie_decided"] = by_row(tie_decided, False)
-    columns["score_to_beat"] = by_row(scores_to_beat_in(run), np.nan)
+    columns["tie_decided"] = by_row(explained.ties.decided, False)
+    columns["score_to_beat"] = by_row(finite_only(explained.scores_to_beat), np.nan)
     if given.settings.weights:
         columns["weighted_score"] = np.full(row_count, np.nan)
         columns["weighted_score"][ranked.applicants.rows] = ranked.applicants.scores
     if run.seating:
         seats = by_row(np.asarray(run.seating.seats), VACANT)
         columns["seat"] = text_column(run.seating.labels, seats)
-    for other in others:
-        columns[f"selected_{other.policy.label}"] = by_row(other.selected, False)
+    for label, selected in selected_against.items():
+        columns[f"selected_{label}"] = by_row(selected, False)
     return columns
 
 
 def measured_tables(
-    runs: Sequence[PolicyRun], indices: Sequence[ConfiguredPlugin]
+    given: SelectionInput, selections: Mapping[str, Bools], indices: Sequence[ConfiguredPlugin]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`types` and `measures`, with the columns that they have in an experiment."""
-    targets = runs[0].given.common.targets
-    measures = _measure(runs, indices)
-    labels = [run.policy.label for run in runs]
+    """`types` and `measures`, as in an experiment. `selections` are by the policy's label."""
+    targets = given.common.targets
+    measures = _measure(given, list(selections.values()), indices)
+    labels = list(selections)
     measure_keys = {"policy": labels, "family": labels}
 
     label_of_row = [label for label in labels for _ in targets.rows]
     type_keys = {"policy": label_of_row, "family": label_of_row}
     if targets.by_margins:
-        type_keys["attribute"] = [column for column, _ in targets.rows] * len(runs)
-    type_keys["type"] = [category for _, category in targets.rows] * len(runs)
+        type_keys["attribute"] = [column for column, _ in targets.rows] * len(labels)
+    type_keys["type"] = [category for _, category in targets.rows] * len(labels)
     return (
         _table(type_keys, measures.types, TYPE_MEASURES),
         _table(measure_keys, measures.runs, RUN_MEASURES),
     )
 
 
-def _measure(runs: Sequence[PolicyRun], indices: Sequence[ConfiguredPlugin]) -> Measures:
-    given = runs[0].given
+def _measure(
+    given: SelectionInput, selections: Sequence[Bools], indices: Sequence[ConfiguredPlugin]
+) -> Measures:
     order = _seated_first(given)
     types = given.ranked.types[order]
     scores = given.ranked.scores
@@ -102,9 +109,10 @@ def _measure(runs: Sequence[PolicyRun], indices: Sequence[ConfiguredPlugin]) -> 
         shares=given.shares,
         settled=settled,
     )
-    measures = evaluator.measure([np.flatnonzero(r.selected[order])[None] for r in runs], indices)
+    positions = [np.flatnonzero(selected[order])[None] for selected in selections]
+    measures = evaluator.measure(positions, indices)
     # The evaluator saw the seated first, but a rank is a place in the order of priority.
-    ranks = [np.flatnonzero(run.selected) + 1 for run in runs]
+    ranks = [np.flatnonzero(selected) + 1 for selected in selections]
     measures.runs["mean_rank"] = np.array([own.mean() if len(own) else np.nan for own in ranks])
     return measures
 

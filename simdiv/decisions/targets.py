@@ -31,10 +31,17 @@ class DecisionTargets:
         """What a "pool" target stands for."""
         self.is_unstated = np.zeros(len(pool), dtype=bool)
         """By type: whether merit alone decides for it."""
+        self.unstated_patterns = np.zeros(len(pool), dtype=np.int64)
+        """By type: a number, which is the same for types that leave out the same columns."""
         self._settings = settings
         self._written = written
         self._people = people
         self._by_column: dict[str, WrittenTarget] = {}
+
+    @property
+    def depend_on_merit(self) -> bool:
+        """Whether it can matter to the targets whom merit selects."""
+        return bool(self.unstated_patterns.any())
 
     def given_merit(self, by_merit: Ints) -> CommonTargets:
         """The targets, given the number of each type that merit selects: (1, types)."""

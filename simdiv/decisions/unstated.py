@@ -53,6 +53,8 @@ class TargetsWithUnstated(DecisionTargets):
             self._stated = [self._among_stated(written.by, [])]
         if len(self._stated) == 1:
             self.is_unstated = ~self._stated[0].is_stated
+        is_stated = np.column_stack([target.is_stated for target in self._stated])
+        self.unstated_patterns = np.unique(is_stated, axis=0, return_inverse=True)[1].ravel()
 
     def given_merit(self, by_merit: Ints) -> CommonTargets:
         margins = []

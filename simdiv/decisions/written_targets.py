@@ -28,23 +28,29 @@ class WrittenTargets:
     labels: Collection[object] = ()
     """All that the target or the margins list."""
     columns: Sequence[str] = ()
-    """All the columns that types are made of: those above, and any that a policy sees."""
+    """All the columns that types are made of: those above, and any that the policy sees."""
     files: Sequence[Path] = ()
     """Those that were read."""
+
+    def also_for(self, policy: ConfiguredPlugin) -> "WrittenTargets":
+        """With any further columns that the policy sees. If there are none, this same object."""
+        columns = unique_names([*self.columns, *(policy.sees.by or ())])
+        further = columns[len(unique_names(self.columns)) :]
+        return evolve(self, columns=[*self.columns, *further]) if further else self
 
 
 def read_targets(
     settings: DecisionSettings, policies: Sequence[ConfiguredPlugin], *, in_market: bool = False
 ) -> WrittenTargets:
-    seen = unique_names(name for policy in policies for name in policy.sees.by or ())
+    """For the first of the policies, which decides. Those of `against` add nothing."""
+    seen = unique_names(policies[0].sees.by or ()) if policies else []
     if settings.margins is not None:
         written = _margins(settings)
     elif settings.target is not None:
         written = _target(settings)
     elif in_market:
-        by = column_names(settings.by) or policies[0].sees.by or []
-        written = WrittenTargets(by=by, target="pool")
-    elif policies and not policies[0].declared.needs_target:
+        written = WrittenTargets(by=column_names(settings.by) or seen, target="pool")
+    elif policies and not policies[0].needs_target:
         written = _only_to_measure(column_names(settings.by), seen)
         _note_targets_assumed(policies[1:], written)
     else:
@@ -53,7 +59,7 @@ def read_targets(
     others = unique_names([*written.margins, *seen])
     in_by = set(map(fold, written.by))
     columns = [*written.by, *(name for name in others if fold(name) not in in_by)]
-    _check_bands(settings, columns)
+    _check_bands(settings, [*columns, *(name for each in policies for name in each.sees.by or ())])
     for target in written.target, *written.margins.values():
         check_has_labels(target, settings)
     return evolve(written, columns=columns)
@@ -105,8 +111,9 @@ def _only_to_measure(by: Sequence[str], seen: Sequence[str]) -> WrittenTargets:
 
 def _note_targets_assumed(others: Sequence[ConfiguredPlugin], written: WrittenTargets) -> None:
     for policy in others:
-        if policy.declared.needs_target and policy.sees.target is None:
-            assumed = 'aims at "pool"' if written.by or written.margins else "sees only one type"
+        if policy.needs_target and policy.sees.target is None:
+            has_types = written.by or written.margins or policy.sees.by
+            assumed = 'aims at "pool"' if has_types else "sees only one type"
             note(f"against: there is no target, so {shown(policy.label)} {assumed}")
 
 

@@ -104,8 +104,14 @@ def test_in_a_market_declared_bounds_change_no_match_and_give_the_score_to_beat(
         assert with_bounds.applicants.equals(without.applicants)
         assert with_bounds.measures.equals(without.measures)
 
-        for row in with_bounds.applications.dropna(subset="score_to_beat").itertuples():
-            members = sheet[with_bounds.applicants["institution"] == row.institution]
+        table = with_bounds.applications
+        for row in table.dropna(subset="score_to_beat").itertuples():
+            if mechanism == "immediate_acceptance" and row.choice > 1:
+                continue  # which has people seated, as the tests of the laws do
+            has_won = (table["institution"] == row.institution) & (table["outcome"] == "matched")
+            if mechanism == "immediate_acceptance":
+                has_won &= table["choice"] == 1
+            members = sheet.iloc[table["id"][has_won]]
             for step in 0.5, -0.5:
                 newcomer = sheet.iloc[[row.id]].assign(score=row.score_to_beat + step)
                 pool = pd.concat([members, newcomer]).sort_values("score", ascending=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from samples import settings_in, write
+from samples import people_in, settings_in, write
 
 import simdiv
 
@@ -47,7 +47,7 @@ def test_a_status_or_a_low_score_strikes_out_its_row_and_the_seated_keep_their_p
         ["set_aside", "ineligible"],
     ]
     assert "3 of 5 applicants are matched" in repr(matching)
-    assert "as ineligible or incomplete: 1." in repr(matching)
+    assert "as not eligible or incomplete: 1." in repr(matching)
 
 
 def test_only_the_eligible_make_the_pool_whatever_they_list_or_decline():
@@ -210,9 +210,8 @@ def test_the_record_lists_every_application_with_its_reason_and_repeats_the_matc
 
 def test_the_record_does_not_say_that_no_score_would_do_for_one_below_the_minimum():
     simdiv.match(write("a.csv", SHEET), SEATS, **OPTIONS, min_score=3).write("r.html")
-    page = Path("r.html").read_text(encoding="utf-8")
-    assert "Below the minimum" in page
-    assert "no score would do, or they were not in the running." in page
+    too_low = [line for line in people_in("r.html") if line["Reason"] == "Below the minimum"]
+    assert {line["Score to beat"] for line in too_low} == {""}
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_under_other_policies_any_deciding_tie_is_told():
     assert table["tie_decided"].tolist() == [True, True, False]
     with pytest.warns(simdiv.SimdivWarning, match="a tie.*2 applicants"):
         table = select(pool[1:], seats=1, target="uniform", policy="fixed_quotas").applicants
-    assert not table["tie_decided"].any()
+    assert table["tie_decided"].all()
 
 
 def test_ties_go_by_further_columns_then_row_or_by_a_fair_lottery_of_ids():

@@ -231,7 +231,7 @@ BY_T = {"priority": {"name": "composite", "weights": {"t": 1}}}
     ("changes", "sentence"),
     [
         ({"policy": "lottery"}, "Priority alone decides for the unstated"),
-        ({"policy": {"name": "merit", "sees": {"by": "x"}}}, "does not go by that table"),
+        ({"policy": {"name": "merit", "sees": {"by": "x"}}}, "does not go by the target"),
         ({"policy": {"name": "merit", "sees": BY_T}}, "an order of its own: 1 × “t”"),
         (
             {"policy": {"name": "fixed_quotas", "precedence": "open_first"}},

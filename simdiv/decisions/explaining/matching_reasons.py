@@ -1,14 +1,17 @@
 """Each application's outcome in a matching: its reason, its score to beat, and any tie."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Array, Bools, Floats
+from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, first_reason, reasons_for_exclusion
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.market_run import MarketRun
 from simdiv.engine.markets.applications import UNMATCHED
-from simdiv.engine.markets.stability import NOBODY
+from simdiv.engine.markets.rounds import NOBODY, TypeQueuesAtInstitutions, rivals_in
 
 OUTCOMES = ("not_needed", "matched", "rejected", "set_aside")
 
@@ -21,6 +24,7 @@ class ApplicationOutcomes:
     """Indices into OUTCOMES."""
     reasons: Array
     scores_to_beat: Floats
+    """∞ where no score would do, and NaN where the score is not known or not needed."""
     tie_decided: Bools
 
 
@@ -29,23 +33,65 @@ def explain_applications(market: MarketInput, run: MarketRun) -> ApplicationOutc
     outcomes[run.matched[run.matched != UNMATCHED]] = OUTCOMES.index("matched")
     rejections = run.outcome.rejections
     slot_applications = run.outcome.applications.slot_applications
-    losers = slot_applications[rejections.slots]
-    rejected = market.live[losers]
+    rejected = market.live[slot_applications[rejections.slots]]
     outcomes[rejected] = OUTCOMES.index("rejected")
     reasons[rejected] = _reasons_for_rejection(run)
 
     scores_to_beat = np.full(len(outcomes), np.nan)
     tie_decided = np.zeros(len(outcomes), dtype=bool)
-    goes_by_these_scores = run.ranked is market.ranked and not run.policy.declared.draws_order
-    if rejections.rivals is not None and goes_by_these_scores:
-        has_rival = rejections.rivals != NOBODY
-        rivals = slot_applications[rejections.rivals[has_rival]]
-        tie_decided[rejected[has_rival]] = market.ranked.are_tied(losers[has_rival], rivals)
-        if market.applications.scores is not None:
-            scores_to_beat[rejected[has_rival]] = market.applications.scores[rivals]
+    for contest in _deciding_contests(market, run):
+        losers = market.live[slot_applications[contest.losers]]
+        scores_to_beat[losers] = _scores_to_beat(contest, market, run)
+        tie_decided[losers] = _lost_a_tie(contest, run)
     return ApplicationOutcomes(
         outcomes=outcomes, reasons=reasons, scores_to_beat=scores_to_beat, tie_decided=tie_decided
     )
+
+
+class _Contest(NamedTuple):
+    """Some rejected applications, and those that won the seats for which they competed. By slot."""
+
+    winners: Ints
+    losers: Ints
+    rivals: Ints | None
+    """For each loser, the winner to pass, or NOBODY. None if the policy does not say."""
+    is_blocking: Bools | bool = False
+    """For each loser: whether it would win as it is, if it competed with those winners again."""
+
+
+def _deciding_contests(market: MarketInput, run: MarketRun) -> Iterator[_Contest]:
+    """Immediate acceptance settles seats in every round, and deferred acceptance at the end."""
+    applications, matched, rejections = run.outcome
+    if market.settings.mechanism == "immediate_acceptance":
+        for round in run.final_rounds:
+            yield _Contest(round.winners, round.losers, rivals_in(round, applications, run.policy))
+    else:
+        has_won = (matched != UNMATCHED) & ~np.isin(matched, applications.seated)
+        winners = applications.slots[matched[has_won]]
+        yield _Contest(winners, rejections.slots, rejections.rivals, rejections.is_blocking)
+
+
+def _scores_to_beat(contest: _Contest, market: MarketInput, run: MarketRun) -> Floats | float:
+    scores = market.applications.slot_scores
+    goes_by_these_scores = run.ranked is market.ranked
+    if contest.rivals is None or scores is None or not goes_by_these_scores:
+        return np.nan
+    without_rival = np.where(contest.is_blocking, np.nan, np.inf)
+    return np.where(contest.rivals == NOBODY, without_rival, scores[contest.rivals])
+
+
+def _lost_a_tie(contest: _Contest, run: MarketRun) -> Bools | bool:
+    """To their rival; or, where that is not known, to someone of their own type."""
+    if not run.tie_may_have_decided:
+        return False
+    applications = run.outcome.applications
+    rivals = contest.rivals
+    if rivals is None:
+        queues = TypeQueuesAtInstitutions(applications, run.policy)
+        rivals = queues.last(contest.winners).ravel()[queues.of(contest.losers)]
+    by_slot = applications.slot_applications
+    are_tied = run.ranked.are_tied(by_slot[contest.losers], by_slot[rivals])
+    return np.asarray(are_tied & (rivals != NOBODY))
 
 
 def _before_the_mechanism(market: MarketInput) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from simdiv.errors import collecting_notes
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.theory.target_set import Column
 
-_NOBODY = -1
+NOBODY = -1
 
 
 def next_in(run: PolicyRun) -> pd.DataFrame:
@@ -19,7 +19,7 @@ def next_in(run: PolicyRun) -> pd.DataFrame:
     types = column.of(ranked.types)
     type_labels = np.array(column.labels)
     leavers = _last_of_each_kind(run, types)
-    joiners = _replacements(run, leavers)
+    joiners = replacements(run, leavers)
 
     people = ranked.applicants.people
     rows = ranked.rows[joiners]
@@ -28,7 +28,7 @@ def next_in(run: PolicyRun) -> pd.DataFrame:
         "id": None if people.ids is None else people.ids.array[np.searchsorted(people.rows, rows)],
         "type": type_labels[types[joiners]],
     }
-    table = pd.DataFrame(columns).where(pd.Series(joiners != _NOBODY), axis=0)
+    table = pd.DataFrame(columns).where(pd.Series(joiners != NOBODY), axis=0)
     if run.seating:
         seats = np.asarray(run.seating.seats)[leavers]
         table.insert(0, "seat", np.array(run.seating.labels)[seats])
@@ -58,8 +58,9 @@ def _last_of_each_kind(run: PolicyRun, types: Ints) -> Ints:
     return np.asarray(last_first[firsts])
 
 
-def _replacements(run: PolicyRun, leavers: Ints) -> Ints:
-    joiners = np.full(len(leavers), _NOBODY)
+def replacements(run: PolicyRun, leavers: Ints) -> Ints:
+    """For each of these people: who comes in if they alone decline, or NOBODY."""
+    joiners = np.full(len(leavers), NOBODY)
     may_join = _may_join(run)
     if not may_join.any():
         return joiners

@@ -7,7 +7,6 @@ from attrs import frozen
 
 from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.decisions.policy_run import PolicyRun
-from simdiv.theory.target_set import TargetSet
 
 
 @frozen(eq=False, kw_only=True)
@@ -23,20 +22,15 @@ class QuotaSelection:
     seats: int
 
     @classmethod
-    def of(
-        cls, run: PolicyRun, targets: TargetSet | None = None, settled: Ints | None = None
-    ) -> "QuotaSelection | None":
+    def of(cls, run: PolicyRun, bounds_from: PolicyRun | None = None) -> "QuotaSelection | None":
         """The run's candidates, if its policy declares floors and caps.
 
-        With `targets` and `settled`, as things would stand under those.
+        With `bounds_from`, under the floors, the caps and the free seats of that other run.
         """
         if not len(run.candidates):
             return None
-        bounds = run.floors_and_caps
-        seats = run.free_seats
-        if targets is not None and settled is not None:
-            bounds = run.floors_and_caps_given(targets, settled)
-            seats = run.given.seats - int(settled.sum())
+        bounds_from = bounds_from or run
+        bounds = bounds_from.floors_and_caps
         if bounds is None:
             return None
         return cls(
@@ -44,7 +38,7 @@ class QuotaSelection:
             places=run.queues.places[0],
             floors=bounds.floors[0],
             caps=bounds.caps[0],
-            seats=seats,
+            seats=bounds_from.free_seats,
         )
 
     @property

@@ -10,71 +10,56 @@ from simdiv.sheets.people.statuses import Status
 
 
 class Reason(NamedTuple):
-    """How the record puts a reason."""
+    """How the record puts a reason. It means the same in a selection and in a matching."""
 
     title: str
-    in_selection: str = ""
-    in_matching: str = ""
-    """Its meaning for one application, if that differs."""
-
-    def meaning(self, is_matching: bool) -> str:
-        return (self.in_matching if is_matching else "") or self.in_selection
+    meaning: str
 
 
 REASONS = {
     "seated": Reason("Already seated", "They held a seat before this decision, and keep it."),
     "seated_elsewhere": Reason(
-        "Seated elsewhere", in_matching="They held a seat at another institution, and keep that."
+        "Seated elsewhere", "They held a seat at another institution, and keep that."
     ),
-    "matched": Reason("Matched", in_matching="They have a seat there."),
+    "matched": Reason("Matched", "They have a seat there."),
     "reserved": Reason(
         "Reserved seat",
         "They hold a seat kept for their group, whether or not they needed it to get in.",
     ),
-    "open": Reason("Open seat", "They won a seat that was open to several groups."),
+    "open": Reason("Open seat", "They won a seat that was not kept for any one group."),
     "selected": Reason("Selected by the rule", "The rule above gives them a seat."),
     "quota_full": Reason(
         "Group full",
-        "Priority alone would select them, but others of their group fill all its seats.",
-        "Others of their group, of higher priority or already seated, fill all its seats.",
+        "Their group has all the seats that it can get. Those who hold them were ahead of them, "
+        "or already seated.",
     ),
-    "no_quota": Reason(
-        "Group due no seat",
-        "Priority alone would select them, but their group has no seat.",
-        "The institution's free seats are all due to other groups.",
-    ),
+    "no_quota": Reason("No seat for the group", "The rule leaves their group no seat at all."),
     "seats_full": Reason(
-        "Open seats taken",
-        "Priority alone would select them, but the open seats went to people ahead of them.",
-        "The seats open to their group went to higher priorities.",
+        "Open seats taken", "Every seat that was open to their group went to someone ahead of them."
     ),
     "displaced": Reason(
-        "Passed over",
-        "Priority alone would select them, but the rule does not.",
-        "The rule gave a seat there to someone of lower priority, or left one vacant.",
+        "Passed over", "The rule gave a seat to someone of lower priority, or left one vacant."
     ),
     "below_cutoff": Reason(
-        "Not high enough",
-        "Neither the rule nor priority alone selects them.",
-        "The institution's free seats all went to people with a higher priority.",
+        "Outside the top",
+        "The rule does not choose them, and nor would priority alone: there were enough people of "
+        "higher priority to fill the free seats.",
     ),
     "blocking_pair": Reason(
         "Would be chosen now",
-        in_matching="They were turned down, but the institution would accept them if they applied "
-        "now, if need be in place of someone it holds.",
+        "They were turned down, but the institution's rule would choose them if it were applied "
+        "afresh, if need be in place of someone whom the institution holds.",
     ),
-    "not_drawn": Reason(
-        "Not drawn", in_matching="The institution's lottery gave its seats to others."
-    ),
-    "no_seats": Reason("No seats", in_matching="The institution has no seat to give."),
-    "repeated": Reason("Listed twice", in_matching="It is higher on their list as well."),
+    "not_drawn": Reason("Not drawn", "The institution's lottery gave its seats to others."),
+    "no_seats": Reason("No seats", "The institution had no free seat to give."),
+    "repeated": Reason("Listed twice", "It is higher on their list as well."),
     "below_minimum": Reason("Below the minimum", "Their score is under the lowest one allowed."),
     "declined": Reason("Declined", "They turned down a seat."),
     "withdrawn": Reason("Withdrew", "They withdrew their application."),
     "ineligible": Reason("Ineligible", "The sheet marks them as ineligible."),
     "missing": Reason("Incomplete", "Their row lacks a group or a score, and was set aside."),
     "not_applicant": Reason(
-        "Not an applicant", "The row is a total or the like, and was set aside."
+        "Not an applicant", "The row is a total or the like, or was skipped by its number."
     ),
 }
 """By the name that the column `reason` gives, in the order that the record lists them."""

@@ -1,33 +1,34 @@
-"""Whose outcome in a selection was decided by the rule for ties. Arrays are in priority order."""
+"""Whose outcome in a selection was decided by the rule for ties. Arrays are in priority order.
 
-from typing import NamedTuple
+A shortcut is taken only where the policy has declared enough to prove it. Otherwise the policy is
+asked again, and if that would take too long, the answer is marked as incomplete.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from simdiv.arrays import Bools, Ints
+from simdiv.arrays import Array, Bools, Ints
 from simdiv.decisions.explaining.quota_selection import QuotaSelection
+from simdiv.decisions.explaining.tie_orders import Ties, TieSearch
 from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.ranking import depends_on_tie_order
 from simdiv.decisions.selection_input import SelectionInput
-
-
-class Ties(NamedTuple):
-    decided: Bools
-    """The column `tie_decided`."""
-    affected: Bools
-    """Those, and any others whom another order of the ties was seen to affect, for a note."""
+from simdiv.errors import PluginError, collecting_notes
+from simdiv.extension.type_queues import VACANT
 
 
 def ties_in(run: PolicyRun) -> Ties:
-    given = run.given
-    among_candidates = _among_candidates(run)
-    decided = run.for_everyone(among_candidates.decided, False) & ~given.ranked.is_seated
-    affected = run.for_everyone(among_candidates.affected, False) & ~given.ranked.is_seated
+    if run.policy.declared.keeps_order and not run.has_own_order:
+        return Ties(ties_under_merit(run.given), is_complete=True)
+    with collecting_notes(quietly=True):
+        if _ties_reach_the_targets(run) or _ties_reach_its_own_priority(run):
+            return _by_deciding_again(run)
+        among_candidates = _among_candidates(run)
+    decided = run.for_everyone(among_candidates.decided, False)
     if run.leaves_unstated_to_merit:
-        at_cutoff = ties_under_merit(given)
-        if (at_cutoff & given.is_unstated).any():
-            decided |= at_cutoff & (given.is_unstated | run.policy.declared.keeps_order)
-            affected |= at_cutoff
-    return Ties(decided, affected)
+        decided = decided | (ties_under_merit(run.given) & run.given.is_unstated)
+    return Ties(decided, among_candidates.is_complete)
 
 
 def ties_under_merit(given: SelectionInput) -> Bools:
@@ -39,19 +40,89 @@ def ties_under_merit(given: SelectionInput) -> Bools:
     return is_tied
 
 
+def _ties_reach_the_targets(run: PolicyRun) -> bool:
+    """Under `unstated`, a tie at merit's cutoff can change how many seats the unstated are due."""
+    given = run.given
+    if not given.targets.depend_on_merit:
+        return False
+    if not (run.policy.needs_target or run.leaves_unstated_to_merit):
+        return False
+    patterns = given.targets.unstated_patterns[given.ranked.types[ties_under_merit(given)]]
+    return len(np.unique(patterns)) > 1
+
+
+def _ties_reach_its_own_priority(run: PolicyRun) -> bool:
+    given = run.given
+    if not run.has_own_order:
+        return False
+    return depends_on_tie_order(given.ranked, lambda ranked: given.ranked_by(run.policy, ranked))
+
+
 def _among_candidates(run: PolicyRun) -> Ties:
-    declared = run.policy.declared
+    """When the policy's own list of candidates is all that a tie can change."""
     levels = run.candidates.levels
-    if not run.free_seats or not len(levels) or declared.draws_order:
-        is_tied = np.zeros(len(levels), dtype=bool)
-    elif selection := QuotaSelection.of(run):
-        is_tied = selection.tie_decided(levels)
-    elif declared.keeps_order:
-        is_tied = _tied_at_cutoff(levels, run.free_seats)
-    else:
-        is_tied = _has_twin_with_other_outcome(run.queues.types[0], levels, run.is_chosen)
-        return Ties(is_tied, is_tied | _changed_by_reversing_ties(run))
-    return Ties(is_tied, is_tied)
+    if not run.free_seats or not _has_ties(levels) or run.policy.declared.draws_order:
+        return Ties(np.zeros(len(levels), dtype=bool), is_complete=True)
+    if run.policy.declared.keeps_order:
+        return Ties(_tied_at_cutoff(levels, run.free_seats), is_complete=True)
+    if selection := QuotaSelection.of(run):
+        return Ties(selection.tie_decided(levels), is_complete=True)
+
+    is_seated = run.candidates.is_seated  # only a policy with kinds of seat is shown the seated
+    search = TieSearch(
+        levels=levels,
+        kinds=2 * run.queues.types[0].astype(np.int64) + is_seated,
+        seats=run.candidates_seats,
+        ask=lambda order: run.choose(order)[0],
+        most_questions=_most_questions(run),
+    )
+    if run.policy.is_greedy and not is_seated.any():
+        return _carry_out(search, lambda: search.by_greedy_policy(run.seating is not None))
+    return _carry_out(search, search.by_any_policy)
+
+
+def _by_deciding_again(run: PolicyRun) -> Ties:
+    """When a tie can change the targets or the policy's own order, all is worked out anew."""
+    given = run.given
+    ranked = given.ranked
+    kinds = 2 * ranked.types + ranked.is_seated
+    if run.has_own_order:  # which may go by any column, so that nobody has a twin
+        kinds = np.arange(len(ranked))
+
+    def seats_in(order: Ints) -> Array:
+        return np.where(PolicyRun(run.policy, given.in_order(order)).selected, 0, VACANT)
+
+    search = TieSearch(
+        levels=ranked.levels,
+        kinds=kinds,
+        seats=np.where(run.selected, 0, VACANT),
+        ask=seats_in,
+        most_questions=_most_questions(run),
+    )
+    decided, is_complete = _carry_out(search, search.by_any_policy)
+    has_ties_of_its_own = run.has_own_order and _has_ties(run.candidates.levels)
+    return Ties(decided, is_complete and not has_ties_of_its_own)
+
+
+def _carry_out(search: TieSearch, method: Callable[[], Ties]) -> Ties:
+    """The decision stands even if the policy fails, or runs out of time, in another order."""
+    try:
+        return method()
+    except PluginError:
+        return search.found(is_complete=False)
+
+
+def _most_questions(run: PolicyRun) -> int:
+    """This goes by the size of the pool and not by the clock, so that a record can be repeated."""
+    size = len(run.given.ranked)
+    if run.policy.is_greedy or run.floors_and_caps is not None:
+        return min(max(10_000_000 // size, 1), 720)
+    # Nothing is known of how long this policy takes. It may be solving an integer program.
+    return min(max(50_000 // size**2, 1), 128)
+
+
+def _has_ties(levels: Ints) -> bool:
+    return bool((levels[1:] == levels[:-1]).any())
 
 
 def _tied_at_cutoff(levels: Ints, seats: int) -> Bools:
@@ -59,21 +130,3 @@ def _tied_at_cutoff(levels: Ints, seats: int) -> Bools:
     if not 0 < seats < len(levels) or levels[seats - 1] != levels[seats]:
         return np.zeros(len(levels), dtype=bool)
     return np.asarray(levels == levels[seats])
-
-
-def _has_twin_with_other_outcome(types: Ints, levels: Ints, is_chosen: Bools) -> Bools:
-    """Twins have the same type and score, so only the tie rule can have told them apart."""
-    twins = levels * (int(types.max()) + 1) + types
-    return np.where(is_chosen, np.isin(twins, twins[~is_chosen]), np.isin(twins, twins[is_chosen]))
-
-
-def _changed_by_reversing_ties(run: PolicyRun) -> Bools:
-    """This finds ties between types, of which a policy's outcome alone says nothing."""
-    levels = run.candidates.levels
-    is_chosen = run.is_chosen
-    is_changed = np.zeros(len(levels), dtype=bool)
-    if ((levels[1:] == levels[:-1]) & (is_chosen[1:] != is_chosen[:-1])).any():
-        order = len(levels) - 1 - np.argsort(levels[::-1], kind="stable")
-        is_chosen_then, _ = run.choose(order)
-        is_changed[order] = is_chosen_then != is_chosen[order]
-    return is_changed

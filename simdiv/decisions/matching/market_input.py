@@ -1,7 +1,6 @@
 """From settings to the market that a mechanism takes."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from attrs import evolve, frozen
@@ -15,10 +14,13 @@ from simdiv.decisions.applicants import (
     open_applicants,
     reading_rules,
 )
-from simdiv.decisions.lotteries import tie_order_of_applications
+from simdiv.decisions.lotteries import (
+    ApplicationLots,
+    note_if_there_are_no_scores,
+    priority_is_drawn,
+)
 from simdiv.decisions.matching.institutions import Institutions, read_institutions
 from simdiv.decisions.matching.own_targets import (
-    COMMON,
     OwnTargets,
     read_own_targets,
     resolve_own_targets,
@@ -31,7 +33,6 @@ from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.written_targets import WrittenTargets, read_targets
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.random_streams import stream
-from simdiv.errors import note
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.theory.target import Target
@@ -47,7 +48,7 @@ class MarketInput:
 
     settings: MatchSettings
     written: WrittenTargets
-    target_files: Sequence[Path]
+    own_targets: OwnTargets
     institutions: Institutions
     lists: PreferenceLists
     common: CommonTargets
@@ -55,15 +56,28 @@ class MarketInput:
     """For each of the mechanism's applicants, their number in `lists`."""
     live: Ints
     """For each of the mechanism's applications, its number in `lists`."""
+    lots: ApplicationLots
     ranked: RankedApplicants
     """The live applications, by the decision's own priority."""
+    is_drawn: bool
+    """Whether that priority is the deciding policy's lottery, as there are no scores."""
     applications: Applications
 
     def ranked_for(self, policy: ConfiguredPlugin) -> RankedApplicants:
-        if not policy.sees.priority:
+        """The live applications, by the priority that this policy goes by."""
+        if policy.declared.draws_order and not self.is_drawn:
+            order = self.lots.at_each_institution()
+            return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
+        if policy.declared.draws_order or not policy.sees.priority:
             return self.ranked
+        return self.by_own_priority(policy, self.ranked)
+
+    def by_own_priority(
+        self, policy: ConfiguredPlugin, ranked: RankedApplicants
+    ) -> RankedApplicants:
+        assert policy.sees.priority
         seed = self.settings.seed
-        return rank_by_priority(self.ranked, policy.sees.priority, self.common.types, seed)
+        return rank_by_priority(ranked, policy.sees.priority, self.common.types, seed)
 
     def applications_in(self, ranked: RankedApplicants) -> Applications:
         if ranked is self.ranked:
@@ -74,11 +88,40 @@ class MarketInput:
 def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) -> MarketInput:
     """Read both sheets, rank the applications, and resolve every institution's target."""
     institutions = read_institutions(settings)
-    written, own_targets = _read_all_targets(settings, policies, institutions)
-    lists = _read_applications(settings, written, institutions)
+    written = read_targets(settings, policies, in_market=True)
+    own_targets = read_own_targets(institutions, written, settings)
+    written = evolve(written, labels=[*written.labels, *own_targets.labels])
+    sheet = open_applicants(settings, [str(settings.id), *written.columns])
+    rules = reading_rules(settings, written)
+    lists = read_lists(
+        sheet, settings, columns_to_read(settings, written), rules, institutions.names
+    )
+    note_if_there_are_no_scores(settings, policies[0])
+    is_drawn = priority_is_drawn(settings, policies[0])
+    return _market(settings, written, own_targets, institutions, lists, is_drawn)
+
+
+def with_further_columns(market: MarketInput, written: WrittenTargets) -> MarketInput:
+    """The same market with finer types, less any applicants who lack one of the columns."""
+    settings = market.settings
+    people = market.lists.people
+    columns = columns_to_read(settings, written)
+    rules = reading_rules(settings, written, as_read_before=people)
+    institutions = market.institutions
+    lists = read_lists(people.sheet, settings, columns, rules, institutions.names)
+    return _market(settings, written, market.own_targets, institutions, lists, market.is_drawn)
+
+
+def _market(
+    settings: MatchSettings,
+    written: WrittenTargets,
+    own_targets: OwnTargets,
+    institutions: Institutions,
+    lists: PreferenceLists,
+    is_drawn: bool,
+) -> MarketInput:
     if not len(lists.people.rows):  # a sheet with only its header has no types to aim at
         written = WrittenTargets(target="pool")
-
     by_row = _applicants_by_row(lists, settings)
     live, applications = live_applications(lists, by_row, institutions, settings)
     counted, types, pool = _applicants_who_count(lists, by_row)
@@ -87,25 +130,32 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
 
     list_starts = _list_starts(lists, live, counted)
     listed = lists.institutions[live]
-    tie_order = tie_order_of_applications(
-        settings,
+    lots = ApplicationLots(
+        seed=settings.seed,
         applicant_ids=lists.ids if len(counted) == len(lists.ids) else lists.ids.iloc[counted],
         list_starts=list_starts,
         institutions=listed,
         institution_names=institutions.names,
-        places_in_sheet=live,
     )
-    ranked = rank(applications, tie_order, settings)
+    if is_drawn or settings.ties == "lotteries":
+        tie_order = lots.at_each_institution()
+    elif settings.ties == "lottery":
+        tie_order = lots.one_for_each_applicant()
+    else:
+        tie_order = np.argsort(live, kind="stable")
+    ranked = rank(applications, tie_order)
     return MarketInput(
         settings=settings,
         written=written,
-        target_files=[*written.files, *own_targets.files],
+        own_targets=own_targets,
         institutions=institutions,
         lists=lists,
         common=common,
         counted=counted,
         live=live,
+        lots=lots,
         ranked=ranked,
+        is_drawn=is_drawn,
         applications=Applications(
             list_starts=list_starts,
             types=types,
@@ -117,43 +167,17 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
             targets=common.targets,
             shares=targets.shares,
             own_targets=rows_of_own,
-            rng=lambda institution: stream(settings.seed, "policy", institution),
+            rng=lambda institution: stream(
+                settings.seed, "policy", institutions.names[institution]
+            ),
         ),
     )
-
-
-def _read_all_targets(
-    settings: MatchSettings, policies: Sequence[ConfiguredPlugin], institutions: Institutions
-) -> tuple[WrittenTargets, OwnTargets]:
-    """The common target or margins, with the labels that any target lists; and the own ones."""
-    written = read_targets(settings, policies, in_market=True)
-    own_targets = read_own_targets(institutions, written, settings)
-    _note_if_target_is_assumed(settings, policies, own_targets)
-    return evolve(written, labels=[*written.labels, *own_targets.labels]), own_targets
-
-
-def _read_applications(
-    settings: MatchSettings, written: WrittenTargets, institutions: Institutions
-) -> PreferenceLists:
-    sheet = open_applicants(settings, [str(settings.id), *written.columns])
-    columns = columns_to_read(settings, written)
-    rules = reading_rules(settings, written)
-    return read_lists(sheet, settings, columns, rules, institutions.names)
 
 
 def _list_starts(lists: PreferenceLists, live: Ints, counted: Ints) -> Ints:
     """Where each counted applicant's live applications begin, and then their number."""
     lengths = np.bincount(lists.applicants[live], minlength=len(lists.first_rows))
     return np.append(0, lengths[counted].cumsum())
-
-
-def _note_if_target_is_assumed(
-    settings: MatchSettings, policies: Sequence[ConfiguredPlugin], own_targets: OwnTargets
-) -> None:
-    is_needed = any(policy.declared.needs_target for policy in policies)
-    if settings.by and is_needed and COMMON in own_targets.keys and not settings.has_target:
-        which = "common target" if own_targets.values else "target"
-        note(f'there is no {which}, so it is "pool": the shares among all applicants')
 
 
 def _applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetApplicants:

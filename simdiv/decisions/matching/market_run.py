@@ -1,19 +1,23 @@
 """One policy in one market: the matching that it gives."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
 from simdiv.arrays import Ints
-from simdiv.decisions.matching.institutions import Institutions
-from simdiv.decisions.matching.market_input import MarketInput
-from simdiv.decisions.ranking import RankedApplicants
+from simdiv.decisions.against import reading_again_for
+from simdiv.decisions.explaining.matching_ties import TieWatch
+from simdiv.decisions.matching.market_input import MarketInput, with_further_columns
+from simdiv.decisions.matching.small_institutions import check_against_seats
+from simdiv.decisions.ranking import RankedApplicants, depends_on_tie_order
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
+from simdiv.engine.markets.rounds import Round
 from simdiv.engine.markets.seat_kinds import seats_held
-from simdiv.errors import InputError, at, collecting_notes, note
+from simdiv.errors import at, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
@@ -24,6 +28,10 @@ class MarketRun:
     ranked: RankedApplicants
     """The live applications, by the policy's priority."""
     outcome: MarketOutcome
+    final_rounds: Sequence[Round]
+    """Every round of immediate acceptance. Those of deferred acceptance settle nothing."""
+    tie_may_have_decided: bool
+    """False only if it is proved that every order of equal scores gives this matching."""
     matched: Ints
     """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
     seats: "pd.Series[str] | None"
@@ -31,38 +39,72 @@ class MarketRun:
 
 
 def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
-    common = market.common
     with at(policy.label):
-        if len(market.lists.people.rows):
-            policy = common.with_targets(policy)
-            size = len(market.counted)
-            check_against_seats(
-                lambda seats: common.check(policy, seats, size), market.institutions, "the policy"
-            )
-        else:  # with nobody in the sheet, there are no columns to see and no labels to check
-            policy = evolve(policy, targets=common.targets)
+        policy = _with_targets(policy, market)
         ranked = market.ranked_for(policy)
-        outcome = run_mechanism(market.settings.mechanism, market.applications_in(ranked), policy)
+        applications = market.applications_in(ranked)
+        ties = TieWatch(applications, ranked, policy)
+        final_rounds: list[Round] = []
+
+        def watcher(round: Round) -> None:
+            ties.see(round)
+            if market.settings.mechanism == "immediate_acceptance":
+                final_rounds.append(round)
+
+        outcome = run_mechanism(market.settings.mechanism, applications, policy, watcher)
     matched = np.full(len(market.lists.first_rows), UNMATCHED)
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
-    seats = None
+    return MarketRun(
+        policy=policy,
+        ranked=ranked,
+        outcome=outcome,
+        final_rounds=final_rounds,
+        tie_may_have_decided=ties.may_have_decided or _ties_reach_its_own_priority(policy, market),
+        matched=matched,
+        seats=_kinds_of_seat(policy, market, outcome),
+    )
+
+
+def run_against(other: ConfiguredPlugin, market: MarketInput, notes: Sequence[str]) -> MarketRun:
+    """The run of a policy in `against`. Its `outcome.matched` is numbered as in this market."""
+    written = market.written.also_for(other)
+    if written is market.written or not len(market.lists.people.rows):
+        return run_policy(other, market)
+    with reading_again_for(other, notes):
+        its_own = with_further_columns(market, written)
+    run = run_policy(other, its_own)
+    number_if_live = np.full(len(market.lists.rows), UNMATCHED)
+    number_if_live[market.live] = np.arange(len(market.live))
+    matched = of_successful(number_if_live, run.matched[market.counted], otherwise=UNMATCHED)
+    return evolve(run, outcome=run.outcome._replace(matched=matched))
+
+
+def _with_targets(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPlugin:
+    """The policy with the targets that it sees, once its options are checked against those."""
+    common = market.common
+    if not len(market.lists.people.rows):  # so there are no columns to see and no labels to check
+        return evolve(policy, targets=common.targets)
+    policy = common.with_targets(policy)
+
+    def check(seats: int) -> None:
+        common.check(policy, seats, len(market.counted))
+
+    check_against_seats(check, market.institutions, f"the policy {shown(policy.label)}")
+    return policy
+
+
+def _ties_reach_its_own_priority(policy: ConfiguredPlugin, market: MarketInput) -> bool:
+    if not policy.sees.priority or policy.declared.draws_order:
+        return False
+    with collecting_notes(quietly=True):
+        return depends_on_tie_order(market.ranked, partial(market.by_own_priority, policy))
+
+
+def _kinds_of_seat(
+    policy: ConfiguredPlugin, market: MarketInput, outcome: MarketOutcome
+) -> "pd.Series[str] | None":
     # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
-    if policy.declared.seating and market.settings.mechanism == "deferred_acceptance":
-        labels = seats_held(outcome, policy.without_own_priority())
-        seats = pd.Series(labels, index=market.counted).reindex(range(len(matched)))
-    return MarketRun(policy=policy, ranked=ranked, outcome=outcome, matched=matched, seats=seats)
-
-
-def check_against_seats(
-    check: Callable[[int], None], institutions: Institutions, what: str
-) -> None:
-    """Numbers must suit the largest institution. A smaller one does what its seats allow."""
-    seats = institutions.seats
-    check(institutions.most_seats)
-    smallest = int(np.where(seats > 0, seats, seats.max() + 1).argmin())
-    try:
-        with collecting_notes(quietly=True):
-            check(max(int(seats[smallest]), 1))
-    except InputError as error:
-        name = institutions.names[smallest]
-        note(f"{what} cannot be met in full at {name}: {str(error).lstrip('.')}")
+    if not policy.declared.seating or market.settings.mechanism == "immediate_acceptance":
+        return None
+    labels = seats_held(outcome, policy.without_own_priority())
+    return pd.Series(labels, index=market.counted).reindex(range(len(market.lists.first_rows)))

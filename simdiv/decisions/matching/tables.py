@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.decisions.added_columns import add_columns, text_column
+from simdiv.arrays import Ints
+from simdiv.decisions.added_columns import add_columns, finite_only, text_column
+from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.market_run import MarketRun
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
-from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.margin_limits import reserves_and_quotas
 from simdiv.engine.markets.measures import measure_matching
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -20,10 +21,11 @@ from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
 from simdiv.sheets.dataframes import as_dataframe
 
 
-def users_table(market: MarketInput) -> pd.DataFrame:
+def users_table(market: MarketInput, others: Sequence[ConfiguredPlugin]) -> pd.DataFrame:
     """The sheet of applications, with IDs, types and names left as text."""
     people = market.lists.people
     text_columns = [*people.text_columns, *market.lists.list_columns]
+    text_columns += columns_seen_by(others, people.sheet)
     return as_dataframe(people.sheet, text_columns, people.number_columns)
 
 
@@ -74,17 +76,19 @@ def applications_table(
         table = table.iloc[lists.rows].copy()
     columns["outcome"] = text_column(OUTCOMES, explained.outcomes)
     columns["reason"] = text_column(list(REASONS), explained.reasons)
-    columns["score_to_beat"] = explained.scores_to_beat
+    columns["score_to_beat"] = finite_only(explained.scores_to_beat)
     columns["tie_decided"] = explained.tie_decided
     return table, add_columns(table, columns)
 
 
 def measured_tables(
-    market: MarketInput, runs: Sequence[MarketRun], indices: Sequence[ConfiguredPlugin]
+    market: MarketInput,
+    runs: Sequence[MarketRun],
+    by_merit: Ints,
+    indices: Sequence[ConfiguredPlugin],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`institutions`, under the policy that decided; and `measures`, with a row for each policy."""
     applications = market.applications
-    by_merit = deferred_acceptance(applications, None)
     choices = market.lists.choices[market.live]
     measures = [measure_matching(applications, r.outcome, by_merit, choices, indices) for r in runs]
     names = [*(index.label for index in indices), *MARKET_MEASURES]

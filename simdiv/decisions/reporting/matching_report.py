@@ -11,7 +11,7 @@ from simdiv.decisions.explaining.matching_reasons import OUTCOMES
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
 from simdiv.decisions.matching.make_matching import MatchingDecision
 from simdiv.decisions.reporting import rules
-from simdiv.decisions.reporting.html_tables import HtmlTable
+from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
 from simdiv.errors import counted
 
@@ -29,6 +29,10 @@ _MECHANISMS = {
         "its rule selects. The others apply to their next choice, for any seats that are left, and "
         "so on."
     ),
+}
+_DECIDING_ROUNDS = {
+    "deferred_acceptance": "the round that decided it, which is the last",
+    "immediate_acceptance": "the round that decided it, which is the one in which they applied",
 }
 _HEADINGS = {
     "institution": "Institution",
@@ -77,13 +81,16 @@ class MatchingReport(Report[MatchingDecision]):
         institutions = decision.tables["institutions"].dropna(axis=1, how="all")
         reasons = self._reasons()
         counts = np.bincount(reasons[reasons != NO_REASON], minlength=len(REASONS))
+        people = self._people(reasons)
         return RecordSections(
             outcome=[self._outcome()],
             summaries={"By institution": HtmlTable.of_table(institutions, _HEADINGS)},
             rule=list(self._rule()),
             costs=list(self._gains_and_losses()),
             reason_counts={name: counts[code] for name, code in CODE.items() if counts[code]},
-            people=self._people(reasons),
+            people=people,
+            on_people=list(self._on_people(people)),
+            found_no_tie=self._found_no_tie(),
         )
 
     def _outcome(self) -> str:
@@ -94,7 +101,7 @@ class MatchingReport(Report[MatchingDecision]):
         if row["selected"]:
             text += f" {self._choices(row)}"
         if others := len(self.decision.tables["applicants"]) - len(self.decision.market.counted):
-            text += f" Not counted, as ineligible or incomplete: {others:,}."
+            text += f" Not counted, as not eligible or incomplete: {others:,}."
         return text
 
     def _gains_and_losses(self) -> Iterator[str]:
@@ -133,8 +140,14 @@ class MatchingReport(Report[MatchingDecision]):
         settings = market.settings
         policy = self.decision.policies[0]
         yield _MECHANISMS[settings.mechanism]
-        if not policy.declared.draws_order:
-            yield from rules.priority(settings, self._score_headings())
+        if policy.declared.draws_order:
+            yield (
+                "Each institution draws one order of its applicants, and keeps it in every round. "
+                f"A lot depends only on the seed ({settings.seed}), the applicant's ID and the "
+                "institution's name."
+            )
+        else:
+            yield from rules.priority(settings, policy, self._score_headings())
         yield from rules.eligibility(settings, len(market.applications.seated))
         # Within one type, a policy that fills its seats in order of priority is merit.
         is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
@@ -142,23 +155,46 @@ class MatchingReport(Report[MatchingDecision]):
         if has_one_type and is_merit_on_one_type and not policy.sees.priority:
             yield "Each institution selects by priority alone."
             return
-        introduction = "Each institution selects by the following rule."
-        if policy.declared.needs_target and policy.targets is market.common.targets:
-            introduction += f" {rules.groups(policy.targets)} "
-            if policy.targets.by_margins:
-                introduction += "The fewest and the most of each group are in the table above."
-            else:
-                introduction += "Its target is the seats due above."
-        yield introduction
+        if market.written.by or market.written.margins:
+            targets = market.common.targets
+            target = "The target is the number of seats that each is due, in the table above."
+            yield " ".join([rules.groups(targets), target, *rules.use_of_target(policy, targets)])
+        yield "Each institution selects by the following rule."
         largest = market.institutions.most_seats
         yield from rules.policy(
             policy, market.common.scenario(largest, len(market.counted), policy.targets)
         )
+        if policy.sees.priority and not policy.declared.draws_order:
+            yield "In the reasons, “priority” means that order too."
         if callable(policy.declared.rule) and market.institutions.seats.min() < largest:
             yield (
                 "Any numbers of seats that follow from shares are those of the largest "
                 "institution. At the others, a share is of that institution's seats."
             )
+
+    def _found_no_tie(self) -> str:
+        run = self.decision.runs[0]
+        has_scores = self.decision.settings.score_columns and not run.policy.declared.draws_order
+        if run.tie_may_have_decided or not has_scores:
+            return ""
+        return "No tie decided a seat: every order of equal scores gives the same matching."
+
+    def _on_people(self, people: HtmlTable) -> Iterator[str]:
+        yield (
+            "The list has each applicant's choices, down to the one that they got; “Row” is the "
+            "row in the sheet. A reason compares an applicant with those whom the institution has "
+            "in the end."
+        )
+        round = _DECIDING_ROUNDS[self.decision.market.settings.mechanism]
+        if "Score to beat" in people.headings:
+            yield (
+                f"A “score to beat” is found by putting the question to that institution alone, in "
+                f"{round}. With any higher score the institution would have taken the applicant "
+                f"then, unless it says “{NONE_WOULD_DO}”. What would have followed elsewhere is "
+                "left out. Where it is blank, it was not worked out."
+            )
+        if "Decided by a tie" in people.headings:
+            yield f"“Decided by a tie” marks one who lost to an equal score there, in {round}."
 
     def _score_headings(self) -> list[str]:
         columns = self.decision.settings.score_columns
@@ -201,7 +237,7 @@ class MatchingReport(Report[MatchingDecision]):
             ("Reason", pd.Series(titles[line_reasons])),  # where NO_REASON picks the last
             ("Category of seat", self._seats(applicants, applications)),
             ("Decided by a tie", by_line(is_tie.where(explained.tie_decided).to_numpy())),
-            ("Score to beat", by_line(explained.scores_to_beat)),
+            ("Score to beat", with_none_would_do(by_line(explained.scores_to_beat))),
         ]
         return HtmlTable.of_columns([each for each in columns if each[1].notna().any()])
 

@@ -31,7 +31,10 @@ class RecordSections:
     costs: Sequence[str]
     reason_counts: Mapping[str, int]
     people: HtmlTable
-    found_no_tie: bool = False
+    on_people: Sequence[str]
+    """How to read that table."""
+    found_no_tie: str = ""
+    """The sentence that says so, if it is proved that no tie decided a seat."""
     next_in: HtmlTable | None = None
 
 
@@ -108,7 +111,7 @@ class Report(ABC, Generic[_Decision]):
         sections = self.record_sections()
         counts = sections.reason_counts
         reasons = [
-            (reason.title, reason.meaning(self.is_matching), counts[name])
+            (reason.title, reason.meaning, counts[name])
             for name, reason in REASONS.items()
             if name in counts
         ]

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator, Sequence
 
+from simdiv.decisions.lotteries import priority_without_scores
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -12,11 +13,14 @@ from simdiv.sheets.people.reading import EVERYONE
 from simdiv.theory.target_set import TargetSet
 
 
-def priority(settings: DecisionSettings, columns: Sequence[str]) -> Iterator[str]:
+def priority(
+    settings: DecisionSettings, policy: ConfiguredPlugin, columns: Sequence[str]
+) -> Iterator[str]:
     """`columns` are those of the score or the rank."""
     names = [quoted(name) for name in columns]
     if not names:
-        yield f"There are no scores. The order of priority is by {settings.tie_rule}."
+        basis = priority_without_scores(settings, policy)
+        yield f"There are no scores. The order of priority is by {basis}."
         return
     if weights := settings.weights:
         terms = zip(weights, names, strict=True)
@@ -48,28 +52,69 @@ def groups(targets: TargetSet) -> str:
     return f"Groups are by {_columns(targets)}, {how}."
 
 
+def use_of_target(configured: ConfiguredPlugin, common: TargetSet) -> Iterator[str]:
+    """What the rule makes of the table of groups, whose targets are `common`."""
+    if not configured.needs_target:
+        yield "The rule does not go by the target in that table, which is there for comparison."
+    elif configured.targets is not common:
+        yield "The rule has a target of its own. The one in that table is there for comparison."
+    elif not common.by_margins:
+        yield "The rule is given those seats due as its target."
+    elif goes_by_limits_of(configured, common):
+        yield "The rule goes by the fewest and the most of each group in that table."
+    else:
+        yield (
+            "The rule is given the seats due as its target. It does not go by the fewest and the "
+            "most in that table, and may miss them."
+        )
+
+
+def goes_by_limits_of(configured: ConfiguredPlugin, common: TargetSet) -> bool:
+    """Whether the policy keeps to the reserves and quotas of the targets that it is measured on."""
+    is_on_frontier = common.has_one_frontier and "on_frontier" in configured.properties
+    return configured.targets is common and (configured.declared.meets_margins or is_on_frontier)
+
+
 def policy(configured: ConfiguredPlugin, scenario: Scenario) -> Iterator[str]:
     """The rule as the policy declares it, and then what the policy was shown."""
-    assert configured.targets
     declared = configured.declared
     yield from _declared_rule(configured, scenario)
-    if len(configured.targets.margins) > 1 and declared.needs_target and not declared.meets_margins:
-        yield (
-            "For this rule a group is a combination of the columns, due the product of their "
-            "shares. It does not promise to keep each column's groups within their limits."
-        )
     if configured.options and not callable(declared.rule):
         options = (f"{key} = {setting_as_text(value)}" for key, value in configured.options.items())
         yield f"Its settings: {'; '.join(options)}."
-    sees = configured.sees
-    if declared.needs_target and (sees.by is not None or sees.target is not None):
-        aim = "" if sees.target is None else f", and aims at {setting_as_text(sees.target)}"
-        yield f"Of an applicant's group, the rule knows {_columns(configured.targets)}{aim}."
-    if sees.priority:
+    if sentences := list(_groups_and_target_seen(configured)):
+        yield " ".join(sentences)
+    if configured.sees.priority and not declared.draws_order:
+        order = _own_order(configured.sees.priority, scenario)
         yield (
-            f"The rule goes by an order of its own: {_own_order(sees.priority, scenario)}. That, "
-            "and not the priority in the list, is what “best” and “ahead” mean, in the rule and "
-            "in the reasons."
+            f"The rule goes by an order of its own: {order}. That is what “best” and “ahead” mean, "
+            "in the rule and in the reasons."
+        )
+
+
+def _groups_and_target_seen(configured: ConfiguredPlugin) -> Iterator[str]:
+    targets = configured.targets
+    assert targets
+    sees = configured.sees
+    if sees.by is not None and configured.declared.columns is None:
+        yield f"Of an applicant's group, the rule knows {_columns(targets)}."
+    if not configured.needs_target:
+        return
+    if sees.target is not None:
+        yield f"It aims at {setting_as_text(sees.target)}."
+    elif sees.by:
+        yield (
+            "It aims at any weights or limits that were set for such a column by itself, and "
+            "otherwise at the shares among the eligible applicants."
+        )
+    if configured.declared.meets_margins:
+        return
+    if any(margin.bounds for margin in targets.margins):
+        yield "It takes a group's share from the middle of that group's limits."
+    if len(targets.margins) > 1:
+        yield (
+            "For this rule a group is a combination of the columns, due the product of their "
+            "shares."
         )
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.make_selection import SelectionDecision
-from simdiv.decisions.reporting import rules, selection_summary
-from simdiv.decisions.reporting.html_tables import HtmlTable
+from simdiv.decisions.reporting import rules, rules_own_groups, selection_summary
+from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
 from simdiv.errors import counted
+from simdiv.labels import printable
 from simdiv.sheets.dataframes import with_cells_as_written
 
 _TITLES = {"seat": "By category of seat", "type": "By group", "column": "By each column"}
@@ -65,18 +66,23 @@ class SelectionReport(Report[SelectionDecision]):
         for name, table in self.summary_tables().items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")
             summaries[_TITLES[name]] = HtmlTable.of_table(shown, headings)
+        own_groups = rules_own_groups.table_of(decision.run)
+        if own_groups is not None:
+            summaries[rules_own_groups.TITLE] = HtmlTable.of_table(own_groups, headings)
         next_in = decision.next_in
         if decision.settings.id is None:
             next_in = next_in.drop(columns="id")
         reasons = decision.tables["applicants"][decision.added["reason"]]
+        people = self._people()
         return RecordSections(
             outcome=list(self._outcome()),
             summaries=summaries,
-            rule=list(self._rule()),
+            rule=list(self._rule(has_own_table=own_groups is not None)),
             costs=list(self._costs()),
             reason_counts={str(name): count for name, count in reasons.value_counts().items()},
-            people=self._people(),
-            found_no_tie=not len(decision.tied_rows),
+            people=people,
+            on_people=list(self._on_people(people)),
+            found_no_tie=self._found_no_tie(),
             next_in=HtmlTable.of_table(next_in, headings),
         )
 
@@ -90,55 +96,75 @@ class SelectionReport(Report[SelectionDecision]):
         applicants = counted(len(given.ranked), "applicant")
         seats = counted(given.seats, "seat")
         yield f"{measures['selected']:,} of {seats} filled, from {applicants} in the running."
-        swaps = measures["swaps_to_frontier"]
-        if not given.settings.has_target or pd.isna(swaps):
+        if not given.settings.has_target or pd.isna(measures["swaps_to_frontier"]):
+            return
+        if given.common.targets.by_margins:
+            yield from self._outcome_against_margins()
             return
         aim = "as close to the target as these applicants allow"
-        if given.common.targets.by_margins:
-            aim = "within the fewest and the most of every group"
-        if swaps:
-            yield f"To be {aim}, at least {counted(swaps, 'seat')} would have to change hands."
+        if given.is_settled.any():
+            aim += ", given those who are in whatever the target"
+        if swaps := measures["swaps_to_frontier"]:
+            change = "be filled or change hands" if measures["vacant"] else "change hands"
+            yield f"To be {aim}, at least {counted(swaps, 'seat')} would have to {change}."
         else:
             yield f"The selection is {aim}."
 
-    def _rule(self) -> Iterator[str]:
+    def _outcome_against_margins(self) -> Iterator[str]:
+        decision = self.decision
+        aim = "within the fewest and the most of every group"
+        misses = decision.missed_margins()
+        if not misses:
+            yield f"The selection is {aim}."
+            return
+        yield f"The selection is not {aim}: {printable(misses)}."
+        if decision.run.meets_common_margins:
+            keeps = " and keeps those who are in already" if decision.run.is_settled.any() else ""
+            yield f"No selection that fills the seats{keeps} is."
+
+    def _rule(self, has_own_table: bool) -> Iterator[str]:
         given = self.decision.given
         run = self.decision.run
         settings = given.settings
-        yield from rules.priority(settings, settings.score_columns)
+        yield from rules.priority(settings, run.policy, settings.score_columns)
         yield from rules.eligibility(settings, int(given.ranked.is_seated.sum()))
         if settings.has_target:
             yield from self._target()
         scenario = given.common.scenario(given.seats, len(given.ranked), run.targets)
         yield from rules.policy(run.policy, scenario)
+        if has_own_table:
+            title = rules.quoted(rules_own_groups.TITLE)
+            yield f"The rule's own groups and numbers are in the table {title}."
 
     def _target(self) -> Iterator[str]:
         given = self.decision.given
         run = self.decision.run
+        targets = given.common.targets
+        title = rules.quoted(_TITLES["type"])
         sentences = [
-            rules.groups(given.common.targets),
-            "The target is the number of seats that each is due, in the table above.",
+            rules.groups(targets),
+            f"The target is the number of seats that each is due, in the table {title}.",
         ]
         if isinstance(given.written.target, str) and given.written.target == "pool":
-            sentences.append("It follows their shares of the eligible applicants.")
-        yield " ".join(sentences)
-        if given.settings.unstated:
+            applicants = given.ranked.applicants
+            has_left = (applicants.counts_in_pool & ~applicants.takes_part).any()
+            who = ", with those who have declined or withdrawn" if has_left else ""
+            sentences.append(f"It follows their shares of the eligible applicants{who}.")
+        yield " ".join([*sentences, *rules.use_of_target(run.policy, targets)])
+        if given.targets.depend_on_merit:
             yield (
                 "Those who did not state a group are listed as “unstated”. They are due as many "
                 "seats as priority alone gives them, and the target divides the rest."
             )
-        if not (run.uses_common_targets and run.policy.declared.needs_target):
-            yield "The rule does not go by that table, which is there for comparison."
-        if run.uses_common_targets and given.is_unstated.any():
+        if run.leaves_unstated_to_merit:
             yield "Priority alone decides for the unstated. The rule is for everyone else."
 
     def _costs(self) -> Iterator[str]:
         decision = self.decision
         by_merit = decision.given.by_merit.sum()
-        rows = decision.tables["measures"].to_dict("records")
-        for run, row in zip(decision.runs, rows, strict=True):
-            is_other = run is not decision.run
-            leaves = f"{rules.quoted(row['policy'])} would leave" if is_other else "leaves"
+        for row in decision.tables["measures"].to_dict("records"):
+            others = decision.selected_against.get(row["policy"])
+            leaves = "leaves" if others is None else f"{rules.quoted(row['policy'])} would leave"
             text = (
                 f"The rule {leaves} out {row['displaced']:,} of the {by_merit:,} whom priority "
                 "alone selects."
@@ -147,10 +173,27 @@ class SelectionReport(Report[SelectionDecision]):
                 mean = row["mean_score"]
                 best = mean + row["merit_loss"]
                 text += f" Its mean score is {mean:.6g}, against {best:.6g} by priority alone."
-            if is_other:
-                newcomers = (run.selected & ~decision.run.selected).sum()
+            if others is not None:
+                newcomers = (others & ~decision.run.selected).sum()
                 text += f" It would seat {newcomers:,} who have no seat under this decision."
             yield text
+
+    def _found_no_tie(self) -> str:
+        decision = self.decision
+        if decision.tie_notice or not decision.settings.score_columns:
+            return ""
+        if decision.run.policy.declared.draws_order:
+            return "No tie decided a seat: the lottery gives the same chance whatever the score."
+        return "No tie decided a seat: every order of equal scores selects the same people."
+
+    def _on_people(self, people: HtmlTable) -> Iterator[str]:
+        yield "The list is in order of priority; “Row” is the row in the sheet."
+        if _PEOPLE_HEADINGS["score_to_beat"] in people.headings:
+            yield (
+                "Someone turned down would have been selected with any score above their “score to "
+                f"beat”, all else the same, unless it says “{NONE_WOULD_DO}”. Where it is blank, "
+                "it was not worked out."
+            )
 
     def _people(self) -> HtmlTable:
         """In priority order, and then those who were set aside."""
@@ -164,7 +207,7 @@ class SelectionReport(Report[SelectionDecision]):
             columns.append((str(table.columns[position]), table.iloc[:, position]))
         for name, heading in (_PEOPLE_HEADINGS | self._headings_of_other_policies()).items():
             if name in decision.added:
-                column = _in_words(name, table[decision.added[name]])
+                column = self._in_words(name, table[decision.added[name]])
                 if column.notna().any():
                     columns.append((heading, column))
         ranked_rows = decision.given.ranked.rows
@@ -182,10 +225,14 @@ class SelectionReport(Report[SelectionDecision]):
         first = 0 if settings.id is None else decision.sheet.locate(settings.id)
         return list(dict.fromkeys([first, *map(decision.sheet.locate, names)]))
 
-
-def _in_words(name: str, column: "pd.Series[Any]") -> "pd.Series[Any]":
-    if name == "reason":
-        return column.map({key: reason.title for key, reason in REASONS.items()})
-    if column.dtype == bool:
-        return column.map({True: "Yes", False: None if name == "tie_decided" else "No"})
-    return column
+    def _in_words(self, name: str, column: "pd.Series[Any]") -> "pd.Series[Any]":
+        """One of the columns that were added to the user's table."""
+        if name == "reason":
+            return column.map({key: reason.title for key, reason in REASONS.items()})
+        if name == "score_to_beat":
+            by_row = np.full(len(column), np.nan)
+            by_row[self.decision.given.ranked.rows] = self.decision.explained.scores_to_beat
+            return with_none_would_do(pd.Series(by_row))
+        if column.dtype == bool:
+            return column.map({True: "Yes", False: None if name == "tie_decided" else "No"})
+        return column

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simdiv.arrays import Bools
 from simdiv.decisions.make_selection import SelectionDecision
+from simdiv.decisions.reporting.rules import goes_by_limits_of
 from simdiv.errors import counted
 from simdiv.theory.target_set import Column
 
@@ -34,20 +35,22 @@ def lines(decision: SelectionDecision) -> Iterator[str]:
         verb = "would fill" if position else "filled"
         filled = f"{row['policy']} {verb} {row['selected']:,} of {counted(given.seats, 'seat')}."
         if given.settings.has_target and pd.notna(row["swaps_to_frontier"]):
-            filled += f" The group is {_distance(decision, row['swaps_to_frontier'])}."
+            filled += f" The group {_distance(decision, position, row['swaps_to_frontier'])}."
         yield filled
         if given.settings.score_columns:
             yield f"Merit cost: {_merit_cost(decision, row)}."
-        if len(decision.tied_rows) and not position:
+        if decision.tie_notice and not position:
             yield f"Ties: {decision.tie_notice}."
 
 
-def _distance(decision: SelectionDecision, swaps: int) -> str:
-    by_margins = decision.given.common.targets.by_margins
-    aim = "its margins" if by_margins else "the diversity frontier"
+def _distance(decision: SelectionDecision, policy_index: int, swaps: int) -> str:
+    """Under margins no number of swaps is given, since it may be that none would meet them."""
+    if decision.given.common.targets.by_margins:
+        misses = decision.missed_margins(policy_index)
+        return f"misses its margins: {misses}" if misses else "is within its margins"
     if swaps:
-        return f"{counted(swaps, 'swap')} from {aim}"
-    return f"within {aim}" if by_margins else f"on {aim}"
+        return f"is {counted(swaps, 'swap')} from the diversity frontier"
+    return "is on the diversity frontier"
 
 
 def _merit_cost(decision: SelectionDecision, row: Mapping[Any, Any]) -> str:
@@ -61,7 +64,7 @@ def _merit_cost(decision: SelectionDecision, row: Mapping[Any, Any]) -> str:
 
 def _by_type(decision: SelectionDecision) -> pd.DataFrame:
     given = decision.given
-    run, *others = decision.runs
+    run = decision.run
     targets = given.common.targets
 
     def counts_of(who: Bools) -> Any:
@@ -70,8 +73,8 @@ def _by_type(decision: SelectionDecision) -> pd.DataFrame:
 
     table = decision.types[[name for name in _SHOWN if name in decision.types]].copy()
     table["merit_selected"] = counts_of(given.by_merit)
-    for other in others:
-        table[f"selected_{other.policy.label}"] = counts_of(other.selected)
+    for label, selected in decision.selected_against.items():
+        table[f"selected_{label}"] = counts_of(selected)
     if given.ranked.scores is not None:
         table["cutoff"] = decision.types["cutoff"]
 
@@ -79,7 +82,7 @@ def _by_type(decision: SelectionDecision) -> pd.DataFrame:
         table = table.drop(columns=["entitlement", "reserve", "quota"])
     if targets.by_margins:
         return table.rename(columns={"type": "category", "reserve": "min", "quota": "max"})
-    if run.uses_common_targets and "on_frontier" in run.policy.properties:
+    if goes_by_limits_of(run.policy, targets):
         return table
     # The frontier's bounds are not this policy's, and must not be taken for them.
     return table.rename(columns={"reserve": "frontier_min", "quota": "frontier_max"})

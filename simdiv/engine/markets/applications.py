@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from attrs import Factory, evolve, frozen
+from attrs import Factory, frozen
 
 from simdiv.arrays import Array, Floats, Ints, narrow_indices
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -113,13 +113,6 @@ class Applications:
     def unseated_applicants(self) -> Ints:
         """Those who start without a place."""
         return np.delete(np.arange(len(self.types)), self.slot_applicants[self.seated_slots])
-
-    def in_order_drawn_by(self, policy: ConfiguredPlugin) -> "Applications":
-        """Under a lottery, each institution draws one order, and then goes by it as by merit."""
-        if not policy.declared.draws_order:
-            return self
-        rng = self.rng(len(self.seats))  # which is no one institution's
-        return evolve(self, ranked=rng.permutation(self.slot_applications))
 
     def own_targets_for(self, policy: ConfiguredPlugin, institutions: Ints) -> Target | None:
         """These institutions' own targets, unless the policy sees a target of its own."""

@@ -46,10 +46,7 @@ def choose(
     had one from the start.
     """
     slots, institutions, lengths = candidates
-    if seated is None:
-        free_seats = applications.free_seats[institutions]
-    else:
-        free_seats = applications.seats[institutions] - seated.sum(axis=1)
+    free_seats = free_seats_at(applications, institutions, seated)
     if policy is None or goes_down_one_order(policy):
         ends: Ints = lengths.cumsum() - lengths + free_seats
         return np.arange(len(slots)) < ends.repeat(lengths)
@@ -70,6 +67,13 @@ def choose(
         chosen = _ask(applications, policy, asked, None if seated is None else seated[is_asked])
         is_chosen[positions[chosen]] = True
     return is_chosen
+
+
+def free_seats_at(applications: Applications, institutions: Ints, seated: Ints | None) -> Ints:
+    """`seated` is as for `choose`."""
+    if seated is None:
+        return applications.free_seats[institutions]
+    return np.asarray(applications.seats[institutions] - seated.sum(axis=1))
 
 
 def problem_set_of(

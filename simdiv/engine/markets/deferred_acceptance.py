@@ -5,10 +5,13 @@ import numpy as np
 from simdiv.arrays import Array, Ints, concatenated_ranges
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order
+from simdiv.engine.markets.rounds import Round, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
-def deferred_acceptance(applications: Applications, policy: ConfiguredPlugin | None) -> Ints:
+def deferred_acceptance(
+    applications: Applications, policy: ConfiguredPlugin | None, watcher: Watcher | None = None
+) -> Ints:
     """Each applicant's successful application, or UNMATCHED. The policy None stands for merit.
 
     In each round, all who have no place apply to their next choice. Each institution chooses from
@@ -29,6 +32,8 @@ def deferred_acceptance(applications: Applications, policy: ConfiguredPlugin | N
             return np.where(current < list_ends, current, UNMATCHED)
         candidates = held.together_with(applications.slots[current[free]])
         is_chosen = choose(applications, policy, candidates)
+        if watcher:
+            watcher(Round(candidates, is_chosen))
         rejected = candidates.slots[np.flatnonzero(~is_chosen)]
         held.replace(candidates, candidates.slots[is_chosen], rejected)
         free = applications.slot_applicants[rejected]

@@ -5,10 +5,13 @@ import numpy as np
 from simdiv.arrays import Ints
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.choosing import Candidates, choose
+from simdiv.engine.markets.rounds import Round, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
-def immediate_acceptance(applications: Applications, policy: ConfiguredPlugin | None) -> Ints:
+def immediate_acceptance(
+    applications: Applications, policy: ConfiguredPlugin | None, watcher: Watcher | None = None
+) -> Ints:
     """Each applicant's successful application, or UNMATCHED.
 
     In the k-th round, all who have no place apply to their k-th choice. Acceptance is final.
@@ -25,7 +28,10 @@ def immediate_acceptance(applications: Applications, policy: ConfiguredPlugin | 
         institutions, lengths = np.unique(applications.slot_institutions[slots], return_counts=True)
         candidates = Candidates(slots, institutions, lengths)
         so_far = accepted[institutions] if choice else None
-        chosen = slots[choose(applications, policy, candidates, so_far)]
+        round = Round(candidates, choose(applications, policy, candidates, so_far), so_far)
+        if watcher:
+            watcher(round)
+        chosen = round.winners
         cells = applications.slot_institutions[chosen], applications.slot_types[chosen]
         np.add.at(accepted, cells, 1)
         matched[applications.slot_applicants[chosen]] = applications.slot_applications[chosen]

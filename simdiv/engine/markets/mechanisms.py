@@ -6,6 +6,7 @@ from simdiv.arrays import Ints
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance, is_always_stable
 from simdiv.engine.markets.immediate_acceptance import immediate_acceptance
+from simdiv.engine.markets.rounds import Watcher
 from simdiv.engine.markets.stability import Rejections, find_rejections
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Mechanism
@@ -25,13 +26,15 @@ class MarketOutcome(NamedTuple):
 
 
 def run_mechanism(
-    name: Mechanism, applications: Applications, policy: ConfiguredPlugin
+    name: Mechanism,
+    applications: Applications,
+    policy: ConfiguredPlugin,
+    watcher: Watcher | None = None,
 ) -> MarketOutcome:
-    """If the policy has a priority of its own, the applications are already ranked by that."""
+    """If the policy has or draws an order of its own, the applications are ranked by that."""
     policy = policy.without_own_priority()
-    applications = applications.in_order_drawn_by(policy)
     mechanism = _MECHANISMS[name]
-    matched = mechanism(applications, policy)
+    matched = mechanism(applications, policy, watcher)
     is_stable = mechanism is deferred_acceptance and is_always_stable(policy)
     rejections = find_rejections(applications, policy, matched, is_stable=is_stable)
     return MarketOutcome(applications, matched, rejections)

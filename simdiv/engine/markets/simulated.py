@@ -45,7 +45,7 @@ def match_drawn(
         ranked = _ranked(scores, list_starts, pool._extras[priority, "rank"].argsort())
         applications = evolve(common, scores=scores, ranked=ranked)
 
-    outcome = run_mechanism(market.mechanism, applications, policy)
+    outcome = run_mechanism(market.mechanism, _as_drawn_by(policy, applications), policy)
     choices = is_listed.cumsum(axis=1)[is_listed]
     by_merit = deferred_acceptance(common, None)
     measures = measure_matching(applications, outcome, by_merit, choices, plan.indices)
@@ -56,6 +56,14 @@ def match_drawn(
             event = f"matched to {name} (choice {choices[application]})"
             trial.record(0, event, person + 1, pool.types[person])
     return people, measures
+
+
+def _as_drawn_by(policy: ConfiguredPlugin, applications: Applications) -> Applications:
+    """Under a lottery, each institution draws one order, and then goes by it as by merit."""
+    if not policy.declared.draws_order:
+        return applications
+    rng = applications.rng(len(applications.seats))  # which is no one institution's
+    return evolve(applications, ranked=rng.permutation(applications.slot_applications))
 
 
 def _institutions_scores(market: Market, scores_seen: Floats) -> Floats:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Ints, concatenated_ranges
+from simdiv.arrays import Bools, Ints, concatenated_ranges
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order, problem_set_of
+from simdiv.engine.markets.rounds import NOBODY, TypeQueuesAtInstitutions
 from simdiv.engine.problem_sets import floors_and_caps_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
-NOBODY = -1
 _CELLS_AT_ONCE = 2**20
 
 
@@ -113,18 +113,12 @@ def _rivals_under_caps(
         return None
     assert policy.targets
     types = policy.targets.types
-    shape = len(applications.seats), len(types.labels)
+    type_queues = TypeQueuesAtInstitutions(applications, policy)
+    shape = type_queues.shape
+    winner_counts = type_queues.counts(winners.slots)
+    last_winners = type_queues.last(winners.slots)
 
-    def queue_of(some: Ints) -> Array:
-        own_types = types.of(applications.slot_types[some])
-        return np.asarray(applications.slot_institutions[some] * shape[1] + own_types)
-
-    winner_queues = queue_of(winners.slots)
-    winner_counts = np.bincount(winner_queues, minlength=shape[0] * shape[1]).reshape(shape)
-    last_winners = np.full(shape, NOBODY)
-    np.maximum.at(last_winners.ravel(), winner_queues, winners.slots)
-
-    queues = queue_of(slots)
+    queues = type_queues.of(slots)
     examples = np.full(shape, NOBODY)  # one rejected slot from each queue
     examples.ravel()[queues] = slots
     examples[applications.free_seats == 0] = NOBODY

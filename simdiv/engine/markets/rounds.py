@@ -1,0 +1,92 @@
+"""One round of a mechanism, and whom each loser in it would have had to pass."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simdiv.arrays import Array, Bools, Ints
+from simdiv.engine.markets.applications import Applications
+from simdiv.engine.markets.choosing import Candidates, goes_down_one_order, problem_set_of
+from simdiv.engine.problem_sets import floors_and_caps_in
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+
+NOBODY = -1
+
+
+class Round(NamedTuple):
+    """What some institutions chose from, and what they chose."""
+
+    candidates: Candidates
+    is_chosen: Bools
+    seated: Ints | None = None
+    """(pools, types): those with a place already, if they are more than had one from the start."""
+
+    @property
+    def winners(self) -> Ints:
+        return self.candidates.slots[self.is_chosen]
+
+    @property
+    def losers(self) -> Ints:
+        return self.candidates.slots[~self.is_chosen]
+
+
+Watcher = Callable[[Round], None]
+"""A mechanism calls it after each round."""
+
+
+class TypeQueuesAtInstitutions:
+    """A *queue* is the applications to one institution from one of the types that a policy sees."""
+
+    def __init__(self, applications: Applications, policy: ConfiguredPlugin) -> None:
+        assert policy.targets
+        self._applications = applications
+        self._types = policy.targets.types
+        self.shape = len(applications.seats), len(self._types.labels)
+
+    def of(self, slots: Ints) -> Array:
+        """The queue of each slot, as an index into a flattened (institutions, types)."""
+        types = self._types.of(self._applications.slot_types[slots])
+        return np.asarray(self._applications.slot_institutions[slots] * self.shape[1] + types)
+
+    def counts(self, slots: Ints) -> Ints:
+        """(institutions, types): how many of these slots are in each queue."""
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self.of(slots), minlength=size).reshape(self.shape)
+
+    def last(self, slots: Ints) -> Ints:
+        """(institutions, types): the last of these slots in each queue, or NOBODY."""
+        last = np.full(self.shape, NOBODY)
+        np.maximum.at(last.ravel(), self.of(slots), slots)
+        return last
+
+
+def rivals_in(round: Round, applications: Applications, policy: ConfiguredPlugin) -> Ints | None:
+    """For each loser, the winner's slot that it had to pass; or NOBODY, if none would have done.
+
+    None if the policy has not declared enough to say.
+    """
+    queues = TypeQueuesAtInstitutions(applications, policy)
+    last_winners = queues.last(round.winners)
+    if goes_down_one_order(policy):
+        return np.asarray(last_winners.max(axis=1)[applications.slot_institutions[round.losers]])
+    if not policy.declared.bounds:
+        return None
+
+    # Where nobody won, no other order of the same people would have made a winner.
+    slots, institutions, lengths = round.candidates
+    has_winner = (last_winners[institutions] != NOBODY).any(axis=1)
+    rivals = last_winners.copy()
+    if has_winner.any():
+        asked = institutions[has_winner]
+        pools = Candidates(slots[has_winner.repeat(lengths)], asked, lengths[has_winner])
+        seated = None if round.seated is None else round.seated[has_winner]
+        bounds = floors_and_caps_in(problem_set_of(applications, policy, pools, seated), policy)
+        if bounds is None:
+            return None
+        # One may pass one's own type's last winner; or, below the cap, the last in an open seat.
+        counts = queues.counts(round.winners)[asked]
+        own = last_winners[asked]
+        last_in_open_seat = np.where(counts > bounds.floors, own, NOBODY).max(axis=1, keepdims=True)
+        rivals[asked] = np.where(counts < bounds.caps, np.maximum(own, last_in_open_seat), own)
+    return np.asarray(rivals.ravel()[queues.of(round.losers)])

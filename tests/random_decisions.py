@@ -1,0 +1,242 @@
+"""Small random selections and markets, with ties, gaps and statuses, and some of every option.
+
+The tests of the laws try a few dozen each. For a longer search, set SIMDIV_CASES to a number, and
+SIMDIV_FIRST_CASE to where it should start.
+"""
+
+import os
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import simdiv
+from simdiv.decisions.matching.market_input import market_input
+from simdiv.decisions.matching.market_run import run_policy
+from simdiv.decisions.plugins import plugins_for
+from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.selection_input import selection_input
+from simdiv.decisions.settings import MatchSettings, SelectSettings
+from simdiv.decisions.settings_from_arguments import settings_from
+
+AREAS = ["north", "south", "isles"]
+SCHOOLS = ["Oak", "Elm", "Ash"]
+STATUSES = ["", "seated", "declined", "withdrawn", "ineligible"]
+
+
+def cases(usual_count):
+    """A generator for each case. A failing one can be found again by its number."""
+    first = int(os.environ.get("SIMDIV_FIRST_CASE", 0))
+    for number in range(first, first + int(os.environ.get("SIMDIV_CASES", usual_count))):
+        os.environ["SIMDIV_CASE_NOW"] = str(number)
+        yield np.random.default_rng(number)
+
+
+def one_of(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def every_other(problem):
+    """A plugin that declares nothing, and for which any change of order can matter."""
+    order = [*range(0, len(problem.types), 2), *range(1, len(problem.types), 2)]
+    return order[: problem.seats]
+
+
+def _one_of_each(problem):
+    return 1, max(problem.capacity - 1, 1)
+
+
+@simdiv.declare(bounds=_one_of_each, needs_target=False)
+@simdiv.batched(ragged=False)
+def never_all_alike(batch):
+    """A plugin with floors and caps, which may leave seats vacant."""
+    floor, cap = _one_of_each(batch)
+    return batch.fill(floor, cap)
+
+
+OPEN_FIRST = [
+    {"label": "open", "minimums": [{"eligible": {"sex": "f"}, "seats": "50%"}]},
+    {"label": "south", "seats": "40%", "eligible": {"area": "south"}},
+]
+RESERVED_FIRST = [
+    {"label": "women", "seats": "50%", "eligible": {"sex": "f"}, "unfilled": "next"},
+    {"label": "others", "eligible": {"area": ["north", "isles"]}, "unfilled": "vacant"},
+]
+BY_ESSAY = {"name": "composite", "weights": {"essay": 1}}
+NOISY = {"name": "noisy", "noise": {"distribution": "norm"}}
+WITH_SCORES_TO_BEAT = [
+    {"name": "reserve_and_quota"},
+    {"name": "reserve_and_quota"},
+    {"name": "reserve_and_quota", "sees": {"by": "sex"}},
+    {"name": "reserve_and_quota", "sees": {"by": "area", "target": "uniform"}},
+    {"name": "merit"},
+    {"name": never_all_alike},
+]
+POLICIES = [
+    *WITH_SCORES_TO_BEAT,
+    {"name": "balanced"},
+    {"name": "balanced"},
+    {"name": "hamilton"},
+    {"name": "hamilton", "unfilled": "vacant", "sees": {"by": "sex"}},
+    {"name": "divisor"},
+    {"name": "fixed_quotas", "unfilled": "vacant"},
+    {
+        "name": "fixed_quotas",
+        "reserves": {"f": "50%"},
+        "precedence": "open_first",
+        "sees": {"by": "sex"},
+    },
+    {"name": "penalty", "weight": 0.5},
+    {"name": "bonus", "points": {"f": 1}, "sees": {"by": "sex"}},
+    {"name": "seat_categories", "categories": OPEN_FIRST},
+    {"name": "seat_categories", "categories": RESERVED_FIRST},
+    {"name": every_other},
+    {"name": "reserve_and_quota", "sees": {"priority": BY_ESSAY}},
+    {"name": "merit", "sees": {"priority": BY_ESSAY}},
+    {"name": "divisor", "sees": {"priority": NOISY}},
+]
+LOTTERIES = [{"name": "lottery"}, {"name": "hamilton", "ties": "lottery"}]
+TARGETS = [
+    {"by": "area", "target": "pool"},
+    {"by": "area", "target": {"north": 1, "south": 2, "isles": 1}},
+    {"by": "area", "target": {"north": 0, "south": 1, "isles": 1}},
+    {"by": ["area", "sex"], "target": "uniform"},
+    {"target": {"area": {"north": 1, "south": 1, "isles": 1}, "sex": {"f": 3, "m": 1}}},
+    {"by": "age", "bands": {"age": [30, 45]}, "target": "uniform"},
+    {"margins": {"area": "pool", "sex": {"f": 2, "m": 1}}},
+    {"margins": {"area": "uniform", "sex": "uniform"}},
+    {"margins": {"area": {"north": {"max": "40%"}}, "sex": {"f": {"min": "50%"}, "m": {}}}},
+    {"margins": {"sex": {"f": {"min": "50%"}, "m": {}}}},
+]
+SCORES = [
+    {"score": "test"},
+    {"score": "test"},
+    {"score": "test", "min_score": 1},
+    {"score": ["test", "interview"]},
+    {"score": {"test": 0.5, "interview": 0.5}},
+]
+PRIORITIES = [*SCORES, {"rank": "test"}, {}]
+
+
+class Case(NamedTuple):
+    sheet: pd.DataFrame
+    options: dict
+    """With `seats` for a selection, and with `institutions` for a market."""
+
+    def changed(self, sheet=None, **options):
+        return Case(self.sheet if sheet is None else sheet, self.options | options)
+
+    def decide(self):
+        """The decision and its notes, as one text."""
+        call = simdiv.select if "seats" in self.options else simdiv.match
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            decision = call(self.sheet, **self.options)
+        return decision, "\n".join(str(warning.message) for warning in caught)
+
+    def outcome(self):
+        """By name: whether they are selected, or where they are matched.
+
+        For speed, this stops short of the tables and the explanations.
+        """
+        if "seats" in self.options:
+            settings = settings_from(SelectSettings, {"applicants": self.sheet, **self.options})
+            with plugins_for(settings) as plugins:
+                run = PolicyRun(plugins.policies[0], selection_input(settings, plugins.policies))
+            winners = set(self.sheet["name"].to_numpy()[run.given.ranked.rows[run.selected]])
+            return {name: name in winners for name in self.sheet["name"]}
+        settings = settings_from(MatchSettings, {"applications": self.sheet, **self.options})
+        with plugins_for(settings) as plugins:
+            market = market_input(settings, plugins.policies)
+            matched = run_policy(plugins.policies[0], market).matched
+        places = np.append(self.sheet["institution"].to_numpy(), "")[matched]
+        return dict(zip(market.lists.ids, places, strict=True))
+
+    def __repr__(self):
+        number = os.environ.get("SIMDIV_CASE_NOW")
+        return f"case {number}\n{self.sheet.to_string()}\n{self.options}"
+
+
+def decided(draw, rng, **limits):
+    """A case that is not refused, with its decision and notes."""
+    while True:
+        case = draw(rng, **limits)
+        try:
+            return case, *case.decide()
+        except simdiv.InputError:  # such as more people seated than there are seats
+            continue
+
+
+def with_a_few_ties(rng, size):
+    steps = rng.random(size) > one_of(rng, 0.15, 0.3, 0.45)
+    return rng.permutation(steps.cumsum()).astype(float)
+
+
+def people(rng, size):
+    return pd.DataFrame(
+        {
+            "name": [f"p{i}" for i in range(size)],
+            "area": rng.choice(AREAS, size, p=[0.45, 0.35, 0.2]),
+            "sex": rng.choice(["f", "m"], size),
+            "age": rng.integers(20, 60, size),
+            "test": with_a_few_ties(rng, size),
+            "interview": rng.choice([0.0, 0.0, 1.0], size),
+            "essay": with_a_few_ties(rng, size),
+        }
+    )
+
+
+def options_for(rng, policies, priorities):
+    options = {"id": "name", "seed": int(rng.integers(99)), "status": "state"}
+    options |= {"policy": one_of(rng, *policies), "ties": one_of(rng, "lottery", "order")}
+    return options | one_of(rng, *TARGETS) | one_of(rng, *priorities)
+
+
+def statuses(rng, size):
+    if rng.random() < 0.5:
+        return [""] * size
+    return rng.choice(STATUSES, size, p=[0.7, 0.15, 0.05, 0.05, 0.05])
+
+
+def random_selection(rng, policies=POLICIES, priorities=PRIORITIES, unstated=True):
+    size = int(rng.integers(4, 11))
+    sheet = people(rng, size).assign(state=statuses(rng, size))
+    options = options_for(rng, policies, priorities) | {"seats": int(rng.integers(1, 6))}
+    if unstated and rng.random() < 0.35:
+        options["unstated"] = [""]
+        sheet.loc[rng.random(size) < 0.3, "area"] = ""
+        target = {key: options.get(key) for key in ("by", "target", "margins")}
+        if "area" in str(target) and "sex" in str(target):
+            sheet.loc[rng.random(size) < 0.2, "sex"] = ""
+    elif rng.random() < 0.2:
+        options["missing"] = "drop"
+        sheet.loc[rng.integers(size), one_of(rng, "test", "area", "sex")] = None
+    return Case(sheet, options)
+
+
+def random_market(rng, policies=POLICIES, priorities=PRIORITIES):
+    """With a row for each application."""
+    size = int(rng.integers(4, 9))
+    applicants = people(rng, size)
+    lists = [rng.permutation(SCHOOLS)[: rng.integers(1, 4)] for _ in range(size)]
+    sheet = applicants.loc[applicants.index.repeat([len(each) for each in lists])]
+    sheet = sheet.reset_index(drop=True).assign(
+        institution=np.concatenate(lists),
+        choice=np.concatenate([np.arange(len(each)) + 1 for each in lists]),
+    )
+    if rng.random() < 0.5:  # each institution has scores of its own
+        sheet["test"] = with_a_few_ties(rng, len(sheet)) // 2
+    sheet["state"] = statuses(rng, len(sheet))
+    options = options_for(rng, policies, priorities)
+    options["institutions"] = {school: int(rng.integers(4)) for school in SCHOOLS}
+    options["mechanism"] = one_of(rng, "deferred_acceptance", "immediate_acceptance")
+    options["ties"] = one_of(rng, "lottery", "lotteries", "order")
+    if rng.random() < 0.2:
+        options["missing"] = "drop"
+        sheet.loc[sheet["name"] == "p1", one_of(rng, "test", "area", "sex")] = None
+    return Case(sheet, options)
+
+
+def random_decision(rng, **limits):
+    return one_of(rng, random_selection, random_market)(rng, **limits)
