@@ -45,7 +45,8 @@ class RunOverview:
         if len(wanted) > 1:
             extent += f" of each of {len(wanted):,} scenarios"
         if lacking := sum(span.size for span in self.store.missing()):
-            extent += f"; incomplete, with {sum(wanted) - lacking:,} of {sum(wanted):,} done"
+            total = f"at least {sum(wanted):,}" if self.layout.unsettled else f"{sum(wanted):,}"
+            extent += f"; incomplete, with {sum(wanted) - lacking:,} of {total} done"
         elif self.layout.unsettled:
             extent += "; incomplete, as its precision is yet to be tested"
         return extent

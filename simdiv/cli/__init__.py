@@ -1,7 +1,5 @@
 """Arguments in, tables out. Each command imports what it needs, so that `--help` is instant."""
 
-import os
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from simdiv.cli import decisions, experiments, plugins, theory
-from simdiv.cli.terminal import print_message
+from simdiv.cli.terminal import discard_results, print_message
 from simdiv.errors import InputError, SimdivError, SimdivWarning, note
 
 
@@ -75,5 +73,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print_message("error: out of memory; use smaller pools, or fewer workers")
             return 1
         except BrokenPipeError:  # as under `| head`
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            discard_results()
     return 0

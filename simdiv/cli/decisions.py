@@ -1,5 +1,6 @@
 """simdiv select, tradeoff and match. Their options are declared in `decisions/settings.py`."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -103,9 +104,11 @@ def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path | None]) -> None:
     from simdiv.analysis.figures.curves import plot_curve
     from simdiv.sheets.files import output
 
+    figure = figure_of(lambda placement: plot_curve(curve, ax=placement.ax))
+    image = io.BytesIO()  # Matplotlib hides the cause if the disk fills up under a PDF
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=200)
     with output(path, *inputs) as draft:
-        figure = figure_of(lambda placement: plot_curve(curve, ax=placement.ax))
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=200)
+        draft.write_bytes(image.getvalue())
 
 
 def _with_text_cells(curve: "pd.DataFrame") -> "pd.DataFrame":

@@ -103,7 +103,7 @@ def report(folder: Stored, by_type: ByType = False, format: OutputFormat = Forma
 
 def solve(
     file: File,
-    setting: Annotated[str, Argument(help="A dotted path, as in a sweep.")],
+    setting: Annotated[str, Argument(help="A dotted path, or several with commas between.")],
     between: Annotated[tuple[float, float], Option(metavar="LOW HIGH", help="Where to look.")],
     measure: Annotated[str, Option(metavar="NAME", help="Whose mean is to reach the number.")],
     equals: Annotated[float, Option(help="The number.")],
@@ -186,7 +186,7 @@ def _run_with_progress(
                 total = sum(store.manifest.layout.replications)
                 done = total - sum(span.size for span in store.missing())
                 if next(rounds) == 0 and done:
-                    print_message(f"{done:,} of {total:,} replications are already in {out}.")
+                    print_message(_already_stored(store, done, total))
                 return begin(done, total)
 
             return run_experiment(
@@ -195,6 +195,15 @@ def _run_with_progress(
     except KeyboardInterrupt:
         print_message("Interrupted. Finished work is kept; run the same command again to resume.")
         raise Exit(130) from None
+
+
+def _already_stored(store: "Store", done: int, total: int) -> str:
+    if store.manifest.layout.unsettled:  # so the total is not known yet
+        return (
+            f"{done:,} replications are already in {store.folder}. "
+            "The precision decides how many more are needed."
+        )
+    return f"{done:,} of {total:,} replications are already in {store.folder}."
 
 
 def _default_folder(name: str) -> Path:

@@ -1,6 +1,7 @@
 """Results go to standard output, and all else to standard error. Labels stay text in both."""
 
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from simdiv.cli.arguments import Format
-from simdiv.errors import InputError, listed
+from simdiv.errors import InputError, RunError, listed
 from simdiv.labels import printable
 
 if TYPE_CHECKING:
@@ -22,7 +23,27 @@ def print_message(message: str) -> None:
 
 def print_result(line: str = "") -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+    with _printing():
+        print(printable(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def discard_results() -> None:
+    """Once standard output has failed, keep Python from trying it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """Standard output may be a file, on a disk that fills up."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        from simdiv.sheets.files import write_failure
+
+        discard_results()
+        raise RunError(f"standard output cannot be written: {write_failure(error)}") from None
 
 
 def show(table: "pd.DataFrame", format: Format = Format.table) -> None:
@@ -111,9 +132,10 @@ def _emit(text: str) -> None:
     if sys.stdout.isatty():
         print_result(text.rstrip("\n"))
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
-        sys.stdout.buffer.flush()
+        with _printing():
+            sys.stdout.flush()
+            sys.stdout.buffer.write(text.encode())
+            sys.stdout.buffer.flush()
 
 
 def _console() -> "Console":
@@ -151,7 +173,9 @@ def _cell(value: Any) -> str:
 
 def _records(table: "pd.DataFrame") -> list[dict[str, object]]:
     if repeated := list(table.columns[table.columns.duplicated()]):
-        raise InputError(f"JSON cannot hold the repeated header {listed(repeated)}; use csv")
+        raise InputError(
+            f"JSON cannot hold the repeated header {listed(repeated)}; use --format csv"
+        )
     plain = table.astype(object).where(table.notna(), None)
     return [
         {str(key): str(v) if isinstance(v, Real) and math.isinf(v) else v for key, v in row.items()}

@@ -22,7 +22,7 @@ from simdiv.runner.tasks import Job
 from simdiv.sheets.writing import csv_bytes
 from simdiv.storage.new_manifest import manifest_of
 from simdiv.storage.plugin_code import PluginCode, code_of
-from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write
+from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write_derived
 
 
 def run(
@@ -142,8 +142,8 @@ def _what_next(error: SimdivError, store: Store) -> str:
 
 def write_summary_and_report(overview: RunOverview, folder: Path, *, report: bool = True) -> None:
     """The files that are made from the parts."""
-    write(folder / SUMMARY, csv_bytes(overview.summary))
+    write_derived(folder / SUMMARY, csv_bytes(overview.summary))
     if report:
         from simdiv.analysis.report import render
 
-        write(folder / REPORT, render(overview).encode())
+        write_derived(folder / REPORT, render(overview).encode())

@@ -1,6 +1,7 @@
 """Bytes in and out: decoding text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
 import re
 import uuid
@@ -8,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simdiv.errors import InputError, named, note, shown
+from simdiv.errors import InputError, at, named, note, shown
+from simdiv.sheets.permissions import Permissions
 
 DRAFT_PATTERN = ".*.simdiv-draft"
 
@@ -82,14 +84,33 @@ def _decode_unmarked(data: bytes, advice: str) -> str:
     return text
 
 
+def write_failure(error: OSError, elsewhere: str = "") -> str:
+    """Why a file could not be written, and what to do. `elsewhere` says how to use another disk."""
+    if error.errno == errno.EFBIG:
+        remedies = ["raise the limit on a file's size (ulimit -f)"]
+    elif error.errno in (errno.ENOSPC, errno.EDQUOT):
+        remedies = ["free some space", elsewhere]
+    else:
+        remedies = [elsewhere]
+    advice = ", or ".join(filter(None, remedies))
+    return f"{cause(error)}; {advice}" if advice else cause(error)
+
+
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A hidden draft to write to, which replaces `path` once it is whole and on disk."""
+def atomic(path: Path, if_new: Permissions | None = None) -> Iterator[Path]:
+    """A hidden draft to write to, which replaces `path` once it is whole and on disk.
+
+    It takes the permissions of the file that it replaces, or else `if_new`, or else the usual ones.
+    """
+    permissions = Permissions.of(path) or if_new
     draft = path.with_name(DRAFT_PATTERN.replace("*", uuid.uuid4().hex))
     try:
+        draft.touch(mode=0o600 if permissions else 0o666, exist_ok=False)
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
+        if permissions:
+            permissions.give_to(draft)
         draft.replace(path)
     finally:
         with suppress(OSError):
@@ -103,7 +124,14 @@ def output(path: Path, *inputs: Path | None) -> Iterator[Path]:
         if path.exists() and any(read and read.exists() and path.samefile(read) for read in inputs):
             raise InputError(f"{named(path)} is an input; write to another file")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic(path) as draft:
+        with atomic(path) as draft, at(f"{named(path)} cannot be written"):
             yield draft
     except OSError as error:
-        raise InputError(f"{named(path)} cannot be written: {cause(error)}") from None
+        reason = write_failure(error, elsewhere="write to another place")
+        raise InputError(f"{named(path)} cannot be written: {reason}") from None
+    except UnicodeEncodeError as error:
+        example = ascii(error.object[max(error.start - 20, 0) : error.start + 20])
+        raise InputError(
+            f"{named(path)} cannot be written: the text {example} holds a broken character; "
+            "correct it in the input"
+        ) from None

@@ -120,6 +120,11 @@ class Manifest:
             yield f"precision was {was}, and can be tightened, but not changed to {wanted}"
         yield from self.changed_inputs(new)
 
+    def stops_like(self, new: "Manifest") -> bool:
+        """Whether both ask for the same precision, within the same number of replications."""
+        keys = "precision", "replications"
+        return all(self.settings.get(key) == new.settings.get(key) for key in keys)
+
     def changed_inputs(self, new: "Manifest") -> Iterator[str]:
         for name in dict.fromkeys([*self.hashes, *new.hashes]):
             if self.hashes.get(name) != new.hashes.get(name):

@@ -13,7 +13,9 @@ from attrs import define, evolve, field
 
 from simdiv.errors import ErrorCollector, InputError, PluginError, RunError, at, listed, named, note
 from simdiv.planning.settings import relative
-from simdiv.sheets.files import DRAFT_PATTERN, atomic, cause, read_bytes
+from simdiv.sheets.files import DRAFT_PATTERN, atomic, read_bytes, write_failure
+from simdiv.sheets.permissions import Permissions
+from simdiv.storage.kept_permissions import leave_stand_in, most_private, stand_in_for
 from simdiv.storage.manifests import Manifest
 from simdiv.storage.parts import DAMAGE, TABLES, Part, ReplicationRange, TableLayout, stamp_of
 
@@ -34,6 +36,8 @@ class Store:
     replaces: bool = False
     """Whether the folder still holds an old run, which stays until this one has a part."""
     _begun: bool = False
+    _part_permissions: dict[str, Permissions | None] = field(factory=dict)
+    """For each table, what its new parts take: those of the parts that the run found there."""
 
     def files(self, name: str) -> dict[str, Path]:
         """A part's file in each table. Absolute, as it may be read after a change of directory."""
@@ -45,11 +49,13 @@ class Store:
     def begin(self) -> None:
         """Make the folder this run's."""
         if self.folder and not self._begun:
+            if not self._part_permissions:
+                self._part_permissions = _permissions_of_parts(self.folder)
             _tidy(self, self.folder)
             self.replaces = False
-            write(self.folder / MANIFEST, self.manifest.to_json().encode())
+            _write(self.folder / MANIFEST, self.manifest.to_json().encode())
             if self.overwrites:
-                write(self.folder / _UNFINISHED, b"")
+                _write(self.folder / _UNFINISHED, b"")
             self._begun = True
 
     def add(self, part: Part) -> None:
@@ -59,7 +65,7 @@ class Store:
             paths = self.files(part.name)
             for table, data in part.files.items():
                 assert isinstance(data, bytes)
-                write(paths[table], data)
+                _write(paths[table], data, self._part_permissions[table])
             part = evolve(part, files=paths)
         self.parts.append(part)
 
@@ -100,11 +106,24 @@ class Store:
         return gaps
 
 
-def write(path: Path, data: bytes) -> None:
+def write_derived(path: Path, data: bytes) -> None:
+    """Write the summary or the report, with the permissions that it had, or else the manifest's."""
+    stand_in = stand_in_for(path)
+    _write(path, data, Permissions.of(stand_in) or Permissions.of(path.with_name(MANIFEST)))
+    _remove(stand_in)
+
+
+def _write(path: Path, data: bytes, if_new: Permissions | None = None) -> None:
     with _changing(path):
         path.parent.mkdir(exist_ok=True)
-        with atomic(path) as draft:
+        with atomic(path, if_new) as draft:
             draft.write_bytes(data)
+
+
+def _permissions_of_parts(folder: Path) -> dict[str, Permissions | None]:
+    """By table. One that has no parts yet follows the manifest."""
+    usual = Permissions.of(folder / MANIFEST)
+    return {table: most_private((folder / table).glob(_PART_PATTERN)) or usual for table in TABLES}
 
 
 def read_store(folder: Path, *, thoroughly: bool = False) -> Store:
@@ -213,7 +232,7 @@ def _changing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"{path} cannot be written: {cause(error)}") from None
+        raise RunError(f"{path} cannot be written: {write_failure(error)}") from None
 
 
 def _remove(path: Path) -> None:
@@ -271,6 +290,8 @@ def _continued(manifest: Manifest, most: Sequence[int], folder: Path) -> Store:
     errors.report()
     if layout.unsettled:  # every count before the stored ones has already proved too few
         layout = evolve(layout, replications=list(map(min, before.replications, most)))
+        if stored.manifest.stops_like(manifest):  # what was precise enough still is
+            layout = evolve(layout, unsettled=before.unsettled)
     layout = evolve(layout, run_id=before.run_id)
     return Store(evolve(manifest, layout=layout), folder, stored.parts)
 
@@ -285,7 +306,8 @@ def _locked(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"{folder} is in use by another run that is still going") from None
     except OSError as error:
-        raise InputError(f"{folder} cannot hold a run: {cause(error)}") from None
+        reason = write_failure(error, elsewhere="give --out another folder")
+        raise InputError(f"{folder} cannot hold a run: {reason}") from None
     try:
         yield
     finally:
@@ -295,13 +317,16 @@ def _locked(folder: Path) -> Iterator[None]:
 def _tidy(store: Store, folder: Path) -> None:
     """Remove what simdiv wrote and this run does not keep, and nothing else."""
     kept = {part.name for part in store.parts}
-    stale = [folder / SUMMARY, folder / REPORT] if store.missing() else []
+    stale = [] if store.is_complete else [folder / SUMMARY, folder / REPORT]
+    for path in stale:
+        with _changing(path):
+            leave_stand_in(path, usual=Permissions.of(folder / MANIFEST))
     stale += folder.glob(DRAFT_PATTERN)
     for table in TABLES:
         stale += (folder / table).glob(DRAFT_PATTERN)
         stale += (path for path in (folder / table).glob(_PART_PATTERN) if path.name not in kept)
     for path in stale:
         _remove(path)
-    for table in TABLES:
+    for table in set(TABLES) - set(store.manifest.layout.tables):
         with suppress(OSError):  # it stays unless it is empty
             (folder / table).rmdir()

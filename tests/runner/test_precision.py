@@ -105,3 +105,45 @@ def test_a_bad_precision_is_refused_by_name(bad):
     with pytest.raises(simdiv.InputError, match=r"precision\.mean_scor"):
         simdiv.run(settings(precision=bad), "out")
     assert not Path("out").exists()
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_a_resumed_run_is_not_said_to_have_all_its_replications(cli):
+    for within in 0.2, 0.04:
+        head = f"precision = {{ mean_score = {within} }}\n"
+        write("e.toml", head + TOML.replace("= 40", "= 2000"))
+        ran = cli("run e.toml --out out --no-report")
+    assert "100 replications are already in out. The precision decides how many more" in ran.err
+    assert "100 of 100" not in ran.err
+
+
+@pytest.mark.parametrize("change", [{"within": 0.04}, {"replications": 3000}])
+def test_a_run_that_is_asked_for_more_is_incomplete_until_it_is_tested(change, monkeypatch):
+    simdiv.run(settings(0.2), "out")
+    monkeypatch.setattr("simdiv.runner.precision.go_on", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        simdiv.run(settings(**{"within": 0.2} | change), "out")
+    with pytest.warns(simdiv.SimdivWarning, match="precision is yet to be tested"):
+        assert not simdiv.load("out").complete
+    assert not Path("out/report.html").exists()
+    assert not Path("out/summary.csv").exists()
+
+
+def test_an_interrupted_run_does_not_claim_to_know_its_total(monkeypatch):
+    monkeypatch.setattr("simdiv.storage.store.Store.add", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        simdiv.run(settings(), "out")
+    with pytest.warns(simdiv.SimdivWarning, match="0 of at least 200 done"):
+        simdiv.load("out")
+
+
+def test_a_finished_run_stays_complete_when_the_same_command_is_repeated(monkeypatch):
+    simdiv.run(settings(0.2), "out")
+    monkeypatch.setattr("simdiv.runner.precision.go_on", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        simdiv.run(settings(0.2), "out")
+    assert simdiv.load("out").complete
+    assert Path("out/report.html").exists()

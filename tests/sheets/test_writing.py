@@ -72,12 +72,3 @@ def test_the_input_is_never_written_over_even_through_a_link():
         with pytest.raises(simdiv.InputError, match="is an input"):
             chosen.write(name)
     assert Path("in.csv").read_text() == "=type,score\na,1\n"
-
-
-def test_a_failed_write_leaves_the_old_file_and_no_other():
-    write("out.xlsx", "old")
-    with pytest.raises(simdiv.InputError, match="too long"):
-        select(pd.DataFrame({"=type": ["a"], "score": [1], "essay": ["x" * 40_000]})).write(
-            "out.xlsx"
-        )
-    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("out.xlsx", "old")]

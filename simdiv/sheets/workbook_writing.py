@@ -1,0 +1,160 @@
+"""Tables as an Excel workbook, which holds every cell in full or is refused."""
+
+import datetime
+import io
+import math
+import tempfile
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError, FileSizeError
+
+from simdiv.errors import InputError, at, counted, shown
+from simdiv.sheets.files import write_failure
+
+_MOST_ROWS = 1_048_575
+"""Below the header."""
+_MOST_COLUMNS = 16_384
+_LONGEST_TEXT = 32_767
+"""In UTF-16 units, of which an emoji takes two."""
+_NARROWEST_COLUMN = 12
+_WIDEST_COLUMN = 255
+_USE_ANOTHER_FORMAT = "use .csv or .parquet"
+_DATE_FORMATS = {
+    datetime.datetime: "yyyy-mm-dd hh:mm:ss",
+    datetime.date: "yyyy-mm-dd",
+    datetime.time: "hh:mm:ss",
+    datetime.timedelta: "[h]:mm:ss",
+}
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """An .xlsx file with a sheet for each table."""
+    for name, table in tables.items():
+        with at(f"sheet {shown(name)}"):
+            _check_size(table)
+    try:
+        # XlsxWriter would leave its temporary files behind if it failed.
+        with tempfile.TemporaryDirectory(prefix="simdiv-", ignore_cleanup_errors=True) as folder:
+            return _build(tables, folder)
+    except OSError as error:
+        reason = write_failure(error, elsewhere="set TMPDIR to another folder")
+        raise InputError(
+            f"a workbook is put together in the temporary folder, and that failed: {reason}"
+        ) from None
+
+
+def _check_size(table: pd.DataFrame) -> None:
+    row_count, column_count = table.shape
+    if row_count > _MOST_ROWS:
+        raise InputError(
+            f"it has {counted(row_count, 'row')}, and a workbook holds {_MOST_ROWS:,} below the "
+            f"header; {_USE_ANOTHER_FORMAT}"
+        )
+    if column_count > _MOST_COLUMNS:
+        raise InputError(
+            f"it has {counted(column_count, 'column')}, and a workbook holds {_MOST_COLUMNS:,}; "
+            f"{_USE_ANOTHER_FORMAT}"
+        )
+
+
+def _build(tables: Mapping[str, pd.DataFrame], temporary_folder: str) -> bytes:
+    archive = io.BytesIO()
+    options = {"constant_memory": True, "remove_timezone": True, "tmpdir": temporary_folder}
+    book = xlsxwriter.Workbook(archive, options)
+    bold = book.add_format({"bold": True})
+    dates = {kind: book.add_format({"num_format": text}) for kind, text in _DATE_FORMATS.items()}
+    try:
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name)
+            with at(f"sheet {shown(name)}"):
+                _write_header(sheet, table, bold)
+                _write_rows(sheet, table, dates)
+        _finish(book)
+    finally:
+        _close_temporary_files(book)
+    return archive.getvalue()
+
+
+def _finish(book: Any) -> None:
+    """Pack the sheets into the archive. XlsxWriter wraps what goes wrong in errors of its own."""
+    try:
+        book.close()
+    except (FileCreateError, FileSizeError) as error:
+        original = error.__context__ or error
+        # Its half-made ZipFile complains on standard error if it outlives the archive.
+        traceback.clear_frames(original.__traceback__)
+        if isinstance(original, OSError):
+            raise original from None
+        raise InputError(
+            f"a sheet takes over 2 GB, which is too large for a workbook; {_USE_ANOTHER_FORMAT}"
+        ) from None
+
+
+def _close_temporary_files(book: Any) -> None:
+    """After a failure they are still open, and Windows removes no file that is open."""
+    for sheet in book.worksheets():
+        for file in sheet.fh, sheet.row_data_fh:
+            with suppress(OSError):
+                file.close()
+
+
+def _write_header(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.set_row(0, None, bold)
+    for column, header in enumerate(map(str, table.columns)):
+        width = min(max(_NARROWEST_COLUMN, len(header) + 2), _WIDEST_COLUMN)
+        sheet.set_column(column, column, width)
+        _write_text(sheet, 0, column, header)
+
+
+def _write_rows(sheet: Any, table: pd.DataFrame, dates: Mapping[Any, Any]) -> None:
+    for row, cells in enumerate(table.itertuples(index=False), 1):
+        for column, cell in enumerate(cells):
+            _write_cell(sheet, row, column, cell, dates)
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any, Any]) -> None:
+    if pd.isna(cell) is True:
+        return
+    if isinstance(cell, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(cell))
+    elif isinstance(cell, Real) and math.isfinite(cell) and abs(float(cell)) < 1e15:
+        sheet.write_number(row, column, cell)
+    elif isinstance(cell, Decimal) and abs(cell) < 1e15 and cell == Decimal(f"{float(cell):.15g}"):
+        sheet.write_number(row, column, float(cell))
+    elif _is_excel_time(cell):
+        style = next(style for kind, style in dates.items() if isinstance(cell, kind))
+        sheet.write_datetime(row, column, cell, style)
+    else:
+        _write_text(sheet, row, column, str(cell))
+
+
+def _is_excel_time(cell: object) -> bool:
+    """Excel has no dates before 1900 or after 9999, and no negative durations."""
+    if isinstance(cell, datetime.timedelta):
+        return 0 <= cell.days < 2_958_000
+    return isinstance(cell, datetime.time) or (
+        isinstance(cell, datetime.date) and 1900 < cell.year < 10_000
+    )
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+    length = len(text) if text.isascii() else len(text.encode("utf-16-le")) // 2
+    if length > _LONGEST_TEXT:
+        raise InputError(
+            f"row {row + 1}, column {column + 1}: {shown(text)} is too long for a workbook's cell, "
+            f"which holds {_LONGEST_TEXT:,} characters (an emoji counts as two); "
+            f"{_USE_ANOTHER_FORMAT}"
+        )
+    if text.startswith("<r>"):  # XlsxWriter would take it for its own rich-text markup
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(row, column, text)
