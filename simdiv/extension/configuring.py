@@ -62,7 +62,7 @@ def configure(
     for given, varied in variants:
         with errors.at():
             sees = PolicyView()
-            if kind is PluginKind.policy and "sees" in given and not _takes(plugin, "sees"):
+            if kind is PluginKind.policy and "sees" in given and not takes_option(plugin, "sees"):
                 with at(".sees"):
                     sees = _view(given.pop("sees"), registry, folder)
             options = _options(plugin, given, registry, folder)
@@ -201,7 +201,8 @@ def _wrong_signature(plugin: Plugin) -> PluginError:
     )
 
 
-def _takes(plugin: Plugin, option: str) -> bool:
+def takes_option(plugin: Plugin, option: str) -> bool:
+    """Whether a plugin has an option of that name, or takes any."""
     with suppress(TypeError, ValueError):  # a wrong signature, which is reported later
         return option in plugin.parameters or _takes_any_option(plugin)
     return False

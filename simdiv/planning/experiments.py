@@ -14,19 +14,13 @@ from simdiv.extension.options import convert
 from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
-from simdiv.planning.name_checks import check_labels, check_precision_names
+from simdiv.planning.misplaced_settings import hint_at_misplaced_settings
+from simdiv.planning.name_checks import check_label_texts, check_precision_names, note_unused_labels
 from simdiv.planning.plugins import PluginFile
 from simdiv.planning.scenarios import Planner
-from simdiv.planning.settings import (
-    ALL_KEYS,
-    PER_EXPERIMENT,
-    PER_SCENARIO,
-    PLUGIN_LISTS,
-    RawSettings,
-)
+from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
 
 _MOST_PROBLEMS = 50
-_KEYS_OF_TABLES = ("population", "priority", "process", "sweep", "labels")
 
 
 @frozen(eq=False, kw_only=True)
@@ -82,10 +76,11 @@ def _plan_experiment(
     plans = _plan_scenarios(planner, sweep, errors)
     if not errors:
         check_precision_names(general.precision, plans, errors)
-        check_labels(general.labels, sweep, plans, errors)
+    check_label_texts(general.labels, errors)
     if errors:
-        _hint_at_misplaced_settings(written.settings, errors)
+        hint_at_misplaced_settings(written.settings, registry, errors)
     errors.report()
+    note_unused_labels(general.labels, sweep, plans)
     return Experiment(
         name=general.name,
         written=written,
@@ -144,23 +139,3 @@ def _plan_scenarios(planner: Planner, sweep: Sweep, errors: ErrorCollector) -> l
         if len(errors) > _MOST_PROBLEMS:
             break
     return plans
-
-
-def _hint_at_misplaced_settings(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
-    """In TOML, a line added at the end of a file belongs to the file's last table."""
-    for table_name in _KEYS_OF_TABLES:
-        table = settings.get(table_name)
-        if not isinstance(table, Mapping):
-            continue
-        for key, value in table.items():
-            if _seems_misplaced(key, value, table_name):
-                errors.hint = (
-                    f"If {key} is a setting of the experiment, move it above [{table_name}]."
-                )
-
-
-def _seems_misplaced(key: str, value: object, table_name: str) -> bool:
-    if key == "name" or key not in ALL_KEYS:  # `name` is also how a table names its plugin
-        return False
-    is_swept = table_name == "sweep" and isinstance(value, list) and key not in PLUGIN_LISTS
-    return not is_swept

@@ -1,5 +1,6 @@
 """Checking that the names under `precision` and `labels` are of things that the run will have."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
@@ -22,17 +23,20 @@ def check_precision_names(
             errors.add(f"precision.{name}: there is no such measure{suggestion(name, measures)}")
 
 
-def check_labels(
-    labels: Mapping[str, object], sweep: Sweep, plans: Sequence[Plan], errors: ErrorCollector
-) -> None:
-    """Check the words that `labels` gives for display. An unknown name gets only a note."""
-    if not labels:
-        return
-    known_names = _displayed_names(sweep, plans)
+def check_label_texts(labels: Mapping[str, object], errors: ErrorCollector) -> None:
+    """Record an error for each value under `labels` that is not text."""
     for name, words in flattened(labels):
         if not isinstance(words, str):
             errors.add(f"labels.{name}: expected text, not {shown(words)}")
-        elif name not in known_names:
+
+
+def note_unused_labels(labels: Mapping[str, object], sweep: Sweep, plans: Sequence[Plan]) -> None:
+    """A label for a name that no table or figure shows does no harm, so it gets only a note."""
+    if not labels:
+        return
+    known_names = _displayed_names(sweep, plans)
+    for name, _ in flattened(labels):
+        if name not in known_names:
             advice = suggestion(name, sorted(known_names))
             note(f"labels.{name}: nothing in the run is called so{advice}")
 
@@ -51,7 +55,7 @@ def _measure_names(
         for configured in configured_plugins
         if configured.plugin.kind in (PluginKind.index, PluginKind.metric)
     ]
-    of_processes = dict.fromkeys(name for plan in plans for name in plan.process.measures)
+    of_processes = dict.fromkeys(name for plan in plans for name in plan.process._all_measures)
     return [*RUN_MEASURES, *of_indices_and_metrics, *of_processes]
 
 
@@ -61,8 +65,24 @@ def _displayed_names(sweep: Sweep, plans: Sequence[Plan]) -> set[str]:
     names = {"share", "selection_rate", "time", *TYPE_MEASURES, *sweep.values}
     names.update(_measure_names(plans, configured_plugins))
     for configured in configured_plugins:
-        names.update([configured.label, configured.family, *configured.varied])
+        names.update([configured.label, configured.family])
+        for path, value in configured.varied.items():
+            names.update(_names_in_varied(path, value))
+    for plan in plans:
+        names.update(plan.process.institutions)
     for targets in {plan.source.targets for plan in plans}:
         for column_name, category in targets.rows:
             names.update([column_name, category, f"{column_name}: {category}"])
+    # The words for a path such as "priority.weights.essay" name the signal or the type in it.
+    for source in {plan.source for plan in plans}:
+        for name in "score", *source.population.signals, *source.labels:
+            if any(f".{name}." in f"{path}." for path in sweep.values):
+                names.add(name)
     return names
+
+
+def _names_in_varied(path: str, value: str) -> list[str]:
+    """A policy's legend shows a varied path, or its last step. `points={b=1}` is `points.b=1`."""
+    only_key = re.fullmatch(r"\{([^=]*)=[^=]*\}", value)
+    whole_path = f"{path}.{only_key[1]}" if only_key else path
+    return [path, whole_path, whole_path.rpartition(".")[2]]

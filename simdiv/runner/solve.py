@@ -3,20 +3,15 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from attrs import evolve, frozen
+from attrs import frozen
 
-from simdiv.analysis.overview import pick
-from simdiv.analysis.summaries import summarise
-from simdiv.errors import InputError, at, listed, note, shown, suggestion
+from simdiv.errors import InputError, SimdivError, at, note, shown
 from simdiv.extension.options import convert
-from simdiv.extension.sweeps import Sweep
-from simdiv.planning.experiments import planned
-from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
-from simdiv.runner.run import run_experiment
+from simdiv.extension.sweeps import first_step
+from simdiv.planning.settings import PER_SCENARIO, ExperimentLike, RawSettings, read_settings
+from simdiv.runner.solve_runs import Goal, SearchRuns
 
-_SIDES = ("mean", "ci_low", "ci_high")
 _MOST_STEPS = 40
 _RESOLUTION = 0.02
 """How finely the value and the ends are found, as a share of the interval's width."""
@@ -34,7 +29,7 @@ class Solution:
 
 def solve(
     experiment: ExperimentLike,
-    setting: str,
+    setting: str | Sequence[str],
     between: Sequence[float],
     *,
     measure: str,
@@ -47,7 +42,7 @@ def solve(
     """The value of a setting at which a policy's mean of a measure equals a number.
 
     experiment: a TOML file or a dict. It is run some twenty times, on the same random numbers.
-    setting: a dotted path, as in a sweep.
+    setting: a dotted path, as in a sweep; or a list of paths, which all take the same value.
     between: the lowest and the highest value to try. The mean must cross the number there.
     measure, policy: a row of `summary()`; with `type`, of `summary(by_type=True)`.
     equals: the number.
@@ -79,7 +74,7 @@ def solve(
 
 def solve_written(
     written: RawSettings,
-    setting: str,
+    setting: str | Sequence[str],
     between: Sequence[float],
     *,
     measure: str,
@@ -89,52 +84,50 @@ def solve_written(
     baseline: str | None,
     workers: int | None,
 ) -> Solution:
+    paths = _paths_in(setting)
     with at("between"):
         low, high = convert(between, tuple[float, float])
         if not -math.inf < low < high < math.inf:
             raise InputError("give a finite lowest value, and then a higher one")
-    with at("equals"):
-        equals = convert(equals, float)
-    with at("sweep"):
-        swept = Sweep.parse(convert(written.settings.get("sweep", {}), dict[str, Any]), None)
-        if others := [path for path in swept.values if path != setting]:
-            raise InputError(f"solve needs one scenario; give {listed(others)} one value each")
+    goal = Goal(measure=measure, equals=equals, policy=policy, type=type, baseline=baseline)
+    runs = SearchRuns(written, paths, goal.checked(), workers)
+    try:
+        solution = _search(runs, low, high)
+    except SimdivError:
+        runs.give_notes(near=low)
+        raise
+    runs.give_notes(near=solution.value)
+    return solution
 
-    def with_setting(value: float) -> RawSettings:
-        return evolve(written, settings={**written.settings, "sweep": {setting: [value]}})
 
-    is_whole = (
-        low.is_integer() and high.is_integer() and not _can_be_planned(with_setting(low + 0.5))
-    )
+def _paths_in(setting: object) -> list[str]:
+    """As in a sweep, one text may hold several paths, with commas between."""
+    with at("setting"):
+        if isinstance(setting, str):
+            parts = [part.strip() for part in setting.split(",")]
+            are_paths = all(first_step(part) in PER_SCENARIO for part in parts)
+            return parts if are_paths else [setting]
+        if not isinstance(setting, Sequence) or not setting:
+            raise InputError(f"expected a dotted path or a list of them, not {shown(setting)}")
+        paths: list[str] = convert(setting, list[str])
+        return paths
+
+
+def _search(runs: SearchRuns, low: float, high: float) -> Solution:
+    is_whole = low.is_integer() and high.is_integer() and not runs.can_take(low + 0.5)
 
     @functools.cache
     def gaps(value: float) -> dict[str, float]:
-        with planned(with_setting(int(value) if is_whole else value)) as experiment:
-            store = run_experiment(experiment, None, workers, None, False).store
-        for name in filter(None, (policy, baseline)):
-            if name not in (known := store.manifest.layout.policies):
-                raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
-        rows = pick(summarise(store, baseline, by_type=type is not None), measure, type)
-        row = rows[rows["policy"] == policy].iloc[0]
-        if row[list(_SIDES)].isna().any():
-            raise InputError(f"with {setting} = {value:g}, too few replications have a {measure}")
-        return {side: row[side] - equals for side in _SIDES}
+        return runs.gaps(int(value) if is_whole else value)
 
     if gaps(low)["mean"] * gaps(high)["mean"] > 0:
-        ends = (f"{gaps(end)['mean'] + equals:.4g} at {end:g}" for end in (low, high))
+        goal = runs.goal
+        ends = (f"{gaps(end)['mean'] + goal.equals:.4g} at {end:g}" for end in (low, high))
         raise InputError(
-            f"{measure} does not reach {equals:g} between those values of {setting}: "
-            f"it is {' and '.join(ends)}"
+            f"{goal.measure} does not reach {goal.equals:g} between those values of "
+            f"{runs.setting}: it is {' and '.join(ends)}"
         )
     return _Search(gaps, low, high, is_whole).solution()
-
-
-def _can_be_planned(written: RawSettings) -> bool:
-    try:
-        with planned(written):
-            return True
-    except InputError:
-        return False
 
 
 class _Search:

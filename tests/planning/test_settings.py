@@ -75,7 +75,7 @@ def quotas(**options):
         ({"priority": {"name": "noisy", "bias": {"z": 1}}}, 'priority.bias: "z" is not a type'),
         ({"plugins": ["a\0b"]}, "expected a path"),
         ({"policies": ["shannon"]}, "among the indices"),
-        ({"sweep": {"metrics": ["min_score"]}}, r"move it above \[sweep\]"),
+        ({"sweep": {"metrics": ["min_score"]}}, r"move it out of \[sweep\]"),
         ({"plugins": ["no.py"]}, "plugins: there is no file no.py"),
         ({"sweep": {"seat": [1]}}, 'did you mean "seats"'),
         ({"sweep": {"seats": 3}}, "sweep.seats: expected a list"),

@@ -1,6 +1,8 @@
+import contextlib
 import math
 
 import pytest
+from advice import notes, tiny
 from samples import TOML, write
 from scipy import stats
 
@@ -55,6 +57,15 @@ def test_it_says_when_the_value_is_not_reached():
         ({"policy": "merrit"}, 'no policy "merrit"'),
         ({"measure": "mean_scor"}, "mean_scor"),
         ({"type": "z"}, '"z"'),
+        ({"setting": None}, "setting: expected a dotted path or a list"),
+        ({"setting": []}, "setting: expected a dotted path or a list"),
+        ({"setting": [GAP, 3]}, r"setting\[1\]: expected text"),
+        ({"measure": ["mean_score"]}, "measure: expected text"),
+        ({"policy": None}, "policy: expected text"),
+        ({"policy": ""}, 'no policy ""'),
+        ({"baseline": ""}, 'no policy ""'),
+        ({"type": ["a", "b"]}, "type: expected text"),
+        ({"equals": math.inf}, "equals: it must be finite"),
         ({"between": (1, 0)}, "between"),
         ({"setting": "population.sise"}, "sise"),
         ({"experiment": duel() | {"sweep": {"seed": [1, 2]}}}, "one scenario"),
@@ -64,3 +75,40 @@ def test_bad_input_is_named(change, message):
     good = {"experiment": duel(), "setting": GAP, "between": (0, 1), "measure": "mean_score"}
     with pytest.raises(simdiv.InputError, match=message):
         simdiv.solve(**good | {"equals": 1, "policy": "merit"} | change)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        ["population.types.a.score", "population.types.b.score"],
+        "population.types.a.score, population.types.b.score",
+    ],
+)
+def test_several_paths_take_the_same_value(setting):
+    """The scores are x, x and 0, and all three are selected, so a mean of 2 needs x = 3."""
+    types = {label: {"count": 1, "score": 0} for label in "abc"}
+    settings = tiny(seats=3, population={"name": "synthetic", "types": types})
+    found = simdiv.solve(settings, setting, (0, 9), measure="mean_score", equals=2, policy="merit")
+    assert found.value == pytest.approx(3)
+
+
+@pytest.mark.parametrize("equals", [4.1, 99])
+def test_a_note_on_the_settings_comes_once_even_if_the_search_fails(equals):
+    goal = {"measure": "mean_rank", "equals": equals, "policy": "merit"}
+    with notes() as said, contextlib.suppress(simdiv.InputError):
+        simdiv.solve(tiny(labels={"nothing": "Words"}), "seats", (1, 20), **goal)
+    assert [text.partition(":")[0] for text in said] == ["labels.nothing"]
+
+
+def test_a_note_on_results_is_that_of_the_run_at_the_answer():
+    """With 3 of type a, an even split of 12 seats leaves them 3 short."""
+    people = {"name": "synthetic", "types": {"a": {"count": 3}, "b": {"count": 17}}}
+    margins = {"type": {"a": {"min": "50%"}, "b": {}}}
+    settings = tiny(population=people, target=None, margins=margins, policies=["balanced"])
+    with notes() as at_the_answer:
+        simdiv.run(settings | {"seats": 12})
+    goal = {"measure": "selected", "equals": 12, "policy": "balanced"}
+    with notes() as said:
+        assert simdiv.solve(settings, "seats", (8, 20), **goal).value == 12
+    assert said == at_the_answer
+    assert len(said) == 1

@@ -1,0 +1,119 @@
+"""The runs that `solve` makes: one experiment, at each value of a setting that it tries."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from attrs import evolve, fields, frozen
+
+from simdiv.analysis.overview import pick
+from simdiv.analysis.summaries import summarise
+from simdiv.errors import InputError, at, collecting_notes, listed, note, shown, suggestion
+from simdiv.extension.options import convert
+from simdiv.extension.sweeps import Sweep
+from simdiv.planning.experiments import Experiment, planned
+from simdiv.planning.settings import RawSettings
+from simdiv.runner.run import run_experiment
+from simdiv.storage.store import Store
+
+_SIDES = ("mean", "ci_low", "ci_high")
+
+
+@frozen(kw_only=True)
+class Goal:
+    """Which mean is to reach which number. The fields are the arguments of `solve`."""
+
+    measure: str
+    equals: float
+    policy: str
+    type: str | None
+    baseline: str | None
+
+    def checked(self) -> "Goal":
+        values = {}
+        for field in fields(Goal):
+            with at(field.name):
+                values[field.name] = convert(getattr(self, field.name), field.type)
+        if math.isinf(values["equals"]):
+            raise InputError("equals: it must be finite")
+        return Goal(**values)
+
+    def row_in(self, store: Store) -> "pd.Series[Any]":
+        """The row of a run's summary that holds the mean."""
+        known = store.manifest.layout.policies
+        for name in self.policy, self.baseline:
+            if name is not None and name not in known:
+                raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
+        summary = summarise(store, self.baseline, by_type=self.type is not None)
+        rows = pick(summary, self.measure, self.type)
+        return rows[rows["policy"] == self.policy].iloc[0]
+
+
+class SearchRuns:
+    """Runs the experiment at each value that is tried, and holds back the notes until the end."""
+
+    def __init__(
+        self, written: RawSettings, paths: list[str], goal: Goal, workers: int | None
+    ) -> None:
+        self.goal = goal
+        self.setting = " and ".join(paths)
+        """For messages."""
+        self._written = written
+        self._paths = paths
+        self._other_swept = _other_swept_paths(written, paths)
+        self._workers = workers
+        self._notes_on_settings: list[str] = []
+        self._notes_on_results: dict[float, list[str]] = {}
+
+    def can_take(self, value: float) -> bool:
+        """Whether the experiment is valid at a value."""
+        try:
+            with self._planned_at(value):
+                return True
+        except InputError:
+            return False
+
+    def gaps(self, value: float) -> dict[str, float]:
+        """How far the mean, and each end of its interval, is above the number."""
+        with self._planned_at(value) as experiment, collecting_notes(quietly=True) as notes:
+            self._notes_on_results[value] = notes
+            store = run_experiment(experiment, None, self._workers, None, False).store
+        row = self.goal.row_in(store)
+        if row[list(_SIDES)].isna().any():
+            raise InputError(
+                f"with {self.setting} = {value:g}, too few replications have a {self.goal.measure}"
+            )
+        return {side: row[side] - self.goal.equals for side in _SIDES}
+
+    def give_notes(self, near: float) -> None:
+        """Each note once. Those on results differ from run to run, so only one run's are given."""
+        notes = list(self._notes_on_settings)
+        if self._notes_on_results:
+            nearest = min(self._notes_on_results, key=lambda value: abs(value - near))
+            notes += self._notes_on_results[nearest]
+        for message in dict.fromkeys(notes):
+            note(message)
+
+    @contextmanager
+    def _planned_at(self, value: float) -> Iterator[Experiment]:
+        sweep = self._other_swept | {path: [value] for path in self._paths}
+        written = evolve(self._written, settings={**self._written.settings, "sweep": sweep})
+        with collecting_notes(quietly=True) as notes:
+            try:
+                with planned(written) as experiment:
+                    yield experiment
+            finally:
+                self._notes_on_settings += notes
+
+
+def _other_swept_paths(written: RawSettings, paths: list[str]) -> dict[str, Sequence[Any]]:
+    """What the experiment sweeps besides these paths. Each may have one value only."""
+    with at("sweep"):
+        sweep = Sweep.parse(convert(written.settings.get("sweep", {}), dict[str, Any]), None)
+        others = {path: values for path, values in sweep.values.items() if path not in paths}
+        varying = [path for path, values in others.items() if len(values) > 1]
+        if varying:
+            raise InputError(f"solve needs one scenario; give {listed(varying)} one value each")
+    return others
