@@ -238,6 +238,8 @@ def named(file: object) -> str:
 def as_argument(path: object) -> str:
     """A path as this system's shell wants it, in a command to be copied."""
     text = str(path)
+    if text.startswith("-"):  # or it would be taken for a flag
+        text = f"./{text}"
     if sys.platform == "win32":
         needs_quotes = re.search(r"[^\w.:/\\-]", text)
         return f'"{text}"' if needs_quotes else text

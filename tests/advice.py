@@ -3,6 +3,7 @@
 import re
 import resource
 import shlex
+import sys
 import warnings
 from contextlib import contextmanager
 
@@ -35,11 +36,13 @@ def notes():
 def file_size_limit(size):
     """As under `ulimit -f`: no file may grow past this many bytes."""
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "dont_write_bytecode", True)  # an import would leave half a .pyc file
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def tiny(**changes):

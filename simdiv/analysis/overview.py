@@ -116,7 +116,9 @@ class RunOverview:
 def pick(summary: pd.DataFrame, measure: str, type: str | None = None) -> pd.DataFrame:
     """A measure's rows. A category that two columns have is written like "region: north"."""
     if measure not in (known := list(summary["measure"].unique())):
-        hint = "; it needs a `type`" if measure in BY_TYPE else suggestion(measure, known)
+        hint = suggestion(measure, known)
+        if measure in BY_TYPE:
+            hint = "; it needs a `type`, which plot_sweep, plot_heatmap and solve take"
         raise InputError(f"there is no measure {shown(measure)}{hint}")
     rows = summary[summary["measure"] == measure]
     return rows if type is None else rows[type_names(rows) == type_name(rows, type)]

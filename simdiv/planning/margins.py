@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, closest, suggestion
@@ -155,9 +156,10 @@ def _check_is_no_slip(label: str, unlisted: Sequence[str], come_from_sheet: bool
         return
     if come_from_sheet and not closest(label, unlisted):
         return
+    example = tomlkit.key(unlisted[0]).as_string()  # in quotes, if TOML needs them
     raise InputError(
         f"nobody is of this category{suggestion(label, unlisted)} "
-        f"(if it is meant, list the others too, as in {unlisted[0]} = {{}})"
+        f"(if it is meant, list the others too, as in {example} = {{}})"
     )
 
 

@@ -71,7 +71,7 @@ def _can_be_swept(key: str, path: str, written: object) -> bool:
     except InputError:
         return False
     if path in PLUGIN_LISTS:  # each of its values is a list itself
-        return all(isinstance(value, list | tuple) for value in values)
+        return bool(values) and all(isinstance(value, list | tuple) for value in values)
     return True
 
 

@@ -89,7 +89,8 @@ def modules_of(files: Iterable[PluginFile]) -> dict[str, UserModule]:
             first = modules.setdefault(name, module)
             if first.source != module.source:
                 raise PluginError(
-                    f"plugins import {first.path} and {module.path}, both as {name}; rename one"
+                    f"plugins import {first.path} and {module.path}, both as {name}; "
+                    "rename one, and change its import to match"
                 )
     return modules
 

@@ -154,7 +154,10 @@ def _usual_or_neighbour(
     if usual is None or not usual.origin:
         return neighbour
     if neighbour.origin and neighbour.origin != usual.origin:
-        note(f"`import {name}` finds {usual.origin}, not {neighbour.origin}; rename that to use it")
+        note(
+            f"`import {name}` finds {usual.origin}, not {neighbour.origin}; "
+            "to use yours, rename it and change the import to match"
+        )
     return usual
 
 

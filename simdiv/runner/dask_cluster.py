@@ -46,7 +46,8 @@ class _DaskWorkers:
             elif time.monotonic() - staffed_at > _DESERTED_SECONDS:
                 note(
                     "the cluster has no workers, so the work is queued until some arrive; "
-                    "unless it adapts, start them with `dask worker`"
+                    "unless it adapts, start them with "
+                    f"`dask worker {self._client.scheduler.address}`"
                 )
                 staffed_at = math.inf
         self._futures.remove(finished[0])

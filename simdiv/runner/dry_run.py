@@ -61,7 +61,8 @@ def check_fits_in_memory(experiment: Experiment, layout: TableLayout) -> None:
     if needed > (memory := _memory()):
         raise InputError(
             f"the tables need about {needed / 1e9:,.0f} GB, and the limit is this machine's "
-            f"{memory / 1e9:,.0f} GB of memory; give `out` a folder, and they stream to disk"
+            f"{memory / 1e9:,.0f} GB of memory; lower `replications`, or give `run` a folder as "
+            "`out`, and they stream to disk"
         )
 
 

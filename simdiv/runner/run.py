@@ -59,7 +59,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
 def open_run(folder: Path) -> RunOverview:
     overview = RunOverview(read_store(folder))
     if not overview.store.is_complete:
-        note(f"{overview.caption}; run the same command again to finish it")
+        note(f"{overview.caption}; to finish it, run its experiment again into {folder}")
     return overview
 
 
@@ -117,7 +117,8 @@ def _check_is_fresh(code: PluginCode, is_stored: bool) -> None:
             continue
         message = (
             f"{module.path} has changed since Python imported it, so its old code would run; "
-            f"restart Python, or call importlib.reload({module.name})"
+            f"restart Python, or run `import importlib, {module.name}; "
+            f"importlib.reload({module.name})` and repeat any `from {module.name} import`"
         )
         if is_stored and f"the module {module.name}" in code.hashes:
             raise InputError(message)

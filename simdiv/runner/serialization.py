@@ -52,7 +52,7 @@ def serialize(job: Job, code: PluginCode) -> bytes:
     except Exception as error:
         raise CannotSerialize(
             f"workers: a plugin cannot be sent to another process ({error}); "
-            "list its file under `plugins`, or use one worker"
+            "list its file under `plugins`, or use one worker and no scheduler"
         ) from error
     finally:
         for loaded in by_value:

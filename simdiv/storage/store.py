@@ -278,7 +278,7 @@ def _continued(manifest: Manifest, most: Sequence[int], folder: Path) -> Store:
     stored = read_store(folder, thoroughly=True)
     manifest = with_imports_of(stored, manifest)
     errors = ErrorCollector(
-        f"{folder} holds a different run (--overwrite replaces it, --out keeps it)"
+        f"{folder} holds a different run (--overwrite replaces it, another --out keeps it)"
     )
     for difference in stored.manifest.differences(manifest):
         errors.add(difference)

@@ -1,0 +1,169 @@
+"""The advice in an error about a built-in's options works if it is followed."""
+
+import re
+import tomllib
+
+import pytest
+from advice import advises, follow, follow_suggestion, notes, suggested, tiny
+from samples import population, write
+
+import simdiv
+
+HALF = {"share": 0.5}
+NORTH_AND_SOUTH = {"population": population(north=HALF, south=HALF), "target": "pool"}
+ROWS = "t,s\na,1\nb,2\na,4\n"
+
+
+def people(size=20, columns=(), **types):
+    table = population(size, **types) | {"columns": columns}
+    return {"population": {k: v for k, v in table.items() if v is not None}, "target": "pool"}
+
+
+def sheet(**options):
+    table = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 9}
+    return {"population": table | options, "target": "pool"}
+
+
+def categories(*listed):
+    return {"policies": [{"name": "seat_categories", "categories": list(listed)}]}
+
+
+def season(**options):
+    return {"process": {"name": "season", **options}}
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words", "right"),
+    [
+        (
+            people(a={"share": 1, "count": 20}),
+            "give exactly one of share, weight and count",
+            people(a={"weight": 1}),
+        ),
+        (
+            people(a=HALF, b={"count": 9}),
+            "give every type a count, or none",
+            people(a=HALF, b=HALF),
+        ),
+        (
+            people(a=HALF, b={"count": 9}),
+            "give every type a count, or none",
+            people(a={"count": 11}, b={"count": 9}),
+        ),
+        (
+            people(None, a={"share": 1}),
+            "required, unless every type has a count",
+            people(None, a={"count": 9}),
+        ),
+        (
+            people(a=HALF, b={"share": 0.2}),
+            "A type with weight = 1 in place of its share takes what the others leave",
+            people(a=HALF, b={"weight": 1}),
+        ),
+        (
+            people(columns=["gender", "region"], f={"share": 1}),
+            'must read like "gender/region"',
+            people(columns=["gender", "region"], **{"f/north": {"share": 1}}),
+        ),
+        (sheet(by=[]), "name at least one column", sheet(by=["t"])),
+        (categories(), "list at least one", categories({"label": "open"})),
+        (
+            season(rounds=[{"at": 1, "release": 2}]),
+            'the last round must release all 5 seats ("100%")',
+            season(rounds=[{"at": 1, "release": "100%"}]),
+        ),
+        *(
+            (
+                season(reply={"distribution": "norm"}),
+                "starts at 0, such as expon, gamma, lognorm or uniform",
+                season(reply={"distribution": name, **shape}),
+            )
+            for name, shape in [
+                ("expon", {}),
+                ("gamma", {"a": 2}),
+                ("lognorm", {"s": 1}),
+                ("uniform", {}),
+            ]
+        ),
+    ],
+)
+def test_advice_on_an_option(wrong, words, right):
+    write("p.csv", ROWS)
+    follow(wrong, words, right)
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "option"),
+    [
+        (ROWS + "b,\n", "--missing drop", {"missing": "drop"}),
+        ("t,s,who\na,1,Al\nb,2,Bo\na,9,Total\nb,4,Di\n", "--skip-rows 4", {"skip_rows": [4]}),
+        ('t,s\na,"1,234"\nb,"2,345"\n', "--decimal ,", {"decimal": ","}),
+    ],
+)
+def test_a_flag_in_advice_about_a_sheet_is_written_as_an_option(text, flag, option):
+    write("p.csv", text)
+    with advises("Here a flag is an option of the population") as caught:
+        simdiv.run(tiny(**sheet()))
+    assert flag in str(caught.value)
+    simdiv.run(tiny(**sheet(**option)))
+
+
+def test_a_category_of_two_columns_is_written_as_in_the_example():
+    types = people(columns=["born", "lives"], **{"north/south": HALF, "south/north": HALF})
+    with advises('several columns have "north"; write') as caught:
+        simdiv.run(tiny(metrics=[{"name": "impact_ratio", "of": "north"}], **types))
+    example = re.search('write "(.*)"', str(caught.value))[1]
+    simdiv.run(tiny(metrics=[{"name": "impact_ratio", "of": example}], **types))
+
+
+def test_noise_is_written_as_in_the_example():
+    with notes() as said:
+        simdiv.run(tiny(priority={"name": "noisy", "noise": 0.5}))
+    example = tomllib.loads("noise = " + said[0].partition("write ")[2])
+    with notes() as afterwards:
+        results = simdiv.run(tiny(priority={"name": "noisy", **example}, replications=20))
+    assert afterwards == []
+    assert results.runs["merit_loss"].max() > 0
+
+
+def with_essay(**type_options):
+    table = population(a={"share": 1, **type_options}) | {"signals": ["essay"]}
+    return {"population": table, "target": "pool"}
+
+
+def with_taste(taste):
+    market = {"name": "market", "institutions": {"college": {"seats": 5}}, "taste": taste}
+    return NORTH_AND_SOUTH | {"process": market}
+
+
+def eligible(rule):
+    return NORTH_AND_SOUTH | categories({"label": "some", "eligible": rule})
+
+
+@pytest.mark.parametrize(
+    ("changes", "slip"),
+    [
+        (
+            lambda name: NORTH_AND_SOUTH | {"metrics": [{"name": "impact_ratio", "of": name}]},
+            "nort",
+        ),
+        (lambda name: with_essay(signals={name: 1}), "esay"),
+        (
+            lambda name: with_essay() | {"priority": {"name": "composite", "weights": {name: 1}}},
+            "esay",
+        ),
+        (lambda name: with_taste({"north": {name: 1}}), "colege"),
+        (lambda name: eligible({name: "north"}), "typ"),
+    ],
+    ids=["type", "signal", "weighted signal", "institution", "column"],
+)
+def test_a_suggested_name(changes, slip):
+    follow_suggestion(lambda name: simdiv.run(tiny(**changes(name))), slip)
+
+
+def test_a_suggested_category():
+    with notes() as said:
+        simdiv.run(tiny(**eligible({"type": "nort"})))
+    with notes() as afterwards:
+        simdiv.run(tiny(**eligible({"type": suggested(said[0])})))
+    assert afterwards == []

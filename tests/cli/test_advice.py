@@ -1,0 +1,96 @@
+"""The advice that the command line adds works if it is followed."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from advice import command_in, file_size_limit, suggested
+from samples import TOML, write
+
+from simdiv.runner import dispatcher
+
+SHEET = "in.csv --seats 1 --by t --score s --target uniform"
+QUICKLY = "--replications", 2, "--no-report"
+
+
+def advice_of(ran, words, status=2):
+    assert ran.status == status
+    assert words in ran.err
+    return ran.err
+
+
+@pytest.mark.parametrize("name", ["other.toml", "it's mine.toml", "./-first.toml"])
+def test_another_file_is_named_for_init_and_its_next_command_runs(name, cli):
+    write("experiment.toml", "")
+    advice_of(cli("init"), "name another file")
+    message = advice_of(cli("init", name), "Next: simdiv run", status=0)
+    assert cli(*command_in(message), *QUICKLY).status == 0
+
+
+def test_the_next_command_for_a_decision_runs_once_there_is_a_sheet(cli):
+    message = advice_of(cli("init --decision"), "put in your own sheet and columns", status=0)
+    write("applicants.csv", "id,region,score\n1,N,5\n2,S,3\n3,N,9\n4,S,2\n5,N,7\n")
+    assert cli(*command_in(message)).status == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("a/b", "change it, or give --out"), ("x" * 256, "shorten it, or give --out")],
+    ids=["slash", "long"],
+)
+def test_a_name_that_no_folder_can_have_is_changed_or_out_is_given(name, words, cli):
+    write("e.toml", f'name = "{name}"\n{TOML}')
+    advice_of(cli("run e.toml"), words)
+    assert cli("run e.toml --out out", *QUICKLY).status == 0
+    write("e.toml", f'name = "{name.replace("/", "-")[:255]}"\n{TOML}')
+    assert cli("run e.toml", *QUICKLY).status == 0
+
+
+def test_a_repeated_header_is_printed_as_csv(cli):
+    write("in.csv", "t,s,x,x\na,1,2,3\n")
+    advice_of(cli(f"select {SHEET} --format json"), "use --format csv")
+    assert cli(f"select {SHEET} --format csv").out.startswith("t,s,x,x,")
+
+
+def test_a_plot_is_given_an_ending_that_is_offered(cli):
+    write("in.csv", "t,s\na,1\nb,2\n")
+    advice_of(cli(f"tradeoff {SHEET} --plot curve.jpg"), "must end in .png, .svg or .pdf")
+    assert cli(f"tradeoff {SHEET} --plot curve.svg").status == 0
+
+
+def test_an_option_is_written_as_key_and_value(cli):
+    write("in.csv", "t,s\na,1\nb,2\n")
+    advice_of(cli(f"select {SHEET} --policy penalty --option weight"), "expected KEY=VALUE")
+    assert cli(f"select {SHEET} --policy penalty --option weight=1").status == 0
+
+
+def test_a_suggested_name_to_check(cli):
+    name = suggested(cli("check quadratik").err)
+    assert cli("check", name).status == 0
+
+
+def test_out_of_memory_smaller_pools_are_used(cli, monkeypatch):
+    perform = dispatcher.perform
+
+    def on_a_small_machine(job, *arguments):
+        if job.plans[0].source.population.size > 10:
+            raise MemoryError
+        return perform(job, *arguments)
+
+    monkeypatch.setattr(dispatcher, "perform", on_a_small_machine)
+    write("e.toml", TOML)
+    advice_of(cli("run e.toml", *QUICKLY), "use smaller pools", status=1)
+    write("e.toml", TOML.replace("size = 20", "size = 10"))
+    assert cli("run e.toml", *QUICKLY).status == 0
+
+
+@pytest.mark.parametrize("format", ["csv", "table"])
+def test_the_limit_on_a_file_that_takes_standard_output_is_raised(format, cli, monkeypatch):
+    with Path("list.txt").open("w") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", file)
+        with file_size_limit(100):
+            ran = cli("list --format", format)
+    advice_of(ran, "standard output cannot be written: File too large; raise the limit", status=1)
+    with Path("list.txt").open("w") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", file)
+        assert cli("list --format", format).status == 0
