@@ -92,7 +92,7 @@ def solve_written(
     goal = Goal(measure=measure, equals=equals, policy=policy, type=type, baseline=baseline)
     runs = SearchRuns(written, paths, goal.checked(), workers)
     try:
-        solution = _search(runs, low, high)
+        solution = _find_crossing(runs, low, high)
     except SimdivError:
         runs.give_notes(near=low)
         raise
@@ -113,7 +113,7 @@ def _paths_in(setting: object) -> list[str]:
         return paths
 
 
-def _search(runs: SearchRuns, low: float, high: float) -> Solution:
+def _find_crossing(runs: SearchRuns, low: float, high: float) -> Solution:
     is_whole = low.is_integer() and high.is_integer() and not runs.can_take(low + 0.5)
 
     @functools.cache

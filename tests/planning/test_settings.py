@@ -124,10 +124,10 @@ def test_paths_are_relative_to_the_file():
 
 
 def test_tables_too_large_for_memory_need_a_folder():
-    with pytest.raises(simdiv.InputError, match="give `out` a folder"):
+    with pytest.raises(simdiv.InputError, match="give `run` a folder as `out`"):
         simdiv.run(experiment(replications=10**11))
     process = {"name": "turnover", "term": 1, "horizon": 10, "every": 0.001}
-    with pytest.raises(simdiv.InputError, match="give `out` a folder"):
+    with pytest.raises(simdiv.InputError, match="give `run` a folder as `out`"):
         simdiv.run(experiment(replications=10**6, process=process))
 
 
