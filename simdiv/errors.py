@@ -40,17 +40,6 @@ class InputError(SimdivError, ValueError):
     """The separate problems, when the message gathers several."""
     hint: str = ""
     """A closing line about all the problems."""
-    advises_flag: bool = False
-    """Whether the message advises a command-line flag, which not every caller can pass on."""
-    advises_encoding: bool = False
-    """Whether that flag is `--encoding`, because a file's encoding is unclear."""
-
-    def __init__(
-        self, *args: object, advises_flag: bool = False, advises_encoding: bool = False
-    ) -> None:
-        super().__init__(*args)
-        self.advises_flag = advises_flag
-        self.advises_encoding = advises_encoding
 
 
 class PluginError(SimdivError):
@@ -150,16 +139,15 @@ class ErrorCollector:
         self.hint = ""
         """A closing line about all the problems."""
         self._source = source
-        self._problems: dict[str, bool] = {}
-        """Each problem once, in order, with whether it advises a flag."""
-        self._advises_encoding = False
+        self._problems: dict[str, None] = {}
+        """Each problem once, in order."""
 
     def __len__(self) -> int:
         return len(self._problems)
 
-    def add(self, problem: str, *, advises_flag: bool = False) -> None:
-        """Record a problem. `advises_flag` says that its advice names a command-line flag."""
-        self._problems[problem] = advises_flag
+    def add(self, problem: str) -> None:
+        """Record a problem."""
+        self._problems[problem] = None
 
     def at(self, place: str = "") -> _Place:
         """Record bad input found inside a `with` block, and carry on after the block."""
@@ -169,12 +157,7 @@ class ErrorCollector:
         """Raise one InputError with all the problems, if there are any."""
         if not self._problems:
             return
-        flags_advised = list(self._problems.values())
-        error = InputError(
-            self._message(),
-            advises_flag=any(flags_advised[:_MOST_PROBLEMS_LISTED]),
-            advises_encoding=self._advises_encoding,
-        )
+        error = InputError(self._message())
         # Under a file's name the message stays whole. Otherwise an outer place goes on each part.
         if not self._source:
             error.problems = tuple(self._problems)
@@ -184,10 +167,8 @@ class ErrorCollector:
     def _add_error(self, error: InputError, place: str) -> None:
         if error.hint:
             self.hint = error.hint
-        if error.advises_encoding:
-            self._advises_encoding = True
         for problem in error.problems or (str(error),):
-            self.add(_with_place(problem, place), advises_flag=error.advises_flag)
+            self.add(_with_place(problem, place))
 
     def _message(self) -> str:
         problems = [_without_leading_dot(problem) for problem in self._problems]

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from typer import Argument, Option
 
-from simdiv.cli.arguments import Options, parse_options
+from simdiv.cli.arguments import parse_options
 from simdiv.decisions.option_fields import DecisionOption, Flag, options_in
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import InputError, shown
@@ -40,7 +40,17 @@ _SHORTHANDS: dict[str, tuple[str, Any]] = {
             Option(metavar="A=0.6,B=0.4", help="A weighted sum of columns, as the score."),
         ],
     ),
-    "policy": ("option", Options),
+    "policy": (
+        "option",
+        Annotated[
+            list[str] | None,
+            Option(
+                metavar="KEY=VALUE",
+                help="An option of --policy. May be repeated. A policy in --against takes its "
+                "options only from a TOML file of settings.",
+            ),
+        ],
+    ),
 }
 
 

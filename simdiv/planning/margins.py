@@ -15,8 +15,9 @@ from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import arrange, weights_of
-from simdiv.planning.targets import labels_in, open_target, read_file, written_target
+from simdiv.planning.targets import labels_in, open_target, written_target
 from simdiv.sheets.margin_files import read_margins
+from simdiv.sheets.reading import Dialect
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 from simdiv.theory.target_set import Amount, Column, ColumnTarget, TargetSet
 from simdiv.theory.written_target import WrittenTarget
@@ -40,7 +41,7 @@ def open_margins(
     `encoding` is another file's, to try if that of a file of margins is unclear.
     """
     if isinstance(margins, str | os.PathLike):
-        return dict(read_file(read_margins, folder / margins, encoding))
+        return dict(read_margins(folder / margins, Dialect.without_options(encoding)))
     errors = ErrorCollector()
     by_column = {}
     for name, written in convert(margins, dict[str, Any]).items():

@@ -6,19 +6,17 @@ What a file means can depend on the types that people have, so there are two sta
 
 import os
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from simdiv.errors import InputError, shown
 from simdiv.labels import tidy
-from simdiv.sheets.reading import ENCODING_ADVICE, Dialect
+from simdiv.sheets.reading import Dialect
 from simdiv.sheets.target_files import TargetFile
 from simdiv.theory.written_target import WrittenTarget, parse_target
-
-_Contents = TypeVar("_Contents")
 
 _NAME_WITH_EXTENSION = re.compile(r"[^=]*\.[A-Za-z]{3,7}")
 # A system may refuse even to look for a file with a name of this length.
@@ -49,10 +47,8 @@ def open_target(
     file's, to try if that of the target file is unclear.
     """
     path = target_file(target, folder)
-    if path and dialect:
-        return TargetFile.open(path, dialect)
     if path:
-        return read_file(TargetFile.open, path, encoding)
+        return TargetFile.open(path, dialect or Dialect.without_options(encoding))
     if isinstance(target, pd.DataFrame):
         raise InputError("give a Series of weights by label, as in frame.set_index(label)[weight]")
     if isinstance(target, str) and not target.isalpha():
@@ -65,10 +61,7 @@ def written_target(
 ) -> WrittenTarget:
     """Finish reading what `open_target` gave, now that the labels which people have are known."""
     if isinstance(value, TargetFile):
-        try:
-            value = value.weights(columns, present)
-        except InputError as error:
-            raise _with_advice_for_a_target_file(error) from None
+        value = value.weights(columns, present)
     return parse_target(value, columns)
 
 
@@ -77,21 +70,6 @@ def labels_in(value: object, columns: Sequence[str] = ()) -> Collection[object]:
     if isinstance(value, TargetFile):
         return value.words
     return parse_target(value, columns).labels or ()
-
-
-def read_file(
-    read: Callable[[Path, Dialect], _Contents], path: Path, encoding: str | None
-) -> _Contents:
-    """Call `read` on a file that no command-line flag describes, such as a target's.
-
-    If the file's encoding is unclear, try `encoding`, which was given for another file.
-    """
-    try:
-        return read(path, Dialect())
-    except InputError as error:
-        if encoding and error.advises_encoding:
-            return read(path, Dialect(encoding=encoding))
-        raise _with_advice_for_a_target_file(error) from None
 
 
 def parse_list(text: str) -> dict[str, str] | list[str]:
@@ -125,13 +103,3 @@ def _names_a_file(text: str) -> bool:
     if _NAME_WITH_EXTENSION.fullmatch(text):
         return True
     return len(text) < _TOO_LONG_FOR_A_NAME and Path(text).is_file()
-
-
-def _with_advice_for_a_target_file(error: InputError) -> InputError:
-    """The reader's flags are for the applicants' sheet, so advice to use one must change."""
-    message = str(error)
-    if error.advises_encoding:
-        message = message.replace(ENCODING_ADVICE, "save it as CSV in UTF-8")
-    elif error.advises_flag:
-        message += "\nNo flag reaches a target file: save it as CSV, with plain numbers."
-    return InputError(message)

@@ -51,7 +51,9 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 def decode(data: bytes, encoding: str | None = None, *, advice: str) -> str:
     """Text with "\\n" line ends. `advice` says what to do when the encoding is unclear."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        encoding = marked
+        advice = "the file says what its encoding is, so it is damaged; export it again"
     try:
         text = data.decode(encoding) if encoding else _decode_unmarked(data, advice)
     except LookupError:

@@ -2,34 +2,38 @@
 
 import re
 from collections import defaultdict
+from decimal import Decimal
 from pathlib import Path
 
 from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, shown
 from simdiv.labels import fold, tidy
+from simdiv.sheets.margin_layout import MarginLayout, find_layout
 from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.target_files import TargetFile
 
-_BOUNDS = {"min": r"min(imum)?\.?( seats)?|at least", "max": r"max(imum)?\.?( seats)?|at most"}
+# With three decimals, 2.000 may be two thousand.
+_SEATS = re.compile(r"\d{1,18}([.,](0{1,2}|0{4,}))?|\d([.,]\d+)?[eE][+-]?[01]?\d")
+_SHARE = re.compile(r"\d+([.,]\d+)? ?%|\d+/\d+")
 _HEAD = 10
 _Bounds = dict[str, dict[str, int | str]]
 
 
 def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds]:
     """By column. An empty cell where the column's name belongs means the one above."""
+    dialect = evolve(dialect, keeps_percent_signs=True)
     sheet = _names_first(TargetFile.open(path, dialect).sheet)
     cells = [list(map(tidy, row)) for row in sheet.frame.to_numpy()]
     errors = ErrorCollector(sheet.name)
     with errors.at():
-        start, places = _layout(cells)
-        if start == len(cells):
-            raise InputError("it lists no category")
+        layout = find_layout(cells, sheet.name)
     errors.report()
+    places = layout.places
     rows, name = defaultdict[str, list[int]](list), ""
-    for row in range(start, len(cells)):
+    for row in range(layout.start, len(cells)):
         name = (
             next((known for known in rows if fold(known) == fold(cells[row][0])), cells[row][0])
             or name
@@ -45,7 +49,7 @@ def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds
             frame = sheet.frame.iloc[own, [1, places["weight"]]]
             found[name] = TargetFile(evolve(sheet, frame=frame), is_bare=True)
         else:
-            found[name] = _bounds(sheet, cells, own, places, errors)
+            found[name] = _bounds(sheet, cells, own, layout, errors)
     errors.report()
     return found
 
@@ -61,45 +65,11 @@ def _names_first(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _layout(cells: list[list[str]]) -> tuple[int, dict[str, int]]:
-    """The first row of categories, and which columns hold `weight`, `min` and `max`."""
-    width = len(cells[0]) if cells else 0
-    if width < 3:
-        raise InputError("each row has a column's name, a category, and a weight or min and max")
-    start = 0
-    for row, texts in enumerate(cells):
-        if any(re.match(r"[-+~.,]?\d", text) for text in texts[2:]):
-            break
-        is_header = start == 0 or any(
-            re.fullmatch("|".join(_BOUNDS.values()), fold(t)) for t in texts
-        )
-        if not (all(texts[:2]) and not any(texts[2:])) and (
-            is_header or not all(cells[start - 1][:3])
-        ):
-            start = row + 1
-    header = list(map(fold, cells[start - 1])) if start else []
-    places = {
-        key: at
-        for key, pattern in _BOUNDS.items()
-        for at in range(2, len(header))
-        if re.fullmatch(pattern, header[at])
-    }
-    numeric = [at for at in range(2, width) if any(row[at][:1].isdigit() for row in cells[start:])]
-    if places:
-        weights = [at for at in range(2, width) if header[at] in ("weight", "share", "target")]
-        return start, places | {"weight": weights[0]} if weights else places
-    if len(numeric) < 2:
-        return start, {"weight": [*numeric, 2][0]}
-    if header or numeric != [2, 3]:
-        raise InputError('it has several columns of numbers; head them "weight", "min" or "max"')
-    return start, {"min": 2, "max": 3}
-
-
 def _bounds(
     sheet: Sheet,
     cells: list[list[str]],
     rows: list[int],
-    places: dict[str, int],
+    layout: MarginLayout,
     errors: ErrorCollector,
 ) -> _Bounds:
     bounds: _Bounds = {}
@@ -108,15 +78,22 @@ def _bounds(
         if not label or label in bounds or (caption and caption.is_sure):
             errors.add(f"{sheet.row(row)}: {shown(label)} is empty, repeated or a total")
         bounds[label] = {}
-        for key in _BOUNDS.keys() & places:
-            text = re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cells[row][places[key]])
-            if text.isdecimal() and len(text) < 19:
-                bounds[label][key] = int(text)
-            elif re.fullmatch(r"\d+([.,]\d+)? ?%|\d+/\d+", text):
-                bounds[label][key] = text.replace(",", ".")
-            elif text:
-                errors.add(
-                    f"{sheet.row(row)}: {shown(text)} is neither a whole number of seats nor a "
-                    'share written as text, like "25%"'
-                )
+        for key in "min", "max":
+            if key in layout.places and (text := cells[row][layout.places[key]]):
+                with errors.at(sheet.row(row)):
+                    bounds[label][key] = _bound(text, is_share=key in layout.in_shares)
     return bounds
+
+
+def _bound(text: str, is_share: bool) -> int | str:
+    """A number of seats, or a share as text. `is_share` is what the column's header says."""
+    with_point = text.replace(",", ".")
+    if _SHARE.fullmatch(text):
+        return with_point
+    if _SEATS.fullmatch(text):
+        seats = Decimal(with_point)
+        if seats == int(seats) and not (is_share and seats):
+            return int(seats)
+    if is_share:
+        raise InputError(f'its header speaks of shares, so write {shown(text)} like "25%"')
+    raise InputError(f'{shown(text)} is neither a whole number of seats nor a share like "25%"')

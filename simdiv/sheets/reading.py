@@ -20,11 +20,10 @@ from simdiv.sheets.dataframes import as_dataframe
 from simdiv.sheets.files import UnclearEncoding, decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
+from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.sheet import Sheet, blank
 
 Table = pd.DataFrame | str | os.PathLike[str]
-
-ENCODING_ADVICE = "name its encoding with --encoding"
 
 _GAP = 3
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -39,6 +38,17 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    option_style: OptionStyle = OptionStyle.flags
+    """How the user gives the options above, for advice."""
+    fallback_encoding: str | None = None
+    """Another file's encoding, to try if that of this file is unclear."""
+    keeps_percent_signs: bool = False
+    """Whether a workbook's 25% is the text "25%", as in a CSV, and not the number 0.25."""
+
+    @classmethod
+    def without_options(cls, fallback_encoding: str | None = None) -> "Dialect":
+        """For a file that no option describes: a target, margins, or a market's institutions."""
+        return cls(option_style=OptionStyle.none, fallback_encoding=fallback_encoding)
 
 
 def read_sheet(
@@ -61,7 +71,12 @@ def read_sheet(
     header_row: counted from 1, with 0 for a file that has no header.
     """
     dialect = Dialect(
-        sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        option_style=OptionStyle.keys,
     )
     loaded = open_sheet(path, dialect)
     frame = as_dataframe(loaded)
@@ -80,39 +95,48 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
     if isinstance(table, pd.DataFrame):
         hints = table.attrs.get("simdiv", {})
         decimal = dialect.decimal or hints.get("decimal")
-        return Sheet(table, delimiter=hints.get("delimiter"), decimal=decimal)
+        delimiter = hints.get("delimiter")
+        return Sheet(table, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
     data, errors = read_bytes(path), ErrorCollector(str(path))
     with errors.at():
-        sheet = _parse(path, data, dialect, Header(dialect.header_row, tuple(wanted)))
+        header = Header(dialect.header_row, tuple(wanted), dialect.option_style)
+        sheet = _parse(path, data, dialect, header)
     errors.report()
-    return evolve(sheet, digest=hashlib.sha256(data).hexdigest())
+    digest = hashlib.sha256(data).hexdigest()
+    return evolve(sheet, digest=digest, option_style=dialect.option_style)
 
 
 def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     if data.startswith(_WORKBOOK_SIGNATURES):
-        cells = workbooks.split(data, dialect.sheet, header)
+        cells = workbooks.split(data, dialect.sheet, header, dialect.keeps_percent_signs)
     elif dialect.sheet is not None:
+        option = dialect.option_style.option("sheet")
         raise InputError(
-            "--sheet chooses within a workbook, and this file is not one", advises_flag=True
+            f"{option} chooses within a workbook, and this file is not one; leave it out"
         )
     elif path.suffix.lower() == ".parquet" or (data[:4] == data[-4:] == b"PAR1"):
         return Sheet(_parquet(data), path, decimal=dialect.decimal)
     else:
-        cells = delimited.split(_text(data, dialect.encoding), dialect.delimiter, header)
+        cells = delimited.split(_text(data, dialect), dialect.delimiter, header)
     titles = [text for row in cells.above if (text := tidy(" ".join(map(str, row))))]
     if titles and header.row is None:
         note(f"skipped {counted(len(titles), 'row')} above the header: {shown(titles[0])}")
     return Sheet(_trimmed(cells), path, True, cells.delimiter, dialect.decimal)
 
 
-def _text(data: bytes, encoding: str | None) -> str:
+def _text(data: bytes, dialect: Dialect) -> str:
+    advice = f"name its encoding with {dialect.option_style.option('encoding')}"
+    if dialect.option_style is OptionStyle.none:
+        advice = "save it as CSV in UTF-8"
     try:
-        return decode(data, encoding, advice=ENCODING_ADVICE)
-    except UnclearEncoding as error:
-        raise InputError(str(error), advises_flag=True, advises_encoding=True) from None
+        return decode(data, dialect.encoding, advice=advice)
+    except UnclearEncoding:
+        if dialect.fallback_encoding is None:
+            raise
+    return decode(data, dialect.fallback_encoding, advice=advice)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from simdiv.errors import InputError, abridged, listed, named, note, shown, sugg
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.numbers import NumberSpelling
+from simdiv.sheets.option_styles import OptionStyle
 
 SAMPLE = 200
 ERRORS = (
@@ -34,6 +35,8 @@ class Sheet:
     decimal: str | None = None
     digest: str = ""
     """The SHA-256 of the file, as it was read."""
+    option_style: OptionStyle = OptionStyle.flags
+    """How the user gives the options for this sheet, for advice."""
 
     @property
     def name(self) -> str:
@@ -132,8 +135,7 @@ class Sheet:
             point, comma = (spelling.cell(evidence[mark]) for mark in ".,")
             raise InputError(
                 f"it mixes decimal points, as in {point}, with decimal commas, as in {comma}; "
-                "write them all one way, or say which is right with --decimal",
-                advises_flag=True,
+                "write them all one way"
             )
         if not spelling.doubtful().any():
             return next(iter(marks), ".")
@@ -146,11 +148,18 @@ class Sheet:
             return mark
         first = int(spelling.doubtful().argmax())
         point, comma = (f"{spelling.readings[mark][first]:.12g}" for mark in ".,")
-        raise InputError(
-            f"{spelling.cell(first)} is ambiguous: it is {point} with --decimal . "
-            f"and {comma} with --decimal ,",
-            advises_flag=True,
-        )
+        raise InputError(f"{spelling.cell(first)} is ambiguous: {self._two_readings(point, comma)}")
+
+    def _two_readings(self, point: str, comma: str) -> str:
+        """A number as it reads with each decimal mark, and how to say which is meant."""
+        style = self.option_style
+        if style is OptionStyle.none:
+            return (
+                f"it is {point} or {comma}. Write thousands without a mark, and add a 0 to a "
+                "number with three decimals"
+            )
+        with_point, with_comma = (style.option("decimal", mark) for mark in ".,")
+        return f"it is {point} with {with_point} and {comma} with {with_comma}"
 
 
 def blank(column: "pd.Series[Any]") -> Bools:

@@ -12,6 +12,7 @@ from attrs import evolve, frozen
 from simdiv.arrays import Floats
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import fold, tidy
+from simdiv.sheets.bound_headers import bound_in
 from simdiv.sheets.formats.header import is_number, is_period
 from simdiv.sheets.numbers import NumberSpelling
 from simdiv.sheets.people import captions
@@ -27,6 +28,9 @@ _FIGURE = re.compile(
 _FOOTNOTE = re.compile(r"(source|note|quelle|fuente|fonte|stand|data)s? ?:|[*©†(\[]|\d\)")
 _CODES = re.compile(r"(.*[\W_])?(code|id|no|nr|year|rank|order|fips|geoid)\.?")
 _ROUNDING = 0.005
+_BOUNDS_ARE_MARGINS = (
+    'Bounds go in a file for `margins`, with the columns "column", "category", "min" and "max"'
+)
 
 
 @frozen(eq=False)
@@ -84,6 +88,8 @@ class _Reading:
         rows, errors = list(range(len(self.cells))) if is_bare else self.body(), ErrorCollector()
         if not rows:
             raise InputError("no row has both a label and a weight")
+        if rows[0]:
+            self.check_header(self.cells[rows[0] - 1], rows)
         column, values = self.one_column(rows)
         is_total = self.totals(rows, values, errors)
         weights: dict[str, object] = {}
@@ -103,6 +109,27 @@ class _Reading:
         errors.report()
         return weights
 
+    def check_header(self, header: list[str], rows: list[int]) -> None:
+        """A column of bounds must neither pass for weights, nor be passed over in silence."""
+        self.check_are_weights([header[i] for i in self.weighed_by])
+        for i, name in enumerate(header):
+            if i not in self.labelled_by and bound_in(name):
+                texts = [self.cells[row][i] for row in rows]
+                if any(_are_figures(texts)):
+                    note(
+                        f"{self.sheet.name}: the column {shown(name)} sets no bounds, as a target "
+                        f"has only weights. {_BOUNDS_ARE_MARGINS}"
+                    )
+
+    @staticmethod
+    def check_are_weights(headers: list[str]) -> None:
+        bounds = list(map(bound_in, headers))
+        if bounds and all(bound and bound.is_plain for bound in bounds):
+            raise InputError(
+                f"the numbers under {listed(headers)} are bounds, and a target has weights. "
+                f'{_BOUNDS_ARE_MARGINS}. If they are weights, head them "weight"'
+            )
+
     def upright(self, sheet: Sheet) -> Sheet:
         """A row of labels above a row of weights, turned into two columns."""
         rows = [list(map(tidy, row)) for row in sheet.frame.to_numpy()]
@@ -113,6 +140,7 @@ class _Reading:
             across = sum(fold(label) in self.present for label in labels[first:])
             is_words = not any(map(is_number, labels)) and fold(labels[0]) not in self.headers
             if sum(map(is_number, weights)) > 1 and (across > 1 or (is_words and not self.present)):
+                self.check_are_weights(weights[:first])
                 frame = sheet.frame.iloc[full, first:].T
                 return evolve(sheet, frame=frame.set_axis([frame.columns[1]] * len(frame)))
         return sheet

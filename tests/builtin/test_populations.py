@@ -151,19 +151,3 @@ def test_noise_and_bias_reverse_a_pair_as_often_as_the_normal_says():
 def test_distributions_that_count_take_whole_parameters(score, mean):
     results = run(population(5, a={"share": 1, "score": score}), 500)
     assert_near(mean_of(results, "mean_score", "merit"), mean)
-
-
-@pytest.mark.parametrize(
-    ("text", "advises_flag"),
-    [
-        ("type,score\na,1\nb,2,3\n", True),
-        ('type,score\na,1.5\nb,"2,5"\n', True),
-        ("type,score\na,1\nb,\n", True),
-        ("type,score\na,11\nb,23\na,37\nb,52\na,64\nb,187\n", True),
-        ("type,score -- final\na,1\nb,2\n", False),
-    ],
-)
-def test_a_sheets_error_explains_flags_only_if_it_advises_one(text, advises_flag):
-    with pytest.raises(simdiv.InputError) as caught:
-        run({"name": "sheet", "path": write("p.csv", text), "by": "type", "score": "score"})
-    assert ("Here a flag is an option of the population" in str(caught.value)) == advises_flag

@@ -165,7 +165,7 @@ def test_columns_that_play_no_part_keep_their_meaning():
 )
 def test_another_code_page_is_not_guessed(word, encoding):
     Path("a.csv").write_bytes(f"region,score\n{word},1\n".encode(encoding))
-    with pytest.raises(simdiv.InputError, match=r"line 2.*--encoding"):
+    with pytest.raises(simdiv.InputError, match=r"line 2.*`encoding`"):
         simdiv.read_sheet("a.csv")
     assert simdiv.read_sheet("a.csv", encoding=encoding)["region"][0] == word
 
@@ -202,7 +202,7 @@ def test_a_workbook_of_several_sheets_needs_a_choice_unless_one_fits():
     with pd.ExcelWriter("a.xlsx") as book:
         pd.DataFrame({"notes": ["x"]}).to_excel(book, sheet_name="About", index=False)
         TABLE.to_excel(book, sheet_name="People", index=False)
-    with pytest.raises(simdiv.InputError, match=r"several sheets.*--sheet"):
+    with pytest.raises(simdiv.InputError, match=r"several sheets.*`sheet`"):
         simdiv.read_sheet("a.xlsx")
     for sheet in "people", 2:
         pd.testing.assert_frame_equal(simdiv.read_sheet("a.xlsx", sheet=sheet), TABLE)
@@ -245,7 +245,7 @@ def test_a_targets_first_row_without_a_weight_is_not_taken_for_a_header(weight):
 @pytest.mark.parametrize("first", ["101,East,90", "Ida,Isles,90.5", "Ida,East,1990"])
 def test_a_first_row_of_data_is_not_lost_as_a_header(first, cli):
     write("a.csv", f"{first}\n{first[:3]},East,80\n{first[:3]},West,85\n")
-    with pytest.raises(simdiv.InputError, match=r"row 1 .* looks like data.*--header-row 0"):
+    with pytest.raises(simdiv.InputError, match=r"row 1 .* looks like data.*header_row = 0"):
         simdiv.read_sheet("a.csv")
     assert len(simdiv.read_sheet("a.csv", header_row=0)) == 3
     command = "select a.csv --header-row 0 --seats 3 --target pool --by"

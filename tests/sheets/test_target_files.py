@@ -117,17 +117,30 @@ def test_a_target_in_another_code_page_is_read_with_the_sheets_encoding(cli, tmp
 
 
 @pytest.mark.parametrize(
-    ("text", "advises_flag"),
+    "text",
     [
-        ("East,1.200\nWest,600\nIsles,200\n", True),
-        ('East,1.5\nWest,"2,5"\nIsles,1\n', True),
-        (f"area,n\nFar,see --encoding\n{ROWS}", False),
+        f"area,max places\n{ROWS}",
+        f"area,At least\n{ROWS}",
+        "area,min,max\nEast,1,7\nWest,1,2\nIsles,0,1\n",
+        "area,East,West,Isles\ncap,7,2,1\n",
     ],
 )
-def test_only_advice_that_names_a_flag_is_taken_back(text, advises_flag):
-    with pytest.raises(simdiv.InputError) as caught:
+def test_bounds_are_not_taken_for_weights(text):
+    with pytest.raises(simdiv.InputError, match=r't\.csv: the numbers under ".*" are bounds'):
         seats(write("t.csv", text))
-    assert ("No flag reaches a target file" in str(caught.value)) == advises_flag
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("max,area,n\n3,East,700\n5,West,200\n4,Isles,100\n", "max"),
+        ("area,n,cap\nEast,700,1\nWest,200,2\nIsles,100,3\n", "cap"),
+        (f"area,limit\n{ROWS}", "limit"),
+    ],
+)
+def test_a_column_that_may_hold_bounds_is_named(text, column):
+    with pytest.warns(simdiv.SimdivWarning, match=f'the column "{column}" sets no bounds'):
+        assert seats(write("t.csv", text)) == {"East": 7, "West": 2, "Isles": 1}
 
 
 def test_a_target_in_parquet():

@@ -10,6 +10,7 @@ import pandas as pd
 from simdiv.builtin.populations.synthetic import Size
 from simdiv.errors import InputError, counted
 from simdiv.extension.population import Context, Population
+from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.people.reading import PeopleColumns, ReadingRules, read_people
 from simdiv.sheets.people.summary_rows import RowOverrides
 from simdiv.sheets.reading import Dialect, open_sheet
@@ -38,19 +39,21 @@ def sheet(
     if not columns:
         raise InputError(".by: name at least one column")
     dialect = Dialect(
-        sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal, header_row=header_row
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        option_style=OptionStyle.keys,
     )
-    try:
-        table = open_sheet(path, dialect, [*columns, score, *signals])
-        people = read_people(
-            table,
-            PeopleColumns(types=columns, scores=[score, *signals]),
-            ReadingRules(missing=missing, overrides=RowOverrides(skip_rows, keep_rows)),
-        )
-    except InputError as error:
-        if error.advises_flag:
-            error.hint = "Here a flag is an option of the population, as in skip_rows = [7]."
-        raise
+    table = open_sheet(path, dialect, [*columns, score, *signals])
+    people = read_people(
+        table,
+        PeopleColumns(types=columns, scores=[score, *signals]),
+        ReadingRules(
+            missing=missing, overrides=RowOverrides(skip_rows, keep_rows), offers_status=False
+        ),
+    )
     types = people.types
     scores = people.numbers(score)
     signal_values = {name: people.numbers(name) for name in signals}

@@ -1,5 +1,6 @@
 """Telling which rows of a market's sheet are one applicant's, and that those rows agree."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from simdiv.errors import ErrorCollector, shown
 from simdiv.sheets.people.captions import plainly_captions
 from simdiv.sheets.people.ids import as_text, read_ids
 from simdiv.sheets.people.reading import PeopleReader
-from simdiv.sheets.people.summary_rows import RowOverrides
-from simdiv.sheets.sheet import Sheet
+from simdiv.sheets.people.summary_rows import RowOverrides, advice_to_skip_or_keep
+from simdiv.sheets.sheet import SAMPLE, Sheet
 
 NO_APPLICANT = -1
 _MOST_LISTED = 20
@@ -79,13 +80,29 @@ class ApplicantRows:
         was_sound = not errors
         ids = read_ids(self._sheet, self._id_column, first_rows, errors)
         for row in first_rows[plainly_captions(ids)][:_MOST_LISTED].tolist():
-            number = self._sheet.row_numbers[row]
-            if was_sound and number not in self._overrides.keep:
-                errors.add(
-                    f"{self._sheet.row(row)}: by its ID it is a total or the like. Set it aside "
-                    f"with --skip-rows {number}, or count it with --keep-rows {number}"
-                )
+            if was_sound and self._sheet.row_numbers[row] not in self._overrides.keep:
+                own_rows = np.flatnonzero(self.applicant_of_row == self.applicant_of_row[row])
+                advice = advice_to_skip_or_keep(self._sheet, own_rows.tolist())
+                errors.add(f"{self._sheet.row(row)}: by its ID it is a total or the like. {advice}")
         return ids
+
+    def note_repeats(self, first_rows: Ints, list_columns: Collection[int]) -> None:
+        """Note one applicant under two IDs, who may well have sent two different lists."""
+        may_differ = {*list_columns, *self._columns_by_application()}
+        self._reader.note_repeats(first_rows, may_differ)
+
+    def _columns_by_application(self) -> list[int]:
+        """Those that differ between one applicant's rows, going by the top of the sheet."""
+        applicants = self.applicant_of_row[:SAMPLE]
+        head = self._sheet.frame.iloc[:SAMPLE][applicants != NO_APPLICANT]
+        applicants = applicants[applicants != NO_APPLICANT]
+        found = []
+        for position in range(head.shape[1]):
+            texts = as_text(head.iloc[:, position]).to_numpy()
+            filled = {(who, text) for who, text in zip(applicants, texts, strict=True) if text}
+            if len(filled) > len({who for who, _ in filled}):
+                found.append(position)
+        return found
 
     def _stated(self, codes: Ints, among: Bools) -> Ints:
         """By row: a category that its applicant states in one of these rows, or else −1."""

@@ -11,10 +11,9 @@ from attrs import frozen
 from simdiv import limits
 from simdiv.arrays import Ints
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import ErrorCollector, InputError, listed, note, shown
+from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import fold, tidy
-from simdiv.planning.targets import read_file
 from simdiv.sheets.people.captions import plainly_captions
 from simdiv.sheets.reading import Dialect, open_sheet
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
@@ -86,11 +85,7 @@ def _from_table(table: Any, errors: ErrorCollector) -> list[_Written]:
 
 
 def _open(table: Any, encoding: str | None) -> Sheet:
-    def read(path: Path, dialect: Dialect) -> Sheet:
-        return open_sheet(path, dialect, ["seats"])
-
-    is_path = isinstance(table, str | Path)
-    sheet = read_file(read, Path(table), encoding) if is_path else open_sheet(table)
+    sheet = open_sheet(table, Dialect.without_options(encoding), ["seats"])
     limits.INSTITUTIONS.check(len(sheet.frame))
     return sheet
 
@@ -105,13 +100,14 @@ def _from_sheet(sheet: Sheet, column_in_applications: str) -> list[_Written]:
         raise InputError(
             f'head the names "institution" and the seats "seats", not {listed(sheet.frame)}'
         )
-    unused = [header for header in sheet.frame if fold(header) not in (fold(name_column), "seats")]
-    if unused and "target" not in headers:
+    in_use = (fold(name_column), "seats", "target")
+    if unused := [header for header in sheet.frame if fold(header) not in in_use]:
         note(f'{sheet.name}: {listed(unused)} is not used; own targets go in one column, "target"')
 
     names = _cells(sheet, name_column, if_empty="")
     seat_cells = _cells(sheet, "seats", if_empty="")
-    seat_numbers = sheet.numbers(sheet.locate("seats")).tolist()
+    with at('column "seats"'):
+        seat_numbers = sheet.numbers(sheet.locate("seats")).tolist()
     targets = _cells(sheet, "target", if_empty=None) if "target" in headers else [None] * len(names)
     written = []
     for row, number in enumerate(seat_numbers):

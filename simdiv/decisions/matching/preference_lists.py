@@ -10,6 +10,7 @@ from attrs import frozen
 from simdiv import limits
 from simdiv.arrays import Bools, Floats, Ints
 from simdiv.decisions.matching.applicant_rows import ApplicantRows
+from simdiv.decisions.matching.grids import check_is_no_grid
 from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
 from simdiv.labels import fold, locate
@@ -29,7 +30,9 @@ _NAME_THE_LISTS = (
     "With a row for each application, --institution and --choice name its columns. With a row for "
     "each applicant, give --choices for each column of their list."
 )
-_NAME_THE_CHOICE = "With several rows for an applicant, name the `choice` column."
+_NAME_THE_CHOICE = (
+    "With several rows for an applicant, name the column that numbers them with --choice."
+)
 
 
 @frozen(eq=False, kw_only=True)
@@ -80,6 +83,8 @@ def read_lists(
     reader = PeopleReader(sheet, columns, rules)
     errors = reader.errors
     list_columns, choice_column = _locate_lists(sheet, settings)
+    if settings.choices:
+        check_is_no_grid(sheet, list_columns, institution_names)
     applicants = ApplicantRows(reader, sheet.locate(settings.id), rules.overrides)
     if choice_column is not None:
         applicants.spread_types()
@@ -105,6 +110,7 @@ def read_lists(
         with errors.at(f"column {shown(sheet.column(choice_column).name)}"):
             choices = _choice_numbers(sheet, choice_column, rows)
     people = reader.people(row_kinds)
+    applicants.note_repeats(first_rows, other_columns)
 
     institutions = cells[rows, places]
     with errors.at():

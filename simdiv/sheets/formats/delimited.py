@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from simdiv.errors import ErrorCollector, InputError, counted, shown
 from simdiv.sheets.formats.header import HEAD, Cells, Header
+from simdiv.sheets.option_styles import OptionStyle
 
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
@@ -49,7 +50,8 @@ def split(text: str, delimiter: str | None, header: Header) -> Cells:
     body = None if padded else _regular_body(text[start:], delimiter, len(names))
     if body is None:
         records = _records(text[start:], delimiter, first_row, padded=padded)
-        body = _irregular_body((cells for cells, _ in records), delimiter, len(names), first_row)
+        advice = _advice_for_a_long_row(delimiter, header)
+        body = _irregular_body((cells for cells, _ in records), len(names), first_row, advice)
     body.index = pd.RangeIndex(first_row, first_row + len(body))
     body.columns = pd.RangeIndex(len(names))
     return Cells(rows[: max(index, 0)], names, body, delimiter)
@@ -132,16 +134,25 @@ def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
     return body
 
 
+def _advice_for_a_long_row(delimiter: str, header: Header) -> str:
+    advice = f"a cell that holds {shown(delimiter)} needs quotes"
+    style = header.option_style
+    if style is OptionStyle.none:
+        return advice
+    options = style.option("delimiter")
+    if header.row != 0:
+        options += f" or {style.option('header_row')}"
+    return f"{advice} (or, if the file is misread, use {options})"
+
+
 def _irregular_body(
-    records: Iterator[list[str]], delimiter: str, width: int, first_row: int
+    records: Iterator[list[str]], width: int, first_row: int, advice: str
 ) -> pd.DataFrame:
     rows, errors = [], ErrorCollector()
     for row, cells in enumerate(records, first_row):
         if any(map(str.strip, cells[width:])):
             errors.add(
-                f"row {row} has {counted(len(cells), 'cell')} and the header {width}; a cell "
-                f"that holds {shown(delimiter)} needs quotes (or use --delimiter, --header-row)",
-                advises_flag=True,
+                f"row {row} has {counted(len(cells), 'cell')} and the header {width}; {advice}"
             )
         rows.append(cells[:width] + [""] * (width - len(cells)))
     errors.report()

@@ -11,6 +11,7 @@ from attrs import frozen
 
 from simdiv.errors import InputError, listed
 from simdiv.labels import fold, tidy
+from simdiv.sheets.option_styles import OptionStyle
 
 HEAD = 100
 """How many rows are looked at."""
@@ -39,6 +40,8 @@ class Header:
 
     row: int | None = None
     names: tuple[str, ...] = ()
+    option_style: OptionStyle = OptionStyle.flags
+    """How the user could say more about the file, for advice."""
 
     def holds_names(self, cells: Sequence[object]) -> bool:
         return bool(self.names) and set(map(fold, self.names)) <= set(map(fold, cells))
@@ -63,13 +66,19 @@ class Header:
         index = _first_full_row(texts)
         if _is_data(texts, index):
             row = first_row + index
-            raise InputError(
-                f"row {row} ({listed(filter(None, texts[index]), 4)}) looks like data, not a "
-                f"header. With --header-row 0 there is none, and the columns are called "
-                f'"column 1" and so on; with --header-row {row} that row is the header',
-                advises_flag=True,
-            )
+            cells_shown = listed(filter(None, texts[index]), 4)
+            advice = self._advice_for_no_header(row)
+            raise InputError(f"row {row} ({cells_shown}) looks like data, not a header. {advice}")
         return index, _with_tier_above(texts, index)
+
+    def _advice_for_no_header(self, row: int) -> str:
+        style = self.option_style
+        if style is OptionStyle.none:
+            return "Put a row of headers above it"
+        return (
+            f"With {style.option('header_row', 0)} there is none, and the columns are called "
+            f'"column 1" and so on; with {style.option("header_row", row)} that row is the header'
+        )
 
 
 def is_number(text: str) -> bool:

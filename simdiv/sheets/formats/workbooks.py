@@ -16,6 +16,7 @@ from simdiv.errors import InputError, abridged, listed, note, shown, suggestion
 from simdiv.labels import locate
 from simdiv.sheets.formats import workbook_xml
 from simdiv.sheets.formats.header import HEAD, Cells, Header
+from simdiv.sheets.option_styles import OptionStyle
 
 _UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
 
@@ -24,7 +25,7 @@ class _Percent(float):
     """A number that its cell shows as a percentage."""
 
 
-def split(data: bytes, sheet: str | int | None, header: Header) -> Cells:
+def split(data: bytes, sheet: str | int | None, header: Header, keeps_percent_signs: bool) -> Cells:
     head, places = HEAD + (header.row or 0), dict[str, workbook_xml.Places]()
     try:
         if data.startswith(b"PK"):
@@ -44,7 +45,7 @@ def split(data: bytes, sheet: str | int | None, header: Header) -> Cells:
     if in_body := [row + 1 for row in filled if row > index]:
         where = abridged((f"row {row}" for row in in_body[:5]), len(in_body))
         note(f"a merged cell's value counts for every row that it spans, from {where}")
-    body = _with_percentages(rows[index + 1 :], width)
+    body = _with_percentages(rows[index + 1 :], width, keeps_percent_signs)
     labels = pd.Index(numbers[index + 1 :], dtype="int64") + 1
     return Cells(rows[: max(index, 0)], names, pd.DataFrame(body, labels, columns, dtype=object))
 
@@ -60,7 +61,7 @@ def _value(cell: object) -> object:
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 2**53 else cell
 
 
-def _with_percentages(rows: list[list[Any]], width: int) -> list[list[Any]]:
+def _with_percentages(rows: list[list[Any]], width: int, keeps_signs: bool) -> list[list[Any]]:
     """Beside a plain number above 1, a percentage is spelled as in a CSV, and so is refused."""
     for column in range(width):
         if marked := [row for row in rows if type(row[column]) is _Percent]:
@@ -68,7 +69,7 @@ def _with_percentages(rows: list[list[Any]], width: int) -> list[list[Any]]:
             mixed = any(type(cell) in (int, float) and abs(cell) > 1 for cell in cells)
             for row in marked:
                 value = float(row[column])
-                row[column] = f"{100 * value:.15g}%" if mixed else _value(value)
+                row[column] = f"{100 * value:.15g}%" if mixed or keeps_signs else _value(value)
     return rows
 
 
@@ -127,10 +128,10 @@ def _only_candidate(book: CalamineWorkbook, header: Header) -> str:
     if not candidates:
         raise InputError("it is empty")
     if len(candidates) > 1:
-        raise InputError(
-            f"it has several sheets ({listed(candidates)}); choose one with --sheet",
-            advises_flag=True,
-        )
+        advice = f"choose one with {header.option_style.option('sheet')}"
+        if header.option_style is OptionStyle.none:
+            advice = "save the one that you mean as a file of its own"
+        raise InputError(f"it has several sheets ({listed(candidates)}); {advice}")
     if len(heads) > 1:
         note(f"read the sheet {shown(candidates[0])}, the only one with the columns asked for")
     return candidates[0]

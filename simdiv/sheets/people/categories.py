@@ -10,7 +10,7 @@ import pandas as pd
 from attrs import Factory, frozen
 
 from simdiv import limits
-from simdiv.arrays import Ints
+from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError, abridged, listed, note, shown
 from simdiv.labels import fold, natural, tidy
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
@@ -33,22 +33,43 @@ def read_categories(
 ) -> tuple[Ints, list[str]]:
     """A code for each row, or -1 where it has no category, and each code's label."""
     column = sheet.column(position := sheet.locate(name))
-    if (edges := grouping.bands.get(fold(name))) is None:
+    edges = grouping.bands.get(fold(name))
+    values = None
+    if edges is None:
         codes, labels = _as_written(column, name, distinct)
     else:
-        values, texts = sheet.scores(position), [f"{edge:.15g}" for edge in edges]
-        if sheet.holds_percentages(name) and edges[0] > max(np.nanmax(values, initial=0), 1):
-            raise InputError(
-                f'bands.{name}: it holds percentages, so write "{texts[0]}%" for an edge'
-            )
-        codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
-        labels = [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
+        values = sheet.scores(position)
+        codes, labels = _in_bands(values, edges, name, sheet.holds_percentages(name))
+    band_labels = labels
     if grouping.unstated:
         spellings, cells = pd.factorize(column)
         says_so = np.array([fold(cell) in {UNSTATED, *grouping.unstated} for cell in cells] + [0])
         is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in grouping.unstated))
         codes, labels = np.where(is_unstated, len(labels), codes), [*labels, UNSTATED]
+    if values is not None:
+        _note_empty_bands(name, band_labels, codes, values)
     return codes, labels
+
+
+def _in_bands(
+    values: Floats, edges: Sequence[float], name: str, are_percentages: bool
+) -> tuple[Ints, list[str]]:
+    texts = [f"{edge:.15g}" for edge in edges]
+    if are_percentages and edges[0] > max(np.nanmax(values, initial=0), 1):
+        raise InputError(f'bands.{name}: it holds percentages, so write "{texts[0]}%" for an edge')
+    codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
+    return codes, [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
+
+
+def _note_empty_bands(name: str, bands: list[str], codes: Ints, values: Floats) -> None:
+    """The edges may be in other units than the column, as ages are beside years of birth."""
+    empty = [band for code, band in enumerate(bands) if not (codes == code).any()]
+    if 0 < len(empty) < len(bands):
+        banded = values[(codes >= 0) & (codes < len(bands))]
+        note(
+            f"bands.{name}: nobody is in {listed(empty)}. The column's numbers run from "
+            f"{banded.min():.15g} to {banded.max():.15g}; check the edges"
+        )
 
 
 def _as_written(

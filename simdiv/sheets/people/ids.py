@@ -1,26 +1,45 @@
 """Applicants' IDs: as text, hashed for a lottery, and searched for anyone who is there twice."""
 
 import hashlib
-import re
 from collections import defaultdict
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from attrs import frozen
 from pandas.api.types import infer_dtype, is_integer_dtype
 
 from simdiv.arrays import Array, Ints
 from simdiv.errors import ErrorCollector, abridged, note, shown
-from simdiv.labels import fold, tidy
+from simdiv.labels import tidy
 from simdiv.sheets.numbers import is_ascii
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 
 _MOST_LISTED = 200
 _CACHED = 2**13
-_ID = re.compile(r"(^|[\W_])(id|no|nr|number|code)($|[\W_])")
+_MOST_NOTED = 5
+
+
+@frozen(eq=False)
+class Twice:
+    """Groups of rows, each of which may be one person."""
+
+    first_groups: list[Ints]
+    count: int
+
+    @classmethod
+    def among(cls, rows: Ints, keys: Array) -> "Twice":
+        """The rows, grouped by their keys."""
+        groups, distinct = pd.factorize(keys)
+        first_groups = [rows[groups == group] for group in range(min(len(distinct), _MOST_NOTED))]
+        return cls(first_groups, len(distinct))
+
+    def note(self, sheet: Sheet, sign: str) -> None:
+        if self.count:
+            where = abridged((sheet.rows(rows, 4) for rows in self.first_groups), self.count, "; ")
+            note(f"one person may be there twice, and can win two seats, with {sign}: {where}")
 
 
 def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) -> "pd.Series[str]":
@@ -39,56 +58,41 @@ def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) ->
             found = sheet.rows(rows[group[texts.eq(text).to_numpy()]])
             errors.add(f"{found}, column {where}: the ID {shown(text)} is repeated")
     if not errors:
-        _note_twice(sheet, [rows[group] for group in alike], "IDs that differ only in case")
+        twice = Twice([rows[group] for group in alike[:_MOST_NOTED]], len(alike))
+        twice.note(sheet, "IDs that differ only in case or in zeros")
     return ids
 
 
-def note_repeats(sheet: Sheet, rows: Ints, used: Collection[int]) -> None:
-    """Without IDs: rows with one e-mail address, or alike in every cell including a name."""
-    head = sheet.frame.iloc[rows[:SAMPLE]]
-    texts = {i: as_text(head.iloc[:, i]) for i in range(head.shape[1]) if i not in used}
-    emails = [i for i, text in texts.items() if text.str.contains("@").mean() > 0.5]
-    people = len(head.astype("str").drop_duplicates())
-    names = [
-        i
-        for i, text in texts.items()
-        if text.nunique() >= max(2, 0.8 * people)
-        and (text.str.contains(r"[^\W\d]").all() or _ID.search(fold(head.columns[i])))
-    ]
-    for position in (emails or sorted(names, key=lambda i: -texts[i].nunique()))[:1]:
-        column = sheet.column(position)
-        keys = as_text(column if len(rows) == len(column) else column.iloc[rows])
-        alike = [rows[group] for group in _alike(keys) if keys.iloc[group[0]]]
-        if emails:
-            _note_twice(sheet, alike, f"the same {shown(column.name)}")
-        elif alike:
-            suspects = np.concatenate(alike)
-            cells = sheet.frame.iloc[suspects].astype("str").map(fold)
-            whole = pd.Series(list(map("\0".join, cells.to_numpy())), dtype=object)
-            _note_twice(
-                sheet, [suspects[group] for group in _alike(whole)], "the same in every column"
-            )
+def _alike(ids: "pd.Series[str]") -> list[Ints]:
+    """The groups of positions whose IDs differ at most in case, or as 7, 007 and 7.0 do."""
+    text = pa.array(ids, pa.large_string())
+    plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
+    if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
+        plain = _without_idle_zeros(plain)
+    suspects = repeated_among(hashes(plain, 0))  # far quicker than comparing the texts
+    if not len(suspects):
+        return []
+    groups = defaultdict(list)
+    for position, key in zip(suspects.tolist(), plain.take(suspects).to_pylist(), strict=True):
+        groups[key].append(position)
+    return [np.array(group) for group in groups.values() if len(group) > 1]
 
 
-def _note_twice(sheet: Sheet, groups: list[Ints], sign: str) -> None:
-    if groups:
-        where = abridged((sheet.rows(group, 4) for group in groups[:5]), len(groups), "; ")
-        note(f"one person may be there twice, and can win two seats, with {sign}: {where}")
+def _without_idle_zeros(text: Any) -> Any:
+    """A spreadsheet drops the zeros of 007, and an export may add one to make 7.0."""
+    has_point_zero = pc.ends_with(text, ".0")
+    if pc.any(has_point_zero).as_py():
+        text = pc.if_else(has_point_zero, pc.utf8_slice_codeunits(text, 0, -2), text)
+    return pc.ascii_ltrim(text, "0")
 
 
-def _alike(texts: "pd.Series[str]") -> list[Ints]:
-    """The groups of positions whose texts differ at most in case."""
-    lower = (pc.ascii_lower if is_ascii(texts) else pc.utf8_lower)(
-        pa.array(texts, pa.large_string())
-    )
-    keys = hashes(lower, 0)  # far quicker than comparing the texts
+def repeated_among(keys: Array) -> Ints:
+    """The positions of the keys that occur more than once."""
     ordered = np.sort(keys)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-    suspects = np.flatnonzero(np.isin(keys, repeated)) if len(repeated) else repeated.astype(int)
-    groups = defaultdict(list)
-    for position, text in zip(suspects.tolist(), lower.take(suspects).to_pylist(), strict=True):
-        groups[text].append(position)
-    return [np.array(group) for group in groups.values() if len(group) > 1]
+    if not len(repeated):
+        return np.empty(0, dtype=np.int64)
+    return np.flatnonzero(pd.Series(keys).isin(repeated))
 
 
 def lots(ids: "pd.Series[str]", seed: object) -> Array:

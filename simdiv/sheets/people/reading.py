@@ -12,10 +12,12 @@ from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import CategoryRules, combine, read_categories
-from simdiv.sheets.people.gaps import list_gaps
-from simdiv.sheets.people.ids import note_repeats, read_ids
+from simdiv.sheets.people.gaps import list_gaps, whole_groups
+from simdiv.sheets.people.ids import read_ids
+from simdiv.sheets.people.repeats import RepeatSearch
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
 from simdiv.sheets.people.summary_rows import RowOverrides, TypeColumn, find_summary_rows
+from simdiv.sheets.people.unnamed_status import note_unnamed_status
 from simdiv.sheets.sheet import Sheet, blank
 
 EVERYONE = "everyone"
@@ -47,6 +49,8 @@ class ReadingRules:
     """Those that a target lists. Two spellings of a label are merged unless both are here."""
     offers_unstated: bool = False
     """Whether advice may name the option `unstated`."""
+    offers_status: bool = True
+    """Whether advice may name the option `status`."""
     is_summary: Bools | None = None
     """The rows that are not applicants, if an earlier reading of the sheet has found them."""
 
@@ -106,12 +110,15 @@ def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> Pe
     if not len(sheet.frame):
         raise InputError(f"{sheet.name}: there are no applicants in it")
     row_kinds = reader.classify_rows()
-    if columns.id is None:
-        people = reader.people(row_kinds)
-        note_repeats(sheet, people.rows, reader.positions.values())
-        return people
-    ids = read_ids(sheet, reader.positions[columns.id], row_kinds.usable(), reader.errors)
-    return reader.people(row_kinds, ids)
+    ids = None
+    if columns.id is not None:
+        ids = read_ids(sheet, reader.positions[columns.id], row_kinds.usable(), reader.errors)
+    people = reader.people(row_kinds, ids)
+    could_win = people.rows
+    if columns.status is not None:
+        could_win = could_win[row_kinds.statuses[could_win] < Status.declined]
+    reader.note_repeats(could_win)
+    return people
 
 
 class PeopleReader:
@@ -132,6 +139,9 @@ class PeopleReader:
         """Find the rows to set aside."""
         is_summary = self._summary_rows(lists)
         statuses = self._statuses(is_summary)
+        if self._columns.status is None and self._rules.offers_status:
+            in_use = [*self.positions.values(), *(lists.positions if lists else ())]
+            note_unnamed_status(self.sheet, in_use)
         is_out = (statuses >= Status.declined) & ~is_summary
         is_seated = statuses == Status.seated
         has_no_type = np.zeros(len(statuses), dtype=bool)
@@ -140,9 +150,12 @@ class PeopleReader:
 
         gaps = self._gaps(~is_summary & ~is_out, is_seated, lists)
         is_incomplete = np.zeros(len(statuses), dtype=bool)
-        for position, is_gap in gaps.items():
+        for is_gap in gaps.values():
             is_incomplete |= is_gap
-            self._report_gaps(position, is_gap, is_seated)
+        if is_incomplete.any():
+            is_left = ~(is_summary | is_out | is_incomplete)
+            for position, is_gap in gaps.items():
+                self._report_gaps(position, is_gap, is_seated, is_left)
         return RowKinds(
             statuses=statuses,
             is_summary=is_summary,
@@ -159,6 +172,11 @@ class PeopleReader:
             note(f"set aside {number} without a type or score: {sheet.rows(dropped)}")
         rows = row_kinds.usable()
         if len(sheet.frame) and not len(rows):
+            if len(dropped):
+                raise InputError(
+                    f"{sheet.name}: every applicant lacks a type or a score; fill in the cells, or "
+                    "name another column"
+                )
             raise InputError(f"{sheet.name}: there are no applicants in it")
 
         labels: list[tuple[str, ...]] = [(EVERYONE,)]
@@ -180,6 +198,19 @@ class PeopleReader:
             text_columns=tuple(text_columns),
             number_columns=self.numbers,
         )
+
+    def note_repeats(self, rows: Ints, may_differ: Collection[int] = ()) -> None:
+        """Note anyone who seems to have two of these rows. They need not agree in `may_differ`."""
+        if self._columns.id is not None:
+            may_differ = [*may_differ, self.positions[self._columns.id]]
+        search = RepeatSearch(
+            sheet=self.sheet,
+            in_use=self.positions.values(),
+            types=[column.position for column in self.type_columns],
+            numbers=self.numbers,
+            may_differ=may_differ,
+        )
+        search.note_repeats(rows)
 
     def _locate_columns(self) -> dict[str, int]:
         columns = self._columns
@@ -264,13 +295,33 @@ class PeopleReader:
             column = shown(self.sheet.column(position).name)
             note(f"{rows}, column {column}: an empty cell comes last in any tie")
 
-    def _report_gaps(self, position: int, is_gap: Bools, is_seated: Bools) -> None:
-        advice = "nobody seated can be set aside"
-        list_gaps(self.sheet, position, is_gap & is_seated, self.errors, advice)
+    def _report_gaps(self, position: int, is_gap: Bools, is_seated: Bools, is_left: Bools) -> None:
+        """`is_left` are the applicants who have no gap in any column."""
+        sheet = self.sheet
+        advice = "nobody seated can be set aside, so fill in the cell"
+        list_gaps(sheet, position, is_gap & is_seated, self.errors, advice)
+        is_gap = is_gap & ~is_seated
+        if not is_gap.any():
+            return
+        lost = whole_groups(sheet, self.type_columns, is_gap, is_left)
         if self._rules.missing == "error":
-            advice = "use --missing drop to set such rows aside"
+            advice = self._advice_on_gaps(position, lost, is_anyone_left=bool(is_left.any()))
+            if_empty = ""
             if self._rules.offers_unstated and position not in self.numbers:
-                advice += '; or, if an empty cell is an answer, --unstated ""'
-            list_gaps(
-                self.sheet, position, is_gap & ~is_seated, self.errors, advice, advises_flag=True
-            )
+                if_empty = '; or, if an empty cell is an answer, --unstated ""'
+            list_gaps(sheet, position, is_gap, self.errors, advice, if_empty)
+        elif lost and is_left.any():
+            note(f"the gaps in column {shown(sheet.column(position).name)} set aside {lost}")
+
+    def _advice_on_gaps(self, position: int, lost: str, is_anyone_left: bool) -> str:
+        """`lost` is the whole group that would go with the incomplete rows, if there is one."""
+        drop = self.sheet.option_style.option("missing", "drop")
+        if not lost:
+            return f"use {drop} to set such rows aside"
+        advice = f"{drop} would set aside {lost}; fill in the cells"
+        if not is_anyone_left:
+            return f"{advice}, or name another column"
+        if position not in self.numbers:
+            return advice
+        worst = "a rank after the last" if self._columns.are_ranks else "a score below the lowest"
+        return f"{advice}, where {worst} puts someone last"

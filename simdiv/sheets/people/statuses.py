@@ -24,15 +24,14 @@ class Status(IntEnum):
     ineligible = 4
 
 
-_BY_NAME = {status.name: status for status in Status if status >= 0}
+STATUS_BY_NAME = {status.name: status for status in Status if status >= 0}
 
 
 def read_statuses(sheet: Sheet, position: int) -> Ints:
     column = sheet.column(position)
     codes, cells = pd.factorize(column.astype("str").where(column.notna(), ""))
-    return np.array([_BY_NAME.get(fold(cell) or "applied", Status.unknown) for cell in cells])[
-        codes
-    ]
+    statuses = [STATUS_BY_NAME.get(fold(cell) or "applied", Status.unknown) for cell in cells]
+    return np.array(statuses)[codes]
 
 
 def list_unknown(sheet: Sheet, position: int, is_unknown: Bools, errors: ErrorCollector) -> None:
@@ -41,5 +40,5 @@ def list_unknown(sheet: Sheet, position: int, is_unknown: Bools, errors: ErrorCo
     for code, cell in enumerate(cells[:_MOST_LISTED]):
         errors.add(
             f"{sheet.rows(rows[codes == code])}, column {shown(column.name)}: "
-            f"{shown(cell)} is not a status{suggestion(cell, _BY_NAME)}"
+            f"{shown(cell)} is not a status{suggestion(cell, STATUS_BY_NAME)}"
         )

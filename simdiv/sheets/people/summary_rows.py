@@ -72,17 +72,21 @@ def find_summary_rows(
         if is_settled:
             aside[row] = what
         elif not np.isnan(scores[row]) and all(column.codes[row] >= 0 for column in by):
-            number = sheet.row_numbers[row]
-            errors.add(
-                f"{sheet.row(row)} may not be an applicant: {what}. Set it aside with "
-                f"--skip-rows {number}, or count it with --keep-rows {number}",
-                advises_flag=True,
-            )
+            advice = advice_to_skip_or_keep(sheet, [row])
+            errors.add(f"{sheet.row(row)} may not be an applicant: {what}. {advice}")
     if aside:
         first = (f"{sheet.row(row)} ({aside[row]})" for row in sorted(aside)[:8])
-        note(f"set aside, as not applicants: {abridged(first, len(aside))}; --keep-rows undoes it")
+        keep_rows = sheet.option_style.option("keep_rows")
+        note(f"set aside, as not applicants: {abridged(first, len(aside))}; {keep_rows} undoes it")
     skip[list(aside)] = True
     return skip
+
+
+def advice_to_skip_or_keep(sheet: Sheet, positions: Sequence[int]) -> str:
+    numbers = sheet.row_numbers[list(positions)].tolist()
+    skip = sheet.option_style.option("skip_rows", numbers)
+    keep = sheet.option_style.option("keep_rows", numbers)
+    return f"Set it aside with {skip}, or count it with {keep}"
 
 
 def _stand_in(sheet: Sheet, position: int) -> tuple[int, Floats]:
@@ -95,7 +99,8 @@ def _ruled(sheet: Sheet, name: str, given: Collection[int], errors: ErrorCollect
     if not given:
         return np.zeros(len(sheet.frame), dtype=bool)
     for number in sorted(set(given) - set(sheet.row_numbers.tolist())):
-        errors.add(f"--{name}-rows: the table has no row {number}")
+        option = sheet.option_style.option(f"{name}_rows")
+        errors.add(f"{option}: the table has no row {number}")
     return np.isin(sheet.row_numbers, list(given))
 
 

@@ -1,0 +1,31 @@
+"""How advice names an option of the reader, which depends on where the file was named."""
+
+from enum import Enum, auto
+
+from simdiv.errors import as_argument, shown
+
+
+class OptionStyle(Enum):
+    """The way in which the user can give the options for one file."""
+
+    flags = auto()
+    """As for the sheet of a decision."""
+    keys = auto()
+    """As for the population of an experiment, or the arguments of `read_sheet`."""
+    none = auto()
+    """No option reaches the file, so advice must be to change the file itself."""
+
+    def option(self, name: str, value: str | int | list[int] | None = None) -> str:
+        """An option as the user would write it.
+
+        >>> OptionStyle.flags.option("skip_rows", [7]), OptionStyle.keys.option("skip_rows", [7])
+        ('--skip-rows 7', 'skip_rows = [7]')
+        """
+        if self is not OptionStyle.flags:
+            return f"`{name}`" if value is None else f"{name} = {shown(value)}"
+        flag = f"--{name.replace('_', '-')}"
+        if value is None:
+            return flag
+        if isinstance(value, list):
+            return f"{flag} {','.join(map(str, value))}"
+        return f"{flag} {as_argument(value)}"

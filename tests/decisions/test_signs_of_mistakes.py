@@ -1,0 +1,235 @@
+"""The notes on a sheet that can be read, but probably not as its author meant."""
+
+import warnings
+
+import pandas as pd
+import pytest
+from samples import write
+
+import simdiv
+
+SCHOOLS = {"Oak": 1, "Elm": 1}
+PROJECTS = {1: 1, 2: 1, 3: 1}
+
+
+def notes_of(function, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*arguments, **options)
+    return "\n".join(str(each.message) for each in caught)
+
+
+def select(*lines, function=simdiv.select, **options):
+    settings = {"seats": 1, "by": "area", "score": "mark", "target": "pool"} | options
+    return notes_of(function, write("a.csv", "\n".join(lines)), **settings)
+
+
+def match(*lines, institutions=SCHOOLS, **options):
+    sheet = write("a.csv", "\n".join(lines))
+    return notes_of(simdiv.match, sheet, institutions, id="id", **options)
+
+
+def with_column(header, *cells):
+    return [f"area,mark,{header}", *(f"N,{90 - i},{cell}" for i, cell in enumerate(cells))]
+
+
+# A column of statuses
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ("status", "Declined", "", ""),
+        ("reply", "", "seated", "applied"),
+        ("Application status", "active", "withdrew", "active"),
+        ("stage", "withdrawn", "ineligible", "interviewed"),
+    ],
+)
+@pytest.mark.parametrize("function", [simdiv.select, simdiv.tradeoff])
+def test_statuses_that_are_not_named_earn_a_note(column, function):
+    notes = select(*with_column(*column), function=function)
+    assert f'column "{column[0]}" says' in notes
+    assert "--status" in notes
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ("ethnicity", "Asian", "Declined", "White"),
+        ("marital status", "single", "declined", "married"),
+        ("status", "staff", "student", "staff"),
+        ("status", "applied", "", ""),
+    ],
+)
+def test_other_columns_are_not_taken_for_statuses(column):
+    assert not select(*with_column(*column))
+
+
+def test_statuses_that_are_in_use_earn_no_note():
+    lines = with_column("status", "declined", "applied", "applied")
+    assert not select(*lines, status="status")
+    assert not select(*lines, by="status")
+
+
+@pytest.mark.parametrize("dtype", ["str", "category", object])
+def test_one_status_at_the_foot_of_a_long_sheet_is_found(dtype):
+    statuses = pd.Series([None] * 4999 + ["withdrawn"], dtype=dtype)
+    sheet = pd.DataFrame({"mark": range(5000), "status": statuses})
+    assert "--status status" in notes_of(
+        simdiv.select, sheet, seats=1, score="mark", policy="merit"
+    )
+
+
+def test_an_experiment_is_not_advised_a_status():
+    path = write("p.csv", "\n".join(with_column("status", "declined", "", "")))
+    people = {"name": "sheet", "path": path, "by": "area", "score": "mark"}
+    experiment = {"seats": 1, "target": "pool", "replications": 2, "population": people}
+    assert "status" not in notes_of(simdiv.run, experiment)
+
+
+# One person under two IDs
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["id,mail,area,mark", "1,a@x.org,N,9", "2,b@x.org,N,7", "3,A@x.org ,S,8"],
+        ["id,name,area,mark", "1,Zoë Lee,N,9", "2,Bo Ray,N,7", "3,ZOË LEE,N,9.0"],
+        ["id,area,mark", "007,N,9", "70,N,7", "7,S,8"],
+        ["id,area,mark", "7.0,N,9", "7.1,N,7", "7,S,8"],
+    ],
+)
+def test_select_points_out_one_person_under_two_ids(lines):
+    (note,) = (line for line in select(*lines, id="id").split("\n") if "twice" in line)
+    assert note.endswith(": row 2, row 4")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["id,area,mark", "1,N,9", "2,N,7", "3,N,9"],
+        ["id,name,area,mark", "1,Al,N,9", "2,Bo,N,7", "3,Al,N,8"],
+        ["id,name,parent email,area,mark", "1,Al,a@x.org,N,9", "2,Bo,a@x.org,N,9"],
+        ["id,office,area,mark", "1,a@x.org,N,9", "2,a@x.org,N,8", "3,a@x.org,N,7"],
+        ["id,mail,area,mark", "1,,N,9", "2,,N,8", *(f"{i},{i}@x.org,N,1" for i in (3, 4, 5))],
+        ["id,sent,area,mark", "1,Mon 9:30,N,9", "2,Mon 9:31,N,8", "3,Mon 9:30,N,9"],
+    ],
+)
+def test_different_people_are_not_taken_for_one(lines):
+    assert "twice" not in select(*lines, id="id")
+
+
+def test_a_form_that_was_withdrawn_cannot_win_a_second_seat():
+    lines = ["id,mail,area,mark,s", "1,a@x.org,N,9,withdrawn", "2,b@x.org,N,7,", "3,a@x.org,N,9,"]
+    assert not select(*lines, id="id", status="s")
+
+
+def test_repeats_in_a_long_sheet_are_counted():
+    names = [f"Zoë {i}" for i in range(150_000)] + [f"zoë {i}" for i in range(8)]
+    sheet = pd.DataFrame({"name": names, "mark": 1}).reset_index(names="id")
+    notes = notes_of(simdiv.select, sheet, seats=1, id="id", score="mark", policy="merit")
+    assert "row 5 (index 4), row 150005 (index 150004) and 3 more" in notes
+
+
+LONG = "id,name,born,institution,choice,mark"
+
+
+@pytest.mark.parametrize(
+    ("lines", "choices"),
+    [
+        (["id,institution,choice,mark", "007,Oak,1,9", "9,Elm,1,8", "7,Elm,2,9"], []),
+        (
+            [
+                LONG,
+                "1,Al,2011,Oak,1,9",
+                "1,Al,2011,Elm,2,7",
+                "2,Al,2011,Elm,1,8",
+                "3,Bo,2011,Oak,1,5",
+            ],
+            [],
+        ),
+        (
+            ["id,mail,a,b,mark", "1,a@x.org,Oak,,9", "2,b@x.org,Oak,,8", "3,a@x.org,Elm,,7"],
+            ["a", "b"],
+        ),
+        (["id,name,a,b,mark", "1,Al,Oak,Elm,9", "2,Bo,Oak,,8", "3,Al,Elm,Oak,9"], ["a", "b"]),
+    ],
+)
+def test_match_points_out_one_pupil_under_two_ids(lines, choices):
+    notes = match(*lines, choices=choices, score="mark")
+    assert "may be there twice" in notes
+    assert notes.split("\n")[0].endswith(": row 2, row 4")
+
+
+def test_a_pupils_own_rows_and_namesakes_are_not_repeats():
+    rows = ["1,Al,2011,Oak,1,9", "1,Al,2011,Elm,2,7", "2,Al,2012,Oak,1,8", "3,Bo,2011,Oak,1,5"]
+    assert not match(LONG, *rows, score="mark")
+    many = [f"{i},Name {i % 300},Oak" for i in range(320)]
+    assert "twice" not in match("id,name,institution", *many)
+
+
+# Bands
+
+
+def test_empty_bands_are_named_with_the_columns_range():
+    lines = with_column("born", 1990, 1960, 2001, 0)
+    notes = select(*lines, by="born", bands={"born": [30, 45]}, unstated=["0"])
+    assert 'bands.born: nobody is in "<30", "30-45"' in notes
+    assert "from 1960 to 2001" in notes
+    assert not select(*lines[:-1], by="born", bands={"born": [1970, 2000]})
+
+
+# Rows that are set aside
+
+
+def test_dropping_a_whole_category_earns_a_note():
+    notes = select("area,mark", "N,9", "N,", "S,", missing="drop")
+    assert 'column "mark" set aside everyone whose "area" is "S"' in notes
+    assert "everyone" not in select("area,mark", "N,9", "N,", "S,8", missing="drop")
+
+
+# Grids of ranks
+
+
+@pytest.mark.parametrize(
+    ("headers", "row", "institutions"),
+    [
+        (
+            ["Rank the projects [1]", "Rank the projects [2]", "Rank the projects [3]"],
+            "2,3,1",
+            PROJECTS,
+        ),
+        (["Rank [Oak]", "Rank [Elm]"], "2nd choice,1st choice", SCHOOLS),
+        (["oak", "elm"], "2,1", SCHOOLS),
+        (["Rank: Oak", "Rank: Elm", "Rank: Ahs"], "2,1,3", SCHOOLS),
+        (["rank 101", "rank 102"], "2,1", {101: 1, 102: 1}),
+    ],
+)
+def test_a_grid_of_ranks_is_refused(headers, row, institutions):
+    with pytest.raises(simdiv.InputError, match=r"a\.csv: the headers .* name institutions"):
+        match(f"id,{','.join(headers)}", f"a,{row}", institutions=institutions, choices=headers)
+
+
+def test_part_of_a_grid_is_refused():
+    with pytest.raises(simdiv.InputError, match="name institutions"):
+        match("id,P [1],P [2],P [3]", "a,2,3,1", institutions=PROJECTS, choices=["P [1]", "P [2]"])
+
+
+@pytest.mark.parametrize(
+    ("header", "institutions", "is_doubtful"),
+    [
+        ("choice {}", PROJECTS, False),
+        ("Preference [{}]", PROJECTS, False),
+        ("c{}", PROJECTS, False),
+        ("project {}", PROJECTS | {4: 1}, False),
+        ("project {}", PROJECTS, True),
+        ("{}", PROJECTS, True),
+    ],
+)
+def test_numbered_columns_are_a_list(header, institutions, is_doubtful):
+    headers = [header.format(place) for place in (1, 2, 3)]
+    sheet = pd.DataFrame([["a", 2, 3, 1]], columns=["id", *headers])
+    options = {"id": "id", "choices": headers}
+    assert simdiv.match(sheet, institutions, **options).applicants["institution"][0] == "2"
+    notes = notes_of(simdiv.match, sheet, institutions, **options)
+    assert ("could name institutions" in notes) == is_doubtful
