@@ -63,7 +63,11 @@ def decode(data: bytes, encoding: str | None = None, *, advice: str) -> str:
         raise UnclearEncoding(f"line {line} is not valid {error.encoding}; {advice}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise UnclearEncoding(f"it holds NUL characters, so it is not text as it stands; {advice}")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise UnclearEncoding(
+            f"it holds NUL characters, from line {line}, so it is not text as it stands. Delete "
+            f"any stray one, or else {advice}"
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
@@ -79,7 +83,10 @@ def _decode_unmarked(data: bytes, advice: str) -> str:
         first = error.start
     if odd := _NOT_WESTERN.search(data):
         line = data.count(b"\n", 0, odd.start()) + 1
-        raise UnclearEncoding(f"line {line} is neither UTF-8 nor, it seems, Windows-1252; {advice}")
+        raise UnclearEncoding(
+            f"line {line} is neither UTF-8 nor, it seems, Windows-1252. Retype it if it alone is "
+            f"garbled, or else {advice}"
+        )
     text = data.decode("cp1252")
     example = text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
     note(f"the file is not UTF-8; read as Windows-1252 it says {shown(example)}. If not, {advice}")

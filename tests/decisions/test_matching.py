@@ -319,7 +319,7 @@ LONG = "id,sex,institution,choice,score\n1,f,Oak,1,5\n1,f,Elm,2,6\n2,m,Oak,1,7\n
         ("2,m", "2,", 'row 4, column "sex": it is empty'),
         ("2,m", ",m", "row 4, .*the ID is empty"),
         (",6", ",abs", 'row 3, column "score": "abs" is not a number'),
-        ("choice", "pick", "is repeated\nWith several rows for an applicant, name the `choice`"),
+        ("choice", "pick", "is repeated\nWith several rows for an applicant, name the column"),
         ("Oak,2,", "Oak,2.5,", "schools.csv: row 2: seats are a whole number from 0, not 2.5"),
         ("Oak,2,", "Oak,,", "schools.csv: row 2: seats are a whole number"),
         ("Oak,2,", "elm,2,", 'row 3: "Elm" is also in row 2'),

@@ -63,7 +63,8 @@ def _in_bands(
 
 def _note_empty_bands(name: str, bands: list[str], codes: Ints, values: Floats) -> None:
     """The edges may be in other units than the column, as ages are beside years of birth."""
-    empty = [band for code, band in enumerate(bands) if not (codes == code).any()]
+    sizes = np.bincount(codes + 1, minlength=len(bands) + 1)[1:]  # a row with no band has −1
+    empty = [band for code, band in enumerate(bands) if not sizes[code]]
     if 0 < len(empty) < len(bands):
         banded = values[(codes >= 0) & (codes < len(bands))]
         note(
