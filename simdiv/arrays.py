@@ -34,6 +34,25 @@ def narrow_indices(indices: Array, count: int) -> Array:
     return indices.astype(np.uint32, copy=False)
 
 
+def as_index(positions: Ints, count: int) -> Ints | slice:
+    """Positions among `count` things. If they are all of those in order, a slice.
+
+    Indexing with the slice copies nothing, which matters with millions of rows. So the result of
+    indexing must not be written to.
+
+    >>> as_index(np.array([0, 1, 2]), 3), as_index(np.array([0, 2]), 3).tolist()
+    (slice(None, None, None), [0, 2])
+    """
+    if len(positions) == count and is_rising(positions):
+        return slice(None)
+    return positions
+
+
+def is_rising(values: Array) -> bool:
+    """Whether each is above the one before."""
+    return bool((values[:-1] < values[1:]).all())
+
+
 def cached_slices(array: Array) -> Iterator[slice]:
     """Runs of rows that stay in the processor's cache through several passes."""
     rows_that_fit = _CACHED_CELLS * len(array) // max(array.size, 1)

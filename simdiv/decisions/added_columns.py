@@ -30,7 +30,8 @@ def add_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> dict[str, st
 
 def finite_only(scores_to_beat: Floats) -> Floats:
     """In a table, a score to beat is missing where no score would do."""
-    return np.where(np.isinf(scores_to_beat), np.nan, scores_to_beat)
+    is_infinite = np.isinf(scores_to_beat)
+    return np.where(is_infinite, np.nan, scores_to_beat) if is_infinite.any() else scores_to_beat
 
 
 def text_column(labels: Sequence[str], codes: Array) -> Any:

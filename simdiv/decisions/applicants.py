@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.arrays import Array, Bools, Floats, Ints, as_index
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.labels import fold
@@ -60,7 +60,8 @@ class SheetApplicants:
         is_eligible = ~self.is_below_minimum
         return is_eligible if is_eligible.any() else self.takes_part
 
-    def subset(self, which: Ints) -> "SheetApplicants":
+    def subset(self, positions: Ints) -> "SheetApplicants":
+        which = as_index(positions, len(self))
         return evolve(
             self,
             rows=self.rows[which],

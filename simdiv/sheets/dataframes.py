@@ -13,6 +13,9 @@ from simdiv.errors import InputError
 from simdiv.sheets import numbers
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet, blank, numeric_spelling
 
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+"""Whether pandas copies a shared column by itself, when either table is changed."""
+
 
 def as_dataframe(
     sheet: Sheet, names: Collection[int] = (), scores: Mapping[int, Floats] | None = None
@@ -22,7 +25,7 @@ def as_dataframe(
     `names` are columns of labels or IDs, and `scores` those already read as numbers. Once the
     scores are known, the other columns are only passengers, and need a plainer spelling.
     """
-    frame = sheet.frame.copy()
+    frame = sheet.frame.copy(deep=not _COPIES_ON_WRITE)
     if sheet.as_cells:
         frame.index = pd.RangeIndex(len(frame))
         for position in range(frame.shape[1]):

@@ -104,8 +104,9 @@ class Sheet:
 
     def _numbers(self, column: "pd.Series[Any]") -> Floats:
         if is_numeric_dtype(column) and not is_bool_dtype(column):
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-            return np.where(np.isfinite(values), values, np.nan)
+            values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+            values[np.isinf(values)] = np.nan
+            return values
         if _is_text(column):
             return self.read_text(column)
         cells = column.astype(object)

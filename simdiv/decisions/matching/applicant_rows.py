@@ -28,8 +28,10 @@ class ApplicantRows:
         self._id_column = id_column
         self._overrides = overrides
         self.applicant_of_row = _numbered_by_id(self._sheet.column(id_column))
-        self.is_skipped = np.isin(self._sheet.row_numbers, list(overrides.skip))
+        self.is_skipped = np.zeros(len(self.applicant_of_row), dtype=bool)
         """The rows that the user has said are no applicant's."""
+        if overrides.skip:
+            self.is_skipped = np.isin(self._sheet.row_numbers, list(overrides.skip))
 
     @property
     def first_rows(self) -> Ints:

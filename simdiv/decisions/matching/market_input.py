@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from simdiv import limits
-from simdiv.arrays import Bools, Ints
+from simdiv.arrays import Bools, Ints, as_index
 from simdiv.decisions.applicants import (
     SheetApplicants,
     applicants_in,
@@ -129,7 +129,7 @@ def _market(
     common, rows_of_own = _institutions_targets(targets, written, own_targets, institutions)
 
     list_starts = _list_starts(lists, live, counted)
-    listed = lists.institutions[live]
+    listed = lists.institutions[as_index(live, len(lists.rows))]
     lots = ApplicationLots(
         seed=settings.seed,
         applicant_ids=lists.ids if len(counted) == len(lists.ids) else lists.ids.iloc[counted],
@@ -176,7 +176,8 @@ def _market(
 
 def _list_starts(lists: PreferenceLists, live: Ints, counted: Ints) -> Ints:
     """Where each counted applicant's live applications begin, and then their number."""
-    lengths = np.bincount(lists.applicants[live], minlength=len(lists.first_rows))
+    applicants = lists.applicants[as_index(live, len(lists.rows))]
+    lengths = np.bincount(applicants, minlength=len(lists.first_rows))
     return np.append(0, lengths[counted].cumsum())
 
 
@@ -194,11 +195,11 @@ def _applicants_who_count(
     lists: PreferenceLists, by_row: SheetApplicants
 ) -> tuple[Ints, Ints, Ints]:
     """Those with a row that is eligible or seated; their types; and the pool's count by type."""
-    applicants = lists.applicant_of_row[by_row.rows]
+    applicants = lists.applicant_of_row[as_index(by_row.rows, len(lists.applicant_of_row))]
 
     def in_any_row(holds: Bools) -> Bools:
         found = np.zeros(len(lists.first_rows), dtype=bool)
-        found[applicants[holds]] = True
+        found[applicants if holds.all() else applicants[holds]] = True
         return found
 
     types = np.zeros(len(lists.first_rows), dtype=np.int64)

@@ -8,7 +8,7 @@ import pandas as pd
 from attrs import frozen
 
 from simdiv import limits
-from simdiv.arrays import Bools, Floats, Ints
+from simdiv.arrays import Bools, Floats, Ints, as_index, is_rising
 from simdiv.decisions.matching.applicant_rows import ApplicantRows
 from simdiv.decisions.matching.grids import check_is_no_grid
 from simdiv.decisions.settings import MatchSettings, column_names
@@ -63,7 +63,7 @@ class PreferenceLists:
     @property
     def applicants(self) -> Ints:
         """By application."""
-        return self.applicant_of_row[self.rows]
+        return self.applicant_of_row[as_index(self.rows, len(self.applicant_of_row))]
 
     def numbers_per_choice(self, columns: Sequence[str]) -> Floats:
         """By application: its number in the one of these columns that belongs to its choice."""
@@ -103,8 +103,9 @@ def read_lists(
     first_rows = applicants.first_rows
     ids = applicants.read_ids(first_rows)
 
-    cells = np.column_stack([column.indices(~row_kinds.is_summary, errors) for column in named])
-    rows, places = np.nonzero(cells != _NOT_LISTED)
+    rows, places, institutions = _applications_in(
+        [column.indices(~row_kinds.is_summary, errors) for column in named]
+    )
     choices = places + 1
     if choice_column is not None:
         with errors.at(f"column {shown(sheet.column(choice_column).name)}"):
@@ -112,11 +113,9 @@ def read_lists(
     people = reader.people(row_kinds)
     applicants.note_repeats(first_rows, other_columns)
 
-    institutions = cells[rows, places]
+    who = applicants.applicant_of_row[as_index(rows, len(sheet.frame))]
     with errors.at():
-        in_list_order = _in_list_order(
-            sheet, row_kinds, rows, applicants.applicant_of_row[rows], institutions, choices
-        )
+        in_list_order = _in_list_order(sheet, row_kinds, rows, who, institutions, choices)
     errors.report()
     return PreferenceLists(
         people=people,
@@ -224,14 +223,27 @@ def _needs(
     )
 
 
+def _applications_in(columns: Sequence[Ints]) -> tuple[Ints, Ints, Ints]:
+    """Each application's row, column and institution, from each column's institution by row."""
+    if len(columns) > 1:
+        cells = np.column_stack(columns)
+        rows, places = np.nonzero(cells != _NOT_LISTED)
+        return rows, places, cells[rows, places]
+    (column,) = columns  # a sheet with a row for each application may be long, so nothing is copied
+    rows = np.flatnonzero(column != _NOT_LISTED)
+    return rows, np.zeros(len(rows), dtype=np.int64), column[as_index(rows, len(column))]
+
+
 def _choice_numbers(sheet: Sheet, position: int, rows: Ints) -> Ints:
-    numbers = sheet.scores(position, ranks=True)[rows]
-    is_valid = (numbers >= 1) & (numbers < 2**31) & (numbers == np.floor(numbers))
+    numbers = sheet.scores(position, ranks=True)[as_index(rows, len(sheet.frame))]
+    with np.errstate(invalid="ignore"):  # what is no whole number is refused below
+        choices = numbers.astype(np.int64)
+    is_valid = (numbers >= 1) & (numbers < 2**31) & (numbers == choices)
     if not is_valid.all():
         raise InputError(
             f"a choice is a whole number from 1, unlike in {sheet.rows(rows[~is_valid])}"
         )
-    return numbers.astype(np.int64)
+    return choices
 
 
 def _in_list_order(
@@ -243,19 +255,30 @@ def _in_list_order(
     choices: Ints,
 ) -> Ints:
     """The arrays are by application."""
-    places_on_lists = applicants << 31 | choices
-    order = np.argsort(places_on_lists, kind="stable")
+    places_on_lists = applicants << 31
+    places_on_lists |= choices
+    is_in_order = is_rising(places_on_lists)  # as most sheets are
+    order = np.arange(len(rows)) if is_in_order else np.argsort(places_on_lists, kind="stable")
     if row_kinds.is_incomplete.any():
         order = order[~row_kinds.is_incomplete[rows[order]]]
-    pairs = (applicants * limits.INSTITUTIONS.most + institutions)[order]
-    # A stable sort takes linear time here, as the pairs are already sorted by applicant.
-    if _equals_next(np.sort(pairs, kind="stable")).any():
+
+    sorted_pairs = _pairs(applicants, institutions)[as_index(order, len(rows))]
+    sorted_pairs.sort(kind="stable")  # in linear time, as they are already sorted by applicant
+    if _equals_next(sorted_pairs).any():
+        pairs = _pairs(applicants, institutions)[order]
         order = order[~_find_repeats(sheet, pairs, rows[order], row_kinds)]
-    if len(ties := np.flatnonzero(_equals_next(places_on_lists[order]))):
+    if not is_in_order and len(ties := np.flatnonzero(_equals_next(places_on_lists[order]))):
         where = sheet.rows(np.sort(rows[order[ties[0] : ties[0] + 2]]))
         more = f" (and {len(ties) - 1:,} more such)" if len(ties) > 1 else ""
         raise InputError(f"{where}: one applicant gives two institutions the same choice{more}")
     return order
+
+
+def _pairs(applicants: Ints, institutions: Ints) -> Ints:
+    """One number for each pair of an applicant and an institution."""
+    pairs = applicants * limits.INSTITUTIONS.most
+    pairs += institutions
+    return pairs
 
 
 def _equals_next(values: Ints) -> Bools:

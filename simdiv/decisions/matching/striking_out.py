@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.arrays import Bools, Ints
+from simdiv.arrays import Bools, Ints, as_index
 from simdiv.decisions.applicants import SheetApplicants
 from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.preference_lists import PreferenceLists
@@ -24,7 +24,7 @@ def live_applications(
     """
     live = lists.in_list_order
     if len(by_row) == len(lists.applicant_of_row):
-        positions = lists.rows[live]
+        positions = lists.rows[as_index(live, len(lists.rows))]
     else:
         live = live[np.isin(lists.rows[live], by_row.rows)]
         positions = by_row.rows.searchsorted(lists.rows[live])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Ints
+from simdiv.arrays import Ints, as_index
 from simdiv.decisions.added_columns import add_columns, finite_only, text_column
 from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
@@ -89,7 +89,7 @@ def measured_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`institutions`, under the policy that decided; and `measures`, with a row for each policy."""
     applications = market.applications
-    choices = market.lists.choices[market.live]
+    choices = market.lists.choices[as_index(market.live, len(market.lists.rows))]
     measures = [measure_matching(applications, r.outcome, by_merit, choices, indices) for r in runs]
     names = [*(index.label for index in indices), *MARKET_MEASURES]
     rows = [

@@ -8,7 +8,7 @@ import pandas as pd
 from attrs import Factory, frozen
 
 from simdiv import limits
-from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.arrays import Array, Bools, Floats, Ints, as_index
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import CategoryRules, combine, read_categories
@@ -101,7 +101,8 @@ class People:
 
     def numbers(self, name: str) -> Floats:
         """A column of scores, for each of the `rows`."""
-        return self.number_columns[self.sheet.locate(name)][self.rows]
+        rows = as_index(self.rows, len(self.sheet.frame))
+        return self.number_columns[self.sheet.locate(name)][rows]
 
 
 def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> People:
@@ -182,8 +183,9 @@ class PeopleReader:
         labels: list[tuple[str, ...]] = [(EVERYONE,)]
         types = np.zeros(len(rows), dtype=np.int64)
         if self.type_columns and len(rows):
+            usable = as_index(rows, len(sheet.frame))
             with self.errors.at():
-                labels, types = combine([(c.codes[rows], c.labels) for c in self.type_columns])
+                labels, types = combine([(c.codes[usable], c.labels) for c in self.type_columns])
             self.errors.report()
         text_columns = [column.position for column in self.type_columns]
         if self._columns.id is not None:
