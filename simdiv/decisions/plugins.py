@@ -1,7 +1,7 @@
 """The policies and the indices that a decision's settings name."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from attrs import frozen
@@ -11,9 +11,10 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configuring import configure_one, find_plugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.market import MARKET_MEASURES
+from simdiv.extension.options import REQUIRED
 from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
@@ -67,11 +68,28 @@ def _policies(settings: DecisionSettings, registry: Registry) -> list[Configured
     policies = [configure_one(PluginKind.policy, deciding, registry, folder=settings.folder)]
     for written in others:
         with at("against"):
+            _check_needs_no_options(written, registry)
             policy = configure_one(PluginKind.policy, written, registry, folder=settings.folder)
             if any(fold(policy.label) == fold(other.label) for other in policies):
                 raise InputError(f"two policies are called {shown(policy.label)}; give one a label")
         policies.append(policy)
     return policies
+
+
+def _check_needs_no_options(written: dict[str, Any], registry: Registry) -> None:
+    """The flag `--against` gives only a name, and `--option` is for the policy that decides."""
+    if set(written) != {"name"}:
+        return
+    plugin = find_plugin(PluginKind.policy, written["name"], registry)
+    required = []
+    with suppress(TypeError, ValueError):  # a wrong signature, which is reported later
+        required = [name for name, option in plugin.options.items() if option.default is REQUIRED]
+    if required:
+        raise InputError(
+            f"{plugin.name}.{required[0]}: this option is required, and --option does not reach "
+            "`against`. In a TOML file of settings, write "
+            f"against = [{{ name = {shown(plugin.name)}, {required[0]} = ... }}]"
+        )
 
 
 def _indices(settings: DecisionSettings, registry: Registry) -> list[ConfiguredPlugin]:

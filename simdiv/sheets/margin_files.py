@@ -9,7 +9,7 @@ from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.margin_layout import MarginLayout, find_layout
+from simdiv.sheets.margin_layout import HEAD_THEM, MarginLayout, find_layout
 from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
@@ -30,6 +30,7 @@ def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds
     errors = ErrorCollector(sheet.name)
     with errors.at():
         layout = find_layout(cells, sheet.name)
+        _check_no_bound_is_left_out(sheet, layout)
     errors.report()
     places = layout.places
     rows, name = defaultdict[str, list[int]](list), ""
@@ -52,6 +53,13 @@ def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds
             found[name] = _bounds(sheet, cells, own, layout, errors)
     errors.report()
     return found
+
+
+def _check_no_bound_is_left_out(sheet: Sheet, layout: MarginLayout) -> None:
+    """In "gender, f, , 1" with no header, the 1 may be a max. The empty column is gone by now."""
+    skips_a_column = list(sheet.frame.columns[1:]) == ["column 2", "column 4"]
+    if skips_a_column and not layout.start:
+        raise InputError(f"its numbers may be weights or maximums; {HEAD_THEM}")
 
 
 def _names_first(sheet: Sheet) -> Sheet:

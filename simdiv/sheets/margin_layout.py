@@ -17,7 +17,7 @@ _SAYS_WEIGHTS = re.compile(
     r"weight|share|target|percent|%|proportion|fraction|population|people|persons|residents|"
     r"census|count|total|frequency|^n$|^value$"
 )
-_HEAD_THEM = 'head a column of bounds "min" or "max", and one of weights "weight"'
+HEAD_THEM = 'head a column of bounds "min" or "max", and one of weights "weight"'
 
 _Cells = Sequence[Sequence[str]]
 
@@ -58,7 +58,7 @@ def find_layout(cells: _Cells, file_name: str) -> MarginLayout:
     if weights := [at for at in columns if fold(header[at]) in _WEIGHTS_BESIDE_BOUNDS]:
         places["weight"] = weights[0]
     if unused := [at for at in numeric if at not in places.values()]:
-        note(f"{file_name}: the numbers under {_names(header, unused)} are not used; {_HEAD_THEM}")
+        note(f"{file_name}: the numbers under {_names(header, unused)} are not used; {HEAD_THEM}")
     return MarginLayout(start, places, in_shares)
 
 
@@ -82,7 +82,7 @@ def _places_without_header(numeric: list[int]) -> dict[str, int]:
     if len(numeric) < 2:
         return {"weight": numeric[0] if numeric else first}
     if numeric != [first, first + 1]:
-        raise InputError(f"it has several columns of numbers, and no header; {_HEAD_THEM}")
+        raise InputError(f"it has several columns of numbers, and no header; {HEAD_THEM}")
     return {"min": first, "max": first + 1}
 
 
@@ -110,7 +110,7 @@ def _check_bounds_are_plain(
         bound = bound_in(header[at])
         if bound and not bound.is_plain and bound.key not in places:
             raise InputError(
-                f"it is not clear what the column {shown(header[at])} holds; {_HEAD_THEM}, and "
+                f"it is not clear what the column {shown(header[at])} holds; {HEAD_THEM}, and "
                 "delete any other"
             )
 
@@ -129,12 +129,12 @@ def _check_no_bounds_by_row(body: _Cells) -> None:
 def _only_weights(header: Sequence[str], numeric: list[int], file_name: str) -> int:
     if len(numeric) > 1:
         raise InputError(
-            f"it has several columns of numbers ({_names(header, numeric)}); {_HEAD_THEM}, and "
+            f"it has several columns of numbers ({_names(header, numeric)}); {HEAD_THEM}, and "
             "delete any other"
         )
     at = numeric[0] if numeric else _NAME_COLUMNS
     if numeric and header[at] and not _SAYS_WEIGHTS.search(fold(header[at])):
-        note(f"{file_name}: the column {shown(header[at])} is read as weights; {_HEAD_THEM}")
+        note(f"{file_name}: the column {shown(header[at])} is read as weights; {HEAD_THEM}")
     return at
 
 

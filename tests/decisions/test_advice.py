@@ -453,10 +453,23 @@ def test_an_experiment_is_run_as_advised(cli):
     assert cli("run e.toml").status == 0
 
 
-def test_a_policy_in_against_takes_its_options_as_the_help_says(cli):
+def test_a_policy_in_against_takes_its_options_as_the_help_and_the_error_say(cli):
     assert "only from a TOML file of settings" in " ".join(cli("select --help").out.split())
     write("a.csv", FILES["a.csv"])
-    against = 'against = [{ name = "bonus", points.South = 25 }]'
+    error = cli(f"{SELECT} {SOUND} --against bonus --option points.South=25 --policy bonus").err
+    against = error[error.index("against = [") :].replace("...", "{ South = 25 }")
     write("s.toml", f'{SETTINGS}score = "mark"\n{against}')
     people = json.loads(cli("select s.toml --format json").out)["applicants"]
     assert [row["id"] for row in people if row["selected_bonus"]] == EVEN
+
+
+@pytest.mark.parametrize("mended", [{"skip_rows": [3]}, {}], ids=["skipped", "filled in"])
+def test_a_gap_in_a_column_that_a_priority_reads_is_mended_as_advised(mended):
+    sheet = "id,essay\nIda,1\nJo,{}\nKai,3\n"
+    by_essay = {"name": "composite", "weights": {"essay": 1}}
+    options = {"seats": 1, "policy": {"name": "merit", "sees": {"priority": by_essay}}}
+    with pytest.raises(simdiv.InputError, match="row 3; fill them in, or use --skip-rows"):
+        simdiv.select(write("a.csv", sheet.format("")), **options)
+    write("a.csv", sheet.format("" if mended else 2))
+    people = simdiv.select("a.csv", **options, **mended).applicants
+    assert people["id"][people["selected"]].tolist() == ["Kai"]

@@ -24,7 +24,6 @@ from random_decisions import (
     random_market,
     random_selection,
 )
-from samples import people_in
 
 import simdiv
 
@@ -136,19 +135,18 @@ def explained_rows(decision):
 
 def test_a_score_just_above_the_score_to_beat_wins_and_one_just_below_it_loses(seen):
     policies = [*WITH_SCORES_TO_BEAT, {"name": "balanced"}]
-    for rng in cases(120):
-        rows = []
-        while not len(rows):
-            case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
-            table = explained_rows(decision)
-            rows = table.index[table["score_to_beat"].notna()]
-        row = rng.choice(rows)
-        name, to_beat = table.loc[row, ["name", "score_to_beat"]]
-        question = the_question(case, decision, row)
-        assert is_selected_with(to_beat + one_of(rng, JUST, JUST, 1.25, 99), question, name), case
-        assert not is_selected_with(to_beat - JUST, question, name), (name, case)
-        seen[case.options.get("mechanism", "select")] += 1
-        seen["with unstated"] += "unstated" in case.options
+    for rng in cases(80):
+        case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
+        table = explained_rows(decision)
+        for row in table.index[table["score_to_beat"].notna()]:
+            name, to_beat = table.loc[row, ["name", "score_to_beat"]]
+            question = the_question(case, decision, row)
+            above = to_beat + one_of(rng, JUST, JUST, 1.25, 99)
+            assert is_selected_with(above, question, name), (name, case)
+            assert not is_selected_with(to_beat - JUST, question, name), (name, case)
+            seen[case.options.get("mechanism", "select")] += 1
+            seen["with unstated"] += "unstated" in case.options
+    assert len(seen) == 4
     assert min(seen.values()) >= 10
 
 
@@ -213,46 +211,45 @@ def is_of_type(person, label):
     return Counter(label.split("/")) <= Counter(own)
 
 
+def newcomers_after_refusal(case, table, promise):
+    holders = table[table["selected"]].sort_values("priority")
+    if "seat" in promise:
+        holders = holders[holders["seat"] == promise["seat"]]
+    *_, last = (p for p in holders.itertuples() if is_of_type(p, promise["if_declines"]))
+    state = case.sheet["state"].mask(table["selected"], "seated")
+    state[last.Index] = "declined"
+    if not (state.isin(["", "seated"]) & table["priority"].notna()).any():
+        return []
+    again = case.changed(case.sheet.assign(state=state)).outcome()
+    return [name for name in table["name"][~table["selected"]] if again[name]]
+
+
 def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_again(seen):
-    for rng in cases(120):
+    for rng in cases(80):
         case, selection, _ = decided(random_selection, rng, policies=POLICIES + LOTTERIES)
-        table = selection.applicants
-        if not table["selected"].any():
-            continue
-        promise = selection.next_in.iloc[rng.integers(len(selection.next_in))]
-        holders = table[table["selected"]].sort_values("priority")
-        if "seat" in promise:
-            holders = holders[holders["seat"] == promise["seat"]]
-        *_, last = (p for p in holders.itertuples() if is_of_type(p, promise["if_declines"]))
-        state = case.sheet["state"].mask(table["selected"], "seated")
-        state[last.Index] = "declined"
-        if not (state.isin(["", "seated"]) & table["priority"].notna()).any():
-            assert pd.isna(promise["id"]), case
-            continue
-        again = case.changed(case.sheet.assign(state=state)).outcome()
-        newcomers = [name for name in table["name"][~table["selected"]] if again[name]]
-        assert newcomers == ([] if pd.isna(promise["id"]) else [promise["id"]]), (last, case)
-        seen["cases"] += 1
-        seen["someone comes in"] += bool(newcomers)
-    assert seen["someone comes in"] > seen["cases"] / 2
+        for promise in selection.next_in.to_dict("records"):
+            newcomers = newcomers_after_refusal(case, selection.applicants, promise)
+            assert newcomers == ([] if pd.isna(promise["id"]) else [promise["id"]]), (promise, case)
+            seen["refusals"] += 1
+            seen["someone comes in"] += bool(newcomers)
+    assert seen["someone comes in"] > seen["refusals"] / 2
 
 
-def test_the_record_says_that_no_score_would_do_only_where_none_would(seen):
-    policies = POLICIES + 3 * WITH_SCORES_TO_BEAT
-    for rng in cases(120):
+def test_no_score_would_do_is_said_only_where_none_would(seen):
+    """∞ is what the record shows as "None would do"."""
+    policies = POLICIES + 4 * WITH_SCORES_TO_BEAT
+    for rng in cases(100):
         case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
-        decision.write("record.html")
-        lines = people_in("record.html")
-        rows = [int(line["Row"]) - 1 for line in lines if "None would do" in line.values()]
+        rows = np.flatnonzero(decision._decision.explained.scores_to_beat == np.inf)
+        if "seats" in case.options:
+            rows = decision._decision.given.ranked.rows[rows]
         seen["cases"] += 1
-        if not rows:
-            continue
-        row = rng.choice(rows)
-        question = the_question(case, decision, row)
-        if question.options["seats"]:
-            for score in 99, rng.integers(10) + 0.25:
+        for row in rng.permutation(rows)[:2]:
+            question = the_question(case, decision, row)
+            if question.options["seats"]:
+                score = one_of(rng, 99, rng.integers(10) + 0.25)
                 assert not is_selected_with(score, question, case.sheet["name"][row]), (row, case)
-            seen["none would do"] += 1
+                seen["none would do"] += 1
     assert seen["none would do"] > seen["cases"] / 10
 
 

@@ -558,6 +558,12 @@ CASES = [
         csv,
     ),
     Case(
+        "may be weights or maximums; head a column",
+        ["margins"],
+        text("area,North,,2\narea,South,,1"),
+        text("column,category,min,max\narea,North,,2\narea,South,,1"),
+    ),
+    Case(
         "and no header; head a column",
         ["margins"],
         text("area,North,0,2,9\narea,South,0,1,9"),
