@@ -12,7 +12,7 @@ from samples import experiment
 from scipy import optimize
 
 import simdiv
-from simdiv.builtin.policies import integer_programs
+from simdiv.builtin.policies import least_cost
 
 
 @st.composite
@@ -102,7 +102,7 @@ def test_it_misses_least_then_scores_most_then_follows_priority(case):
     misses = squared_misses(*problem)
 
     def standing(group):
-        return misses[group], -sum(scores[i] for i in group), sum(group)
+        return misses[group], -sum(scores[i] for i in group), sum(group), group
 
     assert standing(in_a_process(*case)) == min(map(standing, misses))
 
@@ -119,7 +119,7 @@ def test_with_ranks_it_has_the_lowest_total_rank(case):
         sheet.assign(rank=sheet.index + 1), seats=seats, margins=written(margins), rank="rank"
     )
     group = tuple(np.flatnonzero(chosen.applicants["selected"]))
-    assert (misses[group], sum(group)) == min((m, sum(g)) for g, m in misses.items())
+    assert (misses[group], sum(group), group) == min((m, sum(g), g) for g, m in misses.items())
     assert chosen.measures["on_frontier"][0] == (misses[group] == 0)
 
 
@@ -143,7 +143,7 @@ def crowd(seed, size, columns):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_fixing_people_by_their_reduced_costs_loses_nothing(seed, monkeypatch):
-    monkeypatch.setattr(integer_programs, "_FIRST_CORE", 2)
+    monkeypatch.setattr(least_cost, "_FIRST_CORE", 2)
     sheet = crowd(seed, 150, 5)
     margins = {column: {0: 2, 1: 2, 2: 1} for column in sheet.columns[:-1]}
     rows = np.array([sheet[column] == k for column in margins for k in range(3)], dtype=float)
@@ -166,15 +166,6 @@ def test_margins_that_only_fractions_of_people_could_meet():
     ):
         chosen = simdiv.select(sheet, seats=2, margins=dict.fromkeys("abc", "uniform"), score="s")
     assert chosen.applicants["selected"].tolist() == [True, True, False, False]
-
-
-def test_out_of_time_is_an_error_that_states_the_gap():
-    sheet, policy = crowd(0, 200, 3), {"name": "balanced", "seconds": 0}
-    margins = dict.fromkeys(sheet.columns[:-1], "uniform")
-    with pytest.raises(
-        simdiv.SimdivError, match=r"seconds = 0: the gap in total score is at most \d"
-    ):
-        simdiv.select(sheet, seats=9, margins=margins, score="s", policy=policy)
 
 
 def test_under_a_plain_target_it_is_reserve_and_quota():

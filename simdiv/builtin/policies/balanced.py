@@ -1,29 +1,30 @@
 """The policy for margins: as near all their bounds as the pool allows, and then the best."""
 
 import math
-import time
-from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from simdiv.arrays import Floats, Ints, count_types, take_rows
-from simdiv.builtin.policies.integer_programs import IntegerProgram, OutOfTime
+from simdiv.builtin.policies.best_group import Total, Unproved, best_group
+from simdiv.builtin.policies.integer_programs import IntegerProgram, Variables
+from simdiv.builtin.policies.least_cost import LeastCost
+from simdiv.builtin.policies.score_costs import ScoreCosts, score_costs
+from simdiv.builtin.policies.solver import OutOfTime, Solver
 from simdiv.errors import PluginError
 from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch, NoScores
 
-_COST_RANGE = 1e6
-"""The solver's tolerances are absolute, so scores are stretched over this range."""
-
 
 @batched(ragged=True)
 @declare(
     rule=(
         "Of all the selections that keep each group between its fewest and its most, this has the "
-        "most merit in total. If none does, it is the best of those that miss by least."
+        "most merit in total. If none does, it is the best of those that miss by least. "
+        "Between equal totals, it is the one whose places in the order of priority add up to "
+        "least, and then the one with the best person whom the other lacks."
     ),
     # Under one target it selects what reserve-and-quota does. These two say what holds then.
     properties=[
@@ -55,22 +56,24 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
     counts = count_types(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
     seats = batch.seats_each[:, 0]
     pool_sizes = batch.pool_size_each[:, 0]
-    for row in np.flatnonzero((seats > 1) & (seats < pool_sizes)).tolist():
-        pool_size = pool_sizes[row]
-        pool = _OnePool(
-            types=batch.types[row, :pool_size],
-            places=batch.places[row, :pool_size],
-            scores=_scores_or_ranks(batch, row, pool_size),
-            seats=int(seats[row]),
-            categories=categories,
-            floors=floors[row],
-            caps=caps[row],
-            deadline=time.monotonic() + seconds,
-        )
-        try:
-            counts[row] = pool.best_counts()
-        except _Unproved as unproved:
-            raise _too_slow(seconds, str(unproved), row) from None
+    with Solver() as solver:
+        for row in np.flatnonzero((seats > 1) & (seats < pool_sizes)).tolist():
+            pool_size = pool_sizes[row]
+            pool = _OnePool(
+                types=batch.types[row, :pool_size],
+                places=batch.places[row, :pool_size],
+                scores=_scores_if_any(batch, row, pool_size),
+                seats=int(seats[row]),
+                categories=categories,
+                floors=floors[row],
+                caps=caps[row],
+                solver=solver,
+            )
+            solver.allow(seconds)
+            try:
+                counts[row] = pool.best_counts()
+            except _TooSlow as stop:
+                raise _too_slow(seconds, str(stop), row) from None
     return batch.fill(batch.seated + counts)
 
 
@@ -92,33 +95,47 @@ def _squared_misses(counts: Ints, floors: Ints, caps: Ints) -> Ints:
     return np.asarray(np.square(counts - counts.clip(floors, caps)))
 
 
-def _scores_or_ranks(batch: Batch, row: int, pool_size: int) -> Floats:
-    """One pool's scores. Where there are only ranks, each place further back costs 1."""
+def _scores_if_any(batch: Batch, row: int, pool_size: int) -> Floats | None:
     try:
         return np.asarray(batch.scores[row, :pool_size])
     except NoScores:
-        return -np.arange(pool_size, dtype=float)
+        return None
 
 
-class _Unproved(Exception):
-    """Time ran out. The message says how far from the best the solver may still have been."""
+class _TooSlow(Exception):
+    """Time ran out. The message says which rule was left unproved."""
 
 
-def _too_slow(seconds: float, gap: str, row: int) -> PluginError:
+def _too_slow(seconds: float, unproved: str, row: int) -> PluginError:
     error = PluginError(
-        f"balanced could not prove a group the best within seconds = {seconds:g}: {gap}. "
+        f"balanced could not prove a group the best within seconds = {seconds:g}: {unproved}. "
         "Raise `seconds`, or loosen the margins"
     )
     error.row = row
     return error
 
 
-class _Variables(NamedTuple):
-    """Some variables of an integer program, each of which is in the same number of equations."""
+def _what_is_unproved(stop: Unproved, by_score: list[ScoreCosts], allowed_miss: int) -> str:
+    """The first rule that `best_group` could not prove, with the gap if that is known."""
+    has_gap = stop.gap < math.inf
+    if stop.proved == 0 and not has_gap and allowed_miss == 0:
+        return "it has found no group within the margins, nor shown that there is none"
 
-    equations: Ints  # (variables, equations that each is in)
-    coefficients: Ints | int  # the same, or one number for all
-    most: Ints | Floats  # (variables,)
+    if stop.proved < len(by_score):
+        if not has_gap:
+            return "it has the least misses, but has not proved the highest total score"
+        # After an outlier's costs, all the other scores together come to less than one more grain.
+        is_of_outlier = stop.proved < len(by_score) - 1
+        costs = by_score[stop.proved]
+        gap = (stop.gap + is_of_outlier) * costs.grain
+        return f"it has the least misses, but the gap in total score is at most {gap:.6g}"
+
+    proved = "the least misses and the highest total score" if by_score else "the least misses"
+    if stop.proved > len(by_score):
+        return "it has a group that no other beats on any total, but has not settled a tie with it"
+    if not has_gap:
+        return f"it has {proved}, but has not proved the lowest total priority"
+    return f"it has {proved}, but the gap in total priority is at most {stop.gap:,.0f}"
 
 
 class _OnePool(NamedTuple):
@@ -126,12 +143,12 @@ class _OnePool(NamedTuple):
 
     types: Ints  # (applicants,)
     places: Ints  # (applicants,)
-    scores: Floats  # (applicants,)
+    scores: Floats | None  # (applicants,), unless there are only ranks
     seats: int
     categories: Ints  # (types, columns)
     floors: Ints  # (categories,), for those still to be selected
     caps: Ints  # the same
-    deadline: float
+    solver: Solver
 
     def best_counts(self) -> Ints:
         """How many of each type to take."""
@@ -139,9 +156,9 @@ class _OnePool(NamedTuple):
         merit_miss = self._miss_of(by_merit)
         if merit_miss == 0:
             return by_merit
-        counts = self._highest_scoring(allowed_miss=0)
+        counts = self._best_within(allowed_miss=0)
         if counts is None:
-            counts = self._highest_scoring(allowed_miss=self._least_miss(known_miss=merit_miss))
+            counts = self._best_within(allowed_miss=self._least_miss(known_miss=merit_miss))
         assert counts is not None
         return counts
 
@@ -155,21 +172,24 @@ class _OnePool(NamedTuple):
 
     def _least_miss(self, known_miss: int) -> int:
         """The least miss of any group. Scores play no part, so a variable stands for a type."""
+        if known_miss == 1:  # this is asked only once 0 has been ruled out
+            return 1
         types, available = np.unique(self.types, return_counts=True)
         program, miss_costs = self._program(types, available, known_miss)
+        search = LeastCost(program, miss_costs, self.solver)
         try:
-            solution = program.minimise(miss_costs)
-        except OutOfTime as stop:
-            gap = min(stop.gap, known_miss)
-            raise _Unproved(f"the sum of squared misses may be {gap:.0f} above the least") from None
-        assert solution is not None
-        return round(float(miss_costs @ solution))
+            search.start()
+            search.finish()
+        except OutOfTime:
+            gap = min(search.gap, known_miss - 1)
+            raise _TooSlow(
+                "no group is within the margins, and the sum of squared misses may be "
+                f"{gap:,.0f} above the least"
+            ) from None
+        return int(miss_costs @ search.best)
 
-    def _highest_scoring(self, allowed_miss: int) -> Ints | None:
-        """The counts of the best group that misses by no more than that, if there is one.
-
-        Equal totals go by priority.
-        """
+    def _best_within(self, allowed_miss: int) -> Ints | None:
+        """The counts of the best group that misses by no more than that, if there is one."""
         # Only a type's best few can matter: as many as its tightest category could hold.
         tightest_caps = self.caps[self.categories].min(axis=1)
         room = np.minimum(tightest_caps + math.isqrt(allowed_miss), self.seats)
@@ -177,25 +197,19 @@ class _OnePool(NamedTuple):
         if len(people) < self.seats:
             return None
 
-        program, _ = self._program(self.types[people], np.ones(len(people)), allowed_miss)
-        half_losses = self.scores[0] / 2 - self.scores[people] / 2  # halves cannot overflow
-        stretch = _COST_RANGE / (np.abs(half_losses).max() or 1)
-        other_variables = np.zeros(len(program.most) - len(people))
-        costs = np.concatenate([half_losses * stretch, other_variables])
-        ranks = np.concatenate([people.astype(float), other_variables])
+        program, _ = self._program(self.types[people], np.ones_like(people), allowed_miss)
+        by_score = [] if self.scores is None else score_costs(self.scores[people], self.seats)
+        totals = [Total(each.costs, each.tolerance) for each in by_score]
+        totals.append(Total(costs=people))  # their positions in the order of priority
         try:
-            solution = program.minimise(costs, then=ranks)
-        except OutOfTime as stop:
-            gap = min(2 * stop.gap / stretch, 2 * self.seats * half_losses.max())
-            raise _Unproved(f"the gap in total score is at most {gap:.6g}") from None
-        if solution is None:
+            group = best_group(program, totals, self.solver)
+        except Unproved as stop:
+            raise _TooSlow(_what_is_unproved(stop, by_score, allowed_miss)) from None
+        if group is None:
             return None
-        selected = people[solution[: len(people)] > 0.5]
-        return self._count_by_type(self.types[selected])
+        return self._count_by_type(self.types[people[group]])
 
-    def _program(
-        self, types: Ints, most: Ints | Floats, allowed_miss: int
-    ) -> tuple[IntegerProgram, Floats]:
+    def _program(self, types: Ints, most: Ints, allowed_miss: int) -> tuple[IntegerProgram, Ints]:
         """The groups that miss by at most `allowed_miss`, and what each variable adds to the miss.
 
         The first variables say how many to take, up to `most`, for each of `types`. The equations:
@@ -218,52 +232,28 @@ class _OnePool(NamedTuple):
         step_prices = np.tile(2 * np.arange(most_steps) + 1, 2 * category_count)
         step_count = len(step_categories)
 
-        taken = _Variables(
+        taken = Variables(
             equations=np.column_stack(
                 [self.categories[types], np.full(len(types), seats_equation)]
             ),
             coefficients=1,
             most=most,
         )
-        room_used = _Variables(
+        room_used = Variables(
             equations=every_category[:, None], coefficients=-1, most=self.caps - self.floors
         )
-        steps = _Variables(
+        steps = Variables(
             equations=np.column_stack([step_categories, np.full(step_count, miss_equation)]),
             coefficients=np.column_stack([step_signs, step_prices]),
-            most=np.ones(step_count),
+            most=np.ones(step_count, dtype=np.int64),
         )
-        unused_miss = _Variables(
+        unused_miss = Variables(
             equations=np.array([[miss_equation]]), coefficients=1, most=np.array([allowed_miss])
         )
 
-        blocks = [taken, room_used, steps, unused_miss]
-        totals = np.append(self.floors, [self.seats, allowed_miss]).astype(float)
-        program = IntegerProgram(
-            matrix=_sparse_matrix(blocks, equation_count=len(totals)),
-            totals=totals,
-            most=np.concatenate([block.most for block in blocks]).astype(float),
-            deadline=self.deadline,
+        program = IntegerProgram.of(
+            [taken, room_used, steps, unused_miss],
+            totals=np.append(self.floors, [self.seats, allowed_miss]),
         )
-        miss_costs = np.concatenate([np.zeros(len(types) + category_count), step_prices, [0]])
-        return program, miss_costs
-
-
-def _sparse_matrix(blocks: Sequence[_Variables], equation_count: int) -> Any:
-    """The coefficients, with a row for each equation and a column for each variable."""
-    from scipy.sparse import csc_array
-
-    rows = []
-    coefficients = []
-    column_lengths = []
-    for block in blocks:
-        variable_count, column_length = block.equations.shape
-        rows.append(block.equations.ravel())
-        coefficients.append(np.broadcast_to(block.coefficients, block.equations.shape).ravel())
-        column_lengths.append(np.full(variable_count, column_length))
-
-    values = np.concatenate(coefficients).astype(float)
-    row_indices = np.concatenate(rows).astype(np.int32)
-    column_edges = np.append(0, np.concatenate(column_lengths).cumsum()).astype(np.int32)
-    shape = (equation_count, len(column_edges) - 1)
-    return csc_array((values, row_indices, column_edges), shape=shape)
+        no_costs = np.zeros(len(types) + category_count, dtype=np.int64)
+        return program, np.concatenate([no_costs, step_prices, [0]])

@@ -1,153 +1,233 @@
-"""Integer programs whose linear relaxation is usually whole, or nearly so.
+"""An integer program: how it is built, narrowed to some of its solutions, and put to SciPy."""
 
-So the relaxation is solved first. The slow integer solver then gets only a *core* of variables,
-those that are cheapest to move, while the others keep their values from the relaxation.
-"""
-
-import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats
+from simdiv.arrays import Bools, Floats, Ints
+from simdiv.builtin.policies.solver import OutOfTime, Solver
 
-_TOLERANCE = 1e-6
-_FIRST_CORE = 150
-"""About how many variables the first core has."""
-
-# The statuses that SciPy's solvers report.
-_SOLVED = 0
-_OUT_OF_TIME = 1
-_INFEASIBLE = 2
-
-
-class OutOfTime(Exception):
-    """The deadline passed before a solution was proved to be the best."""
-
-    def __init__(self, gap: float) -> None:
-        super().__init__(gap)
-        self.gap = gap
-        """How far the cost of the best solution found may be above the optimum."""
+_BASE = 1024
+"""The solver keeps to an equation exactly as long as its coefficients are no larger than this."""
+_COST_RANGE = 1e6
+"""The solver's tolerances are absolute, so larger costs are scaled down to this."""
+_MOST_TO_PRESOLVE = 1000
+"""With more variables than this, presolving is slow, and heeds no time limit."""
 
 
-class _Budget(NamedTuple):
-    """One more constraint, on the variables of a core: `prices` @ z is at most `limit`."""
+class Variables(NamedTuple):
+    """Some variables of an integer program, each of which is in the same number of equations."""
 
-    prices: Floats
-    limit: float
+    equations: Ints  # (variables, equations that each is in)
+    coefficients: Ints | int  # the same, or one number for all
+    most: Ints  # (variables,)
+
+
+class Condition(NamedTuple):
+    """That `rows` @ (z − `origin`) + `new_rows` @ (new variables, each 0 or 1) ≤ `limits`."""
+
+    rows: Any  # (inequalities, variables), dense or sparse
+    origin: Ints  # (variables,)
+    limits: Floats  # (inequalities,)
+    new_rows: Any = None  # (inequalities, new variables), if there are any
+    new_costs: Floats = np.zeros(0)
+    """They must add up to less than 1, so that they only decide between equal costs."""
+
+
+class Relaxation(NamedTuple):
+    """The optimum if variables need not be whole."""
+
+    values: Floats  # (variables,)
+    prices: Floats  # (equations,): what raising its total by 1 would cost
 
 
 class IntegerProgram(NamedTuple):
-    """Whole z from 0 to `most`, with `matrix` @ z = `totals`."""
+    """Whole z from `least` to `most`, with `matrix` @ z = `totals`. All the numbers are whole."""
 
     matrix: Any  # sparse, by columns
-    totals: Floats
-    most: Floats
-    deadline: float
-    """By `time.monotonic`."""
+    totals: Ints
+    least: Ints
+    most: Ints
 
-    def minimise(self, costs: Floats, then: Floats | None = None) -> Floats | None:
-        """An optimum, or None if there is no solution. Among optima, one of the least `then`.
+    @classmethod
+    def of(cls, blocks: Sequence[Variables], totals: Ints) -> "IntegerProgram":
+        """The program with these variables, in this order, each of which is at least 0."""
+        most = np.concatenate([block.most for block in blocks])
+        return cls(_sparse_matrix(blocks, len(totals)), totals, np.zeros_like(most), most)
 
-        A variable's reduced cost is the least that moving it from the relaxation's value costs. So
-        once a solution is known, only the variables that are cheaper than its gap can matter.
+    @property
+    def is_free(self) -> Bools:
+        """For each variable, whether its bounds allow more than one value."""
+        return self.least < self.most
+
+    def is_met_by(self, values: Ints) -> bool:
+        """Whether these values satisfy the equations."""
+        return np.array_equal(self.matrix @ values, self.totals)
+
+    def fixed_at(self, values: Ints, unless: Bools) -> "IntegerProgram":
+        """The program in which the variables are fixed at these values, except for some."""
+        least = np.where(unless, self.least, values)
+        most = np.where(unless, self.most, values)
+        return self._replace(least=least, most=most)
+
+    def can_vary(self) -> bool:
+        """Whether the equations leave the free variables any freedom."""
+        is_free = self.is_free
+        free_count = int(is_free.sum())
+        if free_count == 0 or free_count > len(self.totals):
+            return free_count > 0
+        return bool(np.linalg.matrix_rank(self.matrix[:, is_free].toarray()) < free_count)
+
+    def at_the_cost_of(
+        self, solution: Ints, costs: Ints, tolerance: int
+    ) -> tuple["IntegerProgram", Ints]:
+        """The program whose solutions cost what this one does, give or take the tolerance.
+
+        It has further variables, so the solution is returned too, with their values added. The
+        first takes up the tolerance. The others are carries: large costs are added up as on paper,
+        with an equation for each digit in base 1,024.
         """
-        relaxation = self._solve_relaxation(costs)
-        if not _is_solved(relaxation):
-            return None
-        relaxed = relaxation.x
-        reduced_costs = relaxation.lower.marginals + relaxation.upper.marginals
-        is_fractional = np.abs(relaxed - relaxed.round()) > _TOLERANCE
-        move_costs = np.where(is_fractional, 0, np.abs(reduced_costs))
+        from scipy import sparse
 
-        best: Floats | None = relaxed.round()
-        if is_fractional.any():
-            best = self._search(relaxed, reduced_costs, move_costs)
-        if best is None or then is None:
-            return best
+        costs = np.append(np.where(self.is_free, costs, 0), 1)
+        digits = _digits(costs)  # (digits, variables)
+        carry_count = len(digits) - 1
+        # (digits, carries): a carry leaves one digit's equation, and enters the next one's.
+        carries = np.eye(len(digits), carry_count, k=-1) - _BASE * np.eye(len(digits), carry_count)
+        new_rows = np.hstack([digits, carries.astype(np.int64)])
 
-        gap = reduced_costs @ (best - relaxed)
-        core = move_costs <= gap + _TOLERANCE
-        if core.any() and self._can_vary(core):
-            no_dearer = _Budget(reduced_costs[core], reduced_costs[core] @ best[core] + _TOLERANCE)
-            other = self._solve_core(core, start=best, costs=then, budget=no_dearer)
-            if other is not None and costs @ (other - best) <= _TOLERANCE:
-                return other
-        return best
+        # A carry is counted from this solution's, and none can be above the sum of all variables.
+        largest_carry = (self.most - self.least).sum() + 2 * tolerance
+        least = np.concatenate([self.least, [-tolerance], np.full(carry_count, -largest_carry)])
+        most = np.concatenate([self.most, [tolerance], np.full(carry_count, largest_carry)])
+        solution = np.pad(solution, (0, 1 + carry_count))
 
-    def _solve_relaxation(self, costs: Floats) -> Any:
-        """SciPy's result for the program in which z need not be whole."""
+        old_rows = self.matrix.copy()
+        old_rows.resize(len(self.totals), len(solution))
+        matrix = sparse.vstack([old_rows, sparse.csc_array(new_rows)], format="csc")
+        totals = np.append(self.totals, new_rows @ solution)
+        return IntegerProgram(matrix, totals, least, most), solution
+
+    def relax(self, costs: Ints, solver: Solver) -> Relaxation | None:
+        """The optimum if variables need not be whole, or None if even then there is no solution."""
         from scipy.optimize import linprog
 
-        bounds = np.column_stack([np.zeros(len(costs)), self.most])
-        options = {"time_limit": self._seconds_left(), "presolve": False}
-        return linprog(costs, A_eq=self.matrix, b_eq=self.totals, bounds=bounds, options=options)
-
-    def _search(self, relaxed: Floats, reduced_costs: Floats, move_costs: Floats) -> Floats | None:
-        """A whole optimum. The core grows until it has a solution, and then to that one's gap."""
-        start = relaxed.round()
-        core_size = _FIRST_CORE
-        while True:
-            cutoff = np.inf
-            if core_size < len(move_costs):
-                cutoff = np.partition(move_costs, core_size)[core_size]
-            best = self._solve_core(move_costs <= cutoff, start, reduced_costs)
-            if best is not None:
-                break
-            if cutoff == np.inf:
-                return None
-            core_size *= 4
-
-        gap = reduced_costs @ (best - relaxed)
-        cheapest_outside = move_costs.min(where=move_costs > cutoff, initial=np.inf)
-        if gap <= cheapest_outside:
-            return best
-        return self._solve_core(move_costs <= gap + _TOLERANCE, start, reduced_costs)
-
-    def _can_vary(self, core: Bools) -> bool:
-        """Whether the equations leave the variables of the core any freedom."""
-        variable_count = int(core.sum())
-        if variable_count > len(self.totals):
-            return True
-        return bool(np.linalg.matrix_rank(self.matrix[:, core].toarray()) < variable_count)
-
-    def _solve_core(
-        self, core: Bools, start: Floats, costs: Floats, budget: _Budget | None = None
-    ) -> Floats | None:
-        """The optimum with the variables outside the core kept at `start`, if there is one."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        totals = self.totals - self.matrix @ np.where(core, 0, start)
-        constraints = [LinearConstraint(self.matrix[:, core], totals, totals)]
-        if budget:
-            constraints.append(LinearConstraint(budget.prices, ub=budget.limit))
-        result = milp(
-            costs[core],
-            constraints=constraints,
-            integrality=np.ones(core.sum()),
-            bounds=Bounds(0, self.most[core]),
-            options={"mip_rel_gap": 0, "time_limit": self._seconds_left()},
+        is_free = self.is_free
+        matrix, totals = self._free_part()
+        scale = _scale_for(costs[is_free])
+        result = solver.solve(
+            linprog,
+            c=costs[is_free] * scale,
+            A_eq=matrix,
+            b_eq=totals,
+            bounds=np.column_stack([self.least[is_free], self.most[is_free]]),
+            options={"presolve": False},
         )
-        if not _is_solved(result):
+        if result is None:
             return None
-        solution = start.copy()
-        solution[core] = result.x.round()
-        return solution
+        values = self.least.astype(float)
+        values[is_free] = result.x
+        return Relaxation(values, result.eqlin.marginals / scale)
 
-    def _seconds_left(self) -> float:
-        seconds = self.deadline - time.monotonic()
-        if seconds <= 0:
-            raise OutOfTime(gap=np.inf)
-        return seconds
+    def minimise(self, costs: Ints, conditions: Sequence[Condition], solver: Solver) -> Ints | None:
+        """A cheapest solution that meets the conditions, or None if there is none.
+
+        The program must have a free variable. Only one of the conditions may bring new ones.
+        """
+        from scipy.optimize import Bounds, milp
+
+        is_free = self.is_free
+        free_count = int(is_free.sum())
+        new_costs = np.concatenate([[], *(condition.new_costs for condition in conditions)])
+        new_count = len(new_costs)
+        scale = _scale_for(costs[is_free])
+
+        def as_solution(values: Floats) -> Ints:
+            solution = self.least.copy()
+            solution[is_free] = values[:free_count].round()
+            return solution
+
+        try:
+            result = solver.solve(
+                milp,
+                c=np.append(costs[is_free], new_costs) * scale,
+                constraints=self._constraints(conditions, new_count),
+                integrality=1,
+                bounds=Bounds(
+                    np.append(self.least[is_free], np.zeros(new_count)),
+                    np.append(self.most[is_free], np.ones(new_count)),
+                ),
+                options={"mip_rel_gap": 0, "presolve": free_count <= _MOST_TO_PRESOLVE},
+            )
+        except OutOfTime as stop:
+            if stop.found is None:
+                raise
+            raise OutOfTime(as_solution(stop.found), stop.gap / scale) from None
+        return None if result is None else as_solution(result.x)
+
+    def _constraints(self, conditions: Sequence[Condition], new_count: int) -> list[Any]:
+        """The equations and conditions for SciPy, on the free variables and then the new ones."""
+        from scipy import sparse
+        from scipy.optimize import LinearConstraint
+
+        def widened(rows: Any, new_rows: Any = None) -> Any:
+            if not new_count:
+                return rows
+            if new_rows is None:
+                new_rows = sparse.csc_array((rows.shape[0], new_count))
+            return sparse.hstack([sparse.csc_array(rows), new_rows], format="csc")
+
+        matrix, totals = self._free_part()
+        constraints = [LinearConstraint(widened(matrix), totals, totals)]
+        is_free = self.is_free
+        fixed_values = np.where(is_free, 0, self.least)
+        for condition in conditions:
+            rows = widened(condition.rows[:, is_free], condition.new_rows)
+            limits = condition.limits - condition.rows @ (fixed_values - condition.origin)
+            scale = _scale_for(rows)
+            constraints.append(LinearConstraint(rows * scale, ub=limits * scale))
+        return constraints
+
+    def _free_part(self) -> tuple[Any, Ints]:
+        """The matrix of the free variables alone, and the totals that those have to make up."""
+        is_free = self.is_free
+        if is_free.all():
+            return self.matrix, self.totals
+        totals = self.totals - self.matrix @ np.where(is_free, 0, self.least)
+        return self.matrix[:, is_free], totals
 
 
-def _is_solved(result: Any) -> bool:
-    """Whether SciPy found an optimum, or else proved that there is none. Any other end raises."""
-    if result.status == _OUT_OF_TIME:
-        lower_bound = result.get("mip_dual_bound")
-        if result.x is None or lower_bound is None:
-            raise OutOfTime(gap=np.inf)
-        raise OutOfTime(gap=result.fun - lower_bound)
-    if result.status not in (_SOLVED, _INFEASIBLE):
-        raise ArithmeticError(f"the solver failed: {result.message}")
-    return bool(result.status == _SOLVED)
+def _scale_for(numbers: Any) -> float:
+    """The factor that brings numbers within the range that suits the solver."""
+    return _COST_RANGE / max(float(abs(numbers).max()), _COST_RANGE)
+
+
+def _digits(numbers: Ints) -> Ints:
+    """A row for each digit, the lowest first. A negative number has negative digits."""
+    rows = []
+    rest = np.abs(numbers)
+    while rest.any():
+        rest, digit = np.divmod(rest, _BASE)
+        rows.append(np.sign(numbers) * digit)
+    return np.array(rows)
+
+
+def _sparse_matrix(blocks: Sequence[Variables], equation_count: int) -> Any:
+    """The coefficients, with a row for each equation and a column for each variable."""
+    from scipy.sparse import csc_array
+
+    rows = []
+    coefficients = []
+    column_lengths = []
+    for block in blocks:
+        variable_count, column_length = block.equations.shape
+        rows.append(block.equations.ravel())
+        coefficients.append(np.broadcast_to(block.coefficients, block.equations.shape).ravel())
+        column_lengths.append(np.full(variable_count, column_length))
+
+    values = np.concatenate(coefficients).astype(np.int64)
+    row_indices = np.concatenate(rows).astype(np.int32)
+    column_edges = np.append(0, np.concatenate(column_lengths).cumsum()).astype(np.int32)
+    shape = (equation_count, len(column_edges) - 1)
+    return csc_array((values, row_indices, column_edges), shape=shape)
