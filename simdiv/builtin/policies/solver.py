@@ -22,6 +22,7 @@ _SECONDS_IN_THIS_PROCESS = 1.0
 _SOLVED = 0
 _OUT_OF_TIME = 1
 _INFEASIBLE = 2
+_FAILED = 4
 
 _SECOND_PROCESS = """
 import os, pickle, signal, sys
@@ -71,6 +72,8 @@ class Solver:
     def solve(self, function: Callable[..., Any], options: dict[str, Any], **problem: Any) -> Any:
         """SciPy's result if it found an optimum, or None if it proved that there is no solution."""
         result = self._call(function, options, problem)
+        if result.status == _FAILED:  # as SciPy 1.14 does on some equations that cannot be met
+            result = self._call(function, options | {"presolve": not options["presolve"]}, problem)
         if result.status == _OUT_OF_TIME:
             lower_bound = result.get("mip_dual_bound")
             if result.x is None or lower_bound is None:
