@@ -16,6 +16,9 @@ class Limit(NamedTuple):
 
 
 TYPES = Limit(10_000, "types")
+"""Of one column, of one target, or of an experiment's population."""
+COMBINATIONS = Limit(1_000_000, "combinations of categories in a sheet")
+"""Under margins these need no target of their own, so there may be more of them than `TYPES`."""
 APPLICANTS = Limit(50_000_000, "applicants in a pool")
 SEATS = Limit(1_000_000_000, "seats in an experiment or a selection")
 INSTITUTIONS = Limit(100_000, "institutions")

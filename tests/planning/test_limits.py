@@ -2,11 +2,13 @@
 
 import functools
 
+import numpy as np
+import pandas as pd
 import pytest
 from samples import TOML, experiment, population, write
 
 import simdiv
-from simdiv import errors
+from simdiv import errors, limits
 
 
 @pytest.mark.parametrize(
@@ -36,6 +38,43 @@ def test_a_timeline_of_many_samples_and_many_types():
     process = {"name": "turnover", "term": 1, "horizon": 9, "every": 1e-4}
     with pytest.raises(simdiv.InputError, match=r"process: the limit is .* timeline rows"):
         simdiv.run(experiment(population=people, target="uniform", process=process))
+
+
+COLUMNS = [f"c{i}" for i in range(10)]
+AT_LEAST_FOUR = {column: {"a": {"min": 4}} for column in COLUMNS}
+
+
+@pytest.fixture(scope="module")
+def ten_columns():
+    """Nearly all of these 12,000 people have a combination of their own."""
+    cells = np.random.default_rng(0).choice(list("abcd"), (12_000, 10))
+    return pd.DataFrame(cells, columns=COLUMNS).assign(rank=np.arange(12_000) + 1)
+
+
+def test_margins_allow_more_combinations_than_a_target(ten_columns):
+    table = simdiv.select(ten_columns, seats=20, margins=AT_LEAST_FOUR, rank="rank").applicants
+    assert (ten_columns[COLUMNS][table["selected"]] == "a").sum().min() >= 4
+    for target in "uniform", {column: dict.fromkeys("abcd", 1) for column in COLUMNS}:
+        with pytest.raises(simdiv.InputError, match="the limit is 10,000 types"):
+            simdiv.select(ten_columns, seats=20, by=COLUMNS, target=target, rank="rank")
+
+
+def test_too_many_combinations_for_an_experiment(ten_columns):
+    people = {"name": "sheet", "path": ten_columns, "by": COLUMNS, "score": "rank", "size": 50}
+    with pytest.raises(simdiv.InputError, match="the limit is 10,000 types"):
+        simdiv.run({"replications": 1, "seats": 20, "margins": AT_LEAST_FOUR, "population": people})
+
+
+def test_too_many_combinations_even_for_margins(ten_columns, monkeypatch):
+    monkeypatch.setattr(limits, "COMBINATIONS", limits.COMBINATIONS._replace(most=11_000))
+    with pytest.raises(simdiv.InputError, match="the limit is 11,000 combinations"):
+        simdiv.select(ten_columns, seats=20, margins=AT_LEAST_FOUR, rank="rank")
+
+
+def test_a_column_of_names_is_no_margin(ten_columns):
+    sheet = ten_columns.assign(name=[f"person {i}" for i in range(12_000)])
+    with pytest.raises(simdiv.InputError, match="the limit is 10,000 types, and 12,000 is past"):
+        simdiv.select(sheet, seats=20, margins={"c0": "pool", "name": "pool"}, rank="rank")
 
 
 def test_a_billion_swaps():

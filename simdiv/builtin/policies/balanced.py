@@ -107,9 +107,10 @@ class _TooSlow(Exception):
 
 
 def _too_slow(seconds: float, unproved: str, row: int) -> PluginError:
+    more_seconds = max(10 * seconds, 60)
     error = PluginError(
         f"balanced could not prove a group the best within seconds = {seconds:g}: {unproved}. "
-        "Raise `seconds`, or loosen the margins"
+        f"Raise `seconds` (for a sheet: --option seconds={more_seconds:.0f}), or loosen the margins"
     )
     error.row = row
     return error

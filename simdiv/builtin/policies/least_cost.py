@@ -110,7 +110,7 @@ class LeastCost:
         return self._core_within(self.excess + self._tolerance)
 
     def ties(self) -> tuple[IntegerProgram, Ints]:
-        """The program whose solutions are those that cost what the best does, and the best in it."""
+        """The program whose solutions all cost what the best does, and the best in its terms."""
         core = self.core()
         widest_difference = np.abs(self._reduced_costs) @ (core.most - core.least)
         if widest_difference + _ROUNDING < self._tolerance + 1:

@@ -19,6 +19,8 @@ _SOLVER_PRECISION = 10**12
 """The solver can tell apart totals that differ by one part in this many of the range of scores."""
 _MOST_GRAINS = 10**6
 """A grain that is not a decimal is believed only if the range of scores has no more than this."""
+_MOST_ROUNDING = 2
+"""By how much, in its last digit, rounding may have moved a score off such a grain."""
 _OUTLIER = 1000
 """A score is an outlier if it is this many times the range of the others away from them."""
 
@@ -76,7 +78,7 @@ def _costs_of_outlier(scores: Floats, tamed: Floats) -> ScoreCosts:
 
 def _in_grains(scores: Floats, seats: int) -> ScoreCosts:
     """Read the scores to 15 digits of the largest, and count in their grain if they have one."""
-    first_digit = Decimal(np.abs(scores).max()).adjusted()
+    first_digit = Decimal(float(np.abs(scores).max())).adjusted()
     decimals = min(_DIGITS - 1 - first_digit, 308)  # 10³⁰⁹ would overflow
     in_last_digits = scores * 10.0**decimals
     rounded = in_last_digits.round()
@@ -93,9 +95,9 @@ def _in_grains(scores: Floats, seats: int) -> ScoreCosts:
 
 
 def _in_equal_steps(losses: Ints) -> Ints | None:
-    """Count in the smallest difference, if that is a grain but for rounding, as a third would be."""
+    """Count in the smallest difference, if that is a grain but for rounding, as a third is."""
     differences = np.diff(np.sort(losses))
-    real_differences = differences[differences > _MOST_GRAINS]
+    real_differences = differences[differences > 2 * _MOST_ROUNDING]
     if not len(real_differences):
         return None
     step_count = round(losses.max() / real_differences.min())
@@ -103,6 +105,6 @@ def _in_equal_steps(losses: Ints) -> Ints | None:
         return None
     step = losses.max() / step_count
     steps = (losses / step).round()
-    if np.abs(losses - steps * step).max() > 2:
+    if np.abs(losses - steps * step).max() > _MOST_ROUNDING:
         return None
-    return steps.astype(np.int64)
+    return np.asarray(steps, dtype=np.int64)

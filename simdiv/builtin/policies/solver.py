@@ -16,26 +16,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
+from simdiv.builtin.policies import solver_process
+
 _SECONDS_IN_THIS_PROCESS = 1.0
+_MOST_VARIABLES_IN_THIS_PROCESS = 200_000
+"""With more, the solver takes seconds to set up before it first looks at the clock."""
 
 # The statuses that SciPy's solvers report.
 _SOLVED = 0
 _OUT_OF_TIME = 1
 _INFEASIBLE = 2
 _FAILED = 4
-
-_SECOND_PROCESS = """
-import os, pickle, signal, sys
-
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-results = os.fdopen(os.dup(1), "wb")
-os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # so that nothing printed gets among the results
-sys.path = pickle.load(sys.stdin.buffer)
-while sys.stdin.buffer.peek():
-    function, arguments = pickle.load(sys.stdin.buffer)
-    pickle.dump(function(**arguments), results)
-    results.flush()
-"""
 
 
 class OutOfTime(Exception):
@@ -92,7 +83,7 @@ class Solver:
         seconds = self._seconds_left()
         if seconds <= _SECONDS_IN_THIS_PROCESS or not _gets_ctrl_c():
             return function(**arguments(seconds))
-        if self._process is None:
+        if self._process is None and len(problem["c"]) <= _MOST_VARIABLES_IN_THIS_PROCESS:
             result = function(**arguments(_SECONDS_IN_THIS_PROCESS))
             if result.status != _OUT_OF_TIME:
                 return result
@@ -103,8 +94,8 @@ class Solver:
     ) -> Any:
         messages: list[object] = [(function, arguments)]
         if self._process is None:
-            # -P keeps files in the working folder from being taken for Python's own modules.
-            command = [sys.executable, "-P", "-c", _SECOND_PROCESS]
+            # -P keeps the files beside the script from being taken for modules of the same name.
+            command = [sys.executable, "-P", solver_process.__file__]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             messages.insert(0, sys.path)
         assert self._process.stdin and self._process.stdout

@@ -111,12 +111,14 @@ def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, 
     """The combinations that occur, sorted, and each row's place among them."""
     types, parts = np.zeros(len(columns[0][0]), dtype=np.int64), [tuple[str, ...]()]
     for codes, names in columns:
+        if len(names) > limits.TYPES.most:  # only those that occur in these rows count
+            limits.TYPES.check(len(np.unique(codes)))
         types, cells = pd.factorize(types * len(names) + codes)
-        limits.TYPES.check(len(cells))
-        parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells]
+        limits.COMBINATIONS.check(len(cells))
+        parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells.tolist()]
     labels = list(map("/".join, parts))
     if len(set(labels)) < len(labels):
-        twice = next(label for label in labels if labels.count(label) > 1)
+        twice = labels[pd.Index(labels).duplicated(keep=False).argmax()]
         raise InputError(f'two different types would be labelled {shown(twice)}; remove the "/"')
     order = sorted(range(len(labels)), key=lambda code: natural(labels[code]))
     return [parts[code] for code in order], np.argsort(order)[types]
