@@ -82,10 +82,12 @@ def _finish_with_the_earliest(search: LeastCost, person_count: int) -> None:
     """Find the cheapest group, and of several the one with the earliest person."""
     if search.gap > 0 and not search.finish_among(_other_than(search.best, person_count)):
         return
-    while (core := search.core()).can_vary():
+    while True:
+        core = search.core()
         people = np.flatnonzero(core.is_free[:person_count])
         is_in = search.best[people]
-        if (is_in[:-1] >= is_in[1:]).all():  # those who are in are the earliest
+        has_the_earliest = (is_in[:-1] >= is_in[1:]).all()
+        if has_the_earliest or not core.can_vary():
             return
         if not search.finish_among(_earlier_than(search.best, people)):
             return
@@ -101,37 +103,31 @@ def _other_than(solution: Ints, person_count: int) -> Condition:
 def _earlier_than(solution: Ints, people: Ints) -> Condition:
     """That someone joins who is earlier than all who leave. Only these people can do either.
 
-    Each person has a new variable, `later`, which is 1 if the one who joins comes later than them.
-    It is 1 ahead of the first person, and 0 for the last. So it *falls* at the one who joins:
+    Each outsider has a new variable, which is 1 if they are *named* as that someone. A person's
+    *change* is 1 if they join, and −1 if they leave. The inequalities:
 
-        everyone:    fall ≥ 0
-        an outsider: fall ≤ their change, which is 1 if they join
-        a member:    fall ≤ 0, and later ≤ 1 + their change, which is −1 if they leave
+        for each outsider:  named − their change ≤ 0
+        for each member:    those named after them − their change ≤ 1
+        for all together:   − those named ≤ −1
 
-    The new variables cost a little, so that the earliest who can join does.
+    It costs a little more to name a later outsider, so the earliest who can join does.
     """
-    from scipy import sparse
+    from scipy.sparse import csc_array
 
-    count = len(people)
-    is_member = solution[people] == 1
-    change = sparse.eye_array(len(solution), format="csr")[people]
-    no_change = sparse.csr_array(change.shape)
-    later = sparse.eye_array(count, format="csr")
-    fall = sparse.eye_array(count, k=-1, format="csr") - later
-    fall_from_start = (np.arange(count) == 0).astype(float)  # which the matrix `fall` leaves out
-
-    parts = [  # the coefficients of the changes, those of the new variables, and the limits
-        (no_change, -fall, fall_from_start),
-        (-change[~is_member], fall[~is_member], -fall_from_start[~is_member]),
-        (no_change[is_member], fall[is_member], -fall_from_start[is_member]),
-        (-change[is_member], later[is_member], np.ones(is_member.sum())),
-        (no_change[[-1]], later[[-1]], np.zeros(1)),
-    ]
-    on_changes, on_new_variables, limits = zip(*parts, strict=True)
+    members = people[solution[people] == 1]
+    outsiders = people[solution[people] == 0]
+    # SciPy 1.14's solver takes only 32-bit indices.
+    cells = np.array([range(len(people)), np.append(outsiders, members)], dtype=np.int32)
+    changes = csc_array(
+        (np.ones(len(people)), tuple(cells)), shape=(len(people) + 1, len(solution))
+    )
+    named = np.vstack(
+        [np.eye(len(outsiders)), outsiders > members[:, None], -np.ones(len(outsiders))]
+    )
     return Condition(
-        rows=sparse.vstack(on_changes, format="csc"),
+        rows=-changes,
         origin=solution,
-        limits=np.concatenate(limits),
-        new_rows=sparse.vstack(on_new_variables),
-        new_costs=np.full(count, 0.5 / count),
+        limits=np.concatenate([np.zeros(len(outsiders)), np.ones(len(members)), [-1]]),
+        new_rows=csc_array(named),
+        new_costs=np.linspace(0, 0.5, len(outsiders)),
     )

@@ -32,7 +32,7 @@ class Condition(NamedTuple):
     limits: Floats  # (inequalities,)
     new_rows: Any = None  # (inequalities, new variables), if there are any
     new_costs: Floats = np.zeros(0)
-    """They must add up to less than 1, so that they only decide between equal costs."""
+    """Those of the new variables. They only decide between equal costs, so they are below 1."""
 
 
 class Relaxation(NamedTuple):
