@@ -12,6 +12,7 @@ import pandas as pd
 import psutil
 import pytest
 from samples import write
+from scipy import optimize
 
 import simdiv
 from simdiv.builtin.policies import solver
@@ -52,6 +53,18 @@ def test_a_gap_below_the_grain_is_a_proof(monkeypatch):
     search.start()
     search.finish()
     assert (search.best.tolist(), search.gap) == ([0, 1], 0)
+
+
+def test_a_false_solution_from_presolve_is_not_believed():
+    def faulty_milp(options, **problem):
+        if options["presolve"]:
+            return optimize.OptimizeResult(status=0, x=np.zeros(1))
+        return optimize.milp(options=options, **problem)
+
+    impossible = optimize.LinearConstraint([[2]], 1, 1)
+    problem = {"c": np.ones(1), "integrality": 1, "constraints": [impossible]}
+    with solver.Solver() as one:
+        assert one.solve(faulty_milp, {"presolve": True}, **problem) is None
 
 
 def test_the_advice_after_a_time_out_works(cli):

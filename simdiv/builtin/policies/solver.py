@@ -21,6 +21,8 @@ from simdiv.builtin.policies import solver_process
 _SECONDS_IN_THIS_PROCESS = 1.0
 _MOST_VARIABLES_IN_THIS_PROCESS = 200_000
 """With more, the solver takes seconds to set up before it first looks at the clock."""
+_LARGEST_BREACH = 0.01
+"""A solution may break a constraint by this much through rounding."""
 
 # The statuses that SciPy's solvers report.
 _SOLVED = 0
@@ -63,8 +65,12 @@ class Solver:
     def solve(self, function: Callable[..., Any], options: dict[str, Any], **problem: Any) -> Any:
         """SciPy's result if it found an optimum, or None if it proved that there is no solution."""
         result = self._call(function, options, problem)
-        if result.status == _FAILED:  # as SciPy 1.14 does on some equations that cannot be met
+        # On a problem that has no solution, SciPy 1.14 sometimes fails if it does not presolve,
+        # and sometimes returns a false solution if it does.
+        if result.status == _FAILED or _is_false_solution(result, problem):
             result = self._call(function, options | {"presolve": not options["presolve"]}, problem)
+        if _is_false_solution(result, problem):
+            raise ArithmeticError("the solver failed: its solution breaks the constraints")
         if result.status == _OUT_OF_TIME:
             lower_bound = result.get("mip_dual_bound")
             if result.x is None or lower_bound is None:
@@ -112,6 +118,17 @@ class Solver:
         if seconds <= 0:
             raise OutOfTime
         return seconds
+
+
+def _is_false_solution(result: Any, problem: dict[str, Any]) -> bool:
+    """Whether `milp` returned values that break one of the constraints that it was given."""
+    if result.x is None:
+        return False
+    for constraint in problem.get("constraints", []):
+        for room in constraint.residual(result.x):  # above the lower limits, and below the upper
+            if room.min() < -_LARGEST_BREACH:
+                return True
+    return False
 
 
 def _gets_ctrl_c() -> bool:
