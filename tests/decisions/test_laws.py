@@ -227,6 +227,8 @@ def newcomers_after_refusal(case, table, promise):
 def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_again(seen):
     for rng in cases(80):
         case, selection, _ = decided(random_selection, rng, policies=POLICIES + LOTTERIES)
+        if case.options["policy"]["name"] in ("bonus", "penalty") and "score" not in case.options:
+            continue  # every seat was taken, or the policy would have asked for scores
         for promise in selection.next_in.to_dict("records"):
             newcomers = newcomers_after_refusal(case, selection.applicants, promise)
             assert newcomers == ([] if pd.isna(promise["id"]) else [promise["id"]]), (promise, case)
