@@ -39,7 +39,12 @@ def _check_noise(
         )
 
 
+def _has_no_noise(*, noise: ByType[Distribution] | None) -> bool:
+    return noise is None
+
+
 @precheck(_check_noise)
+@declare(per_person=_has_no_noise)
 def noisy(
     applicants: Applicants,
     *,
@@ -78,7 +83,7 @@ def _sum_in_words(scenario: Scenario, *, weights: dict[str, float]) -> str:
 
 
 @precheck(_check_weights)
-@declare(rule=_sum_in_words)
+@declare(rule=_sum_in_words, per_person=True)
 def composite(applicants: Applicants, *, weights: dict[str, float]) -> Ranking:
     """By Σ weight × signal. The true score counts as the signal `score`."""
     names = ["score", *applicants.signals]

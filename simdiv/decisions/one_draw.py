@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve
 
-from simdiv.decisions.explaining.next_in import NOBODY, replacements
+from simdiv.decisions.explaining.next_in import NO_NEWCOMER, replacements
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.engine.random_streams import stream
@@ -20,7 +20,7 @@ def in_order_drawn(run: PolicyRun) -> SelectionInput:
     turns = np.where(run.selected, winner, other)
     turns[ranked.is_seated] = seated
     for person in replacements(run, leavers=np.flatnonzero(run.selected)[-1:]):
-        if person != NOBODY:
+        if person != NO_NEWCOMER:
             turns[person] = next_in
 
     lots = np.arange(len(ranked))  # as they stand, which is by lot unless it is by row

@@ -48,8 +48,8 @@ class PolicyRun:
         self.is_settled, is_candidate = self._settled_and_candidates()
         self.free_seats = given.seats - int(np.count_nonzero(self.is_settled))
         self.candidates = given.ranked
-        if self.has_own_order:
-            self.candidates = given.ranked_by(policy, given.ranked)
+        if policy.sees.priority and self.has_own_order:
+            self.candidates = given.ranked_by(policy.sees.priority)
         self.positions = self.candidates.positions_in(given.ranked)
         if not is_candidate.all():
             self.candidates = self.candidates.subset(is_candidate[self.positions])

@@ -1,6 +1,6 @@
 """Scores and a tie rule become an order of priority, of people or of applications."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,10 @@ class RankedApplicants:
             ordered = _filled(key[self.order])
             is_new_level[1:] |= ordered[1:] != ordered[:-1]
         return is_new_level.cumsum()
+
+    @property
+    def has_ties(self) -> bool:
+        return bool((self.levels[1:] == self.levels[:-1]).any())
 
     @cached_property
     def lots(self) -> Ints:
@@ -150,20 +154,13 @@ def rank_by_priority(
     return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read)
 
 
-def depends_on_tie_order(
-    ranked: RankedApplicants, by_own_priority: Callable[[RankedApplicants], RankedApplicants]
-) -> bool:
-    """Whether a policy's own priority may give someone another standing if ties fall otherwise.
+def ties_reach_own_priority(policy: ConfiguredPlugin, ranked: RankedApplicants) -> bool:
+    """Whether the order of equal scores may change how a policy's own priority rates someone.
 
-    That is so if it deals out noise place by place, and may be so if it returns an order.
+    A priority is shown the applicants in that order, and may deal out noise place by place.
     """
-    levels = ranked.levels
-    if not (levels[1:] == levels[:-1]).any():
-        return False
-    ties_reversed = np.lexsort((-np.arange(len(levels)), levels))
-    keys = by_own_priority(ranked).applicants.keys
-    keys_then = by_own_priority(ranked.in_order(ties_reversed)).applicants.keys
-    return not keys or not np.array_equal(keys, keys_then, equal_nan=True)
+    priority = policy.sees.priority
+    return priority is not None and not priority.rates_each_alone and ranked.has_ties
 
 
 def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:
@@ -208,7 +205,8 @@ class _SheetSignals(Mapping[str, Floats]):
             values[np.isnan(values) & self._ranked.is_seated] = np.nanmin(values, initial=0)
             if len(gaps := np.unique(rows[np.isnan(values)])):
                 raise InputError(
-                    f"there is no number in {sheet.rows(gaps)}; fill them in, or use --skip-rows"
+                    f"there is no number in {sheet.rows(gaps)}; fill them in, or use --skip-rows "
+                    "to take those rows out of the whole decision"
                 )
         self.columns_read.append(name)
         return read_only(values[None])

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 from attrs import frozen
 
-from simdiv.decisions.make_selection import SelectionDecision, make_selection
+from simdiv.decisions.make_selection import make_selection
 from simdiv.decisions.reporting.selection_report import SelectionReport
+from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.settings_from_arguments import takes_options_of
 

@@ -85,11 +85,8 @@ class SelectionInput:
         """(1, types)"""
         return np.bincount(self.ranked.types[who], minlength=len(self.shares.labels))[None]
 
-    def ranked_by(self, policy: ConfiguredPlugin, ranked: RankedApplicants) -> RankedApplicants:
-        """Those applicants in the policy's own order."""
-        assert policy.sees.priority
-        seed = self.settings.seed
-        return rank_by_priority(ranked, policy.sees.priority, self.targets.types, seed)
+    def ranked_by(self, priority: ConfiguredPlugin) -> RankedApplicants:
+        return rank_by_priority(self.ranked, priority, self.targets.types, self.settings.seed)
 
     def in_order(self, positions: Ints) -> "SelectionInput":
         """As if the people at these positions stood first, second and so on."""
@@ -117,7 +114,9 @@ def selection_input(
     return _with_targets(settings, written, rank(applicants, tie_order_of_people(people, settings)))
 
 
-def with_further_columns(given: SelectionInput, written: WrittenTargets) -> SelectionInput:
+def selection_with_further_columns(
+    given: SelectionInput, written: WrittenTargets
+) -> SelectionInput:
     """The same people in the same order, with finer types; less any who lack one of the columns."""
     settings = given.settings
     rules = reading_rules(settings, written, as_read_before=given.people)

@@ -95,6 +95,11 @@ class ConfiguredPlugin:
         """Whether it declares, with these options, that it is `greedy` or `keeps_order`."""
         return self.declared.keeps_order or self._declared_truth(self.declared.greedy)
 
+    @cached_property
+    def rates_each_alone(self) -> bool:
+        """Of a priority: whether it declares that it is `per_person` or `keeps_order`."""
+        return self.declared.keeps_order or self._declared_truth(self.declared.per_person)
+
     @property
     def goes_by_cutoffs(self) -> bool:
         """Whether an applicant is sure to be turned down once a better one of their type is.
@@ -134,15 +139,18 @@ class ConfiguredPlugin:
 
     def call_declared(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Call a function from its declaration, with the options that the function names."""
-        options = {
+        options = self.options_with_defaults()
+        if (names := _parameter_names(function)) is not None:
+            options = {name: value for name, value in options.items() if name in names}
+        return self.guard(function, *arguments, **options)
+
+    def options_with_defaults(self) -> dict[str, Any]:
+        defaults = {
             name: option.default
             for name, option in self.plugin.options.items()
             if option.default is not REQUIRED
         }
-        options |= self._fresh_options()
-        if (names := _parameter_names(function)) is not None:
-            options = {name: value for name, value in options.items() if name in names}
-        return self.guard(function, *arguments, **options)
+        return defaults | dict(self._fresh_options())
 
     def check(self, scenario: Scenario) -> None:
         """Vet the options against the scenario's types and seats."""

@@ -38,6 +38,7 @@ class Declaration:
     meets_margins: bool = False
     keeps_order: bool = False
     draws_order: bool = False
+    per_person: bool | Callable[..., bool] = False
 
 
 @frozen(eq=False, kw_only=True)
@@ -68,6 +69,7 @@ def declare(
     meets_margins: bool = False,
     keeps_order: bool = False,
     draws_order: bool = False,
+    per_person: bool | Callable[..., bool] = False,
 ) -> Callable[[_Function], _Function]:
     """Say what is true of a policy, so that simdiv can explain its decisions and match faster.
 
@@ -97,7 +99,8 @@ def declare(
     draws_order: True if it is a plain lottery, in which everyone has the same chance. In a market,
         each institution then draws one order, and keeps it from round to round.
 
-    A priority may declare its `rule` too, and `keeps_order` if it returns an empty `Ranking`.
+    A priority may declare its `rule` too; `keeps_order` if it returns an empty `Ranking`; and
+    `per_person` if the score that it gives someone depends on nothing but that person's own data.
 
     >>> @declare(rule="Nobody is selected.", properties=["substitutable"], needs_target=False)
     ... def nobody(problem):
@@ -114,6 +117,7 @@ def declare(
         meets_margins=meets_margins,
         keeps_order=keeps_order,
         draws_order=draws_order,
+        per_person=per_person,
     )
 
     def mark(function: _Function) -> _Function:

@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 from attrs import evolve
 
-from simdiv.errors import ErrorCollector, InputError, closest, suggestion
+from simdiv.errors import ErrorCollector, InputError, closest, counted, suggestion
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
 from simdiv.planning.population_types import PopulationTypes
@@ -185,11 +185,13 @@ def _check_margin(
         # Not from `floors`, which have been lowered to their caps.
         floor = in_seats(minimum, seats, math.floor)
         if floor > cap:
-            limit = f"the max of {cap:,}" if cap < seats else f"the {seats:,} seats"
+            limit = f"the max of {cap:,}" if cap < seats else f"the {counted(seats, 'seat')}"
             errors.add(f".{name}.{label}: the min of {floor:,} is above {limit}")
     if floors.sum() > seats:
         errors.add(
-            f".{name}: the minimums add up to {floors.sum():,}, more than the {seats:,} seats"
+            f".{name}: the minimums add up to {floors.sum():,}, more than the {counted(seats, 'seat')}"
         )
     if caps.sum() < seats:
-        errors.add(f".{name}: the maximums add up to {caps.sum():,}, short of the {seats:,} seats")
+        errors.add(
+            f".{name}: the maximums add up to {caps.sum():,}, short of the {counted(seats, 'seat')}"
+        )

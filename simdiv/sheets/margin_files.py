@@ -103,5 +103,10 @@ def _bound(text: str, is_share: bool) -> int | str:
         if seats == int(seats) and not (is_share and seats):
             return int(seats)
     if is_share:
-        raise InputError(f'its header speaks of shares, so write {shown(text)} like "25%"')
-    raise InputError(f'{shown(text)} is neither a whole number of seats nor a share like "25%"')
+        raise InputError(
+            f"its header speaks of shares, so write {shown(text)} as a percentage: a quarter is "
+            '"25%", and not 0.25 or 25'
+        )
+    raise InputError(
+        f'{shown(text)} is neither a whole number of seats nor a share like "25%", which is 0.25'
+    )

@@ -96,7 +96,8 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         hints = table.attrs.get("simdiv", {})
         decimal = dialect.decimal or hints.get("decimal")
         delimiter = hints.get("delimiter")
-        return Sheet(table, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
+        frame = table.copy()  # a record is written later, when the user's may have changed
+        return Sheet(frame, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)

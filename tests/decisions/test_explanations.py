@@ -183,7 +183,49 @@ def test_a_note_names_the_small_institutions_that_a_whole_number_reserve_takes_u
     columns = {"sex": list("fm"), "test": [1, 2], "institution": "Oak"}
     seats = {"Oak": 15, "Elm": 4, "Ash": 3, "Yew": 2, "Fir": 1, "Box": 0}
     _, notes = decide(columns, institutions=seats, score="test", **whole)
-    assert 'needs all the seats of "Ash" (3 seats),' in notes
+    assert 'needs all the seats of "Ash" (3 seats).' in notes
     assert 'cannot be met in full at "Fir" (1 seat), "Yew" (2 seats),' in notes
     assert 'A share, such as "20%"' in notes
     assert "A share" not in decide(columns, institutions=seats, score="test", **share)[1]
+
+
+def test_nothing_is_said_of_small_institutions_for_numbers_that_decide_nothing():
+    columns = {"sex": list("fm"), "test": [1, 2], "institution": "Oak"}
+    reserves, _, margins = with_reserve(3)
+    options = margins | {"policy": "merit", "against": reserves["policy"]}
+    assert decide(columns, institutions={"Oak": 9, "Elm": 1}, score="test", **options)[1] == ""
+
+
+def test_the_places_that_balancing_changed_are_counted_under_the_policys_own_priority():
+    columns = {"sex": list("fmfm"), "test": [9, 8, 2, 1], "essay": [1, 2, 8, 9]}
+    by_essay = {"name": "composite", "weights": {"essay": 1}}
+    options = {"by": "sex", "score": "test", "policy": {"sees": {"priority": by_essay}}}
+    _, notes = decide(columns | {"institution": "Oak"}, institutions={"Oak": 2}, **options)
+    assert "changed the place of 0 applicants" in notes
+
+
+def test_a_priority_that_goes_by_place_lets_a_tie_decide():
+    def favours_the_second(applicants):
+        return simdiv.Ranking(scores=applicants.scores + np.array([0, 1, 0]) - [0, 0, 0.5])
+
+    policy = {"name": "merit", "sees": {"priority": favours_the_second}}
+    columns = {"test": [5, 5, 5], "institution": "Oak"}
+    selection, _ = decide(columns, seats=1, score="test", policy=policy)
+    assert marked(selection, "tie_decided") == "abc"
+    assert MAY in decide(columns, institutions={"Oak": 1}, score="test", policy=policy)[1]
+
+
+def test_a_decision_does_not_change_when_the_users_table_does():
+    sheet = pd.DataFrame({"name": list("abc"), "test": 1.0, "essay": [9.0, 8.0, 1.0]})
+    policy = {"name": "merit", "sees": {"priority": {"name": "composite", "weights": {"essay": 1}}}}
+    selection = simdiv.select(sheet, seats=1, id="name", score="test", policy=policy)
+    sheet["test"].array[0] = -1
+    sheet.loc[2, "essay"] = 99
+    assert selection.applicants["test"].tolist() == [1, 1, 1]
+    assert selection.next_in["id"].tolist() == ["b"]
+
+
+def test_numbered_ranks_in_brackets_are_not_read_as_a_list_in_silence():
+    grid = {"Rank [1]": [2], "Rank [2]": [3], "Rank [3]": [1]}
+    _, notes = decide(grid, institutions=dict.fromkeys("123", 1), choices=list(grid))
+    assert "could name institutions" in notes

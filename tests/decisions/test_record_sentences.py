@@ -38,6 +38,10 @@ def changed(**cells):
     return {"sheet": PEOPLE.assign(**columns)}
 
 
+def sees_only(column):
+    return {"policy": {"name": "reserve_and_quota", "sees": {"by": column}}}
+
+
 def record_of(base, changes):
     """Its text, without the markup."""
     settings = base | changes
@@ -57,6 +61,7 @@ OWN_TARGET = {"policy": {"name": "reserve_and_quota", "sees": {"target": {"f": 1
 BY_ESSAY = {"name": "composite", "weights": {"essay": 1}}
 OWN_ORDER = {"policy": {"name": "reserve_and_quota", "sees": {"priority": BY_ESSAY}}}
 BONUS = {"policy": {"name": "bonus", "points": {"f": 1}}}
+JEFFERSON = {"policy": {"name": "divisor", "method": "jefferson"}}
 RESERVES = {"policy": {"name": "fixed_quotas", "reserves": {"f": 1}}}
 CATEGORIES = [{"label": "open"}, {"label": "women", "seats": 1, "eligible": {"sex": "f"}}]
 BY_CATEGORY = {"policy": {"name": "seat_categories", "categories": CATEGORIES}}
@@ -64,6 +69,7 @@ UNSTATED = changed(sex=[""]) | {"unstated": [""]}
 HARMLESS_TIE = changed(test=[9, 8, 8])
 DECIDING_TIE = changed(test=[9, 9])
 ALL_TIED = {"sheet": pd.concat([PEOPLE] * 9).assign(test=1, name=range(54))}
+NO_TIE = "No tie between equal scores decided a seat"
 IMMEDIATE = {"mechanism": "immediate_acceptance"}
 
 IN_BOTH = [
@@ -71,6 +77,7 @@ IN_BOTH = [
     ("is given those seats due as its target", {"policy": "hamilton"}, BONUS),
     ("is given those seats due as its target", {"policy": "fixed_quotas"}, RESERVES),
     ("does not go by the target in that table", {"policy": "merit"}, {}),
+    ("and otherwise at the shares among", sees_only("area"), sees_only("sex")),
     ("has a target of its own", OWN_TARGET, OWN_ORDER),
     ("goes by the fewest and the most of each group", BOUNDS, BOUNDS | RESERVE_AND_QUOTA),
     ("does not go by the fewest and the most", BOUNDS | RESERVE_AND_QUOTA, BOUNDS),
@@ -81,33 +88,38 @@ IN_BOTH = [
         OWN_ORDER,
         {"policy": OWN_ORDER["policy"] | {"name": "lottery"}},
     ),
+    ("the seats due are only the middles", BOUNDS, TWO_COLUMNS),
+    ("The target is the number of seats that each is due", TWO_COLUMNS, BOUNDS),
+    ("Its settings: points = {f=1.0}.", BONUS, {}),
+    ("Its settings: method = webster.", {"policy": "divisor"}, JEFFERSON),
     ("by “test”, highest first", {}, {"score": None, "rank": "test"}),
     ("Nobody with a score below 5 may", {"min_score": 5}, {}),
     ("Those already seated (1) keep", changed(state=["seated"]), changed(state=["declined"])),
-    ("No tie decided a seat", HARMLESS_TIE, DECIDING_TIE),
-    ("No tie decided a seat", {}, {"score": None}),
-    ("No tie decided a seat", {"policy": every_other}, ALL_TIED | {"policy": every_other}),
+    (NO_TIE, HARMLESS_TIE, DECIDING_TIE),
+    (NO_TIE, {}, {"score": None}),
+    (NO_TIE, {"policy": every_other}, ALL_TIED | {"policy": every_other}),
     ("a tie may have decided a seat", ALL_TIED | {"policy": every_other}, HARMLESS_TIE),
     ("Score to beat", {}, {"policy": "hamilton"}),
     ("Score to beat", {}, OWN_ORDER),
 ]
 IN_A_SELECTION = [
     ("is as close to the target as these applicants allow.", {}, {"policy": "merit"}),
-    ("given those who are in whatever the target", changed(state=["seated"] * 2), {}),
+    ("with the seats that were settled beforehand", changed(state=["seated"] * 2), {}),
     ("at least 1 seat would have to change hands", {"policy": "merit"}, IMPOSSIBLE),
     ("is within the fewest and the most of every group", BOUNDS, IMPOSSIBLE),
-    ("No selection that fills the seats is", IMPOSSIBLE, BOUNDS | {"policy": "merit"}),
+    ("Every selection that fills the seats misses", IMPOSSIBLE, BOUNDS | {"policy": "merit"}),
     ("follows their shares of the eligible", {"target": "pool"}, {}),
     ("with those who have declined", changed(state=["declined"]) | {"target": "pool"}, {}),
     ("listed as “unstated”", UNSTATED, {"unstated": [""]}),
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | BY_CATEGORY),
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | TWO_COLUMNS),
     ("by the policy's own lottery", {"score": None, "policy": "lottery"}, {"score": None}),
+    ("Nobody lost the draw because", {"policy": "lottery"}, {"score": None, "policy": "lottery"}),
     ("leaves out 1 of the 2", {}, {"policy": "merit"}),
     ("mean score is 7.5, against 8.5", {}, {"score": None, "rank": "test"}),
     ("would seat 1 who have no seat", {"against": "merit"}, {"against": "hamilton"}),
     ("As the rule sees it", OWN_TARGET, {}),
-    ("No tie decided a seat", BY_CATEGORY | HARMLESS_TIE, BY_CATEGORY | changed(test=[6, 1, 1])),
+    (NO_TIE, BY_CATEGORY | HARMLESS_TIE, BY_CATEGORY | changed(test=[6, 1, 1])),
 ]
 IN_A_MARKET = [
     ("selects by priority alone", {"by": None, "target": None}, {}),

@@ -233,3 +233,24 @@ def test_numbered_columns_are_a_list(header, institutions, is_doubtful):
     assert simdiv.match(sheet, institutions, **options).applicants["institution"][0] == "2"
     notes = notes_of(simdiv.match, sheet, institutions, **options)
     assert ("could name institutions" in notes) == is_doubtful
+
+
+@pytest.mark.parametrize("word", ["eligible", "elligible", "not seated", "undeclined"])
+def test_an_unknown_status_is_never_advised_to_become_its_opposite(word):
+    sheet = pd.DataFrame({"state": [word, ""], "test": [2, 1]})
+    options = {"seats": 1, "score": "test", "status": "state", "policy": "merit"}
+    with pytest.raises(simdiv.InputError, match="leave it empty for someone who competes"):
+        simdiv.select(sheet, **options)
+    assert simdiv.select(sheet.assign(state=""), **options).applicants["selected"][0]
+
+
+@pytest.mark.parametrize("id_flag", ["", "--id id"])
+def test_a_form_sent_again_a_minute_later_is_noted_and_two_of_one_school_are_not(id_flag, cli):
+    rows = ["1,Ida Berg,2026-03-01 10:01,90", "2,Ida Berg,2026-03-01 10:02,90", "3,Jo,9:00,70"]
+    if not id_flag:
+        rows = ["," + row.partition(",")[2] for row in rows]
+    command = f"select a.csv --seats 2 --score score --policy merit {id_flag}"
+    write("a.csv", "\n".join(["id,name,sent,score", *rows]))
+    assert "may be there twice" in cli(command).err
+    write("a.csv", "\n".join(["id,school name,sent,score", *rows]))
+    assert "may be there twice" not in cli(command).err

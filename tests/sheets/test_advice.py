@@ -576,7 +576,7 @@ CASES = [
         text("column,category,min,max\narea,North,2,\narea,South,,1"),
     ),
     Case(
-        'write "75" like "25%"',
+        'write "75" as a percentage',
         ["margins"],
         text("column,category,min %\narea,North,75"),
         text("column,category,min %\narea,North,75%"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from simdiv.arrays import Ints, count_types, take_rows
 from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
-from simdiv.errors import ErrorCollector, InputError
+from simdiv.errors import ErrorCollector, InputError, counted
 from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import batched, precheck
@@ -30,7 +30,9 @@ def _check_bounds(
     with errors.at(".reserves"):
         floors = _by_type(reserves, labels, seats, math.floor, 0)
         if floors.sum() > seats:
-            raise InputError(f"they add up to {floors.sum():,}, more than the {seats:,} seats")
+            raise InputError(
+                f"they add up to {floors.sum():,}, more than the {counted(seats, 'seat')}"
+            )
     with errors.at(".quotas"):
         caps = _by_type(quotas, labels, seats, math.ceil, seats)
     errors.report()

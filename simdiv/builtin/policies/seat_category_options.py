@@ -122,7 +122,9 @@ def _check_layout(categories: Sequence[Category], seats: int) -> None:
     sized = [category for category in categories if category.seats is not None]
     total = sum(_seats(category, seats) for category in sized)
     if total > seats:
-        raise InputError(f".categories: they add up to {total:,}, more than the {seats:,} seats")
+        raise InputError(
+            f".categories: they add up to {total:,}, more than the {counted(seats, 'seat')}"
+        )
 
     errors = ErrorCollector()
     if len(categories) - len(sized) > 1:
@@ -137,7 +139,7 @@ def _check_layout(categories: Sequence[Category], seats: int) -> None:
         if minimums_total > size:
             errors.add(
                 f".categories[{i}].minimums: they add up to {minimums_total:,}, more than the "
-                f"{size:,} seats of {shown(category.label)}"
+                f"{counted(size, 'seat')} of {shown(category.label)}"
             )
         if category.unfilled == "next" and category is categories[-1]:
             errors.add(f".categories[{i}].unfilled: no category comes next")

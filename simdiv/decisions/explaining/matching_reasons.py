@@ -63,8 +63,10 @@ def _deciding_contests(market: MarketInput, run: MarketRun) -> Iterator[_Contest
     """Immediate acceptance settles seats in every round, and deferred acceptance at the end."""
     applications, matched, rejections = run.outcome
     if market.settings.mechanism == "immediate_acceptance":
-        for round in run.final_rounds:
-            yield _Contest(round.winners, round.losers, rivals_in(round, applications, run.policy))
+        for one_round in run.final_rounds:
+            yield _Contest(
+                one_round.winners, one_round.losers, rivals_in(one_round, applications, run.policy)
+            )
     else:
         has_won = (matched != UNMATCHED) & ~np.isin(matched, applications.seated)
         winners = applications.slots[matched[has_won]]

@@ -30,25 +30,27 @@ class TieWatch:
             slots = np.arange(len(applications.institutions))
             self.may_have_decided = self._any_tied(slots[:-1], slots[1:])
 
-    def see(self, round: Round) -> None:
+    def see(self, one_round: Round) -> None:
         if self._can_be_tied and not self.may_have_decided:
-            slots = round.candidates.slots
-            places = np.flatnonzero(self._order_may_matter(round))
+            slots = one_round.candidates.slots
+            places = np.flatnonzero(self._order_may_matter(one_round))
             self.may_have_decided = self._any_tied(slots[places], slots[places + 1])
 
-    def _order_may_matter(self, round: Round) -> Bools:
+    def _order_may_matter(self, one_round: Round) -> Bools:
         """For each candidate but the last: whether changing places with the next might matter."""
         policy = self._policy
-        if not policy.declared.seating and (policy.is_greedy or self._has_floors_and_caps(round)):
-            return np.asarray(round.is_chosen[:-1] != round.is_chosen[1:])
-        _, institutions, lengths = round.candidates
-        free_seats = free_seats_at(self._applications, institutions, round.seated)
+        if not policy.declared.seating and (
+            policy.is_greedy or self._has_floors_and_caps(one_round)
+        ):
+            return np.asarray(one_round.is_chosen[:-1] != one_round.is_chosen[1:])
+        _, institutions, lengths = one_round.candidates
+        free_seats = free_seats_at(self._applications, institutions, one_round.seated)
         takes_all = (lengths <= free_seats) & ("fills_seats" in policy.properties)
         has_a_choice = (free_seats > 0) & ~takes_all
         return np.asarray(has_a_choice.repeat(lengths)[:-1])
 
-    def _has_floors_and_caps(self, round: Round) -> bool:
-        return rivals_in(round, self._applications, self._policy) is not None
+    def _has_floors_and_caps(self, one_round: Round) -> bool:
+        return rivals_in(one_round, self._applications, self._policy) is not None
 
     def _any_tied(self, slots: Ints, next_slots: Ints) -> bool:
         institutions = self._applications.slot_institutions

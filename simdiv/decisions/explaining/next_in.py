@@ -9,7 +9,7 @@ from simdiv.errors import collecting_notes
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.theory.target_set import Column
 
-NOBODY = -1
+NO_NEWCOMER = -1
 
 
 def next_in(run: PolicyRun) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def next_in(run: PolicyRun) -> pd.DataFrame:
         "id": None if people.ids is None else people.ids.array[np.searchsorted(people.rows, rows)],
         "type": type_labels[types[joiners]],
     }
-    table = pd.DataFrame(columns).where(pd.Series(joiners != NOBODY), axis=0)
+    table = pd.DataFrame(columns).where(pd.Series(joiners != NO_NEWCOMER), axis=0)
     if run.seating:
         seats = np.asarray(run.seating.seats)[leavers]
         table.insert(0, "seat", np.array(run.seating.labels)[seats])
@@ -59,8 +59,8 @@ def _last_of_each_kind(run: PolicyRun, types: Ints) -> Ints:
 
 
 def replacements(run: PolicyRun, leavers: Ints) -> Ints:
-    """For each of these people: who comes in if they alone decline, or NOBODY."""
-    joiners = np.full(len(leavers), NOBODY)
+    """For each of these people: who comes in if they alone decline, or NO_NEWCOMER."""
+    joiners = np.full(len(leavers), NO_NEWCOMER)
     may_join = _may_join(run)
     if not may_join.any():
         return joiners

@@ -42,8 +42,8 @@ REASONS = {
     ),
     "below_cutoff": Reason(
         "Outside the top",
-        "The rule does not choose them, and nor would priority alone: there were enough people of "
-        "higher priority to fill the free seats.",
+        "The rule does not choose them, and nor would priority alone, by which any free seats go "
+        "to others first.",
     ),
     "blocking_pair": Reason(
         "Would be chosen now",

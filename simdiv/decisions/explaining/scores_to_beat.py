@@ -35,7 +35,11 @@ def _with_moving_targets(run: PolicyRun, as_things_stand: Floats, last_by_merit:
     """The candidates' scores to beat under `unstated`.
 
     Whoever passes the last person whom merit selects takes that person's place in merit's group.
-    Unless both leave out the same columns, that changes the seats which the unstated are due.
+    Unless both leave out the same columns, that changes the seats which the unstated are due. So
+    a person has one score to beat while they stay below merit's cutoff, and another above it.
+
+    Say that the cutoff is 80, and the first is 75. If the second is 70, any score above 75 will do.
+    If the second is 85, then 78 would do and 82 would not, and the score to beat is 85.
     """
     given = run.given
     assert given.ranked.scores is not None
@@ -47,19 +51,19 @@ def _with_moving_targets(run: PolicyRun, as_things_stand: Floats, last_by_merit:
     for pattern in np.unique(patterns[is_outside & (patterns != patterns[last_by_merit])]):
         is_alike = is_outside & (patterns == pattern)
         concerned = is_alike[run.positions]
-        selection = _with_one_more_in_merits_group(run, int(is_alike.argmax()))
+        selection = _if_merit_selected(run, int(is_alike.argmax()))
         if selection is None:
             to_beat[concerned] = np.nan
             continue
-        before = as_things_stand[concerned]
-        after = selection.scores_to_beat(run.candidates.scores)[concerned]
+        if_below = as_things_stand[concerned]
+        if_above = selection.scores_to_beat(run.candidates.scores)[concerned]
         # Some score below the cutoff may do while none above it does. No one number says that.
-        after[np.isposinf(after) & (before < cutoff)] = np.nan
-        to_beat[concerned] = np.where(after <= cutoff, np.minimum(before, cutoff), after)
+        if_above[np.isposinf(if_above) & (if_below < cutoff)] = np.nan
+        to_beat[concerned] = np.where(if_above <= cutoff, np.minimum(if_below, cutoff), if_above)
     return to_beat
 
 
-def _with_one_more_in_merits_group(run: PolicyRun, person: int) -> QuotaSelection | None:
+def _if_merit_selected(run: PolicyRun, person: int) -> QuotaSelection | None:
     """The candidates as they stand, under the floors and caps that apply if that person is best."""
     order = np.append(person, np.delete(np.arange(len(run.selected)), person))
     with collecting_notes(quietly=True):

@@ -1,8 +1,9 @@
 """Finding whom a tie decided, by asking a policy again with equal scores in other orders.
 
-A *level* is a stretch of the order of priority in which everyone is tied. *Twins* are people on one
-level whom the policy cannot tell apart. Only the order of those who are not twins is worth varying,
-and whatever can happen to one twin can happen to the other.
+A *level* is a stretch of the order of priority in which everyone is tied. A *profile* is a number
+for all else that the policy knows of a person. *Twins* have the same level and the same profile.
+Only the order of those who are not twins is worth varying, and whatever can happen to one twin can
+happen to the other.
 """
 
 import itertools
@@ -30,11 +31,11 @@ class TieSearch:
     """Arrays are by person, in the order of priority that was used."""
 
     def __init__(
-        self, *, levels: Ints, kinds: Ints, seats: Array, ask: SeatsInOrder, most_questions: int
+        self, *, levels: Ints, profiles: Ints, seats: Array, ask: SeatsInOrder, most_questions: int
     ) -> None:
-        """`levels` rise down the order. People on one level and of one of the `kinds` are twins."""
+        """`levels` rise down the order. Each call of `ask` is a question."""
         self._levels = levels
-        self._kinds = kinds
+        self._profiles = profiles
         self._seats = seats
         self._ask = ask
         self._questions_left = most_questions
@@ -55,7 +56,7 @@ class TieSearch:
     def by_greedy_policy(self, has_kinds_of_seat: bool) -> Ties:
         """Under a greedy policy, a person does best when first on their level and worst when last.
 
-        So two orders for each kind of person settle it. With several kinds of seat that is proved
+        So two orders for each profile settle it. With several kinds of seat that is proved
         only if those orders change nothing, since one change can set off others further on.
         """
         is_unchanged = True
@@ -72,7 +73,7 @@ class TieSearch:
             levels, levels[self._is_ever_out]
         )
         people = np.flatnonzero(is_in_doubt)
-        twins = levels[people] * (int(self._kinds.max(initial=0)) + 1) + self._kinds[people]
+        twins = levels[people] * (int(self._profiles.max(initial=0)) + 1) + self._profiles[people]
         may_win = np.isin(twins, twins[self._is_ever_in[people]])
         may_lose = np.isin(twins, twins[self._is_ever_out[people]])
         decided = np.zeros(len(levels), dtype=bool)
@@ -89,12 +90,14 @@ class TieSearch:
         return seats
 
     def _extreme_orders(self) -> Iterator[Ints]:
-        """On the levels where people fare differently, each kind of person first, and then last."""
-        contested = np.intersect1d(self._levels_split(self._seats), self._levels_split(self._kinds))
+        """On the levels where people fare differently, each profile first, and then last."""
+        contested = np.intersect1d(
+            self._levels_split(self._seats), self._levels_split(self._profiles)
+        )
         people = np.flatnonzero(np.isin(self._levels, contested))
-        for kind in np.unique(self._kinds[people]):
-            is_of_kind = self._kinds[people] == kind
-            for goes_last in ~is_of_kind, is_of_kind:
+        for profile in np.unique(self._profiles[people]):
+            has_it = self._profiles[people] == profile
+            for goes_last in ~has_it, has_it:
                 moved = people[np.lexsort((goes_last, self._levels[people]))]
                 if not np.array_equal(moved, people):
                     order = np.arange(len(self._levels))
@@ -105,15 +108,15 @@ class TieSearch:
         """Unless there are too many; and say whether it was done."""
         stretches = []
         order_count = 1
-        for level in self._levels_split(self._kinds):
+        for level in self._levels_split(self._profiles):
             stretch = range(*self._levels.searchsorted([level, level + 1]))
             stretches.append(stretch)
-            order_count *= _number_of_orders(self._kinds[stretch], self._questions_left + 1)
+            order_count *= _number_of_orders(self._profiles[stretch], self._questions_left + 1)
             if order_count - 1 > self._questions_left:  # the order that was used is known
                 return False
         as_used = np.arange(len(self._levels))
         places = [place for stretch in stretches for place in stretch]
-        by_level = [_orders_of(stretch, self._kinds) for stretch in stretches]
+        by_level = [_orders_of(stretch, self._profiles) for stretch in stretches]
         for parts in itertools.product(*by_level):
             order = as_used.copy()
             order[places] = [person for part in parts for person in part]
@@ -127,24 +130,24 @@ class TieSearch:
         return np.unique(self._levels[1:][differs])
 
 
-def _number_of_orders(kinds: Ints, most: int) -> int:
+def _number_of_orders(profiles: Ints, most: int) -> int:
     """Of one level's people, with twins kept in their order; or else some number above `most`."""
-    if len(kinds) > most:
-        return len(kinds)
-    count = math.factorial(len(kinds))
-    for twin_count in np.unique(kinds, return_counts=True)[1].tolist():
+    if len(profiles) > most:
+        return len(profiles)
+    count = math.factorial(len(profiles))
+    for twin_count in np.unique(profiles, return_counts=True)[1].tolist():
         count //= math.factorial(twin_count)
     return count
 
 
-def _orders_of(people: Sequence[int], kinds: Ints) -> list[list[int]]:
+def _orders_of(people: Sequence[int], profiles: Ints) -> list[list[int]]:
     """Every order of some people in which twins keep theirs."""
-    twins = [person for person in people if kinds[person] == kinds[people[0]]]
-    others = [person for person in people if kinds[person] != kinds[people[0]]]
+    twins = [person for person in people if profiles[person] == profiles[people[0]]]
+    others = [person for person in people if profiles[person] != profiles[people[0]]]
     if not others:
         return [twins]
     orders = []
-    for order_of_others in _orders_of(others, kinds):
+    for order_of_others in _orders_of(others, profiles):
         for places in itertools.combinations(range(len(people)), len(twins)):
             order = order_of_others.copy()
             for place, twin in zip(places, twins, strict=True):

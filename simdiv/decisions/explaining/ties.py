@@ -12,7 +12,7 @@ from simdiv.arrays import Array, Bools, Ints
 from simdiv.decisions.explaining.quota_selection import QuotaSelection
 from simdiv.decisions.explaining.tie_orders import Ties, TieSearch
 from simdiv.decisions.policy_run import PolicyRun
-from simdiv.decisions.ranking import depends_on_tie_order
+from simdiv.decisions.ranking import ties_reach_own_priority
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.errors import PluginError, collecting_notes
 from simdiv.extension.type_queues import VACANT
@@ -21,6 +21,9 @@ from simdiv.extension.type_queues import VACANT
 def ties_in(run: PolicyRun) -> Ties:
     if run.policy.declared.keeps_order and not run.has_own_order:
         return Ties(ties_under_merit(run.given), is_complete=True)
+    if run.policy.declared.draws_order and _ties_reach_the_targets(run):
+        # Such a tie changes how many seats are drawn, and nobody can say who would then win them.
+        return Ties(ties_under_merit(run.given) & run.given.is_unstated, is_complete=False)
     with collecting_notes(quietly=True):
         if _ties_reach_the_targets(run) or _ties_reach_its_own_priority(run):
             return _by_deciding_again(run)
@@ -52,16 +55,14 @@ def _ties_reach_the_targets(run: PolicyRun) -> bool:
 
 
 def _ties_reach_its_own_priority(run: PolicyRun) -> bool:
-    given = run.given
-    if not run.has_own_order:
-        return False
-    return depends_on_tie_order(given.ranked, lambda ranked: given.ranked_by(run.policy, ranked))
+    goes_by_it = run.has_own_order and not run.policy.declared.draws_order
+    return goes_by_it and ties_reach_own_priority(run.policy, run.given.ranked)
 
 
 def _among_candidates(run: PolicyRun) -> Ties:
     """When the policy's own list of candidates is all that a tie can change."""
     levels = run.candidates.levels
-    if not run.free_seats or not _has_ties(levels) or run.policy.declared.draws_order:
+    if not run.free_seats or not run.candidates.has_ties or run.policy.declared.draws_order:
         return Ties(np.zeros(len(levels), dtype=bool), is_complete=True)
     if run.policy.declared.keeps_order:
         return Ties(_tied_at_cutoff(levels, run.free_seats), is_complete=True)
@@ -71,7 +72,7 @@ def _among_candidates(run: PolicyRun) -> Ties:
     is_seated = run.candidates.is_seated  # only a policy with kinds of seat is shown the seated
     search = TieSearch(
         levels=levels,
-        kinds=2 * run.queues.types[0].astype(np.int64) + is_seated,
+        profiles=_profiles(run.queues.types[0], is_seated),
         seats=run.candidates_seats,
         ask=lambda order: run.choose(order)[0],
         most_questions=_most_questions(run),
@@ -85,23 +86,28 @@ def _by_deciding_again(run: PolicyRun) -> Ties:
     """When a tie can change the targets or the policy's own order, all is worked out anew."""
     given = run.given
     ranked = given.ranked
-    kinds = 2 * ranked.types + ranked.is_seated
+    profiles = _profiles(ranked.types, ranked.is_seated)
     if run.has_own_order:  # which may go by any column, so that nobody has a twin
-        kinds = np.arange(len(ranked))
+        profiles = np.arange(len(ranked))
 
     def seats_in(order: Ints) -> Array:
         return np.where(PolicyRun(run.policy, given.in_order(order)).selected, 0, VACANT)
 
     search = TieSearch(
         levels=ranked.levels,
-        kinds=kinds,
+        profiles=profiles,
         seats=np.where(run.selected, 0, VACANT),
         ask=seats_in,
         most_questions=_most_questions(run),
     )
     decided, is_complete = _carry_out(search, search.by_any_policy)
-    has_ties_of_its_own = run.has_own_order and _has_ties(run.candidates.levels)
+    has_ties_of_its_own = run.has_own_order and run.candidates.has_ties
     return Ties(decided, is_complete and not has_ties_of_its_own)
+
+
+def _profiles(types: Array, is_seated: Bools) -> Ints:
+    """A number that two people share if they are of one type, and both or neither are seated."""
+    return np.asarray(2 * types.astype(np.int64) + is_seated)
 
 
 def _carry_out(search: TieSearch, method: Callable[[], Ties]) -> Ties:
@@ -119,10 +125,6 @@ def _most_questions(run: PolicyRun) -> int:
         return min(max(10_000_000 // size, 1), 720)
     # Nothing is known of how long this policy takes. It may be solving an integer program.
     return min(max(50_000 // size**2, 1), 128)
-
-
-def _has_ties(levels: Ints) -> bool:
-    return bool((levels[1:] == levels[:-1]).any())
 
 
 def _tied_at_cutoff(levels: Ints, seats: int) -> Bools:

@@ -50,15 +50,18 @@ def check_is_no_grid(sheet: Sheet, positions: Sequence[int], names: Sequence[str
     numbers = [str(place + 1) for place in range(len(positions))]
     count_from_one = [header.institution for header in headers] == numbers
     say_places = all(_SAYS_A_PLACE.fullmatch(fold(header.before)) for header in headers)
-    if say_places and (count_from_one or are_all_known):
+    are_places = say_places and (count_from_one or are_all_known)
+    # "Rank [2]" may be the second place on a list, but is also how forms export a grid.
+    may_be_either = all(each.has_brackets and "rank" in fold(each.before) for each in headers)
+    if are_places and not may_be_either:
         return
     texts = listed((header.text for header in headers), 3)
-    if not are_all_known or any(header.has_brackets for header in headers):
+    if not are_places and (not are_all_known or any(each.has_brackets for each in headers)):
         raise InputError(
             f"{sheet.name}: the headers {texts} name institutions, so this looks like a grid of "
             f"ranks. {_MAKE_LISTS}; or, if the cells name institutions already, change the headers"
         )
-    if len(positions) == len(names) > 1:
+    if are_all_known and (may_be_either or len(positions) == len(names) > 1):
         note(
             f"the headers {texts} could name institutions. The cells are read as institutions, "
             f"which is wrong if they are ranks: {_MAKE_LISTS}"

@@ -70,14 +70,8 @@ class MarketInput:
             return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
         if policy.declared.draws_order or not policy.sees.priority:
             return self.ranked
-        return self.by_own_priority(policy, self.ranked)
-
-    def by_own_priority(
-        self, policy: ConfiguredPlugin, ranked: RankedApplicants
-    ) -> RankedApplicants:
-        assert policy.sees.priority
         seed = self.settings.seed
-        return rank_by_priority(ranked, policy.sees.priority, self.common.types, seed)
+        return rank_by_priority(self.ranked, policy.sees.priority, self.common.types, seed)
 
     def applications_in(self, ranked: RankedApplicants) -> Applications:
         if ranked is self.ranked:
@@ -101,7 +95,7 @@ def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) 
     return _market(settings, written, own_targets, institutions, lists, is_drawn)
 
 
-def with_further_columns(market: MarketInput, written: WrittenTargets) -> MarketInput:
+def market_with_further_columns(market: MarketInput, written: WrittenTargets) -> MarketInput:
     """The same market with finer types, less any applicants who lack one of the columns."""
     settings = market.settings
     people = market.lists.people

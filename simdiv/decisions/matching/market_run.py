@@ -1,7 +1,6 @@
 """One policy in one market: the matching that it gives."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,13 @@ from attrs import evolve, frozen
 from simdiv.arrays import Ints
 from simdiv.decisions.against import reading_again_for
 from simdiv.decisions.explaining.matching_ties import TieWatch
-from simdiv.decisions.matching.market_input import MarketInput, with_further_columns
-from simdiv.decisions.matching.small_institutions import check_against_seats
-from simdiv.decisions.ranking import RankedApplicants, depends_on_tie_order
+from simdiv.decisions.matching.market_input import MarketInput, market_with_further_columns
+from simdiv.decisions.ranking import RankedApplicants, ties_reach_own_priority
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
 from simdiv.engine.markets.rounds import Round
 from simdiv.engine.markets.seat_kinds import seats_held
-from simdiv.errors import at, collecting_notes, shown
+from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
@@ -46,20 +44,22 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
         ties = TieWatch(applications, ranked, policy)
         final_rounds: list[Round] = []
 
-        def watcher(round: Round) -> None:
-            ties.see(round)
+        def watcher(one_round: Round) -> None:
+            ties.see(one_round)
             if market.settings.mechanism == "immediate_acceptance":
-                final_rounds.append(round)
+                final_rounds.append(one_round)
 
         outcome = run_mechanism(market.settings.mechanism, applications, policy, watcher)
     matched = np.full(len(market.lists.first_rows), UNMATCHED)
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
+    goes_by_scores = not policy.declared.draws_order
+    ties_reach_its_order = goes_by_scores and ties_reach_own_priority(policy, market.ranked)
     return MarketRun(
         policy=policy,
         ranked=ranked,
         outcome=outcome,
         final_rounds=final_rounds,
-        tie_may_have_decided=ties.may_have_decided or _ties_reach_its_own_priority(policy, market),
+        tie_may_have_decided=ties.may_have_decided or ties_reach_its_order,
         matched=matched,
         seats=_kinds_of_seat(policy, market, outcome),
     )
@@ -71,7 +71,7 @@ def run_against(other: ConfiguredPlugin, market: MarketInput, notes: Sequence[st
     if written is market.written or not len(market.lists.people.rows):
         return run_policy(other, market)
     with reading_again_for(other, notes):
-        its_own = with_further_columns(market, written)
+        its_own = market_with_further_columns(market, written)
     run = run_policy(other, its_own)
     number_if_live = np.full(len(market.lists.rows), UNMATCHED)
     number_if_live[market.live] = np.arange(len(market.live))
@@ -85,19 +85,8 @@ def _with_targets(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPl
     if not len(market.lists.people.rows):  # so there are no columns to see and no labels to check
         return evolve(policy, targets=common.targets)
     policy = common.with_targets(policy)
-
-    def check(seats: int) -> None:
-        common.check(policy, seats, len(market.counted))
-
-    check_against_seats(check, market.institutions, f"the policy {shown(policy.label)}")
+    common.check(policy, market.institutions.most_seats, len(market.counted))
     return policy
-
-
-def _ties_reach_its_own_priority(policy: ConfiguredPlugin, market: MarketInput) -> bool:
-    if not policy.sees.priority or policy.declared.draws_order:
-        return False
-    with collecting_notes(quietly=True):
-        return depends_on_tie_order(market.ranked, partial(market.by_own_priority, policy))
 
 
 def _kinds_of_seat(

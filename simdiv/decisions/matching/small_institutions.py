@@ -1,41 +1,49 @@
 """Whole numbers of seats hold at every institution, and may not suit the small ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from simdiv.arrays import Bools
 from simdiv.decisions.matching.institutions import Institutions
-from simdiv.errors import InputError, PluginError, abridged, collecting_notes, counted, note, shown
+from simdiv.decisions.matching.market_input import MarketInput
+from simdiv.errors import InputError, PluginError, abridged, collecting_notes, counted, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.planning.margins import check_bounds
 
 _MOST_NAMED = 5
 _ADVICE = 'A share, such as "20%", would follow each institution\'s size'
 
 
-def check_against_seats(
-    check: Callable[[int], None], institutions: Institutions, what: str
-) -> None:
-    """Numbers must suit the largest institution. A smaller one does what its seats allow.
+def notes_on_small_institutions(market: MarketInput, policy: ConfiguredPlugin) -> Iterator[str]:
+    """Numbers have to suit the largest institution. A smaller one does what its seats allow."""
+    if not len(market.lists.people.rows):
+        return
+    assert policy.targets
+    common = market.common
+    if policy.needs_target:
+        check = partial(check_bounds, policy.targets)
+        yield from _notes(check, market.institutions, "the setting `margins`")
+    check = partial(common.check, policy, pool_size=len(market.counted))
+    yield from _notes(check, market.institutions, f"the policy {shown(policy.label)}")
 
-    `check` raises an InputError if `what` does not suit that many seats.
-    """
-    check(institutions.most_seats)
+
+def _notes(check: Callable[[int], None], institutions: Institutions, what: str) -> Iterator[str]:
+    """`check` raises an InputError if `what` does not suit that many seats."""
     seats = institutions.seats
     faults: dict[int, str] = {}  # by a number of seats that is too few
     for size in np.unique(seats[(seats > 0) & (seats < institutions.most_seats)]).tolist():
         if fault := _fault_with(size, check):
             faults[size] = fault
-        elif fault := _fault_with(size - 1, check):
+        elif _fault_with(size - 1, check):
             names = _names(institutions, seats == size)
-            note(
-                f"{what} needs all the seats of {names}, and would not fit into fewer "
-                f"({fault}). {_ADVICE}"
-            )
+            yield f"{what} needs all the seats of {names}. {_ADVICE}"
         else:
             break
     if faults:
         names = _names(institutions, np.isin(seats, list(faults)))
-        note(
+        yield (
             f"{what} cannot be met in full at {names}, and may take all the seats there "
             f"({faults[min(faults)]}). {_ADVICE}"
         )

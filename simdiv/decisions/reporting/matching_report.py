@@ -157,19 +157,19 @@ class MatchingReport(Report[MatchingDecision]):
             return
         if market.written.by or market.written.margins:
             targets = market.common.targets
-            target = "The target is the number of seats that each is due, in the table above."
-            yield " ".join([rules.groups(targets), target, *rules.use_of_target(policy, targets)])
+            target = rules.target(targets, "the table above")
+            yield " ".join([target, *rules.use_of_target(policy, targets)])
         yield "Each institution selects by the following rule."
         largest = market.institutions.most_seats
-        yield from rules.policy(
-            policy, market.common.scenario(largest, len(market.counted), policy.targets)
-        )
+        scenario = market.common.scenario(largest, len(market.counted), policy.targets)
+        yield from rules.policy(policy, scenario, market.common.targets)
         if policy.sees.priority and not policy.declared.draws_order:
             yield "In the reasons, “priority” means that order too."
         if callable(policy.declared.rule) and market.institutions.seats.min() < largest:
             yield (
-                "Any numbers of seats that follow from shares are those of the largest "
-                "institution. At the others, a share is of that institution's seats."
+                "Any numbers of seats in that rule are those of the largest institution. At a "
+                "smaller one, a share is of its own seats, a whole number holds as far as its "
+                "seats allow, and a remainder is whatever is then left."
             )
 
     def _found_no_tie(self) -> str:
@@ -177,7 +177,7 @@ class MatchingReport(Report[MatchingDecision]):
         has_scores = self.decision.settings.score_columns and not run.policy.declared.draws_order
         if run.tie_may_have_decided or not has_scores:
             return ""
-        return "No tie decided a seat: every order of equal scores gives the same matching."
+        return "No tie between equal scores decided a seat: any order of them gives this matching."
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield (
@@ -185,16 +185,16 @@ class MatchingReport(Report[MatchingDecision]):
             "row in the sheet. A reason compares an applicant with those whom the institution has "
             "in the end."
         )
-        round = _DECIDING_ROUNDS[self.decision.market.settings.mechanism]
+        when = _DECIDING_ROUNDS[self.decision.market.settings.mechanism]
         if "Score to beat" in people.headings:
             yield (
                 f"A “score to beat” is found by putting the question to that institution alone, in "
-                f"{round}. With any higher score the institution would have taken the applicant "
+                f"{when}. With any higher score the institution would have taken the applicant "
                 f"then, unless it says “{NONE_WOULD_DO}”. What would have followed elsewhere is "
                 "left out. Where it is blank, it was not worked out."
             )
         if "Decided by a tie" in people.headings:
-            yield f"“Decided by a tie” marks one who lost to an equal score there, in {round}."
+            yield f"“Decided by a tie” marks one who lost to an equal score there, in {when}."
 
     def _score_headings(self) -> list[str]:
         columns = self.decision.settings.score_columns

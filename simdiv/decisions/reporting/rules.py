@@ -7,6 +7,7 @@ from simdiv.decisions.lotteries import priority_without_scores
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.distributions import ByType
 from simdiv.extension.process import Scenario
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.sheets.people.reading import EVERYONE
@@ -44,12 +45,14 @@ def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
         yield "Where numbers are in bands, a band includes its lower edge and not its upper one."
 
 
-def groups(targets: TargetSet) -> str:
-    """A sentence on what a group is."""
-    if len(targets.attributes) < 2:
-        return f"Groups are by {_columns(targets)}."
-    how = "each on its own" if targets.by_margins else "taken together"
-    return f"Groups are by {_columns(targets)}, {how}."
+def target(targets: TargetSet, table: str) -> str:
+    """What the groups are, and what "seats due" means in the table that has them."""
+    if any(margin.bounds for margin in targets.margins):
+        return (
+            f"{_groups(targets)} The fewest and the most of each are in {table}. Where they were "
+            "set as limits, the seats due are only the middles of those, scaled to the seats."
+        )
+    return f"{_groups(targets)} The target is the number of seats that each is due, in {table}."
 
 
 def use_of_target(configured: ConfiguredPlugin, common: TargetSet) -> Iterator[str]:
@@ -75,24 +78,23 @@ def goes_by_limits_of(configured: ConfiguredPlugin, common: TargetSet) -> bool:
     return configured.targets is common and (configured.declared.meets_margins or is_on_frontier)
 
 
-def policy(configured: ConfiguredPlugin, scenario: Scenario) -> Iterator[str]:
+def policy(configured: ConfiguredPlugin, scenario: Scenario, common: TargetSet) -> Iterator[str]:
     """The rule as the policy declares it, and then what the policy was shown."""
     declared = configured.declared
     yield from _declared_rule(configured, scenario)
-    if configured.options and not callable(declared.rule):
-        options = (f"{key} = {setting_as_text(value)}" for key, value in configured.options.items())
-        yield f"Its settings: {'; '.join(options)}."
-    if sentences := list(_groups_and_target_seen(configured)):
+    if not callable(declared.rule) and (options := _options_in_words(configured)):
+        yield f"Its settings: {options}."
+    if sentences := list(_groups_and_target_seen(configured, common)):
         yield " ".join(sentences)
     if configured.sees.priority and not declared.draws_order:
         order = _own_order(configured.sees.priority, scenario)
         yield (
-            f"The rule goes by an order of its own: {order}. That is what “best” and “ahead” mean, "
-            "in the rule and in the reasons."
+            f"The rule goes by an order of its own: {order}. That order is what “priority” and "
+            "“best” mean in the rule, and what “ahead” means in the reasons."
         )
 
 
-def _groups_and_target_seen(configured: ConfiguredPlugin) -> Iterator[str]:
+def _groups_and_target_seen(configured: ConfiguredPlugin, common: TargetSet) -> Iterator[str]:
     targets = configured.targets
     assert targets
     sees = configured.sees
@@ -102,7 +104,7 @@ def _groups_and_target_seen(configured: ConfiguredPlugin) -> Iterator[str]:
         return
     if sees.target is not None:
         yield f"It aims at {setting_as_text(sees.target)}."
-    elif sees.by:
+    elif sees.by and targets is not common:
         yield (
             "It aims at any weights or limits that were set for such a column by itself, and "
             "otherwise at the shares among the eligible applicants."
@@ -138,8 +140,27 @@ def _declared_rule(configured: ConfiguredPlugin, scenario: Scenario) -> list[str
 
 def _own_order(priority: ConfiguredPlugin, scenario: Scenario) -> str:
     if priority.declared.rule is None:
-        return f"{priority.label} {setting_as_text(priority.options)}"
+        return f"{priority.label} ({_options_in_words(priority) or 'no settings'})"
     return " ".join(_declared_rule(priority, scenario)).removesuffix(".")
+
+
+def _options_in_words(configured: ConfiguredPlugin) -> str:
+    """With the defaults, since a rule cannot be checked without them."""
+    texts = []
+    for name, value in configured.options_with_defaults().items():
+        if isinstance(value, ByType):
+            value = value._table or value._common
+        if value is not None:
+            texts.append(f"{name} = {setting_as_text(value)}")
+    return "; ".join(texts)
+
+
+def _groups(targets: TargetSet) -> str:
+    """A sentence on what a group is."""
+    if len(targets.attributes) < 2:
+        return f"Groups are by {_columns(targets)}."
+    how = "each on its own" if targets.by_margins else "taken together"
+    return f"Groups are by {_columns(targets)}, {how}."
 
 
 def _columns(targets: TargetSet) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simdiv.decisions.explaining.reasons import REASONS
-from simdiv.decisions.make_selection import SelectionDecision
-from simdiv.decisions.reporting import rules, rules_own_groups, selection_summary
+from simdiv.decisions.reporting import as_the_rule_sees_it, rules, selection_summary
 from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
+from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.errors import counted
 from simdiv.labels import printable
 from simdiv.sheets.dataframes import with_cells_as_written
@@ -66,9 +66,9 @@ class SelectionReport(Report[SelectionDecision]):
         for name, table in self.summary_tables().items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")
             summaries[_TITLES[name]] = HtmlTable.of_table(shown, headings)
-        own_groups = rules_own_groups.table_of(decision.run)
+        own_groups = as_the_rule_sees_it.table_of(decision.run)
         if own_groups is not None:
-            summaries[rules_own_groups.TITLE] = HtmlTable.of_table(own_groups, headings)
+            summaries[as_the_rule_sees_it.TITLE] = HtmlTable.of_table(own_groups, headings)
         next_in = decision.next_in
         if decision.settings.id is None:
             next_in = next_in.drop(columns="id")
@@ -103,7 +103,7 @@ class SelectionReport(Report[SelectionDecision]):
             return
         aim = "as close to the target as these applicants allow"
         if given.is_settled.any():
-            aim += ", given those who are in whatever the target"
+            aim += ", with the seats that were settled beforehand"
         if swaps := measures["swaps_to_frontier"]:
             change = "be filled or change hands" if measures["vacant"] else "change hands"
             yield f"To be {aim}, at least {counted(swaps, 'seat')} would have to {change}."
@@ -120,7 +120,7 @@ class SelectionReport(Report[SelectionDecision]):
         yield f"The selection is not {aim}: {printable(misses)}."
         if decision.run.meets_common_margins:
             keeps = " and keeps those who are in already" if decision.run.is_settled.any() else ""
-            yield f"No selection that fills the seats{keeps} is."
+            yield f"Every selection that fills the seats{keeps} misses some of them."
 
     def _rule(self, has_own_table: bool) -> Iterator[str]:
         given = self.decision.given
@@ -131,9 +131,9 @@ class SelectionReport(Report[SelectionDecision]):
         if settings.has_target:
             yield from self._target()
         scenario = given.common.scenario(given.seats, len(given.ranked), run.targets)
-        yield from rules.policy(run.policy, scenario)
+        yield from rules.policy(run.policy, scenario, given.common.targets)
         if has_own_table:
-            title = rules.quoted(rules_own_groups.TITLE)
+            title = rules.quoted(as_the_rule_sees_it.TITLE)
             yield f"The rule's own groups and numbers are in the table {title}."
 
     def _target(self) -> Iterator[str]:
@@ -141,10 +141,7 @@ class SelectionReport(Report[SelectionDecision]):
         run = self.decision.run
         targets = given.common.targets
         title = rules.quoted(_TITLES["type"])
-        sentences = [
-            rules.groups(targets),
-            f"The target is the number of seats that each is due, in the table {title}.",
-        ]
+        sentences = [rules.target(targets, f"the table {title}")]
         if isinstance(given.written.target, str) and given.written.target == "pool":
             applicants = given.ranked.applicants
             has_left = (applicants.counts_in_pool & ~applicants.takes_part).any()
@@ -183,11 +180,16 @@ class SelectionReport(Report[SelectionDecision]):
         if decision.tie_notice or not decision.settings.score_columns:
             return ""
         if decision.run.policy.declared.draws_order:
-            return "No tie decided a seat: the lottery gives the same chance whatever the score."
-        return "No tie decided a seat: every order of equal scores selects the same people."
+            return "No tie between equal scores decided a seat: the lottery does not go by scores."
+        return "No tie between equal scores decided a seat: any order of them gives this selection."
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield "The list is in order of priority; “Row” is the row in the sheet."
+        if self.decision.run.policy.declared.draws_order and self.decision.settings.score_columns:
+            yield (
+                "Nobody lost the draw because of their priority. The reasons only say whether "
+                "priority alone would have selected them."
+            )
         if _PEOPLE_HEADINGS["score_to_beat"] in people.headings:
             yield (
                 "Someone turned down would have been selected with any score above their “score to "

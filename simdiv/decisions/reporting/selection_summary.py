@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools
-from simdiv.decisions.make_selection import SelectionDecision
 from simdiv.decisions.reporting.rules import goes_by_limits_of
+from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.errors import counted
 from simdiv.theory.target_set import Column
 

@@ -14,7 +14,7 @@ def immediate_acceptance(
 ) -> Ints:
     """Each applicant's successful application, or UNMATCHED.
 
-    In the k-th round, all who have no place apply to their k-th choice. Acceptance is final.
+    In the k-th one_round, all who have no place apply to their k-th choice. Acceptance is final.
     """
     matched = np.full(len(applications.types), UNMATCHED)
     seated = applications.seated_slots
@@ -28,10 +28,10 @@ def immediate_acceptance(
         institutions, lengths = np.unique(applications.slot_institutions[slots], return_counts=True)
         candidates = Candidates(slots, institutions, lengths)
         so_far = accepted[institutions] if choice else None
-        round = Round(candidates, choose(applications, policy, candidates, so_far), so_far)
+        one_round = Round(candidates, choose(applications, policy, candidates, so_far), so_far)
         if watcher:
-            watcher(round)
-        chosen = round.winners
+            watcher(one_round)
+        chosen = one_round.winners
         cells = applications.slot_institutions[chosen], applications.slot_types[chosen]
         np.add.at(accepted, cells, 1)
         matched[applications.slot_applicants[chosen]] = applications.slot_applications[chosen]

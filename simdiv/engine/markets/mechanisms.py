@@ -11,7 +11,7 @@ from simdiv.engine.markets.stability import Rejections, find_rejections
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Mechanism
 
-_MECHANISMS = {
+MECHANISMS = {
     "deferred_acceptance": deferred_acceptance,
     "immediate_acceptance": immediate_acceptance,
 }
@@ -33,7 +33,7 @@ def run_mechanism(
 ) -> MarketOutcome:
     """If the policy has or draws an order of its own, the applications are ranked by that."""
     policy = policy.without_own_priority()
-    mechanism = _MECHANISMS[name]
+    mechanism = MECHANISMS[name]
     matched = mechanism(applications, policy, watcher)
     is_stable = mechanism is deferred_acceptance and is_always_stable(policy)
     rejections = find_rejections(applications, policy, matched, is_stable=is_stable)

@@ -61,32 +61,36 @@ class TypeQueuesAtInstitutions:
         return last
 
 
-def rivals_in(round: Round, applications: Applications, policy: ConfiguredPlugin) -> Ints | None:
+def rivals_in(
+    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+) -> Ints | None:
     """For each loser, the winner's slot that it had to pass; or NOBODY, if none would have done.
 
     None if the policy has not declared enough to say.
     """
     queues = TypeQueuesAtInstitutions(applications, policy)
-    last_winners = queues.last(round.winners)
+    last_winners = queues.last(one_round.winners)
     if goes_down_one_order(policy):
-        return np.asarray(last_winners.max(axis=1)[applications.slot_institutions[round.losers]])
+        return np.asarray(
+            last_winners.max(axis=1)[applications.slot_institutions[one_round.losers]]
+        )
     if not policy.declared.bounds:
         return None
 
     # Where nobody won, no other order of the same people would have made a winner.
-    slots, institutions, lengths = round.candidates
+    slots, institutions, lengths = one_round.candidates
     has_winner = (last_winners[institutions] != NOBODY).any(axis=1)
     rivals = last_winners.copy()
     if has_winner.any():
         asked = institutions[has_winner]
         pools = Candidates(slots[has_winner.repeat(lengths)], asked, lengths[has_winner])
-        seated = None if round.seated is None else round.seated[has_winner]
+        seated = None if one_round.seated is None else one_round.seated[has_winner]
         bounds = floors_and_caps_in(problem_set_of(applications, policy, pools, seated), policy)
         if bounds is None:
             return None
         # One may pass one's own type's last winner; or, below the cap, the last in an open seat.
-        counts = queues.counts(round.winners)[asked]
+        counts = queues.counts(one_round.winners)[asked]
         own = last_winners[asked]
         last_in_open_seat = np.where(counts > bounds.floors, own, NOBODY).max(axis=1, keepdims=True)
         rivals[asked] = np.where(counts < bounds.caps, np.maximum(own, last_in_open_seat), own)
-    return np.asarray(rivals.ravel()[queues.of(round.losers)])
+    return np.asarray(rivals.ravel()[queues.of(one_round.losers)])

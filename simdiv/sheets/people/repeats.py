@@ -22,6 +22,7 @@ _SOMEONE_ELSES = re.compile(
     r"parent|guardian|mother|father|family|household|teacher|tutor|supervisor|advis[eo]r|referee|"
     r"manager|emergency"
 )
+_NOT_A_PERSON = re.compile(r"school|college|universit|institution|employer|town|city")
 _TIME_OF_DAY = r"\d:\d\d"
 _FEW_NAMESAKES = 5
 _MANY_CELLS = 100_000
@@ -47,10 +48,15 @@ class RepeatSearch:
         sample = rows[:SAMPLE]
         head = self.sheet.frame.iloc[: sample.max() + 1].iloc[sample]
         texts = {i: as_text(head.iloc[:, i]) for i in compared if i not in self.in_use}
+        times = [i for i, text in texts.items() if text.str.contains(_TIME_OF_DAY).all()]
+        compared = [i for i in compared if i not in times]  # a form sent again has a later time
+        texts = {i: text for i, text in texts.items() if i not in times}
         emails = [i for i, text in texts.items() if text.str.contains("@").mean() > 0.5]
         if own_emails := [i for i in emails if _is_own_address(texts[i])]:
             sign = f"the same {shown(head.columns[own_emails[0]])}"
             self._alike(rows, own_emails[0], []).note(self.sheet, sign)
+            return
+        if not texts:
             return
         people = len(head.iloc[:, compared].astype("str").drop_duplicates())
         names = [i for i, text in texts.items() if i not in emails and _holds_names(text, people)]
@@ -61,7 +67,9 @@ class RepeatSearch:
         others = [i for i in compared if i != name]
         twice = self._alike(rows, name, others)
         if not self.may_differ:
-            twice.note(self.sheet, "the same in every column")
+            has_times = len(compared) < self.sheet.frame.shape[1]
+            sign = "the same in every column"
+            twice.note(self.sheet, f"{sign} but the time" if has_times else sign)
             return
         # Where IDs differ and only the type is known besides, many such rows are just namesakes.
         if twice.count <= _FEW_NAMESAKES or not set(others) <= set(self.types):
@@ -108,7 +116,7 @@ def _is_own_address(sample: "pd.Series[str]") -> bool:
 
 
 def _holds_names(sample: "pd.Series[str]", people: int) -> bool:
-    if sample.nunique() < max(2, 0.8 * people) or sample.str.contains(_TIME_OF_DAY).all():
+    if sample.nunique() < max(2, 0.8 * people) or _NOT_A_PERSON.search(fold(sample.name)):
         return False
     return bool(sample.str.contains(r"[^\W\d]").all() or _NAMES_A_CODE.search(fold(sample.name)))
 

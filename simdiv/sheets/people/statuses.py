@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools, Ints
-from simdiv.errors import ErrorCollector, shown, suggestion
+from simdiv.errors import ErrorCollector, closest, listed, shown
 from simdiv.labels import fold
 from simdiv.sheets.sheet import Sheet
 
@@ -40,5 +40,13 @@ def list_unknown(sheet: Sheet, position: int, is_unknown: Bools, errors: ErrorCo
     for code, cell in enumerate(cells[:_MOST_LISTED]):
         errors.add(
             f"{sheet.rows(rows[codes == code])}, column {shown(column.name)}: "
-            f"{shown(cell)} is not a status{suggestion(cell, STATUS_BY_NAME)}"
+            f"{shown(cell)} is not a status{_advice(cell)}"
         )
+
+
+def _advice(cell: str) -> str:
+    """A word such as "eligible" is close to a status in spelling, and means its opposite."""
+    nearest = closest(cell, STATUS_BY_NAME)
+    if nearest and fold(cell)[:2] == nearest[:2]:
+        return f"; did you mean {shown(nearest)}?"
+    return f"; leave it empty for someone who competes, or write one of {listed(STATUS_BY_NAME)}"

@@ -16,7 +16,8 @@ def table_of(run: PolicyRun) -> pd.DataFrame | None:
     if policy.declared.seating or not len(run.candidates) or goes_by_limits_of(policy, common):
         return None
     has_other_groups = not run.uses_common_targets or len(common.margins) > 1
-    if run.floors_and_caps is None and not (policy.needs_target and has_other_groups):
+    goes_by_groups = policy.needs_target or bool(policy.sees.by)
+    if run.floors_and_caps is None and not (goes_by_groups and has_other_groups):
         return None
     if policy.declared.meets_margins and run.targets.by_margins:
         return _by_margin(run)

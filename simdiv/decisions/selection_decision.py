@@ -1,0 +1,62 @@
+"""A selection once it is made: who, why, and all that its report needs."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from simdiv.analysis import margin_misses
+from simdiv.arrays import Bools
+from simdiv.decisions.decision import Decision
+from simdiv.decisions.explaining.next_in import next_in
+from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes
+from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.selection_input import SelectionInput
+from simdiv.errors import counted
+
+
+@frozen(eq=False, kw_only=True)
+class SelectionDecision(Decision):
+    run: PolicyRun
+    """That of the policy which decided."""
+    selected_against: Mapping[str, Bools]
+    """By the label of each policy in `against`: whom it would select, in priority order."""
+    explained: SelectionOutcomes
+
+    @property
+    def given(self) -> SelectionInput:
+        return self.run.given
+
+    @property
+    def types(self) -> pd.DataFrame:
+        """The deciding policy's rows of the table `types`."""
+        return self.tables["types"].iloc[: len(self.given.common.targets.rows)]
+
+    @cached_property
+    def next_in(self) -> pd.DataFrame:
+        return next_in(self.run)
+
+    @property
+    def tie_notice(self) -> str | None:
+        """None only if it is proved that no tie decided a seat."""
+        decided, is_complete = self.explained.ties
+        rows = np.sort(self.given.ranked.rows[decided])
+        tie = f"a tie, broken by {self.settings.tie_rule},"
+        who = f"{counted(len(rows), 'applicant')}: {self.sheet.rows(rows)}" if len(rows) else ""
+        why = "not every order of the equal scores could be tried"
+        if is_complete:
+            return f"{tie} decided the outcome for {who}" if who else None
+        if not who:
+            return f"a tie may have decided a seat, by {self.settings.tie_rule}: {why}"
+        for_others = f"For others too a tie may have decided a seat, as {why}"
+        return f"{tie} decided the outcome for {who}. {for_others}"
+
+    def missed_margins(self, policy_index: int = 0) -> str:
+        """In words; or nothing, if that policy's group is within them all."""
+        row_count = len(self.given.common.targets.rows)
+        types = self.tables["types"].iloc[policy_index * row_count :][:row_count]
+        selected = types["selected"]
+        gaps = selected - selected.clip(types["reserve"], types["quota"])
+        return margin_misses.in_words(zip(types["attribute"], types["type"], gaps, strict=True))
