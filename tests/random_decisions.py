@@ -187,10 +187,10 @@ def people(rng, size):
     )
 
 
-def options_for(rng, policies, priorities):
+def options_for(rng, policies, priorities, targets=TARGETS):
     options = {"id": "name", "seed": int(rng.integers(99)), "status": "state"}
     options |= {"policy": one_of(rng, *policies), "ties": one_of(rng, "lottery", "order")}
-    return options | one_of(rng, *TARGETS) | one_of(rng, *priorities)
+    return options | one_of(rng, *targets) | one_of(rng, *priorities)
 
 
 def statuses(rng, size):
@@ -199,10 +199,11 @@ def statuses(rng, size):
     return rng.choice(STATUSES, size, p=[0.7, 0.15, 0.05, 0.05, 0.05])
 
 
-def random_selection(rng, policies=POLICIES, priorities=PRIORITIES, unstated=True):
+def random_selection(rng, policies=POLICIES, priorities=PRIORITIES, targets=TARGETS, unstated=True):
     size = int(rng.integers(4, 11))
     sheet = people(rng, size).assign(state=statuses(rng, size))
-    options = options_for(rng, policies, priorities) | {"seats": int(rng.integers(1, 6))}
+    options = options_for(rng, policies, priorities, targets)
+    options["seats"] = int(rng.integers(1, 6))
     if unstated and rng.random() < 0.35:
         options["unstated"] = [""]
         sheet.loc[rng.random(size) < 0.3, "area"] = ""

@@ -181,17 +181,14 @@ def _check_margin(
 ) -> None:
     name = margin.column.name
     (floors,), (caps,) = margin.in_seats(seats)  # each (categories,)
+    the_seats = f"the {counted(seats, 'seat')}"
     for label, (minimum, _), cap in zip(margin.column.labels, bounds, caps, strict=True):
         # Not from `floors`, which have been lowered to their caps.
         floor = in_seats(minimum, seats, math.floor)
         if floor > cap:
-            limit = f"the max of {cap:,}" if cap < seats else f"the {counted(seats, 'seat')}"
+            limit = f"the max of {cap:,}" if cap < seats else the_seats
             errors.add(f".{name}.{label}: the min of {floor:,} is above {limit}")
     if floors.sum() > seats:
-        errors.add(
-            f".{name}: the minimums add up to {floors.sum():,}, more than the {counted(seats, 'seat')}"
-        )
+        errors.add(f".{name}: the minimums add up to {floors.sum():,}, more than {the_seats}")
     if caps.sum() < seats:
-        errors.add(
-            f".{name}: the maximums add up to {caps.sum():,}, short of the {counted(seats, 'seat')}"
-        )
+        errors.add(f".{name}: the maximums add up to {caps.sum():,}, short of {the_seats}")

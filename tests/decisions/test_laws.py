@@ -1,6 +1,6 @@
 """The laws of a decision, each borne out by deciding again. docs/decisions.md lists them.
 
-Each test counts the cases in which its law had something to say, and fails if those are few.
+The tests count the cases in which their law had something to say, and most fail if those are few.
 """
 
 import itertools
@@ -15,6 +15,7 @@ from random_decisions import (
     POLICIES,
     SCHOOLS,
     SCORES,
+    TARGETS,
     WITH_SCORES_TO_BEAT,
     Case,
     cases,
@@ -285,3 +286,39 @@ def test_a_lot_in_a_market_depends_only_on_the_seed_the_id_and_the_institution(s
         assert outcome == {winner: school, loser: ""}, case
         seen["pairs"] += 1
     assert seen["pairs"] > seen["cases"] / 3
+
+
+def merits_of_groups(case, selection):
+    """Each group of those who compete, under the rules of `balanced` in turn. Lower is better."""
+    table = selection.applicants.dropna(subset="priority").sort_values("priority")
+    is_seated = table["reason"] == "seated"
+    limits = selection.types
+    labels = table.replace("", "unstated")
+    is_member = [labels[row.attribute] == row.type for row in limits.itertuples()]
+    categories = np.array(is_member, dtype=int).T  # (people, categories)
+    seated = categories[is_seated].sum(axis=0)
+    categories = categories[~is_seated]
+    table = table[~is_seated]
+    scores = np.zeros(len(table))
+    if "score" in case.options:
+        scores = table.get("weighted_score", table["test"]).to_numpy()
+    fewest, most = limits["reserve"].to_numpy(), limits["quota"].to_numpy()
+    free_seats = min(case.options["seats"] - is_seated.sum(), len(table))
+    names = table["name"].to_numpy()
+    for group in map(list, itertools.combinations(range(len(table)), free_seats)):
+        counts = seated + categories[group].sum(axis=0)
+        misses = counts - counts.clip(fewest, most)
+        yield (misses @ misses, -scores[group].sum(), sum(group)), group, set(names[group])
+
+
+def test_between_equal_groups_balanced_takes_the_one_with_the_best_person(seen):
+    """Such groups are rare here. `builtin/test_balanced_ties.py` makes many on purpose."""
+    targets = [target for target in TARGETS if len(target.get("margins", ())) > 1]
+    limits = {"policies": [{"name": "balanced"}], "targets": targets}
+    for rng in cases(100):
+        case, selection, _ = decided(random_selection, rng, **limits)
+        table = selection.applicants
+        (merit, _, names), *others = sorted(merits_of_groups(case, selection))
+        assert set(table["name"][table["reason"] == "selected"]) == names, case
+        seen["cases"] += 1
+        seen["equal by the three rules"] += bool(others) and others[0][0] == merit

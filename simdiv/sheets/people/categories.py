@@ -109,11 +109,12 @@ def _as_written(
 
 def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, ...]], Ints]:
     """The combinations that occur, sorted, and each row's place among them."""
-    types, parts = np.zeros(len(columns[0][0]), dtype=np.int64), [tuple[str, ...]()]
+    types = None
+    parts: list[tuple[str, ...]] = [()]
     for codes, names in columns:
         if len(names) > limits.TYPES.most:  # only those that occur in these rows count
             limits.TYPES.check(len(np.unique(codes)))
-        types, cells = pd.factorize(types * len(names) + codes)
+        types, cells = pd.factorize(codes if types is None else types * len(names) + codes)
         limits.COMBINATIONS.check(len(cells))
         parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells.tolist()]
     labels = list(map("/".join, parts))
