@@ -26,6 +26,13 @@ def descending(scores: Floats) -> Ints:
     """The positions of a single pool from best to worst, with equal scores in their order."""
     order: Ints = _roughly_descending(scores[None])[0]
     roughly_sorted = scores[order]
+    # Among millions of scores a few round alike, nearly always in pairs, which can change places.
+    upper = np.flatnonzero(roughly_sorted[1:] > roughly_sorted[:-1])
+    if not len(upper):
+        return order
+    if (np.diff(upper) > 1).all():
+        for array in order, roughly_sorted:
+            array[upper], array[upper + 1] = array[upper + 1], array[upper]
     if (roughly_sorted[1:] > roughly_sorted[:-1]).any():
         order = order[np.argsort(-roughly_sorted, kind="stable")]
     return order

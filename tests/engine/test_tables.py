@@ -177,3 +177,12 @@ def test_the_fast_sort_is_a_stable_sort_of_any_floats(values, copies):
     )
     assert np.array_equal(sorted_scores, -np.sort(-scores))
     assert np.array_equal(sorted_scores, np.take_along_axis(scores, positions, axis=1))
+
+
+@pytest.mark.parametrize("alike", [2, 3, 5])
+def test_scores_that_differ_only_in_their_last_digits_are_sorted_exactly(alike):
+    rng = np.random.default_rng(alike)
+    for _ in range(50):
+        scores = rng.normal(size=4).repeat(alike) + 1e-14 * rng.integers(3, size=4 * alike)
+        scores = rng.permutation(scores)
+        assert np.array_equal(descending(scores), np.argsort(-scores, kind="stable"))
