@@ -149,7 +149,7 @@ class Case(NamedTuple):
         settings = settings_from(MatchSettings, {"applications": self.sheet, **self.options})
         with plugins_for(settings) as plugins:
             market = market_input(settings, plugins.policies)
-            matched = run_policy(plugins.policies[0], market).matched
+            matched = run_policy(plugins.policies[0], market).result.matched
         places = np.append(self.sheet["institution"].to_numpy(), "")[matched]
         return dict(zip(market.lists.ids, places, strict=True))
 

@@ -30,7 +30,8 @@ class ApplicationOutcomes:
 
 def explain_applications(market: MarketInput, run: MarketRun) -> ApplicationOutcomes:
     outcomes, reasons = _before_the_mechanism(market)
-    outcomes[run.matched[run.matched != UNMATCHED]] = OUTCOMES.index("matched")
+    matched = run.result.matched
+    outcomes[matched[matched != UNMATCHED]] = OUTCOMES.index("matched")
     rejections = run.outcome.rejections
     slot_applications = run.outcome.applications.slot_applications
     rejected = market.live[slot_applications[rejections.slots]]
@@ -84,7 +85,7 @@ def _scores_to_beat(contest: _Contest, market: MarketInput, run: MarketRun) -> F
 
 def _lost_a_tie(contest: _Contest, run: MarketRun) -> Bools | bool:
     """To their rival; or, where that is not known, to someone of their own type."""
-    if not run.tie_may_have_decided:
+    if not run.result.tie_may_have_decided:
         return False
     applications = run.outcome.applications
     rivals = contest.rivals

@@ -1,16 +1,18 @@
 """Making a matching: from settings to its tables and its notes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from attrs import frozen
+import pandas as pd
+from attrs import evolve, frozen
 
 from simdiv.decisions.decision import Decision, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, market_input
-from simdiv.decisions.matching.market_run import MarketRun, run_against, run_policy
+from simdiv.decisions.matching.market_run import PolicyResult, run_against, run_policy
 from simdiv.decisions.matching.notes import notes_on_matching
-from simdiv.decisions.plugins import plugins_for
+from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.settings import MatchSettings
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.errors import at, collecting_notes, note
@@ -21,9 +23,16 @@ from simdiv.planning.margins import check_bounds
 @frozen(eq=False, kw_only=True)
 class MatchingDecision(Decision):
     market: MarketInput
-    runs: Sequence[MarketRun]
+    results: Sequence[PolicyResult]
     """One for each of the policies."""
     explained: ApplicationOutcomes
+
+
+class _Matched(NamedTuple):
+    results: list[PolicyResult]
+    explained: ApplicationOutcomes
+    institutions: pd.DataFrame
+    measures: pd.DataFrame
 
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
@@ -34,25 +43,17 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         with at("indices"):
             scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
             check_each_index(plugins.indices, market.common, scenario)
-        deciding, *others = plugins.policies
-        run = run_policy(deciding, market)
-        runs = [run, *(run_against(other, market, notes) for other in others)]
-        explained = explain_applications(market, run)
-        by_merit = deferred_acceptance(market.applications, None)
-
-        users_table = tables.users_table(market, others)
-        applicants = tables.applicants_table(users_table, market, runs)
+        results, explained, institutions, measures = _match(market, plugins, notes)
+        users_table = tables.users_table(market, plugins.policies[1:])
+        applicants = tables.applicants_table(users_table, market, results)
         applications, added = tables.applications_table(users_table, market, explained)
-        institutions, measures = tables.measured_tables(market, runs, by_merit, plugins.indices)
-        for text in notes_on_matching(market, runs, explained, institutions, by_merit):
-            note(text)
 
     sheets = {settings.sheet_option: market.lists.people.sheet}
     if market.institutions.sheet:
         sheets["institutions"] = market.institutions.sheet
     return MatchingDecision(
         settings=settings,
-        policies=[run.policy for run in runs],
+        policies=[result.policy for result in results],
         indices=plugins.indices,
         sheets=sheets,
         digests=digests_of(settings, plugins, [*market.written.files, *market.own_targets.files]),
@@ -65,6 +66,20 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         added=added,
         notes=notes,
         market=market,
-        runs=runs,
+        results=results,
         explained=explained,
     )
+
+
+def _match(market: MarketInput, plugins: DecisionPlugins, notes: Sequence[str]) -> _Matched:
+    """Run each policy, and explain and measure what it did."""
+    # A mechanism caches large arrays on the applications. With a copy, they go when this returns.
+    market = evolve(market, applications=evolve(market.applications))
+    deciding, *others = plugins.policies
+    runs = [run_policy(deciding, market), *(run_against(other, market, notes) for other in others)]
+    explained = explain_applications(market, runs[0])
+    by_merit = deferred_acceptance(market.applications, None)
+    institutions, measures = tables.measured_tables(market, runs, by_merit, plugins.indices)
+    for text in notes_on_matching(market, runs, explained, institutions, by_merit):
+        note(text)
+    return _Matched([run.result for run in runs], explained, institutions, measures)

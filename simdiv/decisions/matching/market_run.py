@@ -20,20 +20,31 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
 @frozen(eq=False, kw_only=True)
-class MarketRun:
+class PolicyResult:
+    """What is kept of a run, for the tables and the record."""
+
     policy: ConfiguredPlugin
     """With the targets that it saw."""
+    matched: Ints
+    """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
+    seats: "pd.Series[str] | None"
+    """For every applicant in the sheet: their kind of seat, if the policy has several."""
+    tie_may_have_decided: bool
+    """False only if it is proved that every order of equal scores gives this matching."""
+
+
+@frozen(eq=False, kw_only=True)
+class MarketRun:
+    result: PolicyResult
     ranked: RankedApplicants
     """The live applications, by the policy's priority."""
     outcome: MarketOutcome
     final_rounds: Sequence[Round]
     """Every round of immediate acceptance. Those of deferred acceptance settle nothing."""
-    tie_may_have_decided: bool
-    """False only if it is proved that every order of equal scores gives this matching."""
-    matched: Ints
-    """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
-    seats: "pd.Series[str] | None"
-    """For every applicant in the sheet: their kind of seat, if the policy has several."""
+
+    @property
+    def policy(self) -> ConfiguredPlugin:
+        return self.result.policy
 
 
 def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
@@ -54,15 +65,13 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
     goes_by_scores = not policy.declared.draws_order
     ties_reach_its_order = goes_by_scores and ties_reach_own_priority(policy, market.ranked)
-    return MarketRun(
+    result = PolicyResult(
         policy=policy,
-        ranked=ranked,
-        outcome=outcome,
-        final_rounds=final_rounds,
-        tie_may_have_decided=ties.may_have_decided or ties_reach_its_order,
         matched=matched,
         seats=_kinds_of_seat(policy, market, outcome),
+        tie_may_have_decided=ties.may_have_decided or ties_reach_its_order,
     )
+    return MarketRun(result=result, ranked=ranked, outcome=outcome, final_rounds=final_rounds)
 
 
 def run_against(other: ConfiguredPlugin, market: MarketInput, notes: Sequence[str]) -> MarketRun:
@@ -75,7 +84,8 @@ def run_against(other: ConfiguredPlugin, market: MarketInput, notes: Sequence[st
     run = run_policy(other, its_own)
     number_if_live = np.full(len(market.lists.rows), UNMATCHED)
     number_if_live[market.live] = np.arange(len(market.live))
-    matched = of_successful(number_if_live, run.matched[market.counted], otherwise=UNMATCHED)
+    as_written = run.result.matched[market.counted]
+    matched = of_successful(number_if_live, as_written, otherwise=UNMATCHED)
     return evolve(run, outcome=run.outcome._replace(matched=matched))
 
 

@@ -71,7 +71,7 @@ def _on_ties(market: MarketInput, run: MarketRun, explained: ApplicationOutcomes
             f"a tie, broken by {tie_rule}, decided {counted(lost, 'rejection')}. One rejection "
             "leads to another, so for others too a tie may have decided a seat"
         )
-    if run.tie_may_have_decided:
+    if run.result.tie_may_have_decided:
         return (
             f"a tie may have decided a seat, by {tie_rule}: some with equal scores competed at one "
             "institution, and other orders of them were not tried"

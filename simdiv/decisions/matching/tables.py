@@ -12,7 +12,7 @@ from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.matching.market_input import MarketInput
-from simdiv.decisions.matching.market_run import MarketRun
+from simdiv.decisions.matching.market_run import MarketRun, PolicyResult
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.margin_limits import reserves_and_quotas
 from simdiv.engine.markets.measures import measure_matching
@@ -30,27 +30,27 @@ def users_table(market: MarketInput, others: Sequence[ConfiguredPlugin]) -> pd.D
 
 
 def applicants_table(
-    table: pd.DataFrame, market: MarketInput, runs: Sequence[MarketRun]
+    table: pd.DataFrame, market: MarketInput, results: Sequence[PolicyResult]
 ) -> pd.DataFrame:
-    run, *others = runs
+    result, *others = results
     lists = market.lists
     id_column = lists.people.sheet.locate(market.settings.id)
     applicants = table.iloc[lists.first_rows, [id_column]].reset_index(drop=True)
-    choices = of_successful(lists.choices, run.matched, otherwise=0)
+    choices = of_successful(lists.choices, result.matched, otherwise=0)
     columns = {
-        "institution": _names_of_places(market, run),
-        "choice": pd.arrays.IntegerArray(choices, run.matched == UNMATCHED),
+        "institution": _names_of_places(market, result),
+        "choice": pd.arrays.IntegerArray(choices, result.matched == UNMATCHED),
     }
-    if run.seats is not None:
-        columns["seat"] = run.seats.array
+    if result.seats is not None:
+        columns["seat"] = result.seats.array
     for other in others:
         columns[f"institution_{other.policy.label}"] = _names_of_places(market, other)
     add_columns(applicants, columns)
     return applicants
 
 
-def _names_of_places(market: MarketInput, run: MarketRun) -> Any:
-    places = of_successful(market.lists.institutions, run.matched, otherwise=UNMATCHED)
+def _names_of_places(market: MarketInput, result: PolicyResult) -> Any:
+    places = of_successful(market.lists.institutions, result.matched, otherwise=UNMATCHED)
     return text_column(market.institutions.names, places)
 
 

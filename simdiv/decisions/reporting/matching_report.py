@@ -109,9 +109,9 @@ class MatchingReport(Report[MatchingDecision]):
         if deciding["selected"]:
             against = "That is against deferred acceptance by priority alone."
             yield f"{self._against_merit(deciding)} {against}"
-        first_run, *other_runs = self.decision.runs
-        for run, row in zip(other_runs, others, strict=True):
-            changed = np.count_nonzero(run.matched != first_run.matched)
+        first, *other_results = self.decision.results
+        for result, row in zip(other_results, others, strict=True):
+            changed = np.count_nonzero(result.matched != first.matched)
             text = (
                 f"The rule {rules.quoted(row['policy'])} would match {row['selected']:,}, and "
                 f"change the outcome for {changed:,}."
@@ -173,9 +173,9 @@ class MatchingReport(Report[MatchingDecision]):
             )
 
     def _found_no_tie(self) -> str:
-        run = self.decision.runs[0]
-        has_scores = self.decision.settings.score_columns and not run.policy.declared.draws_order
-        if run.tie_may_have_decided or not has_scores:
+        result = self.decision.results[0]
+        has_scores = self.decision.settings.score_columns and not result.policy.declared.draws_order
+        if result.tie_may_have_decided or not has_scores:
             return ""
         return "No tie between equal scores decided a seat: any order of them gives this matching."
 
@@ -273,7 +273,7 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _seats(self, applicants: Ints, applications: Ints) -> "pd.Series[Any]":
         """By line: the kind of seat, on the line of the successful application."""
-        run = self.decision.runs[0]
-        if run.seats is None:
+        result = self.decision.results[0]
+        if result.seats is None:
             return pd.Series([], dtype=object)
-        return run.seats.iloc[applicants].where(run.matched[applicants] == applications)
+        return result.seats.iloc[applicants].where(result.matched[applicants] == applications)
