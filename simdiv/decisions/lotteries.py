@@ -52,7 +52,7 @@ class ApplicationLots:
         """An application's lot depends only on the seed, the ID and the institution's name."""
         of_applicants = ids.lots(self.applicant_ids, self.seed).repeat(np.diff(self.list_starts))
         of_institutions = ids.lots(pd.Series(self.institution_names), "institutions")
-        return np.argsort(ids.mix(of_applicants ^ of_institutions[self.institutions]))
+        return ids.rising_order(ids.mix(of_applicants ^ of_institutions[self.institutions]))
 
 
 def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:
@@ -76,4 +76,4 @@ def note_if_there_are_no_scores(
 
 
 def _order_of_lots(applicant_ids: "pd.Series[str]", seed: int) -> Ints:
-    return np.argsort(ids.lots(applicant_ids, seed))
+    return ids.rising_order(ids.lots(applicant_ids, seed))

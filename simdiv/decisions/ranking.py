@@ -168,7 +168,7 @@ def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:
     if not len(order):
         return order
     for key in reversed(keys):
-        order = order[descending(_filled(key[order]))]
+        order = order.take(descending(_filled(key.take(order))))
     return order
 
 

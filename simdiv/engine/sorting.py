@@ -25,7 +25,7 @@ class _Sorted(NamedTuple):
 def descending(scores: Floats) -> Ints:
     """The positions of a single pool from best to worst, with equal scores in their order."""
     order: Ints = _roughly_descending(scores[None])[0]
-    roughly_sorted = scores[order]
+    roughly_sorted = scores.take(order)
     # Among millions of scores a few round alike, nearly always in pairs, which can change places.
     upper = np.flatnonzero(roughly_sorted[1:] > roughly_sorted[:-1])
     if not len(upper):

@@ -9,6 +9,7 @@ happen to the other.
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,10 +47,8 @@ class TieSearch:
         """Try every order. If they are too many, try those most likely to make a difference."""
         if self._try_every_order():
             return self.found(is_complete=True)
-        self._try(np.lexsort((self._seats != VACANT, self._levels)))  # with the losers first
-        for order in self._extreme_orders():
-            if not self._questions_left:
-                break
+        self._try_losers_first()
+        for order in itertools.islice(self._extreme_orders(), self._questions_left):
             self._try(order)
         return self.found(is_complete=False)
 
@@ -59,10 +58,11 @@ class TieSearch:
         So two orders for each profile settle it. With several kinds of seat that is proved
         only if those orders change nothing, since one change can set off others further on.
         """
+        if 2 * len(np.unique(self._profiles[self._contested])) > self._questions_left:
+            self._try_losers_first()
+            return self.found(is_complete=False)
         is_unchanged = True
         for order in self._extreme_orders():
-            if not self._questions_left:
-                return self.found(is_complete=False)
             is_unchanged &= np.array_equal(self._try(order), self._seats)
         return self.found(is_unchanged or not has_kinds_of_seat or self._try_every_order())
 
@@ -89,12 +89,19 @@ class TieSearch:
         self._is_ever_out |= seats == VACANT
         return seats
 
+    def _try_losers_first(self) -> None:
+        self._try(np.lexsort((self._seats != VACANT, self._levels)))
+
+    @cached_property
+    def _contested(self) -> Ints:
+        """Everyone on a level where people fare differently, unless they are all twins."""
+        by_seat = self._levels_split(self._seats)
+        by_profile = self._levels_split(self._profiles)
+        return np.flatnonzero(np.isin(self._levels, np.intersect1d(by_seat, by_profile)))
+
     def _extreme_orders(self) -> Iterator[Ints]:
-        """On the levels where people fare differently, each profile first, and then last."""
-        contested = np.intersect1d(
-            self._levels_split(self._seats), self._levels_split(self._profiles)
-        )
-        people = np.flatnonzero(np.isin(self._levels, contested))
+        """On the contested levels, each profile first, and then last."""
+        people = self._contested
         for profile in np.unique(self._profiles[people]):
             has_it = self._profiles[people] == profile
             for goes_last in ~has_it, has_it:

@@ -122,7 +122,7 @@ def _most_questions(run: PolicyRun) -> int:
     """This goes by the size of the pool and not by the clock, so that a record can be repeated."""
     size = len(run.given.ranked)
     if run.policy.is_greedy or run.floors_and_caps is not None:
-        return min(max(10_000_000 // size, 1), 720)
+        return min(max(1_000_000 // size, 8), 720)
     # Nothing is known of how long this policy takes. It may be solving an integer program.
     return min(max(50_000 // size**2, 1), 128)
 

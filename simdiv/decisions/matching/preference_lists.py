@@ -106,8 +106,9 @@ def read_lists(
     rows, places, institutions = _applications_in(
         [column.indices(~row_kinds.is_summary, errors) for column in named]
     )
-    choices = places + 1
-    if choice_column is not None:
+    if choice_column is None:
+        choices = places + 1
+    else:
         with errors.at(f"column {shown(sheet.column(choice_column).name)}"):
             choices = _choice_numbers(sheet, choice_column, rows)
     people = reader.people(row_kinds)

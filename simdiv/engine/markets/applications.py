@@ -3,6 +3,8 @@
 Applications are numbered list by list, each list from its first choice. Each application also has
 a *slot*: its place when the applications are laid out institution by institution, each in that
 institution's order of priority. So sorting some slots puts them in the order that a policy needs.
+
+Slots lie all over memory, where `take` fetches them faster than indexing does.
 """
 
 from collections.abc import Callable
@@ -57,7 +59,7 @@ class Applications:
     @cached_property
     def slot_applications(self) -> Ints:
         institutions = narrow_indices(self.institutions, len(self.seats))  # for a radix sort
-        return self.ranked[institutions[self.ranked].argsort(kind="stable")]
+        return self.ranked.take(institutions.take(self.ranked).argsort(kind="stable"))
 
     @cached_property
     def slots(self) -> Ints:
@@ -78,7 +80,7 @@ class Applications:
     @cached_property
     def slot_applicants(self) -> Array:
         applicants = np.arange(len(self.types), dtype=np.int32).repeat(np.diff(self.list_starts))
-        return applicants[self.slot_applications]
+        return applicants.take(self.slot_applications)
 
     @cached_property
     def slot_types(self) -> Array:
@@ -86,7 +88,7 @@ class Applications:
 
     @cached_property
     def slot_scores(self) -> Floats | None:
-        return None if self.scores is None else self.scores[self.slot_applications]
+        return None if self.scores is None else self.scores.take(self.slot_applications)
 
     @property
     def type_count(self) -> int:

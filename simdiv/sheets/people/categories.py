@@ -83,7 +83,7 @@ def _as_written(
         raise InputError(f"column {shown(name)}: each applicant has one type, not a list") from None
     if len(cells) > 10 * limits.TYPES.most:  # too many for any merging of spellings to help
         limits.TYPES.check(len(cells))
-    sizes = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
+    sizes = np.bincount(codes if codes.min(initial=0) >= 0 else codes[codes >= 0])
     spellings = defaultdict(set)
     for label in distinct:
         for part in {tidy(label), *tidy(label).split("/")}:

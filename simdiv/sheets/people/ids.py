@@ -87,8 +87,8 @@ def _without_idle_zeros(text: Any) -> Any:
 
 
 def repeated_among(keys: Array) -> Ints:
-    """The positions of the keys that occur more than once."""
-    ordered = np.sort(keys)
+    """The positions of the hashes that occur more than once."""
+    ordered = keys.take(rising_order(keys))
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(repeated):
         return np.empty(0, dtype=np.int64)
@@ -98,6 +98,12 @@ def repeated_among(keys: Array) -> Ints:
 def lots(ids: "pd.Series[str]", seed: object) -> Array:
     """A person's lot depends on the seed and their ID, whoever else applies. Lowest wins."""
     return hashes(ids, int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8], "little"))
+
+
+def rising_order(hashed: Array) -> Ints:
+    """`np.argsort` for hashes, three times as fast. Their first 16 bits nearly sort them."""
+    rough = (hashed >> np.uint64(48)).astype(np.uint16).argsort(kind="stable")  # by radix
+    return rough.take(hashed.take(rough).argsort(kind="stable"))
 
 
 def hashes(ids: Any, key: int) -> Array:
