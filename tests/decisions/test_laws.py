@@ -222,7 +222,8 @@ def newcomers_after_refusal(case, table, promise):
     if not (state.isin(["", "seated"]) & table["priority"].notna()).any():
         return []
     again = case.changed(case.sheet.assign(state=state)).outcome()
-    return [name for name in table["name"][~table["selected"]] if again[name]]
+    waiting = table[~table["selected"]].sort_values("priority")
+    return [name for name in waiting["name"] if again[name]]
 
 
 def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_again(seen):
@@ -232,6 +233,8 @@ def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_agai
             continue  # every seat was taken, or the policy would have asked for scores
         for promise in selection.next_in.to_dict("records"):
             newcomers = newcomers_after_refusal(case, selection.applicants, promise)
+            if selection.measures["vacant"][0]:  # and so more than one may come in
+                newcomers = newcomers[:1]
             assert newcomers == ([] if pd.isna(promise["id"]) else [promise["id"]]), (promise, case)
             seen["refusals"] += 1
             seen["someone comes in"] += bool(newcomers)

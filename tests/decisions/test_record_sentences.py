@@ -115,6 +115,7 @@ IN_A_SELECTION = [
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | TWO_COLUMNS),
     ("by the policy's own lottery", {"score": None, "policy": "lottery"}, {"score": None}),
     ("Nobody lost the draw because", {"policy": "lottery"}, {"score": None, "policy": "lottery"}),
+    ("may let in more than one", {"seats": 7}, {"seats": 6}),
     ("leaves out 1 of the 2", {}, {"policy": "merit"}),
     ("mean score is 7.5, against 8.5", {}, {"score": None, "rank": "test"}),
     ("would seat 1 who have no seat", {"against": "merit"}, {"against": "hamilton"}),

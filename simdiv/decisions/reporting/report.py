@@ -36,6 +36,7 @@ class RecordSections:
     found_no_tie: str = ""
     """The sentence that says so, if it is proved that no tie decided a seat."""
     next_in: HtmlTable | None = None
+    has_vacancies: bool = False
 
 
 class Report(ABC, Generic[_Decision]):

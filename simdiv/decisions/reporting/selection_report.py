@@ -84,6 +84,7 @@ class SelectionReport(Report[SelectionDecision]):
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
             next_in=HtmlTable.of_table(next_in, headings),
+            has_vacancies=bool(decision.tables["measures"]["vacant"][0]),
         )
 
     def _headings_of_other_policies(self) -> dict[str, str]:
