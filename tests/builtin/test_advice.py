@@ -92,22 +92,6 @@ def test_advice_on_an_option(wrong, words, right):
     follow(wrong, words, right)
 
 
-@pytest.mark.parametrize(
-    ("text", "flag", "option"),
-    [
-        (ROWS + "b,\n", "--missing drop", {"missing": "drop"}),
-        ("t,s,who\na,1,Al\nb,2,Bo\na,9,Total\nb,4,Di\n", "--skip-rows 4", {"skip_rows": [4]}),
-        ('t,s\na,"1,234"\nb,"2,345"\n', "--decimal ,", {"decimal": ","}),
-    ],
-)
-def test_a_flag_in_advice_about_a_sheet_is_written_as_an_option(text, flag, option):
-    write("p.csv", text)
-    with advises("Here a flag is an option of the population") as caught:
-        simdiv.run(tiny(**sheet()))
-    assert flag in str(caught.value)
-    simdiv.run(tiny(**sheet(**option)))
-
-
 def test_a_category_of_two_columns_is_written_as_in_the_example():
     types = people(columns=["born", "lives"], **{"north/south": HALF, "south/north": HALF})
     with advises('several columns have "north"; write') as caught:

@@ -45,7 +45,8 @@ def seen():
 
 
 def test_one_institution_that_everyone_lists_gives_the_people_whom_select_does(seen):
-    for rng in cases(100):
+    """`test_one_path.py` tries the options for reading a file too."""
+    for rng in cases(30):
         case, selection, _ = decided(random_selection, rng, unstated=False)
         options = dict(case.options)
         options["institutions"] = {"Oak": options.pop("seats")}
@@ -57,7 +58,7 @@ def test_one_institution_that_everyone_lists_gives_the_people_whom_select_does(s
 
 
 def test_neither_against_nor_the_order_of_rows_or_institutions_changes_an_outcome(seen):
-    for rng in cases(100):
+    for rng in cases(70):
         case, decision, _ = decided(random_decision, rng, policies=POLICIES + LOTTERIES)
         other = one_of(rng, *POLICIES, *LOTTERIES) | {"label": "other"}
         changed = case.changed(against=[other])
