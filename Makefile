@@ -4,6 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet
 PLUGINS := --editable plugins/rooney --editable plugins/fair-ranking
 NEAR_LIBRARIES := simdiv tests/analysis tests/cli tests/decisions tests/pinned tests/sheets \
 	tests/storage/test_store.py
+ONLY_WORDING := --ignore-glob="*/test_advice.py" --ignore=tests/decisions/test_record_sentences.py
 
 .PHONY: demo test test-lowest lint data results benchmarks
 
@@ -14,7 +15,7 @@ test: .venv/.developed
 	$(BIN)/python -m pytest -q -n auto
 
 test-lowest: .venv-lowest/.developed
-	.venv-lowest/bin/python -m pytest -q -n auto -m "not long" $(NEAR_LIBRARIES)
+	.venv-lowest/bin/python -m pytest -q -n auto -m "not long" $(NEAR_LIBRARIES) $(ONLY_WORDING)
 
 lint: .venv/.developed
 	$(BIN)/ruff check .

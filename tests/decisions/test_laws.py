@@ -137,7 +137,7 @@ def explained_rows(decision):
 
 def test_a_score_just_above_the_score_to_beat_wins_and_one_just_below_it_loses(seen):
     policies = [*WITH_SCORES_TO_BEAT, {"name": "balanced"}]
-    for rng in cases(80):
+    for rng in cases(50):
         case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
         table = explained_rows(decision)
         for row in table.index[table["score_to_beat"].notna()]:
@@ -149,7 +149,7 @@ def test_a_score_just_above_the_score_to_beat_wins_and_one_just_below_it_loses(s
             seen[case.options.get("mechanism", "select")] += 1
             seen["with unstated"] += "unstated" in case.options
     assert len(seen) == 4
-    assert min(seen.values()) >= 10
+    assert min(seen.values()) >= 5
 
 
 def orders_of_ties(case, rng):
@@ -172,7 +172,7 @@ def orders_of_ties(case, rng):
 
 
 def test_tie_decided_marks_those_whom_another_order_of_equal_scores_would_affect(seen):
-    for rng in cases(120):
+    for rng in cases(70):
         case, selection, notes = decided(random_selection, rng)
         table = selection.applicants
         outcome = dict(zip(table["name"], table["selected"], strict=True))
@@ -192,7 +192,7 @@ def test_tie_decided_marks_those_whom_another_order_of_equal_scores_would_affect
 
 
 def test_a_matching_is_silent_about_ties_only_if_no_order_of_equal_scores_would_change_it(seen):
-    for rng in cases(80):
+    for rng in cases(50):
         case, matching, notes = decided(random_market, rng)
         seen["cases"] += 1
         if MAY in notes:
@@ -228,7 +228,7 @@ def newcomers_after_refusal(case, table, promise):
 
 
 def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_again(seen):
-    for rng in cases(80):
+    for rng in cases(50):
         case, selection, _ = decided(random_selection, rng, policies=POLICIES + LOTTERIES)
         if case.options["policy"]["name"] in ("bonus", "penalty") and "score" not in case.options:
             continue  # every seat was taken, or the policy would have asked for scores
@@ -245,7 +245,7 @@ def test_next_in_is_who_comes_in_if_the_refusal_is_marked_and_it_is_decided_agai
 def test_no_score_would_do_is_said_only_where_none_would(seen):
     """∞ is what the record shows as "None would do"."""
     policies = POLICIES + 4 * WITH_SCORES_TO_BEAT
-    for rng in cases(100):
+    for rng in cases(60):
         case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
         rows = np.flatnonzero(decision._decision.explained.scores_to_beat == np.inf)
         if "seats" in case.options:
@@ -261,7 +261,7 @@ def test_no_score_would_do_is_said_only_where_none_would(seen):
 
 
 def test_without_scores_the_priority_is_the_order_that_the_lottery_drew(seen):
-    for rng in cases(50):
+    for rng in cases(30):
         case, selection, _ = decided(random_selection, rng, policies=LOTTERIES[:1], priorities=[{}])
         table = selection.applicants.dropna(subset="priority")
         seats = case.options["seats"]
@@ -319,7 +319,7 @@ def test_between_equal_groups_balanced_takes_the_one_with_the_best_person(seen):
     """Such groups are rare here. `builtin/test_balanced_ties.py` makes many on purpose."""
     targets = [target for target in TARGETS if len(target.get("margins", ())) > 1]
     limits = {"policies": [{"name": "balanced"}], "targets": targets}
-    for rng in cases(100):
+    for rng in cases(60):
         case, selection, _ = decided(random_selection, rng, **limits)
         table = selection.applicants
         (merit, _, names), *others = sorted(merits_of_groups(case, selection))

@@ -240,11 +240,14 @@ class _Search:
         for position in self.others:
             column = self.sheet.column(position)
             is_blank = column.isna().to_numpy(copy=True)
+            marked = np.empty(0, dtype=np.int64)
             if not is_numeric_dtype(column):
                 text = column if infer_dtype(column) == "string" else column.astype("str")
                 marked = np.flatnonzero(numbers.words_matching(text, captions.CAPTION + r"|^\s*$"))
-                is_blank[marked] = blank(column.iloc[marked])
-                marked = marked[~is_blank[marked]]
+                if len(marked):
+                    is_blank[marked] = blank(column.iloc[marked])
+                    marked = marked[~is_blank[marked]]
+            if len(marked):
                 # A word on many rows is a value of its column, such as a grade.
                 uses = column.iloc[marked].value_counts()
                 few = uses.index[uses <= max(2, min(len(column) / 2, 2 * self.types.max() + 4))]
