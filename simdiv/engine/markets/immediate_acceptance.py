@@ -14,7 +14,7 @@ def immediate_acceptance(
 ) -> Ints:
     """Each applicant's successful application, or UNMATCHED.
 
-    In the k-th one_round, all who have no place apply to their k-th choice. Acceptance is final.
+    In the k-th round, all who have no place apply to their k-th choice. Acceptance is final.
     """
     matched = np.full(len(applications.types), UNMATCHED)
     seated = applications.seated_slots
