@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from attrs import evolve
 
 from simdiv import defaults
@@ -30,6 +31,16 @@ def in_words(misses: Iterable[tuple[str, str, float]]) -> str:
         if gap
     ]
     return abridged(texts[:8], len(texts))
+
+
+def in_table(table: pd.DataFrame) -> str:
+    """The misses in words, from rows of the table `types` or `institutions`."""
+    selected = table["selected"]
+    gaps = selected - selected.clip(table["reserve"], table["quota"])
+    columns = table["attribute"]
+    if "institution" in table:
+        columns = "at " + table["institution"] + ", " + columns
+    return in_words(zip(columns, table["type"], gaps, strict=True))
 
 
 def margins_would_help(

@@ -1,5 +1,7 @@
 """Under a lottery with no scores, the order of priority is the order of the draw."""
 
+from enum import IntEnum
+
 import numpy as np
 from attrs import evolve
 
@@ -9,6 +11,15 @@ from simdiv.decisions.selection_input import SelectionInput
 from simdiv.engine.random_streams import stream
 
 
+class _Stage(IntEnum):
+    """The parts of the order, from the first to the last."""
+
+    seated = 0
+    winner = 1
+    next_in = 2
+    other = 3
+
+
 def in_order_drawn(run: PolicyRun) -> SelectionInput:
     """The seated and the winners; then whoever would be drawn after a refusal; then the rest.
 
@@ -16,14 +27,16 @@ def in_order_drawn(run: PolicyRun) -> SelectionInput:
     """
     given = run.given
     ranked = given.ranked
-    seated, winner, next_in, other = range(4)
-    turns = np.where(run.selected, winner, other)
-    turns[ranked.is_seated] = seated
-    for person in replacements(run, leavers=np.flatnonzero(run.selected)[-1:]):
+    stages = np.full(len(ranked), _Stage.other)
+    stages[run.selected] = _Stage.winner
+    stages[ranked.is_seated] = _Stage.seated
+    last_winner = np.flatnonzero(run.selected)[-1:]  # whoever refuses, the same person comes in
+    for person in replacements(run, leavers=last_winner):
         if person != NO_NEWCOMER:
-            turns[person] = next_in
+            stages[person] = _Stage.next_in
 
     lots = np.arange(len(ranked))  # as they stand, which is by lot unless it is by row
     if given.settings.ties == "order":
         lots = stream(given.settings.seed, "order drawn").permutation(lots)
-    return evolve(given.in_order(np.lexsort((lots, turns))), is_drawn=True)
+    by_stage_and_then_lot = np.lexsort((lots, stages))
+    return evolve(given.in_order(by_stage_and_then_lot), is_drawn=True)

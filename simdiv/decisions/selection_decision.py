@@ -42,21 +42,22 @@ class SelectionDecision(Decision):
     def tie_notice(self) -> str | None:
         """None only if it is proved that no tie decided a seat."""
         decided, is_complete = self.explained.ties
+        tie_rule = self.settings.tie_rule
+        why_not_known = "not every order of the equal scores could be tried"
+        if not decided.any():
+            if is_complete:
+                return None
+            return f"a tie may have decided a seat, by {tie_rule}: {why_not_known}"
+
         rows = np.sort(self.given.ranked.rows[decided])
-        tie = f"a tie, broken by {self.settings.tie_rule},"
-        who = f"{counted(len(rows), 'applicant')}: {self.sheet.rows(rows)}" if len(rows) else ""
-        why = "not every order of the equal scores could be tried"
+        who = f"{counted(len(rows), 'applicant')}: {self.sheet.rows(rows)}"
+        notice = f"a tie, broken by {tie_rule}, decided the outcome for {who}"
         if is_complete:
-            return f"{tie} decided the outcome for {who}" if who else None
-        if not who:
-            return f"a tie may have decided a seat, by {self.settings.tie_rule}: {why}"
-        for_others = f"For others too a tie may have decided a seat, as {why}"
-        return f"{tie} decided the outcome for {who}. {for_others}"
+            return notice
+        return f"{notice}. For others too a tie may have decided a seat, as {why_not_known}"
 
     def missed_margins(self, policy_index: int = 0) -> str:
         """In words; or nothing, if that policy's group is within them all."""
         row_count = len(self.given.common.targets.rows)
         types = self.tables["types"].iloc[policy_index * row_count :][:row_count]
-        selected = types["selected"]
-        gaps = selected - selected.clip(types["reserve"], types["quota"])
-        return margin_misses.in_words(zip(types["attribute"], types["type"], gaps, strict=True))
+        return margin_misses.in_table(types)

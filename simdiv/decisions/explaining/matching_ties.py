@@ -9,8 +9,8 @@ import numpy as np
 from simdiv.arrays import Bools, Ints
 from simdiv.decisions.ranking import RankedApplicants
 from simdiv.engine.markets.applications import Applications
-from simdiv.engine.markets.choosing import free_seats_at
-from simdiv.engine.markets.rounds import Round, rivals_in
+from simdiv.engine.markets.choosing import free_seats_at, goes_down_one_order, takes_everyone
+from simdiv.engine.markets.rounds import Round, went_by_floors_and_caps
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
@@ -38,19 +38,21 @@ class TieWatch:
 
     def _order_may_matter(self, one_round: Round) -> Bools:
         """For each candidate but the last: whether changing places with the next might matter."""
-        policy = self._policy
-        if not policy.declared.seating and (
-            policy.is_greedy or self._has_floors_and_caps(one_round)
-        ):
+        if self._only_passing_a_winner_matters(one_round):
             return np.asarray(one_round.is_chosen[:-1] != one_round.is_chosen[1:])
         _, institutions, lengths = one_round.candidates
         free_seats = free_seats_at(self._applications, institutions, one_round.seated)
-        takes_all = (lengths <= free_seats) & ("fills_seats" in policy.properties)
-        has_a_choice = (free_seats > 0) & ~takes_all
+        has_a_choice = (free_seats > 0) & ~takes_everyone(self._policy, lengths, free_seats)
         return np.asarray(has_a_choice.repeat(lengths)[:-1])
 
-    def _has_floors_and_caps(self, one_round: Round) -> bool:
-        return rivals_in(one_round, self._applications, self._policy) is not None
+    def _only_passing_a_winner_matters(self, one_round: Round) -> bool:
+        """Whether two winners, or two losers, are sure to change nothing by changing places."""
+        policy = self._policy
+        if policy.declared.seating:
+            return False
+        if policy.is_greedy or goes_down_one_order(policy):
+            return True
+        return went_by_floors_and_caps(one_round, self._applications, policy)
 
     def _any_tied(self, slots: Ints, next_slots: Ints) -> bool:
         institutions = self._applications.slot_institutions

@@ -131,13 +131,8 @@ def _market(
         institutions=listed,
         institution_names=institutions.names,
     )
-    if is_drawn or settings.ties == "lotteries":
-        tie_order = lots.at_each_institution()
-    elif settings.ties == "lottery":
-        tie_order = lots.one_for_each_applicant()
-    else:
-        tie_order = np.argsort(live, kind="stable")
-    ranked = rank(applications, tie_order)
+    ties = "lotteries" if is_drawn else settings.ties
+    ranked = rank(applications, _tie_order(ties, lots, live))
     return MarketInput(
         settings=settings,
         written=written,
@@ -166,6 +161,15 @@ def _market(
             ),
         ),
     )
+
+
+def _tie_order(ties: str, lots: ApplicationLots, live: Ints) -> Ints:
+    """The live applications, in the order that decides between equal scores."""
+    if ties == "lotteries":
+        return lots.at_each_institution()
+    if ties == "lottery":
+        return lots.one_for_each_applicant()
+    return np.argsort(live, kind="stable")
 
 
 def _list_starts(lists: PreferenceLists, live: Ints, counted: Ints) -> Ints:

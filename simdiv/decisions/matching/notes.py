@@ -45,7 +45,7 @@ def _on_assumed_target(
         return None
     aims_at_it = [run.policy.needs_target and run.policy.sees.target is None for run in runs]
     which = "common target" if own_targets.values else "target"
-    assumed = f'there is no {which}, so it is "pool": the shares among all applicants'
+    assumed = f'there is no {which}, so it is "pool": the shares among the eligible applicants'
     if not aims_at_it[0]:
         return assumed if any(aims_at_it) else None
     if settings.mechanism != "deferred_acceptance" or runs[0].ranked is not market.ranked:
@@ -87,8 +87,5 @@ def _on_missed_margins(
     aims_at_margins = targets.by_margins and run.policy.targets is targets
     if not (aims_at_margins and run.policy.declared.meets_margins):
         return None
-    selected = institutions["selected"]
-    gaps = selected - selected.clip(institutions["reserve"], institutions["quota"])
-    columns = "at " + institutions["institution"] + ", " + institutions["attribute"]
-    misses = margin_misses.in_words(zip(columns, institutions["type"], gaps, strict=True))
+    misses = margin_misses.in_table(institutions)
     return f"the margins are not all met: {misses}" if misses else None

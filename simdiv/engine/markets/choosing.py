@@ -55,8 +55,7 @@ def choose(
 
     # With only ranks, a policy that may need scores is always asked, so that it can say so.
     may_lack_scores = applications.scores is None and not policy.declared.bounds
-    is_sure_to_fill = "fills_seats" in policy.properties and not may_lack_scores
-    takes_all: Bools = (lengths <= free_seats) & is_sure_to_fill
+    takes_all = takes_everyone(policy, lengths, free_seats) & (not may_lack_scores)
     is_chosen: Bools = takes_all.repeat(lengths)
     is_asked = (free_seats > 0) & ~takes_all
     if is_asked.all() and len(slots):
@@ -67,6 +66,11 @@ def choose(
         chosen = _ask(applications, policy, asked, None if seated is None else seated[is_asked])
         is_chosen[positions[chosen]] = True
     return is_chosen
+
+
+def takes_everyone(policy: ConfiguredPlugin, lengths: Ints, free_seats: Ints) -> Bools:
+    """For each pool, whether the policy is sure to take all of it."""
+    return (lengths <= free_seats) & ("fills_seats" in policy.properties)
 
 
 def free_seats_at(applications: Applications, institutions: Ints, seated: Ints | None) -> Ints:

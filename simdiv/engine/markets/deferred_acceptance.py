@@ -5,7 +5,7 @@ import numpy as np
 from simdiv.arrays import Array, Ints, concatenated_ranges
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order
-from simdiv.engine.markets.rounds import Round, Watcher
+from simdiv.engine.markets.rounds import Round, TypeQueuesAtInstitutions, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
@@ -87,12 +87,13 @@ class _CutoffsSoFar:
 
     def __init__(self, applications: Applications, policy: ConfiguredPlugin | None) -> None:
         self._applications = applications
-        self._types = None  # as the policy sees them; under merit, everyone is of one
+        self._type_queues = None  # under merit, an institution has one queue for all types
+        queue_count = len(applications.seats)
         if policy and policy.targets and not goes_down_one_order(policy):
-            self._types = policy.targets.types
-        self._type_count = len(self._types.labels) if self._types else 1
+            self._type_queues = TypeQueuesAtInstitutions(applications, policy)
+            queue_count = self._type_queues.size
         behind_all = len(applications.institutions)
-        self._cutoffs = np.full(len(applications.seats) * self._type_count, behind_all)
+        self._cutoffs = np.full(queue_count, behind_all)
 
     def learn(self, rejected: Ints) -> None:
         np.minimum.at(self._cutoffs, self._queue_of(rejected), rejected)
@@ -107,9 +108,6 @@ class _CutoffsSoFar:
             current[free] += 1
 
     def _queue_of(self, slots: Ints) -> Array:
-        """One number for each pair of an institution and a type."""
-        institutions = self._applications.slot_institutions[slots]
-        if not self._types:
-            return institutions
-        types = self._types.of(self._applications.slot_types[slots])
-        return np.asarray(institutions * self._type_count + types)
+        if self._type_queues:
+            return self._type_queues.of(slots)
+        return self._applications.slot_institutions[slots]

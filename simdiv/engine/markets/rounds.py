@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Ints
+from simdiv.engine.floors_and_caps import FloorsAndCaps
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.markets.choosing import Candidates, goes_down_one_order, problem_set_of
 from simdiv.engine.problem_sets import floors_and_caps_in
@@ -30,6 +31,18 @@ class Round(NamedTuple):
     def losers(self) -> Ints:
         return self.candidates.slots[~self.is_chosen]
 
+    def where_someone_won(self) -> "Round":
+        """At the other institutions, no other order of the same people would have made a winner."""
+        slots, institutions, lengths = self.candidates
+        pools_of_winners = lengths.cumsum().searchsorted(np.flatnonzero(self.is_chosen), "right")
+        has_winner = np.bincount(pools_of_winners, minlength=len(lengths)) > 0
+        is_kept = has_winner.repeat(lengths)
+        return Round(
+            Candidates(slots[is_kept], institutions[has_winner], lengths[has_winner]),
+            self.is_chosen[is_kept],
+            None if self.seated is None else self.seated[has_winner],
+        )
+
 
 Watcher = Callable[[Round], None]
 """A mechanism calls it after each round."""
@@ -43,6 +56,7 @@ class TypeQueuesAtInstitutions:
         self._applications = applications
         self._types = policy.targets.types
         self.shape = len(applications.seats), len(self._types.labels)
+        self.size = self.shape[0] * self.shape[1]
 
     def of(self, slots: Ints) -> Array:
         """The queue of each slot, as an index into a flattened (institutions, types)."""
@@ -51,8 +65,7 @@ class TypeQueuesAtInstitutions:
 
     def counts(self, slots: Ints) -> Ints:
         """(institutions, types): how many of these slots are in each queue."""
-        size = self.shape[0] * self.shape[1]
-        return np.bincount(self.of(slots), minlength=size).reshape(self.shape)
+        return np.bincount(self.of(slots), minlength=self.size).reshape(self.shape)
 
     def last(self, slots: Ints) -> Ints:
         """(institutions, types): the last of these slots in each queue, or NOBODY."""
@@ -77,15 +90,11 @@ def rivals_in(
     if not policy.declared.bounds:
         return None
 
-    # Where nobody won, no other order of the same people would have made a winner.
-    slots, institutions, lengths = one_round.candidates
-    has_winner = (last_winners[institutions] != NOBODY).any(axis=1)
     rivals = last_winners.copy()
-    if has_winner.any():
-        asked = institutions[has_winner]
-        pools = Candidates(slots[has_winner.repeat(lengths)], asked, lengths[has_winner])
-        seated = None if one_round.seated is None else one_round.seated[has_winner]
-        bounds = floors_and_caps_in(problem_set_of(applications, policy, pools, seated), policy)
+    with_winners = one_round.where_someone_won()
+    asked = with_winners.candidates.institutions
+    if len(asked):
+        bounds = _floors_and_caps(with_winners, applications, policy)
         if bounds is None:
             return None
         # One may pass one's own type's last winner; or, below the cap, the last in an open seat.
@@ -94,3 +103,22 @@ def rivals_in(
         last_in_open_seat = np.where(counts > bounds.floors, own, NOBODY).max(axis=1, keepdims=True)
         rivals[asked] = np.where(counts < bounds.caps, np.maximum(own, last_in_open_seat), own)
     return np.asarray(rivals.ravel()[queues.of(one_round.losers)])
+
+
+def went_by_floors_and_caps(
+    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+) -> bool:
+    """Whether the policy has declared the bounds by which each winner was chosen."""
+    if not policy.declared.bounds:
+        return False
+    with_winners = one_round.where_someone_won()
+    if not len(with_winners.candidates.institutions):
+        return True
+    return _floors_and_caps(with_winners, applications, policy) is not None
+
+
+def _floors_and_caps(
+    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+) -> FloorsAndCaps | None:
+    problems = problem_set_of(applications, policy, one_round.candidates, one_round.seated)
+    return floors_and_caps_in(problems, policy)
