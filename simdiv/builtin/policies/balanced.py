@@ -208,6 +208,7 @@ class _OnePool(NamedTuple):
             raise _TooSlow(_what_is_unproved(stop, by_score, allowed_miss)) from None
         if group is None:
             return None
+        # Twins are of one type, so which of them is in the group changes no count.
         return self._count_by_type(self.types[people[group]])
 
     def _program(self, types: Ints, most: Ints, allowed_miss: int) -> tuple[IntegerProgram, Ints]:

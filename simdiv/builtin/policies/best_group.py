@@ -41,7 +41,8 @@ class Unproved(Exception):
 def best_group(program: IntegerProgram, totals: Sequence[Total], solver: Solver) -> Ints | None:
     """The indices of the people in the best group, or None if the program has no solution.
 
-    All its solutions must have the same number of people.
+    All its solutions must have the same number of people. Someone may stand in for a *twin*, who
+    is in the same equations, so only the number taken of each set of twins is sure to be the best.
     """
     person_count = len(totals[0].costs)
     known = None
@@ -64,7 +65,7 @@ def best_group(program: IntegerProgram, totals: Sequence[Total], solver: Solver)
 
 
 def _finish_and_see_if_tied(search: LeastCost, person_count: int, tolerance: int) -> bool:
-    """Find a cheapest group. Returns whether another may be as cheap."""
+    """Find a cheapest group. Returns whether another may be as cheap, other than by twins."""
     if search.excess <= max(_SMALL_EXCESS, tolerance):
         search.finish()
         return search.core().can_vary()

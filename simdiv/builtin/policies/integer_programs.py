@@ -14,6 +14,8 @@ _COST_RANGE = 1e6
 """The solver's tolerances are absolute, so larger costs are scaled down to this."""
 _MOST_TO_PRESOLVE = 1000
 """With more variables than this, presolving is slow, and heeds no time limit."""
+_MOST_TWINS = 10
+"""Twins are looked for among at most so many variables for each equation."""
 
 
 class Variables(NamedTuple):
@@ -72,12 +74,21 @@ class IntegerProgram(NamedTuple):
         return self._replace(least=least, most=most)
 
     def can_vary(self) -> bool:
-        """Whether the equations leave the free variables any freedom."""
-        is_free = self.is_free
-        free_count = int(is_free.sum())
-        if free_count == 0 or free_count > len(self.totals):
-            return free_count > 0
-        return bool(np.linalg.matrix_rank(self.matrix[:, is_free].toarray()) < free_count)
+        """Whether the free variables have any freedom, other than to trade with a twin.
+
+        *Twins* have the same coefficients in every equation.
+        """
+        equation_count = len(self.totals)
+        free_count = int(self.is_free.sum())
+        if free_count == 0:
+            return False
+        if free_count > _MOST_TWINS * equation_count:  # too many to be worth comparing
+            return True
+        columns = self.matrix[:, self.is_free].toarray().T
+        distinct = list(set(map(tuple, columns.tolist())))
+        if len(distinct) > equation_count:
+            return True
+        return bool(np.linalg.matrix_rank(np.array(distinct)) < len(distinct))
 
     def at_the_cost_of(
         self, solution: Ints, costs: Ints, tolerance: int
