@@ -140,8 +140,13 @@ def versions() -> dict[str, str]:
     return found | {"python": ".".join(map(str, sys.version_info[:3]))}
 
 
-def as_json_value(value: Any) -> Any:
-    """As JSON holds it. Whatever a file could not have held is reduced to a digest."""
+def as_json_value(value: Any, fingerprints: dict[int, Fingerprint] | None = None) -> Any:
+    """As JSON holds it. Whatever a file could not have held is reduced to a digest.
+
+    `fingerprints` keeps those by the object's id, as that of a large table takes a while.
+    """
+    if fingerprints is None:
+        fingerprints = {}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -151,11 +156,13 @@ def as_json_value(value: Any) -> Any:
     if isinstance(value, Fraction | Decimal | os.PathLike):
         return str(value)
     if isinstance(value, Mapping | pd.Series):
-        return {tidy(key): as_json_value(item) for key, item in value.items()}
+        return {tidy(key): as_json_value(item, fingerprints) for key, item in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray):
-        return [as_json_value(item) for item in value]
+        return [as_json_value(item, fingerprints) for item in value]
+    if id(value) not in fingerprints:
+        fingerprints[id(value)] = Fingerprint(value)  # which keeps the value, and its id
     name = getattr(value, "__name__", type(value).__name__)
-    return {_NOT_A_FILE: f"{name} {Fingerprint(value).digest[:16]}"}
+    return {_NOT_A_FILE: f"{name} {fingerprints[id(value)].digest[:16]}"}
 
 
 def _differences(path: str, old: Any, new: Any) -> Iterator[str]:

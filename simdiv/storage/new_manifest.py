@@ -41,9 +41,12 @@ def manifest_of(experiment: Experiment, code: PluginCode, out: Path | None) -> M
         for g in target_sets
         if g and g.types.of_types is not None
     ]
+    in_full, as_written = as_json_value(
+        [settings | {"sweep": experiment.sweep.values}, written.settings]
+    )
     return Manifest(
-        settings=as_json_value(settings | {"sweep": experiment.sweep.values}),
-        written=as_json_value(written.settings),
+        settings=in_full,
+        written=as_written,
         folder=relative(home, out or Path()),
         versions=versions(),
         hashes=code.hashes | _data_hashes(experiment),
