@@ -1,12 +1,15 @@
 """The cells that should hold a type or a number and do not, and what to do about them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from attrs import frozen
 
 from simdiv.arrays import Bools
-from simdiv.errors import ErrorCollector, listed, shown
+from simdiv.errors import ErrorCollector, listed, note, shown
 from simdiv.sheets.people.summary_rows import TypeColumn
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
@@ -14,47 +17,92 @@ _MOST_ROWS = 200
 _EMPTY = "it is empty"
 
 
-def list_gaps(
-    sheet: Sheet,
-    position: int,
-    is_gap: Bools,
-    errors: ErrorCollector,
-    advice: str,
-    more_if_empty: str = "",
-) -> None:
-    """Add an error for each kind of fault in one column, with the rows that have it.
+@frozen(eq=False, kw_only=True)
+class GapReport:
+    """Tells of the gaps in one sheet, a column at a time. Arrays are by row of the sheet."""
 
-    `more_if_empty` goes after the advice, where the fault is an empty cell.
-    """
-    column = sheet.column(position)
-    rows = np.flatnonzero(is_gap)
-    rows_by_fault = defaultdict(list)
-    for row in rows[:_MOST_ROWS].tolist():
-        cell = column.iloc[row : row + 1]
-        if cell.isin(ERRORS).any():
-            fault = f"its formula gives the error {cell.iloc[0]}; mend it in the spreadsheet"
-        elif blank(cell)[0]:
-            fault = _EMPTY
-        else:
-            fault = f"{shown(cell.iloc[0])} is not a number"
-        rows_by_fault[fault].append(sheet.row(row))
-    for fault, places in rows_by_fault.items():
-        place = f"{', '.join(places)}, column {shown(column.name)}"
-        more = more_if_empty if fault == _EMPTY else ""
-        errors.add(f"{place}: {fault} ({advice}{more})")
-    if len(rows) > _MOST_ROWS:
-        errors.add(f"column {shown(column.name)}: {len(rows) - _MOST_ROWS:,} more such rows")
+    sheet: Sheet
+    errors: ErrorCollector
+    type_columns: Sequence[TypeColumn]
+    number_positions: Collection[int]
+    """Those of the columns of scores or ranks."""
+    are_ranks: bool
+    drops_rows: bool
+    """Whether a row with a gap is set aside. If not, the gap is an error."""
+    offers_unstated: bool
+    """Whether advice may name the option `unstated`."""
+    is_seated: Bools
+    is_left: Bools
+    """The applicants who have no gap in any column."""
+
+    def add(self, position: int, is_gap: Bools) -> None:
+        """Add the errors for one column's gaps; or a note, if a whole group is set aside."""
+        advice = "nobody seated can be set aside, so fill in the cell"
+        self._add_errors(position, is_gap & self.is_seated, advice)
+        is_gap = is_gap & ~self.is_seated
+        if not is_gap.any():
+            return
+
+        lost = self._whole_groups(is_gap)
+        if self.drops_rows:
+            if lost and self.is_left.any():
+                column = shown(self.sheet.column(position).name)
+                note(f"the gaps in column {column} set aside {lost}")
+            return
+        if_empty = ""
+        if self.offers_unstated and position not in self.number_positions:
+            if_empty = '; or, if an empty cell is an answer, --unstated ""'
+        self._add_errors(position, is_gap, self._advice(position, lost), if_empty)
+
+    def _whole_groups(self, is_gap: Bools) -> str:
+        """In words, any group that has such a gap and none of whose rows is left."""
+        if not self.is_left.any():
+            return "every row"
+        for position, codes, labels in self.type_columns:
+            with_gaps = np.unique(codes[is_gap & (codes >= 0)])
+            rows_left = np.bincount(codes[self.is_left], minlength=len(labels))
+            if lost := [labels[code] for code in with_gaps if not rows_left[code]]:
+                column = shown(self.sheet.column(position).name)
+                return f"everyone whose {column} is {listed(lost, 5)}"
+        return ""
+
+    def _advice(self, position: int, lost: str) -> str:
+        """`lost` is the whole group that would go with the incomplete rows, if there is one."""
+        drop = self.sheet.option_style.option("missing", "drop")
+        if not lost:
+            return f"use {drop} to set such rows aside"
+        advice = f"{drop} would set aside {lost}; fill in the cells"
+        if not self.is_left.any():
+            return f"{advice}, or name another column"
+        if position not in self.number_positions:
+            return advice
+        worst = "a rank after the last" if self.are_ranks else "a score below the lowest"
+        return f"{advice}, where {worst} puts someone last"
+
+    def _add_errors(
+        self, position: int, is_gap: Bools, advice: str, more_if_empty: str = ""
+    ) -> None:
+        """One for each kind of fault in the column, with the rows that have it.
+
+        `more_if_empty` goes after the advice, where the fault is an empty cell.
+        """
+        column = self.sheet.column(position)
+        name = shown(column.name)
+        rows = np.flatnonzero(is_gap)
+        rows_by_fault = defaultdict(list)
+        for row in rows[:_MOST_ROWS].tolist():
+            rows_by_fault[_fault(column.iloc[row : row + 1])].append(self.sheet.row(row))
+        for fault, places in rows_by_fault.items():
+            more = more_if_empty if fault == _EMPTY else ""
+            self.errors.add(f"{', '.join(places)}, column {name}: {fault} ({advice}{more})")
+        if len(rows) > _MOST_ROWS:
+            self.errors.add(f"column {name}: {len(rows) - _MOST_ROWS:,} more such rows")
 
 
-def whole_groups(
-    sheet: Sheet, type_columns: Sequence[TypeColumn], is_gap: Bools, is_left: Bools
-) -> str:
-    """In words, any group that has such a gap and none of whose rows is left."""
-    if not is_left.any():
-        return "every row"
-    for position, codes, labels in type_columns:
-        with_gaps = np.unique(codes[is_gap & (codes >= 0)])
-        rows_left = np.bincount(codes[is_left], minlength=len(labels))
-        if lost := [labels[code] for code in with_gaps if not rows_left[code]]:
-            return f"everyone whose {shown(sheet.column(position).name)} is {listed(lost, 5)}"
-    return ""
+def _fault(cell: "pd.Series[Any]") -> str:
+    """What is wrong with a cell, which is given as a column of one."""
+    if cell.isin(ERRORS).any():
+        return f"its formula gives the error {cell.iloc[0]}; mend it in the spreadsheet"
+    if blank(cell)[0]:
+        return _EMPTY
+    return f"{shown(cell.iloc[0])} is not a number"

@@ -12,7 +12,7 @@ from simdiv.arrays import Array, Bools, Floats, Ints, as_index
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import CategoryRules, combine, read_categories
-from simdiv.sheets.people.gaps import list_gaps, whole_groups
+from simdiv.sheets.people.gaps import GapReport
 from simdiv.sheets.people.ids import read_ids
 from simdiv.sheets.people.repeats import RepeatSearch
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
@@ -154,9 +154,19 @@ class PeopleReader:
         for is_gap in gaps.values():
             is_incomplete |= is_gap
         if is_incomplete.any():
-            is_left = ~(is_summary | is_out | is_incomplete)
+            report = GapReport(
+                sheet=self.sheet,
+                errors=self.errors,
+                type_columns=self.type_columns,
+                number_positions=self.numbers.keys(),
+                are_ranks=self._columns.are_ranks,
+                drops_rows=self._rules.missing == "drop",
+                offers_unstated=self._rules.offers_unstated,
+                is_seated=is_seated,
+                is_left=~(is_summary | is_out | is_incomplete),
+            )
             for position, is_gap in gaps.items():
-                self._report_gaps(position, is_gap, is_seated, is_left)
+                report.add(position, is_gap)
         return RowKinds(
             statuses=statuses,
             is_summary=is_summary,
@@ -296,34 +306,3 @@ class PeopleReader:
             rows = self.sheet.rows(np.flatnonzero(is_empty))
             column = shown(self.sheet.column(position).name)
             note(f"{rows}, column {column}: an empty cell comes last in any tie")
-
-    def _report_gaps(self, position: int, is_gap: Bools, is_seated: Bools, is_left: Bools) -> None:
-        """`is_left` are the applicants who have no gap in any column."""
-        sheet = self.sheet
-        advice = "nobody seated can be set aside, so fill in the cell"
-        list_gaps(sheet, position, is_gap & is_seated, self.errors, advice)
-        is_gap = is_gap & ~is_seated
-        if not is_gap.any():
-            return
-        lost = whole_groups(sheet, self.type_columns, is_gap, is_left)
-        if self._rules.missing == "error":
-            advice = self._advice_on_gaps(position, lost, is_anyone_left=bool(is_left.any()))
-            if_empty = ""
-            if self._rules.offers_unstated and position not in self.numbers:
-                if_empty = '; or, if an empty cell is an answer, --unstated ""'
-            list_gaps(sheet, position, is_gap, self.errors, advice, if_empty)
-        elif lost and is_left.any():
-            note(f"the gaps in column {shown(sheet.column(position).name)} set aside {lost}")
-
-    def _advice_on_gaps(self, position: int, lost: str, is_anyone_left: bool) -> str:
-        """`lost` is the whole group that would go with the incomplete rows, if there is one."""
-        drop = self.sheet.option_style.option("missing", "drop")
-        if not lost:
-            return f"use {drop} to set such rows aside"
-        advice = f"{drop} would set aside {lost}; fill in the cells"
-        if not is_anyone_left:
-            return f"{advice}, or name another column"
-        if position not in self.numbers:
-            return advice
-        worst = "a rank after the last" if self._columns.are_ranks else "a score below the lowest"
-        return f"{advice}, where {worst} puts someone last"
