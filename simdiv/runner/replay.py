@@ -22,7 +22,8 @@ from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
 from simdiv.storage.new_manifest import manifest_of
 from simdiv.storage.plugin_code import code_of
-from simdiv.storage.store import read_store, with_imports_of
+from simdiv.storage.resuming import with_imports_of
+from simdiv.storage.store import read_store
 from simdiv.theory.target import Target
 
 _POSITION = ("position",)

@@ -22,7 +22,9 @@ from simdiv.runner.tasks import Job
 from simdiv.sheets.writing import csv_bytes
 from simdiv.storage.new_manifest import manifest_of
 from simdiv.storage.plugin_code import PluginCode, code_of
-from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write_derived
+from simdiv.storage.resuming import open_store
+from simdiv.storage.run_folder import REPORT, SUMMARY, write_derived
+from simdiv.storage.store import Store, read_store
 
 
 def run(

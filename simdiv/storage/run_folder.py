@@ -1,0 +1,96 @@
+"""The files in a stored run's folder: their names, and writing, removing and locking them."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from simdiv.errors import InputError, RunError
+from simdiv.sheets.files import DRAFT_PATTERN, atomic, write_failure
+from simdiv.sheets.permissions import Permissions
+from simdiv.storage.kept_permissions import leave_stand_in, most_private, stand_in_for
+from simdiv.storage.parts import TABLES
+
+MANIFEST = "manifest.json"
+SUMMARY = "summary.csv"
+REPORT = "report.html"
+LOCK = ".lock"
+UNFINISHED = ".overwriting"
+"""Marks a run begun with --overwrite, so that the same command can resume it."""
+PART_PATTERN = f"part-{'[0-9]' * 6}-{'[0-9]' * 12}.parquet"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process dies, however that happens."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / LOCK)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another run that is still going") from None
+    except OSError as error:
+        reason = write_failure(error, elsewhere="give --out another folder")
+        raise InputError(f"{folder} cannot hold a run: {reason}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def has_parts(folder: Path) -> bool:
+    return any(any((folder / table).glob(PART_PATTERN)) for table in TABLES)
+
+
+def permissions_of_parts(folder: Path) -> dict[str, Permissions | None]:
+    """By table. One that has no parts yet follows the manifest."""
+    usual = Permissions.of(folder / MANIFEST)
+    return {table: most_private((folder / table).glob(PART_PATTERN)) or usual for table in TABLES}
+
+
+def write_file(path: Path, data: bytes, if_new: Permissions | None = None) -> None:
+    with _changing(path):
+        path.parent.mkdir(exist_ok=True)
+        with atomic(path, if_new) as draft:
+            draft.write_bytes(data)
+
+
+def write_derived(path: Path, data: bytes) -> None:
+    """Write the summary or the report, with the permissions that it had, or else the manifest's."""
+    stand_in = stand_in_for(path)
+    write_file(path, data, Permissions.of(stand_in) or Permissions.of(path.with_name(MANIFEST)))
+    remove_file(stand_in)
+
+
+def remove_file(path: Path) -> None:
+    with _changing(path):
+        path.unlink(missing_ok=True)
+
+
+def remove_stale(
+    folder: Path, *, kept_parts: Collection[str], kept_tables: Collection[str], is_complete: bool
+) -> None:
+    """Remove what simdiv wrote and this run does not keep, and nothing else."""
+    stale = [] if is_complete else [folder / SUMMARY, folder / REPORT]
+    for path in stale:
+        with _changing(path):
+            leave_stand_in(path, usual=Permissions.of(folder / MANIFEST))
+    stale += folder.glob(DRAFT_PATTERN)
+    for table in TABLES:
+        stale += (folder / table).glob(DRAFT_PATTERN)
+        parts = (folder / table).glob(PART_PATTERN)
+        stale += (path for path in parts if path.name not in kept_parts)
+    for path in stale:
+        remove_file(path)
+    for table in set(TABLES) - set(kept_tables):
+        with suppress(OSError):  # it stays unless it is empty
+            (folder / table).rmdir()
+
+
+@contextmanager
+def _changing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{path} cannot be written: {write_failure(error)}") from None
