@@ -24,6 +24,15 @@ def tidy(label: object) -> str:
     return " ".join(unicodedata.normalize("NFC", str(label).translate(_INVISIBLE)).split())
 
 
+def escaped(text: str) -> str:
+    r"""Text that can be written to a file, even if Python could not decode all of its bytes.
+
+    >>> print(escaped(b"caf\xe9".decode(errors="surrogateescape")))
+    caf\udce9
+    """
+    return text.encode(errors="backslashreplace").decode()
+
+
 def fold(label: object) -> str:
     """What is left of a label when case, full-width forms and the ".0" of 1.0 are ignored too."""
     text = unicodedata.normalize("NFKC", tidy(label)).casefold().replace(" / ", "/")

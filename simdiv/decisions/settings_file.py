@@ -12,6 +12,7 @@ from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.settings import DecisionSettings, SelectSettings, TradeoffSettings
 from simdiv.errors import ErrorCollector, InputError
 from simdiv.extension.options import REQUIRED, Option, convert_all
+from simdiv.labels import escaped
 from simdiv.planning.settings import read_settings, relative
 from simdiv.planning.targets import target_file
 from simdiv.storage.manifests import as_json_value
@@ -36,7 +37,7 @@ def read(file: Path, settings_class: type[DecisionSettings]) -> dict[str, Any]:
         settings_class = SelectSettings
     options = options_in(settings_class)
     written = dict(read_settings(file).settings)
-    if written["name"] == file.stem:  # which is what an experiment is called by default
+    if written["name"] == escaped(file.stem):  # which is what an experiment is called by default
         del written["name"]
     if "applicants" in written and settings_class.sheet_option not in written:
         written[settings_class.sheet_option] = written.pop("applicants")

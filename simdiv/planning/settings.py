@@ -16,6 +16,7 @@ from simdiv.extension.between import Between
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, Option
 from simdiv.extension.sweeps import first_step
+from simdiv.labels import escaped
 from simdiv.sheets.files import decode, read_bytes
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 
@@ -155,7 +156,8 @@ def _read_file(path: Path) -> RawSettings:
         limits.EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
         settings = parse_toml(decode(data, advice="save it as UTF-8"))
     errors.report()
-    return RawSettings({"name": path.stem} | settings, folder=path.parent, source=str(path))
+    settings = {"name": escaped(path.stem)} | settings
+    return RawSettings(settings, folder=path.parent, source=str(path))
 
 
 def _check_dotted_keys(text: str) -> None:

@@ -22,6 +22,7 @@ from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
 from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.sheet import Sheet, blank
+from simdiv.sheets.undecodable import with_escapes
 
 Table = pd.DataFrame | str | os.PathLike[str]
 
@@ -97,7 +98,9 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         decimal = dialect.decimal or hints.get("decimal")
         delimiter = hints.get("delimiter")
         frame = table.copy()  # a record is written later, when the user's may have changed
-        return Sheet(frame, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
+        return _with_valid_text(
+            Sheet(frame, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
+        )
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
@@ -110,6 +113,11 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
     return evolve(sheet, digest=digest, option_style=dialect.option_style)
 
 
+def _with_valid_text(sheet: Sheet) -> Sheet:
+    frame, binary_columns = with_escapes(sheet.frame)
+    return evolve(sheet, frame=frame, binary_columns=binary_columns)
+
+
 def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     if data.startswith(_WORKBOOK_SIGNATURES):
         cells = workbooks.split(data, dialect.sheet, header, dialect.keeps_percent_signs)
@@ -119,7 +127,7 @@ def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
             f"{option} chooses within a workbook, and this file is not one; leave it out"
         )
     elif path.suffix.lower() == ".parquet" or (data[:4] == data[-4:] == b"PAR1"):
-        return Sheet(_parquet(data), path, decimal=dialect.decimal)
+        return _with_valid_text(Sheet(_parquet(data), path, decimal=dialect.decimal))
     else:
         cells = delimited.split(_text(data, dialect), dialect.delimiter, header)
     titles = [text for row in cells.above if (text := tidy(" ".join(map(str, row))))]

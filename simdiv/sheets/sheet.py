@@ -1,12 +1,12 @@
 """A table as it was written, and its columns as numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import Factory, frozen
 from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
 from simdiv.arrays import Bools, Floats, Ints
@@ -37,6 +37,8 @@ class Sheet:
     """The SHA-256 of the file, as it was read."""
     option_style: OptionStyle = OptionStyle.flags
     """How the user gives the options for this sheet, for advice."""
+    binary_columns: Mapping[int, "pd.Series[Any]"] = Factory(dict)
+    """By position, as they were given. `frame` has them as text."""
 
     @property
     def name(self) -> str:

@@ -18,7 +18,7 @@ import pandas as pd
 from simdiv.errors import InputError, shown
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.labels import tidy
+from simdiv.labels import escaped, tidy
 from simdiv.storage.fingerprints import Fingerprint
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 
@@ -52,9 +52,8 @@ class Manifest:
         if not any(fields["layout"][name] for name in added):
             fields["format_version"] = 1
             fields["layout"] = {k: v for k, v in fields["layout"].items() if k not in added}
-        return (
-            json.dumps(as_json_value(fields), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-        )
+        text = json.dumps(as_json_value(fields), indent=1, ensure_ascii=False, allow_nan=False)
+        return escaped(text) + "\n"  # JSON reads those escapes back as they were
 
     @classmethod
     def from_json(cls, data: bytes) -> "Manifest":

@@ -14,6 +14,7 @@ from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.plugins import written_indices, written_policies
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.registry import BUILT_IN
+from simdiv.labels import escaped
 from simdiv.planning.settings import relative
 from simdiv.planning.targets import target_file
 from simdiv.sheets.writing import to_csv
@@ -69,6 +70,7 @@ def as_table(decision: Decision, folder: Path) -> pd.DataFrame:
     """For a workbook's sheet `record`."""
     lines = settings_as_toml(decision, folder).split("\n")
     rows = [*facts(decision, folder), *(("settings", line) for line in lines if line)]
+    rows = [(escaped(item), escaped(value)) for item, value in rows]  # a path may be any bytes
     return pd.DataFrame(rows, columns=["item", "value"])
 
 
