@@ -11,8 +11,8 @@ _PHRASES = {
         "not less than|floor|floors|lower|mindestens|mindestzahl|mínimo|minimo|>=|≥"
     ),
     "max": (
-        "max|maximum|maximums|maxima|maximal|at most|no more than|not more than|up to|cap|caps|"
-        "ceiling|ceilings|upper|höchstens|höchstzahl|máximo|maximo|massimo|<=|≤"
+        "max|maximum|maximums|maxima|maximal|at most|no more than|not more than|not to exceed|"
+        "up to|cap|caps|ceiling|ceilings|upper|höchstens|höchstzahl|máximo|maximo|massimo|<=|≤"
     ),
 }
 _UNDIRECTED = "limit|limits|bound|bounds|reserve|reserves|reserved"
@@ -31,7 +31,7 @@ class BoundHeader(NamedTuple):
     is_plain: bool = False
     """Whether it is surely a bound on seats, as "max places" is and "max age" is not."""
     is_bare: bool = False
-    """Whether it says nothing more than "min", "at most" or the like."""
+    """Whether it says nothing more than "min", "at most", "limit" or the like."""
     is_of_shares: bool = False
 
 
@@ -48,9 +48,10 @@ def bound_in(header: object) -> BoundHeader | None:
     if not keys and not re.search(_whole(_UNDIRECTED), text):
         return None
     if len(keys) != 1:
-        return BoundHeader(None)
+        return BoundHeader(None, is_bare=re.fullmatch(_UNDIRECTED, text) is not None)
     rest = re.sub(_whole(_PHRASES[keys[0]]), "", text).split()
-    if not all(re.fullmatch(_FILLER, word) for word in rest):
+    denies_it = rest == ["no"] and text.startswith("no ")  # "no max", unlike "max no."
+    if denies_it or not all(re.fullmatch(_FILLER, word) for word in rest):
         return BoundHeader(keys[0])
     is_of_shares = any(re.fullmatch(_SHARE, word) for word in rest)
     return BoundHeader(keys[0], is_plain=True, is_bare=not rest, is_of_shares=is_of_shares)

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.margin_layout import HEAD_THEM, MarginLayout, find_layout
+from simdiv.sheets.margin_layout import HEAD, MarginLayout, find_layout
 from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
@@ -18,31 +18,21 @@ from simdiv.sheets.target_files import TargetFile
 # With three decimals, 2.000 may be two thousand.
 _SEATS = re.compile(r"\d{1,18}([.,](0{1,2}|0{4,}))?|\d([.,]\d+)?[eE][+-]?[01]?\d")
 _SHARE = re.compile(r"\d+([.,]\d+)? ?%|\d+/\d+")
-_HEAD = 10
 _Bounds = dict[str, dict[str, int | str]]
 
 
 def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds]:
-    """By column. An empty cell where the column's name belongs means the one above."""
+    """By column."""
     dialect = evolve(dialect, keeps_percent_signs=True)
     sheet = _names_first(TargetFile.open(path, dialect).sheet)
     cells = [list(map(tidy, row)) for row in sheet.frame.to_numpy()]
     errors = ErrorCollector(sheet.name)
     with errors.at():
-        layout = find_layout(cells, sheet.name)
-        _check_no_bound_is_left_out(sheet, layout)
+        layout = find_layout(cells, sheet.name, _skips_a_column(sheet))
     errors.report()
     places = layout.places
-    rows, name = defaultdict[str, list[int]](list), ""
-    for row in range(layout.start, len(cells)):
-        name = (
-            next((known for known in rows if fold(known) == fold(cells[row][0])), cells[row][0])
-            or name
-        )
-        if any(cells[row][1:]):
-            rows[name].append(row)
     found: dict[str, TargetFile | _Bounds] = {}
-    for name, own in rows.items():
+    for name, own in _rows_by_column(cells, layout.start).items():
         used = {key for key, at in places.items() if any(cells[row][at] for row in own)}
         if "weight" in used and len(used) > 1:
             errors.add(f"{shown(name)} has both weights and bounds; keep one kind")
@@ -55,16 +45,28 @@ def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds
     return found
 
 
-def _check_no_bound_is_left_out(sheet: Sheet, layout: MarginLayout) -> None:
-    """In "gender, f, , 1" with no header, the 1 may be a max. The empty column is gone by now."""
-    skips_a_column = list(sheet.frame.columns[1:]) == ["column 2", "column 4"]
-    if skips_a_column and not layout.start:
-        raise InputError(f"its numbers may be weights or maximums; {HEAD_THEM}")
+def _rows_by_column(cells: list[list[str]], start: int) -> dict[str, list[int]]:
+    """An empty cell where the column's name belongs means the one above."""
+    rows = defaultdict(list)
+    first_spellings: dict[str, str] = {}
+    name = ""
+    for row in range(start, len(cells)):
+        if written := cells[row][0]:
+            name = first_spellings.setdefault(fold(written), written)
+        if any(cells[row][1:]):
+            rows[name].append(row)
+    return rows
+
+
+def _skips_a_column(sheet: Sheet) -> bool:
+    """Whether an empty column follows the categories. The others are "column 1" and so on."""
+    numbers = [int(str(name).split()[-1]) for name in sheet.frame.columns[:3]]
+    return len(numbers) == 3 and numbers[2] > numbers[1] + 1
 
 
 def _names_first(sheet: Sheet) -> Sheet:
     """A header may put the columns in any order."""
-    for row in sheet.frame.to_numpy()[:_HEAD]:
+    for row in sheet.frame.to_numpy()[:HEAD]:
         header = list(map(fold, row))
         if {"column", "category"} <= set(header):
             first = [header.index("column"), header.index("category")]

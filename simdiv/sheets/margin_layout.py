@@ -9,14 +9,17 @@ from simdiv.errors import InputError, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.bound_headers import BoundHeader, bound_in
 
+HEAD = 10
+"""A header is looked for in so many rows."""
 _NAME_COLUMNS = 2
 """Each row begins with a column's name and a category."""
-_FIGURE = re.compile(r"[-+~.,]?\d")
+_FIGURE = re.compile(r"[-+~.,<>≤≥= ]*\d")
 _WEIGHTS_BESIDE_BOUNDS = ("weight", "share", "target")
-_SAYS_WEIGHTS = re.compile(
-    r"weight|share|target|percent|%|proportion|fraction|population|people|persons|residents|"
-    r"census|count|total|frequency|^n$|^value$"
+_WORD_FOR_WEIGHTS = re.compile(
+    r"(weight|share|target|percent|percentage|proportion|fraction|person|resident|count|total)s?|"
+    r"%|population|people|census|frequency|n|value"
 )
+_IDLE_WORDS = ("number", "of", "in", "the")
 HEAD_THEM = 'head a column of bounds "min" or "max", and one of weights "weight"'
 
 _Cells = Sequence[Sequence[str]]
@@ -32,27 +35,36 @@ class MarginLayout:
     """The bounds whose headers speak of shares, and not of seats."""
 
 
-def find_layout(cells: _Cells, file_name: str) -> MarginLayout:
-    """Every column of numbers is either used, or named in a note or an error."""
+def find_layout(cells: _Cells, file_name: str, skips_a_column: bool) -> MarginLayout:
+    """Every column of numbers is either used, or named in a note or an error.
+
+    `skips_a_column` is whether the file has an empty column after the categories. `cells` lack it.
+    """
     width = len(cells[0]) if cells else 0
     if width <= _NAME_COLUMNS:
         raise InputError("each row has a column's name, a category, and a weight or min and max")
-    start = _first_category(cells)
+    start = _after_plain_header(cells) or _after_titles(cells)
     body = cells[start:]
     if not body:
         raise InputError("it lists no category")
     columns = range(_NAME_COLUMNS, width)
     numeric = [at for at in columns if any(_FIGURE.match(row[at]) for row in body)]
-    if not start:
+    if not start and len(numeric) > 1:
         _check_no_bounds_by_row(body)
-        return MarginLayout(start, _places_without_header(numeric))
+        return MarginLayout(start, _bounds_without_header(numeric))
 
-    header = cells[start - 1]
+    header = _header(cells[:start]) if start else [""] * width
     places = _places_of_bounds(header)
-    _check_bounds_are_plain(header, numeric, places)
+    with_digits = [at for at in columns if any(re.search(r"\d", row[at]) for row in body)]
+    _check_bounds_are_plain(header, with_digits, places)
     if not places:
         _check_no_bounds_by_row(body)
-        return MarginLayout(start, {"weight": _only_weights(header, numeric, file_name)})
+        at = _only_numbers(header, numeric)
+        if numeric:
+            # In "gender, f, , 1", the 1 stands where a max would.
+            is_past_a_gap = skips_a_column or at > _NAME_COLUMNS
+            _check_are_weights(header[at], cells[:start], is_past_a_gap, file_name)
+        return MarginLayout(start, {"weight": at})
     bounds = {key: bound_in(header[at]) for key, at in places.items()}
     in_shares = [key for key, bound in bounds.items() if bound and bound.is_of_shares]
     if weights := [at for at in columns if fold(header[at]) in _WEIGHTS_BESIDE_BOUNDS]:
@@ -62,25 +74,54 @@ def find_layout(cells: _Cells, file_name: str) -> MarginLayout:
     return MarginLayout(start, places, in_shares)
 
 
-def _first_category(cells: _Cells) -> int:
-    """The row after any titles and the header."""
+def _after_plain_header(cells: _Cells) -> int:
+    """The row after a header that leaves no doubt, or else 0."""
+    for row, texts in enumerate(cells[:HEAD]):
+        names = texts[:_NAME_COLUMNS]
+        is_the_usual_one = list(map(fold, names)) == ["column", "category"]
+        is_above_figures = not any(map(_has_figures, cells[: row + 1]))
+        if is_the_usual_one or (all(names) and _names_a_bound(texts) and is_above_figures):
+            below = cells[row + 1] if row + 1 < len(cells) else []
+            has_second_row = _names_a_bound(below) and not any(below[:_NAME_COLUMNS])
+            return row + 2 if has_second_row else row + 1
+    return 0
+
+
+def _after_titles(cells: _Cells) -> int:
+    """The row after any titles, and after the first full row below them if it has no figures."""
     start = 0
     for row, texts in enumerate(cells):
-        names, values = texts[:_NAME_COLUMNS], texts[_NAME_COLUMNS:]
-        if any(_FIGURE.match(text) for text in values):
+        if _has_figures(texts):
             break
-        is_free_category = all(names) and not any(values)
-        names_a_bound = any(map(_plain_bound, values))
+        is_free_category = all(texts[:_NAME_COLUMNS]) and not any(texts[_NAME_COLUMNS:])
         is_under_a_title = start == 0 or not all(cells[start - 1][: _NAME_COLUMNS + 1])
-        if not is_free_category and (names_a_bound or is_under_a_title):
+        if not is_free_category and (_names_a_bound(texts) or is_under_a_title):
             start = row + 1
     return start
 
 
-def _places_without_header(numeric: list[int]) -> dict[str, int]:
+def _header(head: _Cells) -> Sequence[str]:
+    """The last row above the categories. If it names no bound, the rows above it may."""
+    *above, last = head
+    if any(map(bound_in, last[_NAME_COLUMNS:])):
+        return last
+    header = list(last)
+    for at in range(_NAME_COLUMNS, len(header)):
+        bounds_above = [row[at] for row in above if bound_in(row[at])]
+        header[at] = " ".join([*bounds_above, last[at]]).strip()
+    return header
+
+
+def _has_figures(row: Sequence[str]) -> bool:
+    return any(_FIGURE.match(text) for text in row[_NAME_COLUMNS:])
+
+
+def _names_a_bound(row: Sequence[str]) -> bool:
+    return any(map(_plain_bound, row[_NAME_COLUMNS:]))
+
+
+def _bounds_without_header(numeric: list[int]) -> dict[str, int]:
     first = _NAME_COLUMNS
-    if len(numeric) < 2:
-        return {"weight": numeric[0] if numeric else first}
     if numeric != [first, first + 1]:
         raise InputError(f"it has several columns of numbers, and no header; {HEAD_THEM}")
     return {"min": first, "max": first + 1}
@@ -101,12 +142,12 @@ def _places_of_bounds(header: Sequence[str]) -> dict[str, int]:
 
 
 def _check_bounds_are_plain(
-    header: Sequence[str], numeric: list[int], places: Mapping[str, int]
+    header: Sequence[str], with_digits: list[int], places: Mapping[str, int]
 ) -> None:
     """A column such as "limit" may be the bound that the file otherwise lacks."""
     if places.keys() == {"min", "max"}:
         return
-    for at in numeric:
+    for at in with_digits:
         bound = bound_in(header[at])
         if bound and not bound.is_plain and bound.key not in places:
             raise InputError(
@@ -117,25 +158,39 @@ def _check_bounds_are_plain(
 
 def _check_no_bounds_by_row(body: _Cells) -> None:
     """In a row such as "gender, f, max, 1", the 1 must not pass for a weight."""
-    for column in list(zip(*body, strict=True))[_NAME_COLUMNS:]:
-        texts = list(filter(None, column))
-        if texts and all(map(_plain_bound, texts)):
+    for text in dict.fromkeys(text for row in body for text in row[_NAME_COLUMNS:]):
+        bound = bound_in(text)
+        if bound and (bound.is_plain or bound.is_bare):
             raise InputError(
-                f"a row says {shown(texts[0])} beside its number; give the bounds two columns, "
+                f"a row says {shown(text)} beside its number; give the bounds two columns, "
                 'headed "min" and "max"'
             )
 
 
-def _only_weights(header: Sequence[str], numeric: list[int], file_name: str) -> int:
+def _only_numbers(header: Sequence[str], numeric: list[int]) -> int:
     if len(numeric) > 1:
         raise InputError(
             f"it has several columns of numbers ({_names(header, numeric)}); {HEAD_THEM}, and "
             "delete any other"
         )
-    at = numeric[0] if numeric else _NAME_COLUMNS
-    if numeric and header[at] and not _SAYS_WEIGHTS.search(fold(header[at])):
-        note(f"{file_name}: the column {shown(header[at])} is read as weights; {HEAD_THEM}")
-    return at
+    return numeric[0] if numeric else _NAME_COLUMNS
+
+
+def _check_are_weights(header: str, head: _Cells, is_past_a_gap: bool, file_name: str) -> None:
+    """Numbers pass for weights in silence only if nothing suggests that they are anything else."""
+    if header:
+        if not _says_only_weights(header):
+            note(f"{file_name}: the column {shown(header)} is read as weights; {HEAD_THEM}")
+    elif is_past_a_gap:
+        raise InputError(f"its numbers may be weights or maximums; {HEAD_THEM}")
+    elif any(bound_in(text) for row in head for text in row):
+        note(f"{file_name}: in spite of its title, its numbers are read as weights; {HEAD_THEM}")
+
+
+def _says_only_weights(header: str) -> bool:
+    words = re.findall(r"[^\W\d_]+|%", fold(header))
+    telling = [word for word in words if word not in _IDLE_WORDS]
+    return bool(telling) and all(map(_WORD_FOR_WEIGHTS.fullmatch, telling))
 
 
 def _plain_bound(text: str) -> BoundHeader | None:

@@ -116,9 +116,10 @@ class _Reading:
             if i not in self.labelled_by and bound_in(name):
                 texts = [self.cells[row][i] for row in rows]
                 if any(_are_figures(texts)):
+                    use = "is read as weights and " if self.weighed_by == [i] else ""
                     note(
-                        f"{self.sheet.name}: the column {shown(name)} sets no bounds, as a target "
-                        f"has only weights. {_BOUNDS_ARE_MARGINS}"
+                        f"{self.sheet.name}: the column {shown(name)} {use}sets no bounds, as a "
+                        f"target has only weights. {_BOUNDS_ARE_MARGINS}"
                     )
 
     @staticmethod

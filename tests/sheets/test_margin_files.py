@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import pandas as pd
@@ -57,9 +58,49 @@ def test_numbers_beside_the_bounds_are_named(header):
         assert women(margins(f"min,{header}", "sex,m,2,1")) == 2
 
 
-def test_an_unknown_header_is_read_as_weights_with_a_note():
-    with pytest.warns(simdiv.SimdivWarning, match='"quota" is read as weights'):
-        assert women(margins("quota", "sex,f,1", "sex,m,1")) == 2
+@pytest.mark.parametrize("header", ["quota", "maxcount", "Höchstanteil (people)"])
+def test_an_unknown_header_is_read_as_weights_with_a_note(header):
+    with pytest.warns(simdiv.SimdivWarning, match=f'"{re.escape(header)}" is read as weights'):
+        assert women(margins(header, "sex,f,1", "sex,m,1")) == 2
+
+
+def test_so_are_bare_numbers_under_a_title_that_speaks_of_bounds():
+    with pytest.warns(simdiv.SimdivWarning, match="in spite of its title"):
+        assert women(write("m.csv", "Upper limits,,\nsex,f,1\nsex,m,1")) == 2
+
+
+@pytest.mark.usefixtures("silence")
+@pytest.mark.parametrize(
+    "head",
+    [
+        ",,max\ncolumn,category,people",
+        "column,category,people\n,,max",
+        "column,category,count not to exceed",
+        "column,category,2024 max",
+        "Panel,,2024-05-01\ncolumn,category,max",
+        "Panel,by Ann,draft\ncolumn,category,max",
+    ],
+)
+def test_maximums_are_found_under_titles_and_in_a_header_of_two_rows(head):
+    """As weights, these would give the women two seats."""
+    assert women(write("m.csv", f"{head}\nsex,f,3\nsex,m,3")) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("column,category,kind,value\nsex,f,max,3\nsex,m,exactly,3", 'a row says "max"'),
+        ("column,category,kind,value\nsex,f,limit,3\nsex,m,limit,3", 'a row says "limit"'),
+        ("sex,f,-,3\nsex,m,-,3", "may be weights or maximums"),
+        ("sex,f,,3,agreed\nsex,m,,3,", "may be weights or maximums"),
+        ("Bounds,,,\nsex,f,,3\nsex,m,,3", "may be weights or maximums"),
+        ("column,category,min,ceiling (hard)\nsex,f,0,<=1", 'the column "ceiling'),
+        ("column,category,min,max\nsex,f,,no max\nsex,m,3,4", 'row 2: "no max" is neither'),
+    ],
+)
+def test_bounds_in_any_other_shape_are_refused(text, message):
+    with pytest.raises(simdiv.InputError, match=message):
+        women(write("m.csv", text))
 
 
 @pytest.mark.usefixtures("silence")

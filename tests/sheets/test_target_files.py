@@ -135,12 +135,16 @@ def test_bounds_are_not_taken_for_weights(text):
     [
         ("max,area,n\n3,East,700\n5,West,200\n4,Isles,100\n", "max"),
         ("area,n,cap\nEast,700,1\nWest,200,2\nIsles,100,3\n", "cap"),
-        (f"area,limit\n{ROWS}", "limit"),
     ],
 )
 def test_a_column_that_may_hold_bounds_is_named(text, column):
     with pytest.warns(simdiv.SimdivWarning, match=f'the column "{column}" sets no bounds'):
         assert seats(write("t.csv", text)) == {"East": 7, "West": 2, "Isles": 1}
+
+
+def test_if_it_is_the_only_one_the_note_says_that_it_is_used():
+    with pytest.warns(simdiv.SimdivWarning, match='"limit" is read as weights and sets no bounds'):
+        assert seats(write("t.csv", f"area,limit\n{ROWS}")) == {"East": 7, "West": 2, "Isles": 1}
 
 
 def test_a_target_in_parquet():
