@@ -64,7 +64,7 @@ class SearchRuns:
         self._paths = paths
         self._other_swept = _other_swept_paths(written, paths)
         self._workers = workers
-        self._notes_on_settings: list[str] = []
+        self._notes_on_settings: dict[float, list[str]] = {}
         self._notes_on_results: dict[float, list[str]] = {}
 
     def can_take(self, value: float) -> bool:
@@ -88,11 +88,12 @@ class SearchRuns:
         return {side: row[side] - self.goal.equals for side in _SIDES}
 
     def give_notes(self, near: float) -> None:
-        """Each note once. Those on results differ from run to run, so only one run's are given."""
-        notes = list(self._notes_on_settings)
-        if self._notes_on_results:
-            nearest = min(self._notes_on_results, key=lambda value: abs(value - near))
-            notes += self._notes_on_results[nearest]
+        """Those of the nearest value alone, as a note on another may be false of this one."""
+        tried = self._notes_on_results or self._notes_on_settings
+        if not tried:
+            return
+        nearest = min(tried, key=lambda value: abs(value - near))
+        notes = self._notes_on_settings[nearest] + self._notes_on_results.get(nearest, [])
         for message in dict.fromkeys(notes):
             note(message)
 
@@ -101,11 +102,9 @@ class SearchRuns:
         sweep = self._other_swept | {path: [value] for path in self._paths}
         written = evolve(self._written, settings={**self._written.settings, "sweep": sweep})
         with collecting_notes(quietly=True) as notes:
-            try:
-                with planned(written) as experiment:
-                    yield experiment
-            finally:
-                self._notes_on_settings += notes
+            self._notes_on_settings[value] = notes
+            with planned(written) as experiment:
+                yield experiment
 
 
 def _other_swept_paths(written: RawSettings, paths: list[str]) -> dict[str, Sequence[Any]]:

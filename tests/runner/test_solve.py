@@ -100,6 +100,15 @@ def test_a_note_on_the_settings_comes_once_even_if_the_search_fails(equals):
     assert [text.partition(":")[0] for text in said] == ["labels.nothing"]
 
 
+def test_a_note_on_the_settings_at_another_value_is_not_given():
+    """Noise that is a plain number earns a note, unless it is 0."""
+    settings = tiny(priority={"name": "noisy", "noise": 0})
+    goal = {"measure": "selected", "equals": 3, "policy": "merit"}
+    with notes() as said, pytest.raises(simdiv.InputError, match="does not reach"):
+        simdiv.solve(settings, "priority.noise", (0, 1), **goal)
+    assert said == []  # those of the lower end, where the search began
+
+
 def test_a_note_on_results_is_that_of_the_run_at_the_answer():
     """With 3 of type a, an even split of 12 seats leaves them 3 short."""
     people = {"name": "synthetic", "types": {"a": {"count": 3}, "b": {"count": 17}}}
