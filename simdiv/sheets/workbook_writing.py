@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import math
 import tempfile
 import traceback
 from collections.abc import Mapping
@@ -126,7 +125,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any
         return
     if isinstance(cell, bool | np.bool_):
         sheet.write_boolean(row, column, bool(cell))
-    elif isinstance(cell, Real) and math.isfinite(cell) and abs(float(cell)) < 1e15:
+    elif isinstance(cell, Real) and _has_at_most_15_whole_digits(cell):
         sheet.write_number(row, column, cell)
     elif isinstance(cell, Decimal) and abs(cell) < 1e15 and cell == Decimal(f"{float(cell):.15g}"):
         sheet.write_number(row, column, float(cell))
@@ -135,6 +134,11 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any
         sheet.write_datetime(row, column, cell, style)
     else:
         _write_text(sheet, row, column, str(cell))
+
+
+def _has_at_most_15_whole_digits(number: Any) -> bool:
+    """Excel keeps no more."""
+    return bool(-1e15 < number < 1e15)
 
 
 def _is_excel_time(cell: object) -> bool:

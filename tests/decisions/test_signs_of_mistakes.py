@@ -95,6 +95,10 @@ def test_an_experiment_is_not_advised_a_status():
     [
         ["id,mail,area,mark", "1,a@x.org,N,9", "2,b@x.org,N,7", "3,A@x.org ,S,8"],
         ["id,name,area,mark", "1,Zoë Lee,N,9", "2,Bo Ray,N,7", "3,ZOË LEE,N,9.0"],
+        [
+            *("id,name,mail,area,mark", "1,Al,,N,9", "2,Bo,b@x.org,N,7", "3,Al,,N,9"),
+            *("4,Cy,c@x.org,N,7", "5,Di,d@x.org,N,7"),
+        ],
         ["id,area,mark", "007,N,9", "70,N,7", "7,S,8"],
         ["id,area,mark", "7.0,N,9", "7.1,N,7", "7,S,8"],
     ],
@@ -112,11 +116,25 @@ def test_select_points_out_one_person_under_two_ids(lines):
         ["id,name,parent email,area,mark", "1,Al,a@x.org,N,9", "2,Bo,a@x.org,N,9"],
         ["id,office,area,mark", "1,a@x.org,N,9", "2,a@x.org,N,8", "3,a@x.org,N,7"],
         ["id,mail,area,mark", "1,,N,9", "2,,N,8", *(f"{i},{i}@x.org,N,1" for i in (3, 4, 5))],
+        ["id,mail,area,mark", "1,none,N,9", "2,none,N,8", *(f"{i},{i}@x,N,1" for i in (3, 4, 5))],
+        [
+            *("id,name,born,area,mark", "1,Li,2001-02-03 00:00:00,N,9"),
+            *(
+                "2,Li,2002-03-04 00:00:00,N,9",
+                *(f"{i},N{i},2000-01-01 00:00:00,N,1" for i in "345"),
+            ),
+        ],
         ["id,sent,area,mark", "1,Mon 9:30,N,9", "2,Mon 9:31,N,8", "3,Mon 9:30,N,9"],
     ],
 )
 def test_different_people_are_not_taken_for_one(lines):
     assert "twice" not in select(*lines, id="id")
+
+
+def test_a_repeated_id_is_refused_behind_any_number_that_differ_only_in_case():
+    ids = [f"{letter}{number}" for letter in "aA" for number in range(250)] + ["z", "z"]
+    with pytest.raises(simdiv.InputError, match=r'row 502, row 503, .* "z" is repeated'):
+        select("id,area,mark", *(f"{each},N,1" for each in ids), id="id")
 
 
 def test_a_form_that_was_withdrawn_cannot_win_a_second_seat():
@@ -177,6 +195,16 @@ def test_empty_bands_are_named_with_the_columns_range():
     assert 'bands.born: nobody is in "<30", "30-45"' in notes
     assert "from 1960 to 2001" in notes
     assert not select(*lines[:-1], by="born", bands={"born": [1970, 2000]})
+
+
+def test_a_row_of_totals_fills_no_band():
+    lines = ["name,age,mark", "Al,20,1", "Bo,21,2", "Cy,23,4", "Total,64,7"]
+    notes = select(*lines, by="age", bands={"age": [30]})
+    assert 'nobody is in "30+". The column\'s numbers run from 20 to 23' in notes
+
+
+def test_declining_to_name_ones_state_is_no_status():
+    assert not select(*with_column("state", "Ohio", "Iowa", "Declined to say", "Ohio"))
 
 
 # Rows that are set aside

@@ -65,6 +65,13 @@ def test_long_ids_a_named_index_bands_and_early_dates_survive():
     assert openpyxl.load_workbook("a.xlsx")["applicants"]["D2"].value == "1899-01-01"
 
 
+def test_a_whole_number_beyond_any_float_goes_into_a_workbook_as_text():
+    frame = pd.DataFrame({"=type": ["a", "b"], "score": [1, 2]})
+    frame["n"] = pd.Series([10**400, 1], dtype=object)
+    select(frame).write("a.xlsx")
+    assert openpyxl.load_workbook("a.xlsx")["applicants"]["C2"].value == str(10**400)
+
+
 def test_the_input_is_never_written_over_even_through_a_link():
     chosen = select(write("in.csv", "=type,score\na,1\n"))
     Path("link.csv").symlink_to("in.csv")

@@ -11,7 +11,7 @@ from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Floats, Ints
-from simdiv.errors import InputError, abridged, listed, note, shown
+from simdiv.errors import InputError, abridged, collecting_notes, listed, note, shown
 from simdiv.labels import fold, natural, tidy
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
@@ -34,20 +34,16 @@ def read_categories(
     """A code for each row, or -1 where it has no category, and each code's label."""
     column = sheet.column(position := sheet.locate(name))
     edges = grouping.bands.get(fold(name))
-    values = None
     if edges is None:
         codes, labels = _as_written(column, name, distinct)
     else:
         values = sheet.scores(position)
         codes, labels = _in_bands(values, edges, name, sheet.holds_percentages(name))
-    band_labels = labels
     if grouping.unstated:
         spellings, cells = pd.factorize(column)
         says_so = np.array([fold(cell) in {UNSTATED, *grouping.unstated} for cell in cells] + [0])
         is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in grouping.unstated))
         codes, labels = np.where(is_unstated, len(labels), codes), [*labels, UNSTATED]
-    if values is not None:
-        _note_empty_bands(name, band_labels, codes, values)
     return codes, labels
 
 
@@ -61,15 +57,21 @@ def _in_bands(
     return codes, [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
 
 
-def _note_empty_bands(name: str, bands: list[str], codes: Ints, values: Floats) -> None:
-    """The edges may be in other units than the column, as ages are beside years of birth."""
-    sizes = np.bincount(codes + 1, minlength=len(bands) + 1)[1:]  # a row with no band has −1
-    empty = [band for code, band in enumerate(bands) if not sizes[code]]
+def note_empty_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, rows: Ints) -> None:
+    """The edges may be in other units than the column, as ages are beside years of birth.
+
+    `codes` are by row of the sheet, and `rows` are those that count.
+    """
+    codes = codes[rows]
+    is_in_a_band = codes < len(bands)  # and not unstated
+    sizes = np.bincount(codes[is_in_a_band], minlength=len(bands))
+    empty = [band for band, size in zip(bands, sizes, strict=True) if not size]
     if 0 < len(empty) < len(bands):
-        banded = values[(codes >= 0) & (codes < len(bands))]
+        with collecting_notes(quietly=True):  # which were given when the column was first read
+            values = sheet.scores(sheet.locate(name))[rows[is_in_a_band]]
         note(
             f"bands.{name}: nobody is in {listed(empty)}. The column's numbers run from "
-            f"{banded.min():.15g} to {banded.max():.15g}; check the edges"
+            f"{values.min():.15g} to {values.max():.15g}; check the edges"
         )
 
 

@@ -45,17 +45,16 @@ class Twice:
 def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) -> "pd.Series[str]":
     """As text, so that 7 in a workbook and "7" in a CSV draw the same lot."""
     column = sheet.column(position)
-    ids, where = (
-        as_text(column if len(rows) == len(column) else column.iloc[rows]),
-        shown(column.name),
-    )
+    ids = as_text(column if len(rows) == len(column) else column.iloc[rows])
+    where = shown(column.name)
     if (empty := ids.isin(["", *ERRORS]).to_numpy()).any():
         errors.add(f"{sheet.rows(rows[empty])}, column {where}: the ID is empty, or an error")
     alike = [group for group in _alike(ids) if not empty[group[0]]]
-    for group in alike[:_MOST_LISTED]:
-        texts = ids.iloc[group]
-        for text in texts[texts.duplicated()].unique():
-            found = sheet.rows(rows[group[texts.eq(text).to_numpy()]])
+    if alike:
+        suspects = np.concatenate(alike)
+        texts = ids.iloc[suspects]
+        for text in texts[texts.duplicated()].unique()[:_MOST_LISTED]:
+            found = sheet.rows(rows[suspects[texts.eq(text).to_numpy()]])
             errors.add(f"{found}, column {where}: the ID {shown(text)} is repeated")
     if not errors:
         twice = Twice([rows[group] for group in alike[:_MOST_NOTED]], len(alike))

@@ -11,7 +11,12 @@ from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats, Ints, as_index
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.people.categories import CategoryRules, combine, read_categories
+from simdiv.sheets.people.categories import (
+    CategoryRules,
+    combine,
+    note_empty_bands,
+    read_categories,
+)
 from simdiv.sheets.people.gaps import GapReport
 from simdiv.sheets.people.ids import read_ids
 from simdiv.sheets.people.repeats import RepeatSearch
@@ -189,6 +194,10 @@ class PeopleReader:
                     "name another column"
                 )
             raise InputError(f"{sheet.name}: there are no applicants in it")
+
+        for name, column in zip(self._columns.types, self.type_columns, strict=True):
+            if edges := self._rules.categories.bands.get(fold(name)):
+                note_empty_bands(sheet, name, column.labels[: len(edges) + 1], column.codes, rows)
 
         labels: list[tuple[str, ...]] = [(EVERYONE,)]
         types = np.zeros(len(rows), dtype=np.int64)

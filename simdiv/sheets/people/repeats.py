@@ -24,6 +24,7 @@ _SOMEONE_ELSES = re.compile(
 )
 _NOT_A_PERSON = re.compile(r"school|college|universit|institution|employer|town|city")
 _TIME_OF_DAY = r"\d:\d\d"
+_MIDNIGHT = r"(?:^|[ T])(?:0?0:00(?::00)?(?:$|[^:\d])|12:00(?::00)? ?AM)"
 _FEW_NAMESAKES = 5
 _MANY_CELLS = 100_000
 
@@ -44,24 +45,30 @@ class RepeatSearch:
         """Note rows with one e-mail address, or with one name and alike in the other columns."""
         if len(rows) < 2:
             return
-        compared = [i for i in range(self.sheet.frame.shape[1]) if i not in self.may_differ]
         sample = rows[:SAMPLE]
         head = self.sheet.frame.iloc[: sample.max() + 1].iloc[sample]
-        texts = {i: as_text(head.iloc[:, i]) for i in compared if i not in self.in_use}
-        times = [i for i, text in texts.items() if text.str.contains(_TIME_OF_DAY).all()]
-        compared = [i for i in compared if i not in times]  # a form sent again has a later time
-        texts = {i: text for i, text in texts.items() if i not in times}
+        columns = [i for i in range(head.shape[1]) if i not in self.may_differ]
+        texts = {i: as_text(head.iloc[:, i]) for i in columns if i not in self.in_use}
+        times = [i for i, text in texts.items() if _holds_times_of_day(text)]
         emails = [i for i, text in texts.items() if text.str.contains("@").mean() > 0.5]
         if own_emails := [i for i in emails if _is_own_address(texts[i])]:
-            sign = f"the same {shown(head.columns[own_emails[0]])}"
-            self._alike(rows, own_emails[0], []).note(self.sheet, sign)
+            rows = self._note_same_address(rows, own_emails[0])
+
+        may_hold_names = [i for i in texts if i not in times and i not in emails]
+        if len(rows) < 2 or not may_hold_names:
             return
-        if not texts:
-            return
-        people = len(head.iloc[:, compared].astype("str").drop_duplicates())
-        names = [i for i, text in texts.items() if i not in emails and _holds_names(text, people)]
-        if names:
+        compared = [i for i in columns if i not in times]  # a form sent again has a later time
+        people_count = len(head.iloc[:, compared].astype("str").drop_duplicates())
+        if names := [i for i in may_hold_names if _holds_names(texts[i], people_count)]:
             self._note_same_name(rows, max(names, key=lambda i: texts[i].nunique()), compared)
+
+    def _note_same_address(self, rows: Ints, position: int) -> Ints:
+        """Returns the rows that have no address, but an empty cell or a word such as "none"."""
+        column = self.sheet.column(position)
+        has_address = column.astype("str").str.contains("@", regex=False, na=False).to_numpy(bool)
+        twice = self._alike(rows[has_address[rows]], position, [])
+        twice.note(self.sheet, f"the same {shown(column.name)}")
+        return rows[~has_address[rows]]
 
     def _note_same_name(self, rows: Ints, name: int, compared: Sequence[int]) -> None:
         others = [i for i in compared if i != name]
@@ -108,15 +115,21 @@ class RepeatSearch:
         return np.asarray(pd.factorize(column)[0].astype(np.uint64))
 
 
+def _holds_times_of_day(sample: "pd.Series[str]") -> bool:
+    """A date with no time, such as a day of birth, is often written with that of midnight."""
+    has_time = sample.str.contains(_TIME_OF_DAY).all()
+    return bool(has_time and not sample.str.contains(_MIDNIGHT).all())
+
+
 def _is_own_address(sample: "pd.Series[str]") -> bool:
     """A parent's or a supervisor's address is shared by different people."""
-    addresses = sample[sample != ""]
+    addresses = sample[sample.str.contains("@")]
     is_shared = 2 * addresses.nunique() < len(addresses)
     return not is_shared and not _SOMEONE_ELSES.search(fold(sample.name))
 
 
-def _holds_names(sample: "pd.Series[str]", people: int) -> bool:
-    if sample.nunique() < max(2, 0.8 * people) or _NOT_A_PERSON.search(fold(sample.name)):
+def _holds_names(sample: "pd.Series[str]", people_count: int) -> bool:
+    if sample.nunique() < max(2, 0.8 * people_count) or _NOT_A_PERSON.search(fold(sample.name)):
         return False
     return bool(sample.str.contains(r"[^\W\d]").all() or _NAMES_A_CODE.search(fold(sample.name)))
 

@@ -20,8 +20,8 @@ _HEADER = re.compile(
     r"(status|state|outcome|decision|eligibility)"
 )
 _OTHER_WORDS_FOR_OUT = re.compile(
-    r"withdr[ae]w(al|n)?\b.*|declin.*|.* (declined|withdrawn)|ineligible\b.*|not eligible|"
-    r"disqualified|cancell?ed|dropped out"
+    r"withdr[ae]w(al|n)?\b.*|declin(?!\w* to (say|state|answer)).*|.* (declined|withdrawn)|"
+    r"ineligible\b.*|not eligible|disqualified|cancell?ed|dropped out"
 )
 
 
