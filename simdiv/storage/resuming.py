@@ -51,13 +51,17 @@ def open_store(
             if store.parts or not created:
                 raise
             bad_input = error
-    # Bad input that only showed once the run began leaves nothing behind either.
+    _remove_new_folder(folder, created)  # only now that the lock is released
+    raise bad_input
+
+
+def _remove_new_folder(folder: Path, created: Sequence[Path]) -> None:
+    """Bad input leaves nothing behind, even if it only showed once the run had begun."""
     with suppress(OSError):
         for name in MANIFEST, LOCK, UNFINISHED:
             (folder / name).unlink(missing_ok=True)
         for path in created:
             path.rmdir()
-    raise bad_input
 
 
 def with_imports_of(stored: Store, new: Manifest) -> Manifest:

@@ -68,9 +68,9 @@ def _finish_and_see_if_tied(search: LeastCost, person_count: int, tolerance: int
     """Find a cheapest group. Returns whether another may be as cheap, other than by twins."""
     if search.excess <= max(_SMALL_EXCESS, tolerance):
         search.finish()
-        return search.core().can_vary()
+        return search.core().can_vary_beyond_twins()
     # One search of the other groups usually proves both that this is a cheapest, and the only one.
-    while search.core().can_vary():
+    while search.core().can_vary_beyond_twins():
         before = search.best
         if not search.finish_among(_other_than(before, person_count)):
             return False
@@ -88,7 +88,7 @@ def _finish_with_the_earliest(search: LeastCost, person_count: int) -> None:
         people = np.flatnonzero(core.is_free[:person_count])
         is_in = search.best[people]
         has_the_earliest = (is_in[:-1] >= is_in[1:]).all()
-        if has_the_earliest or not core.can_vary():
+        if has_the_earliest or not core.can_vary_beyond_twins():
             return
         if not search.finish_among(_earlier_than(search.best, people)):
             return

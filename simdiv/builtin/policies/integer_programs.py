@@ -14,8 +14,8 @@ _COST_RANGE = 1e6
 """The solver's tolerances are absolute, so larger costs are scaled down to this."""
 _MOST_TO_PRESOLVE = 1000
 """With more variables than this, presolving is slow, and heeds no time limit."""
-_MOST_TWINS = 10
-"""Twins are looked for among at most so many variables for each equation."""
+_MOST_CELLS_TO_COMPARE = 5000
+"""In a larger matrix, it is not worth looking for twins."""
 
 
 class Variables(NamedTuple):
@@ -73,8 +73,8 @@ class IntegerProgram(NamedTuple):
         most = np.where(unless, self.most, values)
         return self._replace(least=least, most=most)
 
-    def can_vary(self) -> bool:
-        """Whether the free variables have any freedom, other than to trade with a twin.
+    def can_vary_beyond_twins(self) -> bool:
+        """False only if the free variables can do no more than trade with a twin.
 
         *Twins* have the same coefficients in every equation.
         """
@@ -82,12 +82,13 @@ class IntegerProgram(NamedTuple):
         free_count = int(self.is_free.sum())
         if free_count == 0:
             return False
-        if free_count > _MOST_TWINS * equation_count:  # too many to be worth comparing
+        if free_count > equation_count and free_count * equation_count > _MOST_CELLS_TO_COMPARE:
             return True
         columns = self.matrix[:, self.is_free].toarray().T
-        distinct = list(set(map(tuple, columns.tolist())))
+        distinct = list({column.tobytes(): column for column in columns}.values())
         if len(distinct) > equation_count:
             return True
+        # If the distinct columns are independent, the equations fix the total of each.
         return bool(np.linalg.matrix_rank(np.array(distinct)) < len(distinct))
 
     def at_the_cost_of(

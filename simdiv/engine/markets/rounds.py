@@ -32,10 +32,10 @@ class Round(NamedTuple):
         return self.candidates.slots[~self.is_chosen]
 
     def where_someone_won(self) -> "Round":
-        """At the other institutions, no other order of the same people would have made a winner."""
+        """This round without the institutions that chose nobody, as they would in any order."""
         slots, institutions, lengths = self.candidates
-        pools_of_winners = lengths.cumsum().searchsorted(np.flatnonzero(self.is_chosen), "right")
-        has_winner = np.bincount(pools_of_winners, minlength=len(lengths)) > 0
+        pool_of_slot = np.arange(len(lengths)).repeat(lengths)
+        has_winner = np.bincount(pool_of_slot[self.is_chosen], minlength=len(lengths)) > 0
         is_kept = has_winner.repeat(lengths)
         return Round(
             Candidates(slots[is_kept], institutions[has_winner], lengths[has_winner]),
