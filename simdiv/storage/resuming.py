@@ -89,7 +89,10 @@ def _resumed(manifest: Manifest, most: Sequence[int], folder: Path, overwrite: b
     if (folder / UNFINISHED).exists():
         with suppress(InputError):
             store = _continued(manifest, most, folder)
-            note(f"resuming the --overwrite that was interrupted; to start afresh, delete {folder}")
+            note(
+                "resuming the --overwrite that was interrupted; to start afresh, delete "
+                f"{folder / UNFINISHED} and run the same command"
+            )
             return store
     return Store(manifest, folder, overwrites=True, replaces=True)
 

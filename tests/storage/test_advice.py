@@ -5,7 +5,6 @@ import importlib
 import json
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -63,7 +62,7 @@ def test_a_damaged_part_is_deleted_and_the_experiment_run_again(table):
     assert_same_tables(simdiv.run(tiny(), "out"), simdiv.run(tiny()))
 
 
-def test_an_interrupted_overwrite_is_deleted_to_start_afresh(monkeypatch):
+def test_an_interrupted_overwrite_can_be_started_afresh(monkeypatch):
     add = Store.add
 
     def then_interrupt(store, part):
@@ -75,7 +74,7 @@ def test_an_interrupted_overwrite_is_deleted_to_start_afresh(monkeypatch):
         for replications in 2, 3:
             with pytest.raises(KeyboardInterrupt):
                 simdiv.run(tiny(replications=replications), "out", overwrite=True)
-    shutil.rmtree(re.search("to start afresh, delete (.*)", said[0])[1])
+    Path(re.search("to start afresh, delete (.*) and run the same", said[0])[1]).unlink()
     with notes() as afterwards:
         assert simdiv.run(tiny(), "out", overwrite=True).complete
     assert afterwards == []
