@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 from simdiv.arrays import Array, Bools, Floats, Ints, as_index
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
+from simdiv.errors import note
 from simdiv.labels import fold
 from simdiv.sheets.people.categories import CategoryRules
 from simdiv.sheets.people.reading import People, PeopleColumns, ReadingRules
@@ -34,6 +35,8 @@ class SheetApplicants:
     scores: Floats | None
     """None if there are only ranks. Someone who is seated or has left may have NaN."""
     min_score: float | None
+    type_follows_score: bool
+    """Whether another score could make someone another type, as with bands of scores."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -108,7 +111,7 @@ def reading_rules(
 ) -> ReadingRules:
     categories = CategoryRules(
         bands={fold(column): edges for column, edges in (settings.bands or {}).items()},
-        unstated=set(map(fold, settings.unstated)),
+        unstated={fold(label): label for label in settings.unstated},
     )
     return ReadingRules(
         missing=settings.missing,
@@ -126,6 +129,8 @@ def applicants_in(people: People, settings: DecisionSettings) -> SheetApplicants
     if settings.weights:
         people.sheet.note_mixed_scales(settings.score_columns)
         columns = [weighted_sum(columns, settings.weights)]
+    in_the_score = settings.score_columns if settings.weights else settings.score_columns[:1]
+    score_positions = set(map(people.sheet.locate, in_the_score))
     unscored = SheetApplicants(
         people=people,
         rows=people.rows,
@@ -134,5 +139,20 @@ def applicants_in(people: People, settings: DecisionSettings) -> SheetApplicants
         keys=[],
         scores=None,
         min_score=settings.min_score,
+        type_follows_score=not score_positions.isdisjoint(people.text_columns),
     )
     return unscored.with_numbers(columns, are_ranks=bool(settings.rank))
+
+
+def note_if_nobody_reaches_the_minimum(applicants: SheetApplicants) -> None:
+    """The minimum may be in other units than the scores."""
+    minimum = applicants.min_score
+    if minimum is None or applicants.scores is None:
+        return
+    highest = np.fmax.reduce(applicants.scores, initial=-np.inf)
+    if not -np.inf < highest < minimum:
+        return
+    text = f"nobody reaches min_score = {minimum:.12g}: the highest score is {highest:.12g}"
+    if highest <= 1 < minimum <= 100:
+        text += f". A percentage is read as a fraction: for {minimum:g}%, write {minimum / 100:g}"
+    note(text)

@@ -11,6 +11,7 @@ from simdiv.decisions.applicants import (
     SheetApplicants,
     applicants_in,
     columns_to_read,
+    note_if_nobody_reaches_the_minimum,
     open_applicants,
     reading_rules,
 )
@@ -20,10 +21,9 @@ from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.unstated import TargetsWithUnstated
 from simdiv.decisions.written_targets import WrittenTargets, read_targets
-from simdiv.errors import InputError, at, counted
+from simdiv.errors import InputError, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import check_bounds
 from simdiv.sheets.people.reading import People, read_people
 from simdiv.sheets.people.statuses import Status
 from simdiv.theory.target import Target
@@ -109,6 +109,7 @@ def selection_input(
         sheet, columns_to_read(settings, written), reading_rules(settings, written)
     )
     applicants = applicants_in(people, settings)
+    note_if_nobody_reaches_the_minimum(applicants)
     _check_there_is_a_selection(applicants, settings.seats)
     note_if_there_are_no_scores(settings, policies[0] if policies else None)
     return _with_targets(settings, written, rank(applicants, tie_order_of_people(people, settings)))
@@ -146,20 +147,20 @@ def _with_targets(
         )
     else:
         targets = DecisionTargets(settings, written, people, pool)
-    given = SelectionInput(
+    targets.check_bounds(settings.seats)
+    return SelectionInput(
         settings=settings, seats=settings.seats, written=written, targets=targets, ranked=ranked
     )
-    common = given.common
-    with at("margins"):
-        check_bounds(common.targets, settings.seats)
-    return given
 
 
 def _check_there_is_a_selection(applicants: SheetApplicants, seats: int) -> None:
     sheet = applicants.people.sheet
     seated_rows = applicants.rows[applicants.is_seated]
     if len(seated_rows) > seats:
-        too_many = f"{len(seated_rows):,} people are seated, and there are {counted(seats, 'seat')}"
+        are = "is" if seats == 1 else "are"
+        too_many = (
+            f"{len(seated_rows):,} people are seated, and there {are} {counted(seats, 'seat')}"
+        )
         raise InputError(f"{sheet.name}: {too_many}: {sheet.rows(seated_rows)}")
     if not applicants.takes_part.any():
         raise InputError(f"{sheet.name}: everyone has left, is ineligible, or is below min_score")

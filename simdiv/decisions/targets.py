@@ -10,7 +10,7 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import at
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import targets_by_margins
+from simdiv.planning.margins import check_bounds, targets_by_margins
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import targets_by_types
 from simdiv.sheets.people.reading import People
@@ -31,6 +31,8 @@ class DecisionTargets:
         """What a "pool" target stands for."""
         self.is_unstated = np.zeros(len(pool), dtype=bool)
         """By type: whether merit alone decides for it."""
+        self.is_partly_stated = np.zeros(len(pool), dtype=bool)
+        """By type: whether it counts as unstated, though it states some of the target's columns."""
         self.unstated_patterns = np.zeros(len(pool), dtype=np.int64)
         """By type: a number, which is the same for types that leave out the same columns."""
         self._settings = settings
@@ -46,6 +48,12 @@ class DecisionTargets:
     def given_merit(self, by_merit: Ints) -> CommonTargets:
         """The targets, given the number of each type that merit selects: (1, types)."""
         return self.common
+
+    def check_bounds(self, seats: int) -> None:
+        """Refuse minimums and maximums that contradict each other, whoever applies."""
+        targets = self.common.targets
+        with at("margins"):
+            check_bounds(targets, seats)
 
     @cached_property
     def common(self) -> CommonTargets:

@@ -11,10 +11,10 @@ from simdiv.arrays import Bools, Ints
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.written_targets import WrittenTargets
-from simdiv.errors import InputError, at, shown
+from simdiv.errors import InputError, at, collecting_notes, note, shown
 from simdiv.labels import fold
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import targets_on_columns
+from simdiv.planning.margins import check_bounds, targets_on_columns
 from simdiv.sheets.people.categories import UNSTATED
 from simdiv.sheets.people.reading import People
 from simdiv.theory.target import Target
@@ -51,6 +51,8 @@ class TargetsWithUnstated(DecisionTargets):
             self._stated = [self._among_stated([name], [name]) for name in written.margins]
         else:
             self._stated = [self._among_stated(written.by, [])]
+            states_some = np.any([self._types_that_state([name]) for name in written.by], axis=0)
+            self.is_partly_stated = states_some & ~self._stated[0].is_stated
         if len(self._stated) == 1:
             self.is_unstated = ~self._stated[0].is_stated
         is_stated = np.column_stack([target.is_stated for target in self._stated])
@@ -69,13 +71,27 @@ class TargetsWithUnstated(DecisionTargets):
         attributes = self._stated[0].attributes
         return self._as_common(TargetSet.plain(margin.column, margin.weights, attributes))
 
+    def check_bounds(self, seats: int) -> None:
+        """The unstated count as free here, so that a tie or a refusal cannot cause an error."""
+        margins = []
+        for margin, has_unstated, *_ in self._stated:
+            if has_unstated and margin.bounds:
+                margin = evolve(margin, bounds=[*margin.bounds, (0, seats)])
+            margins.append(margin)
+        if self._written.margins:
+            with at("margins"):
+                check_bounds(targets_on_columns(self.types, margins), seats)
+
     def _among_stated(self, columns: Sequence[str], margins: Sequence[str]) -> _StatedTarget:
         is_stated = self._types_that_state(columns)
-        targets = self._among(is_stated, margins)
+        with collecting_notes(quietly=True) as notes:  # one would be false before that error
+            targets = self._among(is_stated, margins)
         margin = targets.margins[0]
         column = margin.column.after(targets.types)
         if UNSTATED in map(fold, column.labels):
             raise InputError(f"{shown(UNSTATED)} keeps what merit gives it; give it no target")
+        for text in notes:
+            note(text)
         if is_stated.all():
             return _StatedTarget(
                 evolve(margin, column=column), False, is_stated, targets.attributes

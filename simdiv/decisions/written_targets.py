@@ -52,7 +52,7 @@ def read_targets(
         written = WrittenTargets(by=column_names(settings.by) or seen, target="pool")
     elif policies and not policies[0].needs_target:
         written = _only_to_measure(column_names(settings.by), seen)
-        _note_targets_assumed(policies[1:], written)
+        _note_targets_assumed(policies[1:], written, bool(settings.unstated))
     else:
         raise InputError(TARGET_OR_MARGINS)
 
@@ -109,11 +109,15 @@ def _only_to_measure(by: Sequence[str], seen: Sequence[str]) -> WrittenTargets:
     return WrittenTargets(margins=dict.fromkeys(seen, "pool"))
 
 
-def _note_targets_assumed(others: Sequence[ConfiguredPlugin], written: WrittenTargets) -> None:
+def _note_targets_assumed(
+    others: Sequence[ConfiguredPlugin], written: WrittenTargets, has_unstated: bool
+) -> None:
     for policy in others:
         if policy.needs_target and policy.sees.target is None:
             has_types = written.by or written.margins or policy.sees.by
             assumed = 'aims at "pool"' if has_types else "sees only one type"
+            if has_types and has_unstated:
+                assumed += ", and treats the unstated as a type like any other"
             note(f"against: there is no target, so {shown(policy.label)} {assumed}")
 
 

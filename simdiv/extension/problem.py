@@ -179,7 +179,7 @@ class Batch:
     def scores(self) -> Floats:
         """(pools, applicants): each applicant's score, as the institution sees it."""
         if self._scores is None:
-            raise NoScores("it needs scores, and these applicants have only ranks")
+            raise NoScores("it needs scores, and these applicants have only ranks, or a lottery")
         return read_only(self._scores)
 
     @cached_property

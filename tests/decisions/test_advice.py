@@ -86,6 +86,20 @@ CASES = [
         f"{SOUND} --min-score 75",
         BY_MERIT,
     ),
+    Case(
+        "for 75%, write 0.75",
+        BOTH,
+        f"{AREA} --score share --min-score 75",
+        f"{AREA} --score share --min-score 0.75",
+        BY_MERIT,
+    ),
+    Case(
+        "write a number, or empty the cell",
+        BOTH,
+        f"{SOUND} --score place",
+        files={"a.csv": FILES["a.csv"].replace("70,3", "70,n/a")},
+        mended={"a.csv": FILES["a.csv"].replace("70,3", "70,")},
+    ),
     Case("give either target", BOTH, f"{SOUND} --margins m.csv", SOUND),
     Case(
         "or margins (one for each column)",

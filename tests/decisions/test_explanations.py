@@ -1,5 +1,7 @@
 """Explanations where two features meet, in cases that are small enough to work out by hand."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,6 +125,60 @@ def test_under_several_margins_a_higher_score_can_earn_the_unstated_a_seat():
     options = {"margins": {"sex": {"f": 1, "m": 0}, "area": "pool"}, "unstated": ""}
     selection, _ = decide(columns, seats=2, score="test", policy="reserve_and_quota", **options)
     assert selection.applicants["score_to_beat"][2] == 8
+
+
+@pytest.mark.parametrize("seats", [{"seats": 2}, {"institutions": {"Oak": 2}}])
+@pytest.mark.parametrize("score", ["test", {"test": 1}])
+def test_no_score_to_beat_is_given_where_another_score_would_mean_another_band(seats, score):
+    """With 75, e would have the middle band's seat. With 85, d would leave that band, and lose."""
+    columns = {"test": [95, 90, 70, 65, 40], "institution": "Oak"}
+    options = {"score": score, "by": "test", "bands": {"test": [50, 80]}, **seats}
+    options["target"] = {"80+": 1, "50-80": 1, "<50": 0}
+
+    def to_beat(**changes):
+        decision, _ = decide(columns, **options, **changes)
+        decision.write("record.html")
+        assert "<td>None would do" not in Path("record.html").read_text()
+        return getattr(decision, "applications", decision.applicants)["score_to_beat"]
+
+    assert to_beat().isna().all()
+    assert to_beat(policy="merit")[2:].tolist() == [90, 90, 90]
+
+
+def test_a_tie_breaker_may_be_a_column_of_types():
+    columns = {"test": [9, 8, 7], "age": [20, 25, 40]}
+    options = {"score": ["test", "age"], "by": "age", "bands": {"age": [30]}, "target": "uniform"}
+    selection, _ = decide(columns, seats=2, **options)
+    assert selection.applicants["score_to_beat"][1] == 9
+
+
+def test_a_refusal_by_someone_unstated_does_not_make_the_margins_an_error():
+    """The north may have 40% of the seats that the unstated leave: 1 of 1, and then 1 of 2."""
+    columns = {"area": ["", "north", "north"], "test": [3, 2, 1]}
+    options = {"seats": 2, "score": "test", "unstated": [""], "status": "state"}
+    options["margins"] = {"area": {"north": {"max": "40%"}}}
+    selection, _ = decide(columns | {"state": ""}, **options)
+    assert selection.next_in.set_index("if_declines")["id"]["unstated"] == "c"
+    again, notes = decide(columns | {"state": ["declined", "seated", ""]}, **options)
+    assert marked(again, "selected") == "bc"
+    assert 'the margins cannot all be met: area "north" is 1 over' in notes
+    with pytest.raises(simdiv.InputError, match="the min of 3 is above the 2 seats"):
+        decide(columns | {"state": ""}, **options | {"margins": {"area": {"north": {"min": 3}}}})
+
+
+def test_a_note_names_those_who_count_as_unstated_in_a_column_that_they_filled():
+    columns = {"area": ["", "north", ""], "sex": ["f", "m", ""], "test": [3, 2, 1]}
+    options = {"seats": 1, "score": "test", "unstated": [""]}
+    _, notes = decide(columns, by=["area", "sex"], target="pool", **options)
+    assert notes.endswith("counts as unstated in all of them, in the totals too: row 1 (index 0)")
+    _, notes = decide(columns, margins={"area": "pool", "sex": "pool"}, **options)
+    assert "counts as unstated" not in notes
+
+
+def test_without_a_target_the_note_on_against_says_what_becomes_of_the_unstated():
+    columns = {"area": ["", "north"], "test": [3, 2]}
+    options = {"seats": 1, "score": "test", "by": "area", "policy": "merit", "against": "hamilton"}
+    assert "treats the unstated as a type" in decide(columns, unstated=[""], **options)[1]
 
 
 def test_under_immediate_acceptance_the_score_to_beat_is_that_of_the_round():

@@ -179,15 +179,8 @@ def test_tie_decided_marks_those_whom_another_order_of_equal_scores_would_affect
         orders, are_all = orders_of_ties(case, rng)
         affected = set()
         for order in orders if len(orders) > 1 else []:
-            try:
-                other = case.changed(case.sheet.iloc[order], ties="order").outcome()
-            except simdiv.InputError as error:
-                # Merit then gives the unstated so few seats that the maximums leave some empty.
-                if "unstated" not in case.options or "the maximums add up" not in str(error):
-                    raise
-                are_all = False
-            else:
-                affected |= {name for name in outcome if other[name] != outcome[name]}
+            other = case.changed(case.sheet.iloc[order], ties="order").outcome()
+            affected |= {name for name in outcome if other[name] != outcome[name]}
         marked = set(table["name"][table["tie_decided"]])
         assert affected <= marked or MAY in notes, case
         assert marked <= affected or not are_all, case

@@ -105,6 +105,7 @@ IN_BOTH = [
 IN_A_SELECTION = [
     ("is as close to the target as these applicants allow.", {}, {"policy": "merit"}),
     ("with the seats that were settled beforehand", changed(state=["seated"] * 2), {}),
+    ("once the unstated have the seats", UNSTATED, {}),
     ("at least 1 seat would have to change hands", {"policy": "merit"}, IMPOSSIBLE),
     ("is within the fewest and the most of every group", BOUNDS, IMPOSSIBLE),
     ("Every selection that fills the seats misses", IMPOSSIBLE, BOUNDS | {"policy": "merit"}),

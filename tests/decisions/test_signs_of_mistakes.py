@@ -207,7 +207,43 @@ def test_declining_to_name_ones_state_is_no_status():
     assert not select(*with_column("state", "Ohio", "Iowa", "Declined to say", "Ohio"))
 
 
+def test_a_number_that_bands_cannot_read_is_given_its_place():
+    with pytest.raises(simdiv.InputError, match=r'a\.csv: column "pay": .*"29,000"'):
+        select("mark,pay", '1,"29,000"', '2,"31,000"', by="pay", bands={"pay": [30000]})
+
+
+# Settings that fit no row
+
+
+def test_a_label_of_unstated_that_nobody_has_earns_a_note():
+    lines = ["area,mark", "N,9", "Prefer not to say,8"]
+    notes = select(*lines, unstated=["", "Prefer not say"])
+    assert notes.endswith('type is "Prefer not say"; did you mean "Prefer not to say"?')
+    assert not select(*lines, unstated=["", "prefer not to say"])
+
+
+def test_a_target_for_the_unstated_is_refused_with_no_note_that_there_are_none():
+    def refused(*arguments, **options):
+        with pytest.raises(simdiv.InputError, match="give it no target"):
+            simdiv.select(*arguments, **options)
+
+    options = {"target": {"N": 1, "unstated": 1}, "unstated": [""]}
+    assert not select("area,mark", "N,9", ",8", function=refused, **options)
+
+
+def test_a_minimum_that_nobody_reaches_earns_a_note():
+    notes = match("id,institution,mark", "a,Oak,55", "b,Oak,59.5", score="mark", min_score=60)
+    assert "nobody reaches min_score = 60: the highest score is 59.5" in notes
+    assert "percentage" not in notes
+    assert not match("id,institution,mark", "a,Oak,55", "b,Oak,60", score="mark", min_score=60)
+
+
 # Rows that are set aside
+
+
+def test_a_row_that_is_dropped_for_its_tie_breaker_is_said_to_be():
+    notes = select("area,mark,t", "N,9,n/a", "N,8,1", score=["mark", "t"], missing="drop")
+    assert 'row 2, column "t": it is not a number; to keep the row, empty the cell' in notes
 
 
 def test_dropping_a_whole_category_earns_a_note():

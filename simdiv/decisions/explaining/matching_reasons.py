@@ -79,6 +79,8 @@ def _scores_to_beat(contest: _Contest, market: MarketInput, run: MarketRun) -> F
     goes_by_these_scores = run.ranked is market.ranked
     if contest.rivals is None or scores is None or not goes_by_these_scores:
         return np.nan
+    if market.ranked.applicants.type_follows_score and not run.policy.declared.keeps_order:
+        return np.nan
     without_rival = np.where(contest.is_blocking, np.nan, np.inf)
     return np.where(contest.rivals == NOBODY, without_rival, scores[contest.rivals])
 

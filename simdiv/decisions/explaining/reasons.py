@@ -57,7 +57,10 @@ REASONS = {
     "declined": Reason("Declined", "They turned down a seat."),
     "withdrawn": Reason("Withdrew", "They withdrew their application."),
     "ineligible": Reason("Ineligible", "The sheet marks them as ineligible."),
-    "missing": Reason("Incomplete", "Their row lacks a group or a score, and was set aside."),
+    "missing": Reason(
+        "Incomplete",
+        "Their row was set aside: it lacks a group or a score, or one of its scores is no number.",
+    ),
     "not_applicant": Reason(
         "Not an applicant", "The row is a total or the like, or was skipped by its number."
     ),

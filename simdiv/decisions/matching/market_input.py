@@ -11,6 +11,7 @@ from simdiv.decisions.applicants import (
     SheetApplicants,
     applicants_in,
     columns_to_read,
+    note_if_nobody_reaches_the_minimum,
     open_applicants,
     reading_rules,
 )
@@ -117,6 +118,7 @@ def _market(
     if not len(lists.people.rows):  # a sheet with only its header has no types to aim at
         written = WrittenTargets(target="pool")
     by_row = _applicants_by_row(lists, settings)
+    note_if_nobody_reaches_the_minimum(by_row)
     live, applications = live_applications(lists, by_row, institutions, settings)
     counted, types, pool = _applicants_who_count(lists, by_row)
     targets = DecisionTargets(settings, written, lists.people, pool)

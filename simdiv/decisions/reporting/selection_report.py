@@ -103,8 +103,10 @@ class SelectionReport(Report[SelectionDecision]):
             yield from self._outcome_against_margins()
             return
         aim = "as close to the target as these applicants allow"
-        if given.is_settled.any():
+        if given.ranked.is_seated.any():
             aim += ", with the seats that were settled beforehand"
+        elif given.is_settled.any():
+            aim += ", once the unstated have the seats that priority gives them"
         if swaps := measures["swaps_to_frontier"]:
             change = "be filled or change hands" if measures["vacant"] else "change hands"
             yield f"To be {aim}, at least {counted(swaps, 'seat')} would have to {change}."

@@ -11,7 +11,16 @@ from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Floats, Ints
-from simdiv.errors import InputError, abridged, collecting_notes, listed, note, shown
+from simdiv.errors import (
+    InputError,
+    abridged,
+    at,
+    collecting_notes,
+    listed,
+    note,
+    shown,
+    suggestion,
+)
 from simdiv.labels import fold, natural, tidy
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
@@ -24,8 +33,8 @@ class CategoryRules:
 
     bands: Mapping[str, Sequence[float]] = Factory(dict)
     """Rising edges, by folded name of column."""
-    unstated: Collection[str] = ()
-    """Folded labels."""
+    unstated: Mapping[str, object] = Factory(dict)
+    """The labels as the user gave them, by their folded form."""
 
 
 def read_categories(
@@ -37,7 +46,8 @@ def read_categories(
     if edges is None:
         codes, labels = _as_written(column, name, distinct)
     else:
-        values = sheet.scores(position)
+        with at(f"{sheet.name}: column {shown(name)}"):
+            values = sheet.scores(position)
         codes, labels = _in_bands(values, edges, name, sheet.holds_percentages(name))
     if grouping.unstated:
         spellings, cells = pd.factorize(column)
@@ -45,6 +55,19 @@ def read_categories(
         is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in grouping.unstated))
         codes, labels = np.where(is_unstated, len(labels), codes), [*labels, UNSTATED]
     return codes, labels
+
+
+def note_unused_unstated(sheet: Sheet, positions: Sequence[int], grouping: CategoryRules) -> None:
+    """A label with a slip in it would leave those people a type like any other."""
+    if not positions or not any(grouping.unstated):
+        return
+    cells = {
+        fold(cell): tidy(cell) for i in positions for cell in sheet.column(i).dropna().unique()
+    }
+    for key, label in grouping.unstated.items():
+        if key and key not in cells:
+            known = filter(None, cells.values())
+            note(f"unstated: nobody's type is {shown(label)}{suggestion(label, known)}")
 
 
 def _in_bands(

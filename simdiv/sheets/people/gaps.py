@@ -15,6 +15,7 @@ from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _MOST_ROWS = 200
 _EMPTY = "it is empty"
+_EMPTY_IT = "empty the cell, which then comes last in any tie"
 
 
 @frozen(eq=False, kw_only=True)
@@ -26,6 +27,8 @@ class GapReport:
     type_columns: Sequence[TypeColumn]
     number_positions: Collection[int]
     """Those of the columns of scores or ranks."""
+    tie_breaker_positions: Collection[int]
+    """Those among them that may be left empty."""
     are_ranks: bool
     drops_rows: bool
     """Whether a row with a gap is set aside. If not, the gap is an error."""
@@ -45,8 +48,11 @@ class GapReport:
 
         lost = self._whole_groups(is_gap)
         if self.drops_rows:
+            column = shown(self.sheet.column(position).name)
+            if position in self.tie_breaker_positions:
+                rows = self.sheet.rows(np.flatnonzero(is_gap))
+                note(f"{rows}, column {column}: it is not a number; to keep the row, {_EMPTY_IT}")
             if lost and self.is_left.any():
-                column = shown(self.sheet.column(position).name)
                 note(f"the gaps in column {column} set aside {lost}")
             return
         if_empty = ""
@@ -68,6 +74,8 @@ class GapReport:
 
     def _advice(self, position: int, lost: str) -> str:
         """`lost` is the whole group that would go with the incomplete rows, if there is one."""
+        if position in self.tie_breaker_positions:
+            return f"write a number, or {_EMPTY_IT}"
         drop = self.sheet.option_style.option("missing", "drop")
         if not lost:
             return f"use {drop} to set such rows aside"

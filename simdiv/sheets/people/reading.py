@@ -15,6 +15,7 @@ from simdiv.sheets.people.categories import (
     CategoryRules,
     combine,
     note_empty_bands,
+    note_unused_unstated,
     read_categories,
 )
 from simdiv.sheets.people.gaps import GapReport
@@ -164,6 +165,7 @@ class PeopleReader:
                 errors=self.errors,
                 type_columns=self.type_columns,
                 number_positions=self.numbers.keys(),
+                tie_breaker_positions=self._tie_breakers(lists),
                 are_ranks=self._columns.are_ranks,
                 drops_rows=self._rules.missing == "drop",
                 offers_unstated=self._rules.offers_unstated,
@@ -195,9 +197,7 @@ class PeopleReader:
                 )
             raise InputError(f"{sheet.name}: there are no applicants in it")
 
-        for name, column in zip(self._columns.types, self.type_columns, strict=True):
-            if edges := self._rules.categories.bands.get(fold(name)):
-                note_empty_bands(sheet, name, column.labels[: len(edges) + 1], column.codes, rows)
+        self._note_unused_categories(rows)
 
         labels: list[tuple[str, ...]] = [(EVERYONE,)]
         types = np.zeros(len(rows), dtype=np.int64)
@@ -232,6 +232,16 @@ class PeopleReader:
             may_differ=may_differ,
         )
         search.note_repeats(rows)
+
+    def _note_unused_categories(self, rows: Ints) -> None:
+        grouping = self._rules.categories
+        note_unused_unstated(
+            self.sheet, [column.position for column in self.type_columns], grouping
+        )
+        for name, column in zip(self._columns.types, self.type_columns, strict=True):
+            if edges := grouping.bands.get(fold(name)):
+                bands = column.labels[: len(edges) + 1]
+                note_empty_bands(self.sheet, name, bands, column.codes, rows)
 
     def _locate_columns(self) -> dict[str, int]:
         columns = self._columns
@@ -296,7 +306,7 @@ class PeopleReader:
     ) -> dict[int, Bools]:
         """By column, the applicants who lack there a type or a number that they need."""
         gaps = {column.position: (column.codes < 0) & is_applicant for column in self.type_columns}
-        needed_by_all = {self.positions[name] for name in self._columns.scores}
+        tie_breakers = self._tie_breakers(lists)
         for position, values in self.numbers.items():
             is_gap = np.isnan(values) & is_applicant
             if lists:
@@ -304,11 +314,17 @@ class PeopleReader:
             if is_gap.any():
                 is_empty = blank(self.sheet.column(position))
                 is_gap &= ~(is_seated & is_empty)
-                if position not in needed_by_all and (lists is None or lists.has_tie_breakers):
+                if position in tie_breakers:
                     self._note_empty_tie_breakers(position, is_gap & is_empty)
                     is_gap &= ~is_empty
             gaps[position] = is_gap | gaps[position] if position in gaps else is_gap
         return gaps
+
+    def _tie_breakers(self, lists: ListColumns | None) -> set[int]:
+        """The positions of the columns of numbers that may be left empty."""
+        if lists and not lists.has_tie_breakers:
+            return set()
+        return self.numbers.keys() - {self.positions[name] for name in self._columns.scores}
 
     def _note_empty_tie_breakers(self, position: int, is_empty: Bools) -> None:
         if is_empty.any():
