@@ -13,6 +13,7 @@ from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, collecting_notes, listed, note, shown, suggestion
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep
+from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import RawSettings
 from simdiv.runner.run import run_experiment
@@ -66,6 +67,7 @@ class SearchRuns:
         self._workers = workers
         self._notes_on_settings: dict[float, list[str]] = {}
         self._notes_on_results: dict[float, list[str]] = {}
+        plugins.registry()  # Its notes come only the first time, so they must not be held back.
 
     def can_take(self, value: float) -> bool:
         """Whether the experiment is valid at a value."""

@@ -1,5 +1,7 @@
 import contextlib
+import functools
 import math
+from importlib.metadata import EntryPoint
 
 import pytest
 from advice import notes, tiny
@@ -7,6 +9,7 @@ from samples import TOML, write
 from scipy import stats
 
 import simdiv
+from simdiv.planning import plugins
 
 GAP = "population.types.b.score.loc"
 
@@ -107,6 +110,16 @@ def test_a_note_on_the_settings_at_another_value_is_not_given():
     with notes() as said, pytest.raises(simdiv.InputError, match="does not reach"):
         simdiv.solve(settings, "priority.noise", (0, 1), **goal)
     assert said == []  # those of the lower end, where the search began
+
+
+def test_a_note_that_comes_only_once_in_a_process_is_not_lost(monkeypatch):
+    broken = EntryPoint("broken", "no_such_module", "simdiv")
+    monkeypatch.setattr(plugins, "entry_points", lambda group: [broken])
+    uncached = plugins._built_in_and_installed.__wrapped__
+    monkeypatch.setattr(plugins, "_built_in_and_installed", functools.cache(uncached))
+    with notes() as said:
+        simdiv.solve(tiny(), "seats", (1, 9), measure="selected", equals=6, policy="merit")
+    assert [text.partition(":")[0] for text in said] == ["the installed plugin broken was skipped"]
 
 
 def test_a_note_on_results_is_that_of_the_run_at_the_answer():
