@@ -79,8 +79,9 @@ def _after_plain_header(cells: _Cells) -> int:
     for row, texts in enumerate(cells[:HEAD]):
         names = texts[:_NAME_COLUMNS]
         is_the_usual_one = list(map(fold, names)) == ["column", "category"]
-        is_above_figures = not any(map(_has_figures, cells[: row + 1]))
-        if is_the_usual_one or (all(names) and _names_a_bound(texts) and is_above_figures):
+        if all(names) and _has_figures(texts) and not is_the_usual_one:
+            break  # the categories have begun
+        if is_the_usual_one or (all(names) and _names_a_bound(texts)):
             below = cells[row + 1] if row + 1 < len(cells) else []
             has_second_row = _names_a_bound(below) and not any(below[:_NAME_COLUMNS])
             return row + 2 if has_second_row else row + 1
