@@ -21,9 +21,10 @@ from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.unstated import TargetsWithUnstated
 from simdiv.decisions.written_targets import WrittenTargets, read_targets
-from simdiv.errors import InputError, counted
+from simdiv.errors import InputError, at, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning.margins import check_bounds
 from simdiv.sheets.people.reading import People, read_people
 from simdiv.sheets.people.statuses import Status
 from simdiv.theory.target import Target
@@ -147,10 +148,15 @@ def _with_targets(
         )
     else:
         targets = DecisionTargets(settings, written, people, pool)
-    targets.check_bounds(settings.seats)
-    return SelectionInput(
+    given = SelectionInput(
         settings=settings, seats=settings.seats, written=written, targets=targets, ranked=ranked
     )
+    common = given.common
+    # Under `unstated`, a tie or a refusal must not turn sound margins into an error.
+    if not targets.bounds_suit_some_merit(settings.seats):
+        with at("margins"):
+            check_bounds(common.targets, settings.seats)
+    return given
 
 
 def _check_there_is_a_selection(applicants: SheetApplicants, seats: int) -> None:

@@ -10,7 +10,7 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import at
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import check_bounds, targets_by_margins
+from simdiv.planning.margins import targets_by_margins
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import targets_by_types
 from simdiv.sheets.people.reading import People
@@ -49,11 +49,9 @@ class DecisionTargets:
         """The targets, given the number of each type that merit selects: (1, types)."""
         return self.common
 
-    def check_bounds(self, seats: int) -> None:
-        """Refuse minimums and maximums that contradict each other, whoever applies."""
-        targets = self.common.targets
-        with at("margins"):
-            check_bounds(targets, seats)
+    def bounds_suit_some_merit(self, seats: int) -> bool:
+        """Whether the bounds would be sound if merit selected other people."""
+        return False
 
     @cached_property
     def common(self) -> CommonTargets:

@@ -71,16 +71,20 @@ class TargetsWithUnstated(DecisionTargets):
         attributes = self._stated[0].attributes
         return self._as_common(TargetSet.plain(margin.column, margin.weights, attributes))
 
-    def check_bounds(self, seats: int) -> None:
-        """The unstated count as free here, so that a tie or a refusal cannot cause an error."""
+    def bounds_suit_some_merit(self, seats: int) -> bool:
+        """That is, if the unstated could have any number of the seats."""
+        if not self._written.margins:
+            return False
         margins = []
         for margin, has_unstated, *_ in self._stated:
             if has_unstated and margin.bounds:
                 margin = evolve(margin, bounds=[*margin.bounds, (0, seats)])
             margins.append(margin)
-        if self._written.margins:
-            with at("margins"):
-                check_bounds(targets_on_columns(self.types, margins), seats)
+        try:
+            check_bounds(targets_on_columns(self.types, margins), seats)
+        except InputError:
+            return False
+        return True
 
     def _among_stated(self, columns: Sequence[str], margins: Sequence[str]) -> _StatedTarget:
         is_stated = self._types_that_state(columns)

@@ -34,7 +34,9 @@ def read_margins(path: Path, dialect: Dialect) -> dict[str, TargetFile | _Bounds
     found: dict[str, TargetFile | _Bounds] = {}
     for name, own in _rows_by_column(cells, layout.start).items():
         used = {key for key, at in places.items() if any(cells[row][at] for row in own)}
-        if "weight" in used and len(used) > 1:
+        if not name:
+            errors.add(f"{sheet.row(own[0])}: its first cell should name a column of the sheet")
+        elif "weight" in used and len(used) > 1:
             errors.add(f"{shown(name)} has both weights and bounds; keep one kind")
         elif "weight" in places and used <= {"weight"}:
             frame = sheet.frame.iloc[own, [1, places["weight"]]]

@@ -162,8 +162,16 @@ def test_a_refusal_by_someone_unstated_does_not_make_the_margins_an_error():
     again, notes = decide(columns | {"state": ["declined", "seated", ""]}, **options)
     assert marked(again, "selected") == "bc"
     assert 'the margins cannot all be met: area "north" is 1 over' in notes
-    with pytest.raises(simdiv.InputError, match="the min of 3 is above the 2 seats"):
+    with pytest.raises(simdiv.InputError, match="north: the min of 3 is above"):
         decide(columns | {"state": ""}, **options | {"margins": {"area": {"north": {"min": 3}}}})
+
+
+def test_a_share_among_the_stated_is_checked_against_the_seats_that_the_unstated_leave():
+    """Half of four seats would be above the maximum, and half of two is not."""
+    columns = {"area": ["", "", "north", "north", "south"], "test": [5, 4, 3, 2, 1]}
+    margins = {"area": {"north": {"min": "50%", "max": 1}}}
+    selection, _ = decide(columns, seats=4, score="test", unstated=[""], margins=margins)
+    assert marked(selection, "selected") == "abce"
 
 
 def test_a_note_names_those_who_count_as_unstated_in_a_column_that_they_filled():

@@ -92,6 +92,7 @@ def test_maximums_are_found_under_titles_and_in_a_header_of_two_rows(head):
         ("column,category,kind,value\nsex,f,max,3\nsex,m,exactly,3", 'a row says "max"'),
         ("column,category,kind,value\nsex,f,limit,3\nsex,m,limit,3", 'a row says "limit"'),
         ("sex,f,3\ncolumn,category,max\nsex,m,3", 'a row says "max"'),
+        ("column,category,max\n,f,3", "m.csv: row 2: its first cell should name a column"),
         ("sex,f,-,3\nsex,m,-,3", "may be weights or maximums"),
         ("sex,f,,3,agreed\nsex,m,,3,", "may be weights or maximums"),
         ("Bounds,,,\nsex,f,,3\nsex,m,,3", "may be weights or maximums"),
