@@ -84,6 +84,16 @@ def test_out_of_memory_smaller_pools_are_used(cli, monkeypatch):
     assert cli("run e.toml", *QUICKLY).status == 0
 
 
+def test_out_of_memory_fewer_workers_are_used(cli, monkeypatch):
+    def with_room_for_no_second_process(packed, size):
+        raise MemoryError
+
+    monkeypatch.setattr(dispatcher, "local_workers", with_room_for_no_second_process)
+    write("e.toml", TOML)
+    advice_of(cli("run e.toml --workers 2", *QUICKLY), "fewer workers", status=1)
+    assert cli("run e.toml --workers 1", *QUICKLY).status == 0
+
+
 @pytest.mark.parametrize("format", ["csv", "table"])
 def test_the_limit_on_a_file_that_takes_standard_output_is_raised(format, cli, monkeypatch):
     with Path("list.txt").open("w") as file, monkeypatch.context() as patch:

@@ -558,6 +558,12 @@ CASES = [
         csv,
     ),
     Case(
+        "its first cell should name a column",
+        ["margins"],
+        text(BOUNDS.replace("area", "")),
+        text(BOUNDS),
+    ),
+    Case(
         "may be weights or maximums; head a column",
         ["margins"],
         text("area,North,,2\narea,South,,1"),
