@@ -93,13 +93,20 @@ def open_applicants(settings: DecisionSettings, wanted_columns: Sequence[str]) -
     return open_sheet(settings.table, dialect, [*wanted_columns, *settings.score_columns])
 
 
-def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> PeopleColumns:
+def _scores_and_tie_breakers(settings: DecisionSettings) -> tuple[list[str], list[str]]:
+    """The columns that make up the score or the rank, and those that only break its ties."""
     names = settings.score_columns
-    needed = len(names) if settings.weights else 1
+    if settings.weights:
+        return names, []
+    return names[:1], names[1:]
+
+
+def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> PeopleColumns:
+    scores, tie_breakers = _scores_and_tie_breakers(settings)
     return PeopleColumns(
         types=written.columns,
-        scores=names[:needed],
-        tie_breakers=names[needed:],
+        scores=scores,
+        tie_breakers=tie_breakers,
         are_ranks=bool(settings.rank),
         id=settings.id,
         status=settings.status,
@@ -129,7 +136,7 @@ def applicants_in(people: People, settings: DecisionSettings) -> SheetApplicants
     if settings.weights:
         people.sheet.note_mixed_scales(settings.score_columns)
         columns = [weighted_sum(columns, settings.weights)]
-    in_the_score = settings.score_columns if settings.weights else settings.score_columns[:1]
+    in_the_score, _ = _scores_and_tie_breakers(settings)
     score_positions = set(map(people.sheet.locate, in_the_score))
     unscored = SheetApplicants(
         people=people,

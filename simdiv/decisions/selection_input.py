@@ -153,7 +153,7 @@ def _with_targets(
     )
     common = given.common
     # Under `unstated`, a tie or a refusal must not turn sound margins into an error.
-    if not targets.bounds_suit_some_merit(settings.seats):
+    if not targets.bounds_fit_if_unstated_are_free(settings.seats):
         with at("margins"):
             check_bounds(common.targets, settings.seats)
     return given

@@ -49,8 +49,11 @@ class DecisionTargets:
         """The targets, given the number of each type that merit selects: (1, types)."""
         return self.common
 
-    def bounds_suit_some_merit(self, seats: int) -> bool:
-        """Whether the bounds would be sound if merit selected other people."""
+    def bounds_fit_if_unstated_are_free(self, seats: int) -> bool:
+        """Whether the margins fit the seats if the unstated may have any number of them.
+
+        It is False without the option `unstated`, and without margins.
+        """
         return False
 
     @cached_property

@@ -71,8 +71,7 @@ class TargetsWithUnstated(DecisionTargets):
         attributes = self._stated[0].attributes
         return self._as_common(TargetSet.plain(margin.column, margin.weights, attributes))
 
-    def bounds_suit_some_merit(self, seats: int) -> bool:
-        """That is, if the unstated could have any number of the seats."""
+    def bounds_fit_if_unstated_are_free(self, seats: int) -> bool:
         if not self._written.margins:
             return False
         margins = []
@@ -88,7 +87,9 @@ class TargetsWithUnstated(DecisionTargets):
 
     def _among_stated(self, columns: Sequence[str], margins: Sequence[str]) -> _StatedTarget:
         is_stated = self._types_that_state(columns)
-        with collecting_notes(quietly=True) as notes:  # one would be false before that error
+        # If the target lists "unstated", the note that nobody is of that type would be false. So
+        # notes wait until that has been refused.
+        with collecting_notes(quietly=True) as notes:
             targets = self._among(is_stated, margins)
         margin = targets.margins[0]
         column = margin.column.after(targets.types)

@@ -67,7 +67,9 @@ class SearchRuns:
         self._workers = workers
         self._notes_on_settings: dict[float, list[str]] = {}
         self._notes_on_results: dict[float, list[str]] = {}
-        plugins.registry()  # Its notes come only the first time, so they must not be held back.
+        # An installed plugin that fails to load is noted only once in a process. Loading them now
+        # keeps that note from being held back with those of the first value that is tried.
+        plugins.registry()
 
     def can_take(self, value: float) -> bool:
         """Whether the experiment is valid at a value."""

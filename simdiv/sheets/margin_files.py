@@ -9,7 +9,7 @@ from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.margin_layout import HEAD, MarginLayout, find_layout
+from simdiv.sheets.margin_layout import ROWS_SEARCHED_FOR_HEADER, MarginLayout, find_layout
 from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
@@ -68,7 +68,7 @@ def _skips_a_column(sheet: Sheet) -> bool:
 
 def _names_first(sheet: Sheet) -> Sheet:
     """A header may put the columns in any order."""
-    for row in sheet.frame.to_numpy()[:HEAD]:
+    for row in sheet.frame.to_numpy()[:ROWS_SEARCHED_FOR_HEADER]:
         header = list(map(fold, row))
         if {"column", "category"} <= set(header):
             first = [header.index("column"), header.index("category")]

@@ -9,8 +9,7 @@ from simdiv.errors import InputError, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.bound_headers import BoundHeader, bound_in
 
-HEAD = 10
-"""A header is looked for in so many rows."""
+ROWS_SEARCHED_FOR_HEADER = 10
 _NAME_COLUMNS = 2
 """Each row begins with a column's name and a category."""
 _FIGURE = re.compile(r"[-+~.,<>≤≥= ]*\d")
@@ -76,7 +75,7 @@ def find_layout(cells: _Cells, file_name: str, skips_a_column: bool) -> MarginLa
 
 def _after_plain_header(cells: _Cells) -> int:
     """The row after a header that leaves no doubt, or else 0."""
-    for row, texts in enumerate(cells[:HEAD]):
+    for row, texts in enumerate(cells[:ROWS_SEARCHED_FOR_HEADER]):
         names = texts[:_NAME_COLUMNS]
         is_the_usual_one = list(map(fold, names)) == ["column", "category"]
         if all(names) and _has_figures(texts) and not is_the_usual_one:

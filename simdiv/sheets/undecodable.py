@@ -54,7 +54,7 @@ def _columns_of_objects(frame: pd.DataFrame) -> Iterator[tuple[int, "pd.Series[A
 
 def _is_all_valid_text(column: "pd.Series[Any]") -> bool:
     """A quick test, which spares most columns a look at each cell."""
-    cells = column.to_numpy(dtype=object)
+    cells = column.dropna().to_numpy(dtype=object)
     return infer_dtype(cells, skipna=False) == "string" and not _is_undecodable("".join(cells))
 
 

@@ -127,7 +127,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any
         sheet.write_boolean(row, column, bool(cell))
     elif isinstance(cell, Real) and _has_at_most_15_whole_digits(cell):
         sheet.write_number(row, column, cell)
-    elif isinstance(cell, Decimal) and abs(cell) < 1e15 and cell == Decimal(f"{float(cell):.15g}"):
+    elif isinstance(cell, Decimal) and _is_exact_in_excel(cell):
         sheet.write_number(row, column, float(cell))
     elif _is_excel_time(cell):
         style = next(style for kind, style in dates.items() if isinstance(cell, kind))
@@ -139,6 +139,10 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, dates: Mapping[Any
 def _has_at_most_15_whole_digits(number: Any) -> bool:
     """Excel keeps no more."""
     return bool(-1e15 < number < 1e15)
+
+
+def _is_exact_in_excel(number: Decimal) -> bool:
+    return _has_at_most_15_whole_digits(number) and number == Decimal(f"{float(number):.15g}")
 
 
 def _is_excel_time(cell: object) -> bool:

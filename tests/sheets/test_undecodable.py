@@ -1,6 +1,5 @@
 """Binary data, and text or names of files whose bytes are not UTF-8."""
 
-import os
 import sys
 from pathlib import Path
 
@@ -46,7 +45,7 @@ def test_text_in_the_wrong_encoding_is_noted_and_kept_with_escapes(column, suffi
     selection.write(f"out.{suffix}")
 
 
-def test_so_is_a_header():
+def test_a_header_in_the_wrong_encoding_is_kept_with_escapes():
     sheet = applicants(town=list("abc"))
     sheet.columns = pd.Index(["name", "group", "score", CAFE], dtype=object)
     assert simdiv.select(sheet, seats=2, **OPTIONS).applicants[r"caf\udce9"].tolist() == list("abc")
@@ -65,7 +64,7 @@ def test_an_experiment_of_any_name_runs_and_is_resumed(cli):
 
 @needs_any_file_name
 def test_a_workbooks_record_names_a_sheet_of_any_name():
-    applicants().to_csv(os.fsdecode(b"caf\xe9.csv"), index=False)
+    applicants().to_csv(f"{CAFE}.csv", index=False)
     simdiv.select(f"{CAFE}.csv", seats=2, **OPTIONS).write("out.xlsx")
     record = simdiv.read_sheet("out.xlsx", sheet="record")
     assert r"SHA-256 of caf\udce9.csv" in record["item"].tolist()

@@ -25,6 +25,7 @@ _SOMEONE_ELSES = re.compile(
 _NOT_A_PERSON = re.compile(r"school|college|universit|institution|employer|town|city")
 _TIME_OF_DAY = r"\d:\d\d"
 _MIDNIGHT = r"(?:^|[ T])(?:0?0:00(?::00)?(?:$|[^:\d])|12:00(?::00)? ?AM)"
+"""As in "2001-02-03 00:00:00" and "2/3/2001 12:00 AM", but not "10:00" or "00:00:30"."""
 _FEW_NAMESAKES = 5
 _MANY_CELLS = 100_000
 
@@ -63,7 +64,7 @@ class RepeatSearch:
             self._note_same_name(rows, max(names, key=lambda i: texts[i].nunique()), compared)
 
     def _note_same_address(self, rows: Ints, position: int) -> Ints:
-        """Returns the rows that have no address, but an empty cell or a word such as "none"."""
+        """Note the rows that share an address, and return those that give none."""
         column = self.sheet.column(position)
         has_address = column.astype("str").str.contains("@", regex=False, na=False).to_numpy(bool)
         twice = self._alike(rows[has_address[rows]], position, [])
