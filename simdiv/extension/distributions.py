@@ -116,6 +116,12 @@ class Distribution:
     def _is_drawn_by_numpy(self) -> bool:
         return self.name in _NUMPY_DRAWS
 
+    @property
+    def _is_whole(self) -> bool:
+        """Whether it is a distribution of counts, such as "poisson" or "randint"."""
+        is_discrete = self.name != "constant" and _is_discrete(_scipy_family(self.name))
+        return is_discrete and float(self.loc).is_integer() and float(self.scale).is_integer()
+
     def _draw_standard(self, rng: np.random.Generator, size: _Size) -> Floats:
         """Draws with `loc` 0 and `scale` 1."""
         if self.name in _NUMPY_DRAWS:
@@ -155,9 +161,13 @@ class Distribution:
 
         if self.name == "norm":
             return self.loc + self.scale * normal
+        return self._at_quantiles(ndtr(normal))
+
+    def _at_quantiles(self, quantiles: Floats) -> Floats:
+        """The values that stand at these places, from 0 to 1, among the distribution's draws."""
         if self.name == "constant":
-            return np.full(normal.shape, self.loc, dtype=float)
-        quantiles = ndtr(normal).clip(_TAIL, 1 - _TAIL)
+            return np.full(quantiles.shape, self.loc, dtype=float)
+        quantiles = quantiles.clip(_TAIL, 1 - _TAIL)
         standard = _scipy_family(self.name).ppf(quantiles, **self._scipy_shapes)
         return np.asarray(self.loc + self.scale * standard)
 

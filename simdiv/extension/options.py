@@ -25,6 +25,7 @@ from simdiv.extension.distributions import ByType, Distribution, parse_distribut
 from simdiv.extension.process import Policy
 from simdiv.labels import tidy
 from simdiv.theory.exact_numbers import parse_weight
+from simdiv.theory.roundable import Roundable
 
 REQUIRED: Any = inspect.Parameter.empty
 """The default of an option that has no default."""
@@ -134,6 +135,8 @@ def _expected(what: str, value: object) -> InputError:
 
 
 def _to_int(value: Any, _: Any) -> int:
+    if isinstance(value, Roundable):
+        return value.rounded()
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise _expected("a whole number", value)
     return int(value)
@@ -182,6 +185,9 @@ def _to_union(value: Any, annotation: Any) -> Any:
     members = [member for member in annotation.__args__ if member is not types.NoneType]
     if value is None and types.NoneType in annotation.__args__:
         return None
+    if isinstance(value, Roundable):
+        with suppress(InputError):  # under `int | float`, there is no need to round
+            return _to_union(float(value), annotation)
     complaints = []
     for member in members:
         try:

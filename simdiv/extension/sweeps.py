@@ -46,7 +46,7 @@ class Sweep:
             with errors.at(f".{key[:_LONGEST_KEY_SHOWN]}"):
                 paths, columns = _paths_and_columns(key, written_values, first_steps)
                 for path, column in zip(paths, columns, strict=True):
-                    _check_path(path, first_steps, earlier_paths=values)
+                    check_path(path, first_steps, earlier_paths=values)
                     values[path] = list(column)
                 if len(paths) > 1:
                     linked.append(paths)
@@ -111,15 +111,20 @@ def _are_linked(parts: list[str], rows: list[Any], first_steps: Collection[str] 
     return first_steps is not None and all(first_step(part) in first_steps for part in parts)
 
 
-def _check_path(
-    path: str, first_steps: Collection[str] | None, earlier_paths: Collection[str]
+def check_path(
+    path: str,
+    first_steps: Collection[str] | None,
+    earlier_paths: Collection[str],
+    verb: str = "swept",
 ) -> None:
+    """Refuse a path that names no setting of a scenario, or one that is varied already."""
     limits.DEPTH.check(path.count("."))
     top = first_step(path)
     if first_steps is not None and top not in first_steps:
-        raise InputError(f"{shown(top)} cannot be swept{suggestion(top, first_steps)}")
+        raise InputError(f"{shown(top)} cannot be {verb}{suggestion(top, first_steps)}")
     if any(_overlap(path, earlier) for earlier in earlier_paths):
-        raise InputError("it overlaps another swept path")
+        kinds = verb if verb == "swept" else f"swept or {verb}"
+        raise InputError(f"it overlaps another {kinds} path")
 
 
 def _overlap(path: str, other: str) -> bool:

@@ -1,7 +1,8 @@
 """From an experiment's settings to a plan for every scenario, with all faults found together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from attrs import frozen
 
 from simdiv import limits
 from simdiv.engine.plans import Plan
-from simdiv.errors import ErrorCollector, suggestion
+from simdiv.errors import ErrorCollector, InputError, collecting_notes, suggestion
 from simdiv.extension.options import convert
 from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
@@ -17,6 +18,7 @@ from simdiv.planning import plugins
 from simdiv.planning.misplaced_settings import hint_at_misplaced_settings
 from simdiv.planning.name_checks import check_label_texts, check_precision_names, note_unused_labels
 from simdiv.planning.plugins import PluginFile
+from simdiv.planning.sample import Sample, crossed, rounded_where_whole
 from simdiv.planning.scenarios import Planner
 from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
 
@@ -30,6 +32,7 @@ class Experiment:
     name: str
     written: RawSettings
     sweep: Sweep
+    """With the points of any sample as its last axis."""
     precision: Mapping[str, float]
     plans: Sequence[Plan]
     """One for each scenario."""
@@ -49,6 +52,7 @@ class _GeneralSettings:
     precision: Mapping[str, float]
     labels: Mapping[str, object]
     sweep: Mapping[str, object]
+    sample: Mapping[str, object]
 
 
 @contextmanager
@@ -61,6 +65,8 @@ def planned(written: RawSettings) -> Iterator[Experiment]:
     sweep = _parse_sweep(general.sweep, errors)
     plugin_files = _read_plugin_files(general.plugins, written.folder, errors)
     with plugins.loaded(plugin_files) as registry:
+        if general.sample:
+            sweep = _with_sample(written, general.sample, sweep, registry, errors)
         yield _plan_experiment(written, general, sweep, plugin_files, registry, errors)
 
 
@@ -128,6 +134,39 @@ def _parse_sweep(written: Mapping[str, object], errors: ErrorCollector) -> Sweep
         limits.SCENARIOS.check(sweep.size)
         return sweep
     return Sweep()
+
+
+def _with_sample(
+    written: RawSettings,
+    sample: Mapping[str, object],
+    sweep: Sweep,
+    registry: Registry,
+    errors: ErrorCollector,
+) -> Sweep:
+    """A faulty sample is left out, so that the other settings are still checked."""
+    with errors.at("sample"):
+        drawn = Sample.parse(sample, sweep).draw(_first_seed(written.settings, sweep))
+        try_values = partial(_plan_on_trial, written, sweep, registry)
+        return crossed(sweep, rounded_where_whole(drawn, try_values))
+    return sweep
+
+
+def _first_seed(settings: Mapping[str, Any], sweep: Sweep) -> int:
+    """The first scenario's seed. If that is faulty, planning the scenario will say so."""
+    option = PER_SCENARIO["seed"]
+    seed = sweep.values["seed"][0] if "seed" in sweep.values else settings.get("seed")
+    with suppress(InputError):
+        return int(convert(seed, option.annotation))
+    return int(option.default)
+
+
+def _plan_on_trial(
+    written: RawSettings, sweep: Sweep, registry: Registry, sampled: Mapping[str, list[Any]]
+) -> None:
+    """Plan the first scenario, and forget its faults and notes. They will come up again."""
+    on_trial = crossed(sweep, sampled)
+    with collecting_notes(quietly=True):
+        Planner(written, on_trial, registry, ErrorCollector()).plan(0, next(on_trial.points()))
 
 
 def _read_plugin_files(

@@ -17,7 +17,7 @@ from simdiv.planning.settings import (
     gives_key,
 )
 
-_TABLES = ("population", "priority", "process", "sweep", "labels", "precision")
+_TABLES = ("population", "priority", "process", "sweep", "sample", "labels", "precision")
 
 
 def hint_at_misplaced_settings(
@@ -48,10 +48,10 @@ def hint_at_misplaced_settings(
 
 
 def _missing_keys(settings: Mapping[str, Any]) -> list[str]:
-    """The required keys that the experiment neither gives nor tries to sweep."""
-    sweep = settings.get("sweep")
-    sweep_keys = map(str, sweep) if isinstance(sweep, Mapping) else ()
-    swept_paths = [path.strip() for key in sweep_keys for path in key.split(",")]
+    """The required keys that the experiment neither gives, nor tries to sweep or sample."""
+    tables = [settings.get("sweep"), settings.get("sample")]
+    keys = [str(key) for table in tables if isinstance(table, Mapping) for key in table]
+    swept_paths = [path.strip() for key in keys for path in key.split(",")]
     return [
         key
         for key, default in default_settings(settings, swept_paths).items()
@@ -66,6 +66,8 @@ def _belongs(key: str, table: Mapping[str, Any], table_name: str, registry: Regi
         return all(isinstance(value, str) for value in values.values())
     if table_name == "sweep":
         return all(_can_be_swept(key, path, value) for path, value in values.items())
+    if table_name == "sample":
+        return key in PER_SCENARIO and any(path.endswith(".distribution") for path in values)
     if table_name == "precision":
         return False
     return key == "name" or _may_be_option(key, PluginKind[table_name], table, registry)

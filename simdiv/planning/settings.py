@@ -4,7 +4,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,6 +48,7 @@ PER_EXPERIMENT = {
     "precision": Option(dict[str, Annotated[float, Between(1e-300)]], {}),
     "labels": Option(dict[str, Any], {}),
     "sweep": Option(dict[str, Any], {}),
+    "sample": Option(dict[str, Any], {}),
 }
 """The keys that hold for all the scenarios."""
 
@@ -80,10 +81,13 @@ class RawSettings:
         overrides = {key: value for key, value in values.items() if value is not None}
         settings = {**self.settings, **overrides}
 
-        sweep = settings.get("sweep")
-        for key in overrides:
-            if isinstance(sweep, Mapping) and key in sweep:
-                raise InputError(f"{key} is swept in {self.source}, so it cannot be set as well")
+        for table_name, verb in ("sweep", "swept"), ("sample", "sampled"):
+            table = settings.get(table_name)
+            for key in overrides:
+                if isinstance(table, Mapping) and key in table:
+                    raise InputError(
+                        f"{key} is {verb} in {self.source}, so it cannot be set as well"
+                    )
 
         listed_files = settings.get("plugins", [])
         if plugins and isinstance(listed_files, list):
@@ -114,6 +118,26 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"it is not valid TOML: {error}{faulty_line(text, error)}") from None
     _check_depth(settings)
     return settings
+
+
+def sampled_paths(sample: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    """Each path under `sample`, with its distribution as written.
+
+    >>> dict(sampled_paths({"points": 8, "population": {"size": {"distribution": "poisson"}}}))
+    {'population.size': {'distribution': 'poisson'}}
+    """
+    for key, value in sample.items():
+        if key != "points":
+            yield from _paths_to_distributions(str(key), value)
+
+
+def _paths_to_distributions(path: str, written: object) -> Iterator[tuple[str, object]]:
+    """TOML nests tables for an unquoted dotted key, and a distribution is a table too."""
+    if isinstance(written, Mapping) and any(isinstance(item, Mapping) for item in written.values()):
+        for key, item in written.items():
+            yield from _paths_to_distributions(f"{path}.{key}", item)
+    else:
+        yield path, written
 
 
 def gives_key(key: str, settings: Mapping[str, Any], swept_paths: Iterable[str]) -> bool:

@@ -15,7 +15,7 @@ from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment, planned
-from simdiv.planning.settings import RawSettings
+from simdiv.planning.settings import RawSettings, sampled_paths
 from simdiv.runner.run import run_experiment
 from simdiv.storage.store import Store
 
@@ -63,6 +63,7 @@ class SearchRuns:
         """For messages."""
         self._written = written
         self._paths = paths
+        _check_nothing_else_is_sampled(written, paths)
         self._other_swept = _other_swept_paths(written, paths)
         self._workers = workers
         self._notes_on_settings: dict[float, list[str]] = {}
@@ -104,11 +105,20 @@ class SearchRuns:
     @contextmanager
     def _planned_at(self, value: float) -> Iterator[Experiment]:
         sweep = self._other_swept | {path: [value] for path in self._paths}
-        written = evolve(self._written, settings={**self._written.settings, "sweep": sweep})
+        settings = {**self._written.settings, "sweep": sweep, "sample": {}}
+        written = evolve(self._written, settings=settings)
         with collecting_notes(quietly=True) as notes:
             self._notes_on_settings[value] = notes
             with planned(written) as experiment:
                 yield experiment
+
+
+def _check_nothing_else_is_sampled(written: RawSettings, paths: list[str]) -> None:
+    with at("sample"):
+        sample = convert(written.settings.get("sample", {}), dict[str, Any])
+        others = [path for path, _ in sampled_paths(sample) if path not in paths]
+        if others:
+            raise InputError(f"solve needs one scenario; take {listed(others)} out of the sample")
 
 
 def _other_swept_paths(written: RawSettings, paths: list[str]) -> dict[str, Sequence[Any]]:

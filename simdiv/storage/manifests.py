@@ -46,6 +46,11 @@ class Manifest:
     def replayable(self) -> bool:
         return json.dumps(_NOT_A_FILE) + ":" not in json.dumps(self.written)
 
+    @property
+    def sampled_paths(self) -> list[str]:
+        """The paths of the layout's sweep whose values were drawn by `sample`."""
+        return [path for path in self.layout.sweep if path in self.settings.get("sample", ())]
+
     def to_json(self) -> str:
         fields = dict[str, Any](format="simdiv", format_version=FORMAT) | attrs.asdict(self)
         added = [field.name for field in attrs.fields(TableLayout) if field.default == ()]
@@ -98,6 +103,10 @@ class Manifest:
             for each in (self, new)
         )
         found = list(_differences("", old_settings, new_settings))
+        if not found and self.sampled_paths != new.sampled_paths:
+            found = ["the paths under sample are in another order, which gives other points"]
+        elif not found and self._sampled_values != new._sampled_values:
+            found = ["the sample has other points"]
         yield from found
         if not found and self.type_orders != new.type_orders:
             yield "the types are in another order"
@@ -118,6 +127,10 @@ class Manifest:
             wanted = setting_as_text(now)
             yield f"precision was {was}, and can be tightened, but not changed to {wanted}"
         yield from self.changed_inputs(new)
+
+    @property
+    def _sampled_values(self) -> list[list[Any]]:
+        return [list(self.layout.sweep[path]) for path in self.sampled_paths]
 
     def stops_like(self, new: "Manifest") -> bool:
         """Whether both ask for the same precision, within the same number of replications."""

@@ -14,19 +14,20 @@ from simdiv.extension.sweeps import as_table
 from simdiv.labels import tidy
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
-from simdiv.planning.settings import default_settings, relative
+from simdiv.planning.settings import default_settings, relative, sampled_paths
 from simdiv.storage.manifests import Manifest, as_json_value, versions
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import PluginCode
 
 _KINDS = {kind.name: kind for kind in PluginKind} | {kind.value: kind for kind in PluginKind}
+_LEFT_OUT_IF_EMPTY = ("precision", "labels", "sample")
 
 
 def manifest_of(experiment: Experiment, code: PluginCode, out: Path | None) -> Manifest:
     written, home = experiment.written, experiment.written.folder
     settings = default_settings(written.settings, experiment.sweep.values) | dict(written.settings)
     settings = {key: value for key, value in settings.items() if value is not REQUIRED}
-    settings = {key: v for key, v in settings.items() if v or key not in ("precision", "labels")}
+    settings = {key: v for key, v in settings.items() if v or key not in _LEFT_OUT_IF_EMPTY}
     for key in settings.keys() & _KINDS:
         with suppress(SimdivError, TypeError):  # a sweep may supply what is missing here
             settings[key] = _in_full(_KINDS[key], settings[key], experiment)
@@ -42,7 +43,7 @@ def manifest_of(experiment: Experiment, code: PluginCode, out: Path | None) -> M
         if g and g.types.of_types is not None
     ]
     in_full, as_written = as_json_value(
-        [settings | {"sweep": experiment.sweep.values}, written.settings]
+        [settings | _sweep_and_sample(experiment), written.settings]
     )
     return Manifest(
         settings=in_full,
@@ -90,6 +91,18 @@ def layout_of(experiment: Experiment) -> TableLayout:
         tables=[name for name in TABLES if wanted.get(name, True)],
         institutions=institutions,
     )
+
+
+def _sweep_and_sample(experiment: Experiment) -> dict[str, object]:
+    """Both tables with whole paths as their keys. The sampled values are in the layout alone."""
+    values = experiment.sweep.values
+    sampled = dict(sampled_paths(experiment.written.settings.get("sample", {})))
+    tables: dict[str, object] = {
+        "sweep": {path: values[path] for path in values if path not in sampled}
+    }
+    if sampled:
+        tables["sample"] = {"points": experiment.sweep.shape[-1], **sampled}
+    return tables
 
 
 def _data_hashes(experiment: Experiment) -> dict[str, str]:

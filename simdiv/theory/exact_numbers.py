@@ -12,6 +12,7 @@ import numpy as np
 
 from simdiv import limits
 from simdiv.errors import InputError, shown
+from simdiv.theory.roundable import Roundable
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _WEIGHT = re.compile(
@@ -110,6 +111,8 @@ def _parse_decimal(text: str) -> Fraction:
 
 def parse_amount(written: object) -> int | Fraction:
     """A whole number of seats, or a share of them written as text."""
+    if isinstance(written, Roundable):
+        written = written.rounded()
     if isinstance(written, int | np.integer) and not isinstance(written, bool) and written >= 0:
         return min(int(written), _MOST_SEATS)
     if isinstance(written, str) and ("%" in written or "/" in written):
