@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simdiv.extension.sweeps import flattened
+from simdiv.extension.variants import texts_in_label
 
 MEASURES = {
     "quadratic": "Diversity (−Σ deviation², people²)",
@@ -104,9 +105,8 @@ class DisplayNames:
 
     def varied(self, label: str, family: str) -> dict[str, str]:
         """What `vary` set for one of a family, read back from its label."""
-        inner, found = label[len(family) + 1 : -1] if label != family else "", {}
-        for item in re.split(r", (?![^{\[]*[}\]])", inner) if inner else ():
-            path, _, value = item.partition("=")
+        found = {}
+        for path, value in texts_in_label(label, family).items():
             if one := re.fullmatch(r"\{([^=]*)=([^=]*)\}", value):  # as in points={b=0.5}
                 path, value = f"{path}.{one[1]}", one[2]
             *steps, last = path.split(".")

@@ -1,6 +1,6 @@
 """A run at a glance: what `Results`, the figures, the report and the command line share."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from simdiv.analysis.display_names import DisplayNames
+from simdiv.analysis.policy_list import policy_list
 from simdiv.analysis.summaries import BY_TYPE, summarise
-from simdiv.errors import InputError, counted, shown, suggestion
+from simdiv.errors import InputError, at, counted, shown, suggestion
+from simdiv.extension.options import convert
 from simdiv.storage.store import Store
 
 
@@ -30,6 +32,11 @@ class RunOverview:
     @cached_property
     def summary(self) -> pd.DataFrame:
         return summarise(self.store)
+
+    @cached_property
+    def policies(self) -> pd.DataFrame:
+        """As `Results.policies`."""
+        return policy_list(self.store.manifest)
 
     @property
     def scenarios(self) -> list[int]:
@@ -94,6 +101,38 @@ class RunOverview:
             )
         return self._contrasts[key]
 
+    def estimates(
+        self,
+        measures: Sequence[str],
+        scenarios: Sequence[int],
+        *,
+        baseline: str | None = None,
+        type: str | None = None,
+    ) -> list[pd.DataFrame]:
+        """For each measure, its rows in those scenarios: of the summary, or of a contrast."""
+        if type is None:
+            rows = self.summary[self.summary["scenario"].isin(scenarios)]
+        else:
+            rows = self.by_type(scenarios)
+        # Picking checks the names, so it comes first even if only the contrast is wanted.
+        means = [pick(rows, measure, type) for measure in measures]
+        if baseline is None:
+            return means
+
+        self.check_baseline(baseline)
+        if type is None:
+            rows = self.contrast(baseline, scenarios, measures)
+        else:
+            rows = summarise(self.store, baseline, set(scenarios), by_type=True)
+        if rows.empty:
+            raise InputError(f"baseline: {shown(baseline)} has no results in the scenarios shown")
+        return [pick(rows, measure, type) for measure in measures]
+
+    def check_baseline(self, label: str) -> None:
+        known = self.layout.policies
+        if label not in known:
+            raise InputError(f"there is no policy {shown(label)}{suggestion(label, known)}")
+
     def by_type(self, scenarios: Sequence[int]) -> pd.DataFrame:
         """Their rows of the summary by type."""
         if lacking := [scenario for scenario in scenarios if scenario not in self._by_type]:
@@ -101,7 +140,8 @@ class RunOverview:
             self._by_type |= {each: found[found["scenario"] == each] for each in lacking}
         return pd.concat(
             [self._by_type[each] for each in scenarios]
-            or [summarise(self.store, only=(), by_type=True)]
+            or [summarise(self.store, only=(), by_type=True)],
+            ignore_index=True,
         )
 
     def settings(self, scenario: int) -> dict[str, Any]:
@@ -122,18 +162,30 @@ class RunOverview:
         pairs = zip(policies["policy"], policies["family"], strict=True)
         return {label: self.words.policy(label, family) for label, family in pairs}
 
-    def of_policies(self, rows: pd.DataFrame, policies: Sequence[str] | str | None) -> pd.DataFrame:
-        """Those of some policies, or families of them, in the order given."""
-        if policies is None:
-            return rows
-        names, known = (
-            [policies] if isinstance(policies, str) else list(policies),
-            [*self.layout.policies, *self.layout.families],
-        )
-        for name in (name for name in names if name not in known):
-            raise InputError(
-                f"there is no policy {shown(name)}{suggestion(name, dict.fromkeys(known))}"
-            )
+    def policy_name(self, label: str) -> str:
+        """The words for one policy."""
+        return self.policy_names(self.policies[self.policies["policy"] == label])[label]
+
+    def of_policies(
+        self, rows: pd.DataFrame, policies: Sequence[str] | str | None, without: str | None = None
+    ) -> pd.DataFrame:
+        """The rows of some policies, or of families of them, in the order given.
+
+        `without` is a baseline, whose differences from itself would say nothing.
+        """
+        if policies is not None:
+            rows = self._of_named_policies(rows, names_in(policies, "policies"))
+        if without is not None:
+            rows = rows[rows["policy"] != without]
+            if rows.empty:
+                raise InputError(f"there is no other policy to compare with {shown(without)}")
+        return rows
+
+    def _of_named_policies(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+        known = dict.fromkeys([*self.layout.policies, *self.layout.families])
+        for name in names:
+            if name not in known:
+                raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
         places = {name: place for place, name in enumerate(names)}
         place = rows["policy"].map(places).fillna(rows["family"].map(places)).dropna()
         if place.empty:
@@ -141,12 +193,23 @@ class RunOverview:
         return rows.loc[place.sort_values(kind="stable").index]
 
 
+def names_in(given: Iterable[str] | str | None, argument: str) -> list[str]:
+    """An argument that takes one name or several, as a list with each name once."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        return [given]
+    with at(argument):
+        names = convert(list(given) if isinstance(given, Iterable) else given, list[str])
+    return list(dict.fromkeys(names))
+
+
 def pick(summary: pd.DataFrame, measure: str, type: str | None = None) -> pd.DataFrame:
     """A measure's rows. A category that two columns have is written like "region: north"."""
     if measure not in (known := list(summary["measure"].unique())):
         hint = suggestion(measure, known)
         if measure in BY_TYPE:
-            hint = "; it needs a `type`, which plot_sweep, plot_heatmap and solve take"
+            hint = "; it needs a `type`, which table, plot_sweep, plot_heatmap and solve take"
         raise InputError(f"there is no measure {shown(measure)}{hint}")
     rows = summary[summary["measure"] == measure]
     return rows if type is None else rows[type_names(rows) == type_name(rows, type)]

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.pareto import pareto
 from simdiv.analysis.summaries import summarise
+from simdiv.analysis.views.finished_table import finished_table
 from simdiv.analysis.views.run_view import scenario_views, sweep_view
 from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
-from simdiv.errors import InputError, shown, suggestion
 from simdiv.labels import printable
 from simdiv.storage.parts import to_pandas
 
@@ -102,6 +104,11 @@ class Results:
         numbers = np.arange(len(self._layout.replications))
         return pd.DataFrame({"scenario": numbers, **self._layout.swept_values(numbers)})
 
+    @property
+    def policies(self) -> pd.DataFrame:
+        """A row for each policy, with its `family` and a column for each path in its `vary`."""
+        return self._overview.policies.copy()
+
     def summary(self, by_type: bool = False) -> pd.DataFrame:
         """The mean of each measure over the replications, with its 95% confidence interval.
 
@@ -138,9 +145,88 @@ class Results:
         DataFrame
             The rows and columns of `summary`, for each policy's value less the baseline's.
         """
-        if baseline not in (known := self._layout.policies):
-            raise InputError(f"there is no policy {shown(baseline)}{suggestion(baseline, known)}")
+        self._overview.check_baseline(baseline)
         return summarise(self._store, baseline, by_type=by_type)
+
+    def table(
+        self,
+        measures: Sequence[str] | str | None = None,
+        *,
+        rows: Sequence[str] | str | None = None,
+        columns: Sequence[str] | str | None = "policy",
+        policies: Sequence[str] | None = None,
+        baseline: str | None = None,
+        type: str | None = None,
+        digits: int | None = None,
+    ) -> pd.DataFrame:
+        """Make one table for a paper, of means with their 95% intervals, in your own labels.
+
+        By default the sweep is in its rows, and the policies are in its columns. The command
+        `simdiv table` prints the same table as LaTeX, Markdown or CSV.
+
+        Parameters
+        ----------
+        measures
+            One column of `runs`, or several. The default is the gain and the cost that the
+            opening sentences speak of, and any metrics. With `type` it is the number selected.
+        rows
+            What goes down the side: a swept path, "policy" or "measure", or a list of those.
+            Whatever varies and is named in neither `rows` nor `columns` is added here.
+        columns
+            What goes across the top, in the same way.
+        policies
+            The policies to show; by default, all. The name of one with `vary` shows all its values.
+        baseline
+            The label of a policy. The cells are then the others' paired differences from it.
+        type
+            A type, as the target names it. The measures are then of that type, such as `share`.
+        digits
+            How many decimal places to show. By default, as many as the intervals warrant.
+
+        Returns
+        -------
+        DataFrame
+            Its cells are text, such as "0.215 ± 0.002". Its `attrs["caption"]` says what they are.
+        """
+        table = finished_table(
+            self._overview,
+            measures,
+            rows=rows,
+            columns=columns,
+            policies=policies,
+            baseline=baseline,
+            type=type,
+            digits=digits,
+        )
+        table.cells.attrs["caption"] = table.caption
+        return table.cells
+
+    def pareto(
+        self,
+        minimize: Sequence[str] | str = ("merit_loss",),
+        maximize: Sequence[str] | str = (defaults.INDEX_IN_PEOPLE,),
+        scenario: int = 0,
+    ) -> pd.DataFrame:
+        """Find the policies that no other policy beats.
+
+        One policy beats another if its means are at least as good in all the measures, and better
+        in one. Only the means count, so a difference within noise can decide it.
+
+        Parameters
+        ----------
+        minimize
+            The columns of `runs` in which lower is better. The default is `merit_loss`.
+        maximize
+            The columns of `runs` in which higher is better. The default is `quadratic`.
+        scenario
+            Which scenario of the sweep, counted from 0.
+
+        Returns
+        -------
+        DataFrame
+            Those policies' rows of `policies`, with a further column for each measure's mean.
+        """
+        return pareto(self._overview, minimize, maximize, scenario)
 
     def plot_tradeoff(
         self,

@@ -1,37 +1,27 @@
 """From `"name"` or `{name = ..., option = ...}` to a plugin with checked options."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from attrs import evolve
 
-from simdiv import limits
 from simdiv.errors import ErrorCollector, InputError, PluginError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.extension.process import Policy
 from simdiv.extension.registry import Plugin, Registry
-from simdiv.extension.sweeps import Sweep, as_table, setting_as_text, with_value
+from simdiv.extension.sweeps import as_table, with_value
+from simdiv.extension.variants import Variant, variants
 
 _KEYS_OF_SEES = {
     "by": Option(list[str] | str, None),
     "target": Option(Any, None),
     "priority": Option(Any, None),
 }
-
-
-class _Variant(NamedTuple):
-    """One combination of the values in `vary`."""
-
-    options: dict[str, Any]
-    """As written, with those values filled in."""
-    varied: dict[str, str]
-    """Each varied path's value, as the label shows it."""
 
 
 def find_plugin(kind: PluginKind, name: object, registry: Registry) -> Plugin:
@@ -55,19 +45,21 @@ def configure(
     shift = _shift(table.pop("shift", None)) if kind is PluginKind.index else None
     vary = table.pop("vary", {}) if kind is PluginKind.policy else {}
     with at(".vary"):
-        variants = _variants(vary, table)
+        members = _options_of_variants(vary, table)
 
     configured = []
     errors = ErrorCollector()
-    for given, varied in variants:
+    for variant, given in members:
         with errors.at():
             sees = PolicyView()
             if kind is PluginKind.policy and "sees" in given and not takes_option(plugin, "sees"):
                 with at(".sees"):
                     sees = _view(given.pop("sees"), registry, folder)
             options = _options(plugin, given, registry, folder)
-            label = _label(family, varied)
-            one = ConfiguredPlugin(plugin, label, family, options, shift, sees, varied=varied)
+            label = variant.label(family)
+            one = ConfiguredPlugin(
+                plugin, label, family, options, shift, sees, varied=variant.texts
+            )
             configured.append(_with_declared_view(one))
     errors.report()
     return configured
@@ -104,40 +96,19 @@ def _shift(written: object) -> float | None:
     return shift
 
 
-def _label(family: str, varied: Mapping[str, str]) -> str:
-    values = ", ".join(f"{path}={text}" for path, text in varied.items())
-    return f"{family}({values})" if varied else family
-
-
-def _variants(written: object, fixed: Mapping[str, Any]) -> list[_Variant]:
-    vary = Sweep.parse(convert(written, dict[str, Any]), None)
-    for path in vary.values:
-        if path in fixed:
-            raise InputError(f".{path}: it is also set outside vary")
-    limits.POLICIES.check(vary.size)
-    texts = {path: _values_as_text(list(values)) for path, values in vary.values.items()}
-    variants = []
-    for point in vary.points():
+def _options_of_variants(
+    vary: object, fixed: Mapping[str, Any]
+) -> list[tuple[Variant, dict[str, Any]]]:
+    """Each variant, with the plugin's options as they would be written for it alone."""
+    pairs = []
+    for variant in variants(vary):
         options = dict(fixed)
-        for path, index in point.items():
-            options = with_value(options, path, vary.values[path][index])
-        varied = {path: texts[path][index] for path, index in point.items()}
-        variants.append(_Variant(options, varied))
-    return variants
-
-
-def _values_as_text(values: list[Any]) -> list[str]:
-    """For labels. A long computed float is cut to four digits, if those still tell it apart."""
-    floats = {value for value in values if isinstance(value, float)}
-    uses = Counter(f"{value:.4g}" for value in floats)
-    texts = []
-    for value in values:
-        is_long = isinstance(value, float) and len(str(value)) > 12
-        if is_long and uses[f"{value:.4g}"] == 1:
-            texts.append(f"{value:.4g}")
-        else:
-            texts.append(setting_as_text(value))
-    return texts
+        for path, value in variant.values.items():
+            if path in fixed:
+                raise InputError(f".{path}: it is also set outside vary")
+            options = with_value(options, path, value)
+        pairs.append((variant, options))
+    return pairs
 
 
 def _view(written: object, registry: Registry, folder: Path) -> PolicyView:

@@ -177,6 +177,13 @@ def as_json_value(value: Any, fingerprints: dict[int, Fingerprint] | None = None
     return {_NOT_A_FILE: f"{name} {fingerprints[id(value)].digest[:16]}"}
 
 
+def written_name(value: Any) -> Any:
+    """A stored value, or the name of the Python object whose digest stands in its place."""
+    if isinstance(value, dict) and _NOT_A_FILE in value:
+        return value[_NOT_A_FILE].rpartition(" ")[0]
+    return value
+
+
 def _differences(path: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and _NOT_A_FILE not in old:
         for key in dict.fromkeys([*old, *new]):

@@ -51,7 +51,7 @@ def test_one_of_a_family_is_named_as_in_the_example(results):
 
 
 def test_a_measure_of_one_type_is_given_a_type_where_that_is_taken(results):
-    with advises("it needs a `type`, which plot_sweep, plot_heatmap and solve take"):
+    with advises("it needs a `type`, which table, plot_sweep, plot_heatmap and solve take"):
         results.plot_distribution("share")
     results.plot_sweep("share", type="north")
     results.plot_heatmap("share", "merit", type="north")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-_MISSING = "–"
+MISSING = "–"
 _USUAL_DIGITS = 3
 _MOST_DIGITS = 5
 _MOST_PLACES = 6
@@ -19,7 +19,7 @@ def rounded(value: float, digits: int = 2) -> str:
     >>> rounded(7.275), rounded(0.2146), rounded(1234.5), rounded(0.996), rounded(0)
     ('7.3', '0.21', '1,234', '1.0', '0')
     """
-    return _with_places(value, _places_for(value, digits))
+    return _with_places(value, places_for(value, digits))
 
 
 def percentage(share: float) -> str:
@@ -29,7 +29,7 @@ def percentage(share: float) -> str:
     ['0%', '<1%', '37%', '>99%', '100%']
     """
     if math.isnan(share):
-        return _MISSING
+        return MISSING
     text = f"{share:z.0%}"
     if text == "0%" and share > ROUNDING_ERROR:
         return "<1%"
@@ -49,10 +49,10 @@ def rounded_alike(values: Sequence[float]) -> list[str]:
     finite = [value for value in values if math.isfinite(value)]
     largest = max(map(abs, finite), default=0)
     spread = max(finite, default=0) - min(finite, default=0)
-    places = _places_for(largest, _USUAL_DIGITS)
+    places = places_for(largest, _USUAL_DIGITS)
     if spread > ROUNDING_ERROR:
-        fewer_if_far_apart = max(1, _places_for(spread, 2))
-        more_if_close = min(_places_for(spread, 1), _places_for(largest, _MOST_DIGITS))
+        fewer_if_far_apart = max(1, places_for(spread, 2))
+        more_if_close = min(places_for(spread, 1), places_for(largest, _MOST_DIGITS))
         places = max(min(places, fewer_if_far_apart), more_if_close)
     return [_with_places(value, places) for value in values]
 
@@ -62,7 +62,7 @@ def to_a_tenth(count: float) -> str:
     return _with_places(count, 1)
 
 
-def _places_for(value: float, digits: int) -> int:
+def places_for(value: float, digits: int) -> int:
     """The decimal places that show that many significant digits of the value."""
     if not math.isfinite(value) or abs(value) <= ROUNDING_ERROR:
         return 0
@@ -72,7 +72,7 @@ def _places_for(value: float, digits: int) -> int:
 
 def _with_places(value: float, places: int) -> str:
     if math.isnan(value):
-        return _MISSING
+        return MISSING
     if abs(value) <= ROUNDING_ERROR:
         return "0"
     if abs(value) >= _TOO_LARGE_TO_WRITE_OUT or places > _MOST_PLACES:

@@ -1,0 +1,75 @@
+"""The policies that no other beats: none is as good in every measure, and better in one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from simdiv.analysis.overview import RunOverview, names_in, pick
+from simdiv.analysis.policy_list import apart_from_columns
+from simdiv.analysis.views.rounding import ROUNDING_ERROR
+from simdiv.arrays import Bools, Floats
+from simdiv.errors import InputError, listed, note, shown
+
+
+def pareto(
+    overview: RunOverview,
+    minimize: Sequence[str] | str | None,
+    maximize: Sequence[str] | str | None,
+    scenario: int,
+) -> pd.DataFrame:
+    """The rows of the list of policies that no other beats in a scenario, with their means."""
+    signs = _signs(names_in(minimize, "minimize"), names_in(maximize, "maximize"))
+    rows = overview.scenario(scenario)
+    by_measure = {measure: pick(rows, measure).set_index("policy") for measure in signs}
+    means = pd.DataFrame({measure: own["mean"] for measure, own in by_measure.items()})
+    for measure, own in by_measure.items():
+        _check_means_compare(measure, own["n"], scenario)
+
+    best = means[is_unbeaten((means * pd.Series(signs)).to_numpy())]
+    policies = overview.policies[overview.policies["policy"].isin(best.index)]
+    policies = policies.rename(columns={measure: apart_from_columns(measure) for measure in signs})
+    return policies.join(best, on="policy")
+
+
+def is_unbeaten(points: Floats) -> Bools:
+    """Which points no other beats, where higher is better. Axes: (points, measures).
+
+    A point that lacks a measure takes no part.
+
+    >>> is_unbeaten(np.array([[1, 1], [2, 0], [1, 0], [np.nan, 9]])).tolist()
+    [True, True, False, False]
+    """
+    unbeaten = np.asarray(~np.isnan(points).any(axis=1))
+    rivals = points[unbeaten]
+    for row in np.flatnonzero(unbeaten):
+        is_equal = np.isclose(rivals, points[row], rtol=ROUNDING_ERROR, atol=ROUNDING_ERROR)
+        is_better = (rivals > points[row]) & ~is_equal
+        beats = (is_better | is_equal).all(axis=1) & is_better.any(axis=1)
+        unbeaten[row] = not beats.any()
+    return unbeaten
+
+
+def _signs(minimize: list[str], maximize: list[str]) -> dict[str, int]:
+    """What to multiply each measure by, so that higher is better."""
+    if not minimize and not maximize:
+        raise InputError("name at least one measure, in `minimize` or in `maximize`")
+    if in_both := [measure for measure in minimize if measure in maximize]:
+        raise InputError(
+            f"{listed(in_both)} is in both `minimize` and `maximize`, perhaps by default; give "
+            "both lists, with each measure in one of them"
+        )
+    return dict.fromkeys(minimize, -1) | dict.fromkeys(maximize, 1)
+
+
+def _check_means_compare(measure: str, counts: "pd.Series[int]", scenario: int) -> None:
+    """`counts` has, by policy, the number of replications in which the measure is known."""
+    if not counts.any():
+        raise InputError(f"no policy has a mean of {shown(measure)} in scenario {scenario}")
+    if lacking := list(counts.index[counts == 0]):
+        note(f"{measure} is never known under {listed(lacking)}, so pareto leaves that out")
+    if partial := list(counts.index[counts.between(1, counts.max() - 1)]):
+        note(
+            f"{measure} is known in only some replications under {listed(partial)}, as when seats "
+            "stayed vacant in the others; such a mean does not compare with the rest"
+        )

@@ -1,0 +1,185 @@
+"""One table for a paper, with sweeps, policies and measures on whichever side the user likes."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import pandas as pd
+
+from simdiv.analysis.overview import RunOverview, names_in
+from simdiv.analysis.views.estimate_cells import estimate_cells, how_to_read
+from simdiv.analysis.views.gain_and_cost import gain_and_cost
+from simdiv.analysis.views.table_arrangement import MEASURE, POLICY, Arrangement, arrange
+from simdiv.errors import InputError, at
+from simdiv.extension.between import Between
+from simdiv.extension.options import convert
+
+_SCENARIO = "scenario"
+_HEADINGS = {POLICY: "Policy", MEASURE: "Measure", _SCENARIO: "Scenario"}
+
+
+class FinishedTable(NamedTuple):
+    cells: pd.DataFrame
+    """Text. Its index and its columns have a level for each dimension, in the user's words."""
+    caption: str
+    """What the cells are, and how to read them."""
+    has_panels: bool
+    """Whether the rows fall into a group for each measure."""
+
+
+def finished_table(
+    overview: RunOverview,
+    measures: Sequence[str] | str | None,
+    *,
+    rows: Sequence[str] | str | None,
+    columns: Sequence[str] | str | None,
+    policies: Sequence[str] | str | None,
+    baseline: str | None,
+    type: str | None,
+    digits: int | None,
+) -> FinishedTable:
+    """The arguments are those of `Results.table`."""
+    with at("digits"):
+        digits = convert(digits, Annotated[int, Between(0, 15)] | None)
+    measures = _measures(overview, measures, type)
+    estimates = _estimates(overview, measures, policies, baseline, type, digits)
+
+    sweep = overview.layout.grid
+    varying = [name for name in (*sweep.values, POLICY, MEASURE) if estimates[name].nunique() > 1]
+    arrangement = arrange(sweep, rows, columns, varying)
+    estimates = estimates.drop_duplicates([*arrangement.placed, "cell"])
+    if estimates.duplicated(arrangement.placed).any():  # two swept values look alike, but are not
+        arrangement.rows.append(_SCENARIO)
+
+    words = _Words(overview, type, overview.policy_names(estimates))
+    return FinishedTable(
+        cells=_laid_out(overview, estimates, arrangement, words),
+        caption=_caption(overview, estimates, arrangement, words, baseline),
+        has_panels=len(arrangement.rows) > 1 and arrangement.rows[0] == MEASURE,
+    )
+
+
+def _measures(
+    overview: RunOverview, given: Sequence[str] | str | None, type: str | None
+) -> list[str]:
+    """By default, those that the terminal shows of a sweep."""
+    if not overview.scenarios:
+        raise InputError("the run has no results yet; run the experiment again to resume it")
+    if given is not None:
+        if not (measures := names_in(given, "measures")):
+            raise InputError("measures: name at least one")
+        return measures
+    if type is not None:
+        return ["selected"]
+    usual = [words.measure for words in gain_and_cost(overview, overview.summary)]
+    return [*usual, *overview.layout.metrics] or ["selected"]
+
+
+def _estimates(
+    overview: RunOverview,
+    measures: list[str],
+    policies: Sequence[str] | str | None,
+    baseline: str | None,
+    type: str | None,
+    digits: int | None,
+) -> pd.DataFrame:
+    """The rows of the summary or the contrast that the table shows, each with its `cell`."""
+    replications = overview.summary.groupby(_SCENARIO)["n"].max()
+    parts = []
+    for rows in overview.estimates(measures, overview.scenarios, baseline=baseline, type=type):
+        rows = overview.of_policies(rows, policies, without=baseline)
+        rows = rows.assign(replications=rows[_SCENARIO].map(replications))
+        parts.append(rows.assign(cell=estimate_cells(rows, digits)))
+    return pd.concat(parts, ignore_index=True)
+
+
+class _Words(NamedTuple):
+    """The user's words for the dimensions and their values."""
+
+    overview: RunOverview
+    type: str | None
+    policy_names: dict[str, str]
+
+    def heading(self, dimension: str) -> str:
+        return _HEADINGS.get(dimension) or self.overview.words.path(dimension)
+
+    def value(self, dimension: str, value: Any) -> Any:
+        if dimension == POLICY:
+            return self.policy_names[value]
+        if dimension == MEASURE:
+            return self.overview.words.measure(value, self.type)
+        return value
+
+
+def _laid_out(
+    overview: RunOverview, estimates: pd.DataFrame, arrangement: Arrangement, words: _Words
+) -> pd.DataFrame:
+    """A place that no scenario fills, such as that of a policy which it lacks, is empty."""
+    row_keys, column_keys = (_keys(overview, estimates, side) for side in arrangement)
+    by_key = {
+        tuple(key): cell
+        for *key, cell in estimates[[*arrangement.placed, "cell"]].itertuples(index=False)
+    }
+    return pd.DataFrame(
+        [[by_key.get((*row, *column), "") for column in column_keys] for row in row_keys],
+        index=_index(row_keys, arrangement.rows, words),
+        columns=_index(column_keys, arrangement.columns, words),
+    )
+
+
+def _keys(overview: RunOverview, estimates: pd.DataFrame, side: list[str]) -> list[tuple[Any, ...]]:
+    """The combinations of values along one side, in the order in which the user wrote them.
+
+    Sampled values have no such order, and go from low to high.
+    """
+    if not side:
+        return [()]
+    places = []
+    for dimension in side:
+        values = overview.layout.sweep.get(dimension) or estimates[dimension].tolist()
+        if dimension in overview.store.manifest.sampled_paths:
+            values = sorted(values)
+        places.append({value: place for place, value in enumerate(dict.fromkeys(values))})
+    keys = set(estimates[side].itertuples(index=False, name=None))
+    return sorted(keys, key=lambda key: [own[v] for own, v in zip(places, key, strict=True)])
+
+
+def _index(keys: list[tuple[Any, ...]], side: list[str], words: _Words) -> "pd.Index[Any]":
+    if not side:
+        return pd.Index(["Mean"])
+    levels = [
+        pd.Index(
+            [words.value(dimension, key[place]) for key in keys], name=words.heading(dimension)
+        )
+        for place, dimension in enumerate(side)
+    ]
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+
+def _caption(
+    overview: RunOverview,
+    estimates: pd.DataFrame,
+    arrangement: Arrangement,
+    words: _Words,
+    baseline: str | None,
+) -> str:
+    """First whatever is the same in all the cells, and so stands on neither side."""
+    first = estimates.iloc[0]
+    subject = [
+        words.value(dimension, first[dimension])
+        for dimension in (MEASURE, POLICY)
+        if dimension not in arrangement.placed
+    ]
+    settings = overview.settings(first[_SCENARIO])
+    fixed = {path: value for path, value in settings.items() if path not in arrangement.placed}
+    figures = "Means"
+    if baseline is not None:
+        figures = f"Mean paired differences from {overview.policy_name(baseline)}"
+    statements = [
+        ": ".join(subject),
+        overview.words.settings(fixed),
+        f"{figures}, over {overview.extent}",
+    ]
+    sentences = [f"{statement}." for statement in statements if statement]
+    if estimates["replications"].max() == 1:
+        return " ".join([*sentences, "One replication gives no interval."])
+    return " ".join([*sentences, *how_to_read(estimates["cell"].tolist())])
