@@ -1,6 +1,7 @@
 """One group's diversity, by any index."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -9,16 +10,20 @@ import pandas as pd
 
 from simdiv import defaults
 from simdiv.engine.measures import call_index_or_metric
+from simdiv.errors import InputError, note
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
-from simdiv.theory.written_target import Counts, TargetLike, align
+from simdiv.theory.order import Comparison, compare
+from simdiv.theory.real_counts import RealCounts, read_real_groups
+from simdiv.theory.target import Target
+from simdiv.theory.written_target import TargetLike
 
 
 def diversity(
-    counts: Counts,
+    counts: RealCounts,
     target: TargetLike,
     index: PluginLike = defaults.INDEX_OF_ONE_GROUP,
     shift: float | Fraction | None = None,
@@ -35,6 +40,7 @@ def diversity(
     ----------
     counts : mapping or sequence
         How many members of each type the group has, such as `{"a": 6, "b": 2}` or `(6, 2)`.
+        The counts may be any real numbers with a total above 0, such as a policy's mean counts.
     target : mapping, sequence or str
         The share of the group that each type should have. Give a weight for each type, such as
         `{"a": 3, "b": 1}` or `("3/4", "1/4")`, or give "uniform" for equal shares.
@@ -52,8 +58,8 @@ def diversity(
     shift
         A transformed count can be negative. So `shift` is added to each, and the results are scaled
         to add up to 1, which gives the shares p. For q people of n types, and the target's shares
-        r, the default is q·(max r − 1/n). That is enough for any group, and is 0 under a uniform
-        target, where p is then the group's own shares.
+        r, the default is q·(max r − 1/n). That is enough for any group without a negative count,
+        and is 0 under a uniform target, where p is then the group's own shares.
     **options
         The index's own options. "shannon" and "renyi" take the logarithm's `base`, which is e by
         default. "renyi" takes `order`, which is 2 by default. "separable" needs `g`.
@@ -61,7 +67,13 @@ def diversity(
     Returns
     -------
     float
-        The value of the index, or NaN if the group is empty.
+        The value of the index, or NaN if every count is 0.
+
+    Raises
+    ------
+    InputError
+        If the counts add up to 0 or less, and are not all 0. Or if the index uses shares, and one
+        of them would be negative.
 
     Examples
     --------
@@ -81,19 +93,43 @@ def diversity(
     """
     options |= {} if shift is None else {"shift": shift}
     configured = configure_one(PluginKind.index, index, plugins.registry(), options)
-    shares, (group,) = align(target, counts=counts)
+    groups = read_real_groups(target, counts=counts)
+    (group,) = groups.counts
     if not any(group):
         return math.nan
-    composition = Composition(np.array([group]), sum(group), shares, configured.shift)
+    total = sum(group, Fraction(0))
+    if total <= groups.tolerance:
+        shown_total = 0 if abs(total) <= groups.tolerance else float(total)
+        raise InputError(f"counts: they add up to {shown_total:g}; an index needs a total above 0")
+    composition = _composition(group, groups.target, configured.shift)
     return float(call_index_or_metric(configured, composition, (1,))[0])
 
 
-def indices_side_by_side(a: Counts, b: Counts, target: TargetLike) -> pd.DataFrame:
+def _composition(group: Sequence[Fraction], target: Target, shift: float | None) -> Composition:
+    """One group as an index sees it: in integers if all its counts are whole, or else in floats."""
+    if all(count.denominator == 1 for count in group):
+        whole_counts = [int(count) for count in group]
+        return Composition(np.array([whole_counts]), sum(whole_counts), target, shift)
+    return Composition(np.array([group], dtype=float), float(sum(group)), target, shift)
+
+
+def indices_side_by_side(a: RealCounts, b: RealCounts, target: TargetLike) -> pd.DataFrame:
     """Each of the default indices for two groups, and which group it favours."""
-    shares, (a, b) = align(target, a=a, b=b)
-    rows = []
+    groups = read_real_groups(target, a=a, b=b)
+    shares = groups.target.fractions()
+    differ_only_by_rounding = groups.tolerance > 0 and compare(a, b, target) == Comparison.EQUAL
+    rows: list[tuple[str, float, float, str | None]] = []
+    undefined = []
     for name in defaults.INDICES:
-        first, second = (diversity(group, shares.fractions(), name) for group in (a, b))
-        tied = math.isclose(first, second, rel_tol=1e-12) or math.isnan(first)
-        rows.append((name, first, second, "neither" if tied else "ab"[first < second]))
+        try:
+            first, second = (diversity(group, shares, name) for group in groups.counts)
+        except InputError:
+            undefined.append(name)
+            rows.append((name, math.nan, math.nan, None))
+            continue
+        is_close = math.isclose(first, second, rel_tol=1e-12)
+        is_tied = is_close or differ_only_by_rounding or math.isnan(first)
+        rows.append((name, first, second, "neither" if is_tied else "ab"[first < second]))
+    if undefined:
+        note(f"negative counts leave these indices without a value: {', '.join(undefined)}")
     return pd.DataFrame(rows, columns=["index", "a", "b", "favours"])

@@ -1,7 +1,8 @@
 """simdiv frontier and compare."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -16,9 +17,11 @@ from simdiv.cli.arguments import (
     Target,
 )
 from simdiv.cli.terminal import print_result, show
-from simdiv.errors import at
+from simdiv.errors import InputError, at, shown
 
-Group = Annotated[str, Argument(help='Counts like "4,1,1" or "a=4,b=1,c=1".')]
+Group = Annotated[str, Argument(help='Counts like "4,1,1", "2.5,1/2,3" or "a=4,b=1,c=1".')]
+
+_Count = TypeVar("_Count")
 
 _GROUPS_SHOWN = 10
 _VERDICTS = {
@@ -43,7 +46,7 @@ def frontier(
     from simdiv.theory.frontier import caption, frontier as find_frontier
 
     flags = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
-    pool = _counts("available", available)
+    pool = _counts("available", available, _whole_count)
     best = find_frontier(pool, seats, _weights(target, [pool], flags))
     show(best.to_frame(), format)
     if format is Format.table:
@@ -67,7 +70,7 @@ def compare(
     from simdiv.theory.order import compare as compare_groups
 
     flags = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
-    groups = _counts("a", a), _counts("b", b)
+    groups = _counts("a", a, _real_count), _counts("b", b, _real_count)
     arguments = *groups, _weights(target, groups, flags)
     verdict = compare_groups(*arguments).value
     if format is not Format.table:
@@ -89,16 +92,33 @@ def _weights(target: str, groups: Sequence[object], flags: dict[str, Any]) -> An
         return value.weights((), present) if isinstance(value, TargetFile) else value
 
 
-def _counts(name: str, text: str) -> dict[str, int] | list[int]:
-    from simdiv.extension.options import convert
+def _counts(
+    name: str, text: str, count: Callable[[str], _Count]
+) -> dict[str, _Count] | list[_Count]:
     from simdiv.planning.targets import parse_list
-
-    def count(item: str) -> int:
-        number: int = convert(int(item) if item.isdecimal() and len(item) < 100 else item, int)
-        return number
 
     with at(name):
         items = parse_list(text)
         if isinstance(items, dict):
             return {label: count(item) for label, item in items.items()}
         return list(map(count, items))
+
+
+def _whole_count(item: str) -> int:
+    from simdiv.extension.options import convert
+
+    number: int = convert(int(item) if item.isdecimal() and len(item) < 100 else item, int)
+    return number
+
+
+def _real_count(item: str) -> Fraction | float:
+    """A decimal becomes a float, since it may be a mean that was copied with its rounding."""
+    from simdiv.theory.exact_numbers import parse_number
+
+    if item.isdecimal():
+        return _whole_count(item)
+    try:
+        is_exact = "/" in item or item.lstrip("+-").isdecimal()
+        return parse_number(item) if is_exact else float(item)
+    except ValueError:
+        raise InputError(f"{shown(item)} is not a number like 4, 2.5 or 1/3") from None

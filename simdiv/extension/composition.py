@@ -1,11 +1,12 @@
 """What a diversity index sees: a group's counts by type."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from attrs import field, frozen
 
-from simdiv.arrays import Floats, Ints, read_only
+from simdiv.arrays import Array, Floats, read_only
 from simdiv.errors import InputError
 from simdiv.theory.target import Target
 
@@ -24,6 +25,10 @@ class Composition:
     In the paper's notation, y is `counts`, q is `size`, r is the target's shares, and n is the
     number of types.
 
+    In an experiment or a decision, the counts and the size are integers. `simdiv.diversity` takes
+    any real numbers with a total above 0. If any of those is not whole, the counts and the size
+    are floats.
+
     Attributes
     ----------
     size
@@ -40,13 +45,13 @@ class Composition:
     -2.0
     """
 
-    _counts: Ints
-    size: int
+    _counts: Array
+    size: float
     _target: Target = field(repr=False)
     _shift: float | None = None
 
     @property
-    def counts(self) -> Ints:
+    def counts(self) -> Array:
         """How many members each type has, which is y. The shape is (groups, types)."""
         return read_only(self._counts)
 
@@ -77,8 +82,14 @@ class Composition:
     def shares(self) -> Floats:
         """Each type's share of the group, which is y/q and takes no account of the target.
 
-        The shape is (groups, types).
+        The shape is (groups, types). A group with a negative count has no shares, so asking for
+        them raises `simdiv.InputError`.
         """
+        if (self._counts < 0).any():
+            raise InputError(
+                f"it uses the group's shares, and the count {self._counts.min():g} would make one "
+                "of them negative"
+            )
         return self._counts / self.size
 
     @property
@@ -86,7 +97,8 @@ class Composition:
         """Shares that are all equal when the group is on target, and are never negative.
 
         They are Tʳ(y) + shift, scaled to add up to 1. The shape is (groups, types). Unless the user
-        gives the index the option `shift`, the shift is q·(max r − 1/n).
+        gives the index the option `shift`, the shift is q·(max r − 1/n). If the shift is too small
+        to keep every share from being negative, asking for them raises `simdiv.InputError`.
         """
         return self._adjusted_shares.copy()
 
@@ -103,7 +115,18 @@ class Composition:
         """Tʳ(y) + q·(max r − 1/n), in a form that rounding cannot make negative."""
         entitlements = self._entitlements
         below_largest: Floats = entitlements.max(axis=-1, keepdims=True) - entitlements
-        return self._counts + below_largest
+        shifted: Floats = self._counts + below_largest
+        if (shifted >= 0).all():
+            return shifted
+        # Only a negative count leads here.
+        if shifted.min() < -_ROUNDING_PER_MEMBER * self.size:
+            enough = math.ceil(-self.transformed.min())
+            raise InputError(
+                "a negative count leaves a negative share under the default shift; give "
+                f"shift = {enough} or more, and the same shift for every group that you compare"
+            )
+        shifted[shifted < 0] = 0
+        return shifted
 
     def _with_shift(self, shift: float) -> Floats:
         """Tʳ(y) + shift, which must leave counts that can be turned into shares."""
@@ -119,5 +142,8 @@ class Composition:
 
     @property
     def _entitlements(self) -> Floats:
+        if isinstance(self.size, float):
+            target_shares: Floats = np.array([self._target.fractions()], dtype=float)
+            return self.size * target_shares
         by_group = self._target.entitlements(self.size).values  # (groups or 1, types)
         return by_group if self._counts.ndim > 1 else by_group[0]

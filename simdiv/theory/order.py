@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from enum import StrEnum
 from fractions import Fraction
-from itertools import accumulate
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 from simdiv.errors import InputError, shown
-from simdiv.theory.target import Target
-from simdiv.theory.written_target import Counts, TargetLike, align
+from simdiv.theory.group_pair import GroupPair, check_sizes, lorenz_curve, read_pair
+from simdiv.theory.real_counts import RealCounts, read_real_groups
+from simdiv.theory.written_target import TargetLike
 
 _Transfer = tuple[int, int, int]
 """The giver's type index, the receiver's, and the amount."""
@@ -41,7 +42,7 @@ class Comparison(StrEnum):
     INCOMPARABLE = "incomparable"
 
 
-def transform(counts: Counts, target: TargetLike) -> tuple[Fraction, ...]:
+def transform(counts: RealCounts, target: TargetLike) -> tuple[Fraction, ...]:
     """Restate a group's counts so that being on target means having equal counts.
 
     This is the paper's Tʳ(x) = x + ⟨x⟩(u − r), where x is the counts, ⟨x⟩ is their sum, r is the
@@ -53,6 +54,7 @@ def transform(counts: Counts, target: TargetLike) -> tuple[Fraction, ...]:
     ----------
     counts : mapping or sequence
         How many members of each type the group has, such as `{"a": 6, "b": 2}` or `(6, 2)`.
+        The counts may be any real numbers, as in `simdiv.compare`.
     target : mapping, sequence or str
         The share of the group that each type should have. Give a weight for each type, such as
         `{"a": 3, "b": 1}` or `("3/4", "1/4")`, or give "uniform" for equal shares.
@@ -74,12 +76,15 @@ def transform(counts: Counts, target: TargetLike) -> tuple[Fraction, ...]:
     >>> [float(count) for count in simdiv.transform((8, 0), target=(3, 1))]
     [6.0, 2.0]
     """
-    shares, (group,) = align(target, counts=counts)
-    even = Fraction(sum(group), len(group))
-    return tuple(even + Fraction(d, shares.denominator) for d in _deviations(group, shares))
+    groups = read_real_groups(target, counts=counts)
+    (group,) = groups.counts
+    size = sum(group)
+    even_share = Fraction(1, len(group))
+    pairs = zip(group, groups.target.fractions(), strict=True)
+    return tuple(count + size * (even_share - share) for count, share in pairs)
 
 
-def compare(a: Counts, b: Counts, target: TargetLike) -> Comparison:
+def compare(a: RealCounts, b: RealCounts, target: TargetLike) -> Comparison:
     """Say which of two groups of the same size is the more diverse, given a target.
 
     A type's *deviation* is its count, less the count that the target would give it. Group a is at
@@ -87,6 +92,13 @@ def compare(a: Counts, b: Counts, target: TargetLike) -> Comparison:
     people from types of higher deviation to types of lower deviation (Definitions 1 and 2).
     Equivalently, for every k, the k largest deviations in a add up to no more than the k largest
     in b (Proposition 1). Some pairs of groups cannot be ranked in this way.
+
+    The counts may be any finite real numbers, such as a policy's mean counts, and may be negative.
+    Whole numbers, Fractions and Decimals are compared exactly. A float is read as the simplest
+    fraction that could have given it, as in a target. If any count is a float with a fractional
+    part, two sums count as equal when they differ by at most 10⁻¹² times the size of the groups.
+    That holds for the totals, and for the sums of deviations above. The size is here the larger
+    sum of the counts' absolute values, and at least 1.
 
     Parameters
     ----------
@@ -107,7 +119,7 @@ def compare(a: Counts, b: Counts, target: TargetLike) -> Comparison:
     Raises
     ------
     InputError
-        If the groups differ in size.
+        If the groups differ in size, or a count is NaN or infinite.
 
     See Also
     --------
@@ -124,17 +136,26 @@ def compare(a: Counts, b: Counts, target: TargetLike) -> Comparison:
     less
     >>> print(simdiv.compare((4, 1, 1), (3, 3, 0), target="uniform"))
     incomparable
+
+    Counts need not be whole.
+
+    >>> print(simdiv.compare((2.5, 3.25, 3.25), (1.5, 3.25, 4.25), target="uniform"))
+    more
     """
-    _, deviations_a, deviations_b = deviations_of_pair(target, a=a, b=b)
-    a_is_as_diverse = _majorizes(deviations_b, deviations_a)
-    b_is_as_diverse = _majorizes(deviations_a, deviations_b)
+    return compare_pair(read_pair(target, a=a, b=b))
+
+
+def compare_pair(pair: GroupPair) -> Comparison:
+    """How diverse the first group of a pair is, compared with the second."""
+    a_is_as_diverse = pair.is_as_diverse(pair.first, pair.second)
+    b_is_as_diverse = pair.is_as_diverse(pair.second, pair.first)
     if a_is_as_diverse:
         return Comparison.EQUAL if b_is_as_diverse else Comparison.MORE
     return Comparison.LESS if b_is_as_diverse else Comparison.INCOMPARABLE
 
 
 def transfers(
-    start: Counts, end: Counts, target: TargetLike
+    start: RealCounts, end: RealCounts, target: TargetLike
 ) -> tuple[tuple[Hashable, Hashable, Fraction], ...]:
     """Find Robin Hood transfers that turn one group into another that is at least as diverse.
 
@@ -142,6 +163,10 @@ def transfers(
     transfer moves some amount from a type of higher deviation to a type of lower deviation, and
     the amount is at most the gap between the two deviations (Definition 1). That such transfers
     lead from `start` to `end` is what it means for `end` to be at least as diverse (Definition 2).
+
+    The counts may be any real numbers. There are transfers exactly when `compare(end, start,
+    target)` is "more" or "equal". They lead exactly to `end`, unless `simdiv.compare` had to allow
+    for the rounding of floats. In that case they lead to `end` to within that rounding.
 
     Parameters
     ----------
@@ -175,13 +200,20 @@ def transfers(
     >>> simdiv.transfers({"low": 1, "high": 5}, {"low": 3, "high": 3}, target="uniform")
     (('high', 'low', Fraction(2, 1)),)
     """
-    shares, now, final = deviations_of_pair(target, start=start, end=end)
-    if not _majorizes(now, final):
+    pair = read_pair(target, start=start, end=end)
+    if not pair.is_as_diverse(pair.second, pair.first):
         raise InputError("no transfers lead from start to end: end is not as diverse as start")
+    final = _nearest_reachable(pair.first, pair.second)
+    now = list(pair.first)
     moves = list(_level(now, final))  # which changes `now`
     moves.extend(_permute(now, final))
+
+    is_exact = pair.has_equal_totals and final == list(pair.second)
+    if not is_exact:
+        moves = list(_without_rounding_noise(moves, pair.first, pair.tolerance))
+    labels = pair.target.labels
     return tuple(
-        (shares.labels[giver], shares.labels[receiver], Fraction(amount, shares.denominator))
+        (labels[giver], labels[receiver], Fraction(amount, pair.units_per_person))
         for giver, receiver, amount in moves
     )
 
@@ -225,29 +257,33 @@ def priority_dominates(ranks_a: Iterable[float], ranks_b: Iterable[float]) -> bo
     """
     a = _sorted_ranks("ranks_a", ranks_a)
     b = _sorted_ranks("ranks_b", ranks_b)
-    _check_sizes(len(a), len(b))
+    check_sizes(len(a), len(b))
     return all(rank_a <= rank_b for rank_a, rank_b in zip(a, b, strict=True))
 
 
-def deviations_of_pair(target: TargetLike, **pair: Counts) -> tuple[Target, list[int], list[int]]:
-    """The deviations of two equal-sized groups, in units of 1 / the target's denominator."""
-    shares, (a, b) = align(target, pool=None, **pair)
-    _check_sizes(sum(a), sum(b))
-    return shares, _deviations(a, shares), _deviations(b, shares)
+def _nearest_reachable(start: Sequence[int], end: Sequence[int]) -> list[int]:
+    """The deviations `end`, corrected wherever rounding has put their curve below that of `start`.
+
+    The higher of two Lorenz curves is a Lorenz curve too, and its steps are the deviations.
+    """
+    heights = map(max, lorenz_curve(start), lorenz_curve(end))
+    steps = [after - before for before, after in pairwise(heights)]
+    lowest_first = sorted(range(len(end)), key=lambda i: end[i])
+    step_of_type = dict(zip(lowest_first, steps, strict=True))
+    return [step_of_type[i] for i in range(len(end))]
 
 
-def _deviations(group: Sequence[int], target: Target) -> list[int]:
-    """Each type's count less its entitlement, times the target's denominator."""
-    size = sum(group)
-    pairs = zip(group, target.numerators[0], strict=True)
-    return [count * target.denominator - size * numerator for count, numerator in pairs]
-
-
-def _majorizes(x: Sequence[int], y: Sequence[int]) -> bool:
-    """Whether, for every k, the k largest of x add up to at least the k largest of y."""
-    sums_x = accumulate(sorted(x, reverse=True))
-    sums_y = accumulate(sorted(y, reverse=True))
-    return all(sum_x >= sum_y for sum_x, sum_y in zip(sums_x, sums_y, strict=True))
+def _without_rounding_noise(
+    moves: Iterable[_Transfer], start: Sequence[int], tolerance: int
+) -> Iterator[_Transfer]:
+    """Leave out the transfers that are no more than rounding, and keep the others legal."""
+    now = list(start)
+    for giver, receiver, planned_amount in moves:
+        amount = min(planned_amount, now[giver] - now[receiver])
+        if amount > tolerance:
+            now[giver] -= amount
+            now[receiver] += amount
+            yield giver, receiver, amount
 
 
 def _level(now: list[int], final: Sequence[int]) -> Iterator[_Transfer]:
@@ -294,8 +330,3 @@ def _sorted_ranks(name: str, ranks: object) -> list[Any]:
         if all(isinstance(rank, Real) and math.isfinite(rank) for rank in values):
             return sorted(values)
     raise InputError(f"{name}: expected a list of ranks, not {shown(ranks)}")
-
-
-def _check_sizes(a: int, b: int) -> None:
-    if a != b:
-        raise InputError(f"groups compare only at one size, and these have {a:,} and {b:,} members")

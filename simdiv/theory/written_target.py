@@ -74,7 +74,8 @@ def parse_target(target: object, columns: Sequence[str] = ()) -> WrittenTarget:
         if target == "pool":
             return WrittenTarget("pool")
         raise InputError(f"{shown(target)} is not a target{suggestion(target, _NAMED_TARGETS)}")
-    labels, values = _by_type(target, 'weights by label, a list of weights, "uniform" or "pool"')
+    expected = 'weights by label, a list of weights, "uniform" or "pool"'
+    labels, values = read_by_label(target, expected)
     if labels is not None and all(hasattr(value, "items") for value in values):
         return _multiply_out(labels, values, columns)
 
@@ -95,6 +96,13 @@ def align(
     with at("target"):
         written = parse_target(target)
     parsed = {name: _parse_counts(name, group) for name, group in groups.items()}
+    return in_target_order(written, parsed, pool)
+
+
+def in_target_order(
+    written: WrittenTarget, parsed: Mapping[str, "ByLabel"], pool: str | None = None
+) -> tuple[Target, list[tuple[Any, ...]]]:
+    """Like `align`, for a target and groups that have been read. Counts keep their class."""
     labels = written.labels or _labels_of(parsed.values())
     with at("target"):
         written.arrange(labels)  # which refuses a list of weights of the wrong length
@@ -118,7 +126,7 @@ def whole_number(value: object, least: int = 0) -> int:
     raise InputError(f"{shown(value)} is not a whole number of at least {least}")
 
 
-class _ByType(NamedTuple):
+class ByLabel(NamedTuple):
     """A value for each type. There are no labels if the values were given as a list."""
 
     labels: tuple[Hashable, ...] | None
@@ -148,7 +156,7 @@ def _report_unknown_types(
     errors.report()
 
 
-def _by_type(given: Any, expected: str) -> _ByType:
+def read_by_label(given: Any, expected: str) -> ByLabel:
     """Read a table by label, such as a dict or a Series, or else a list."""
     labels = None
     if hasattr(given, "items"):
@@ -163,7 +171,7 @@ def _by_type(given: Any, expected: str) -> _ByType:
     if not values:
         raise InputError("there must be at least one type")
     limits.TYPES.check(len(values))
-    return _ByType(labels, values)
+    return ByLabel(labels, values)
 
 
 def _check_distinct(labels: Iterable[Hashable]) -> None:
@@ -197,13 +205,13 @@ def _multiply_out(
     return WrittenTarget("weights", tuple(map(tidy, labels)), weights, by_column)
 
 
-def _parse_counts(name: str, group: object) -> _ByType:
+def _parse_counts(name: str, group: object) -> ByLabel:
     with at(name):
-        labels, values = _by_type(group, "a count for each type")
-        return _ByType(labels, [whole_number(value) for value in values])
+        labels, values = read_by_label(group, "a count for each type")
+        return ByLabel(labels, [whole_number(value) for value in values])
 
 
-def _labels_of(groups: Collection[_ByType]) -> tuple[Hashable, ...]:
+def _labels_of(groups: Collection[ByLabel]) -> tuple[Hashable, ...]:
     """The groups' own labels in order of appearance, or else positions."""
     labels_by_text: dict[str, Hashable] = {}
     for group in groups:
@@ -215,7 +223,7 @@ def _labels_of(groups: Collection[_ByType]) -> tuple[Hashable, ...]:
     return tuple(range(len(first_group.values)))
 
 
-def _counts_in_order(group: _ByType, labels: tuple[Hashable, ...]) -> tuple[int, ...]:
+def _counts_in_order(group: ByLabel, labels: tuple[Hashable, ...]) -> tuple[Any, ...]:
     """The group's count for each of the labels."""
     if group.labels is None:
         if len(group.values) != len(labels):

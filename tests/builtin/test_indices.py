@@ -76,3 +76,36 @@ def test_an_empty_group_has_no_diversity(index):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(simdiv.InputError, match=message):
         simdiv.diversity((0, 6), (9, 1), **options)
+
+
+@pytest.mark.parametrize(
+    ("index", "options", "expected"),
+    [
+        ("quadratic", {}, -2 * 0.375**2),
+        ("shannon", {}, entropy([2.25, 1.5])),
+        ("gini_simpson", {}, 1 - 0.6**2 - 0.4**2),
+        ("renyi", {}, -math.log(0.6**2 + 0.4**2)),
+        ("inverse_berger_parker", {}, 1 / 0.6),
+        ("separable", {"g": math.sqrt}, math.sqrt(1.625) + math.sqrt(0.875)),
+        (lambda group: group.shares.min(axis=-1) * group.size, {}, 0.25),
+    ],
+)
+def test_every_index_takes_real_counts(index, options, expected):
+    # The entitlements are 1.875 and 0.625, Tʳ is 1.625 and 0.875, and the default shift is 0.625.
+    assert simdiv.diversity((2.25, 0.25), (3, 1), index, **options) == approx(expected)
+
+
+def test_a_negative_count_is_refused_only_where_a_share_would_be_negative():
+    assert simdiv.diversity((4.5, -0.5), "uniform", "quadratic") == -12.5
+    assert simdiv.diversity((4.5, -0.5), (3, 1)) == approx(entropy([4.5, 1.5]))
+    with pytest.raises(simdiv.InputError, match="give shift = 1 or more"):
+        simdiv.diversity((4.5, -0.5), "uniform")
+    assert simdiv.diversity((4.5, -0.5), "uniform", shift=1) == approx(entropy([5.5, 0.5]))
+    with pytest.raises(simdiv.InputError, match=r"the count -0\.5 would make one"):
+        simdiv.diversity((4.5, -0.5), (3, 1), lambda group: group.shares.min(axis=-1))
+
+
+@pytest.mark.parametrize(("counts", "total"), [((1, -1), 0), ((-1, -2), -3), ((1 + 1e-14, -1), 0)])
+def test_an_index_needs_a_total_above_zero(counts, total):
+    with pytest.raises(simdiv.InputError, match=f"counts: they add up to {total};"):
+        simdiv.diversity(counts, "uniform")

@@ -131,3 +131,9 @@ def test_lines_that_were_pasted_into_one_column_are_split(cli):
     assert "split that column at its commas" in cli(command).err
     write("a.csv", "t,s\na,1\nb,2\n")
     assert cli(command).status == 0
+
+
+@pytest.mark.parametrize(("count", "rest"), [("4", "2"), ("2.5", "3.5"), ("1/3", "17/3")])
+def test_each_example_of_a_count_to_compare(cli, count, rest):
+    assert "a number like 4, 2.5 or 1/3" in cli("compare few,2 3,3 --target uniform").err
+    assert cli(f"compare {count},{rest} 3,3 --target uniform").out.startswith("less")

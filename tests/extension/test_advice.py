@@ -112,3 +112,11 @@ def test_a_suggested_property():
         simdiv.run(tiny(policies=[rule], process={"name": "market", "institutions": 1}))
 
     follow_suggestion(run, "fill_seats")
+
+
+def test_the_shift_that_is_named_for_a_negative_count_is_enough():
+    counts, target = (7.25, -2.5, 1), (3, 2, 1)
+    with advises("give shift = ") as caught:
+        simdiv.diversity(counts, target)
+    shift = int(re.search(r"give shift = (\d+) or more", str(caught.value))[1])
+    assert simdiv.diversity(counts, target, shift=shift) > 0

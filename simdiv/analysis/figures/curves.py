@@ -1,6 +1,6 @@
 """The figures that need no experiment: one pool's trade-off, and two groups' Lorenz curves."""
 
-from itertools import accumulate
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,8 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from simdiv import defaults
 from simdiv.analysis.display_names import MEASURES
 from simdiv.analysis.figures import axes_layout, style
-from simdiv.theory.order import compare, deviations_of_pair
-from simdiv.theory.written_target import Counts, TargetLike
+from simdiv.theory.group_pair import GroupPair, lorenz_curve, read_pair
+from simdiv.theory.order import compare_pair
+from simdiv.theory.real_counts import RealCounts
+from simdiv.theory.written_target import TargetLike
 
 _VERDICTS = {
     "more": "{} is more diverse than {}",
@@ -63,8 +65,8 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
 
 
 def plot_lorenz(
-    a: Counts,
-    b: Counts,
+    a: RealCounts,
+    b: RealCounts,
     target: TargetLike,
     *,
     labels: tuple[str, str] = ("A", "B"),
@@ -77,7 +79,8 @@ def plot_lorenz(
     curve adds up its deviations one type at a time, beginning with the lowest. A group that is on
     target has a flat curve at 0. One group is at least as diverse as the other exactly when its
     curve is nowhere lower (Proposition 1). If the curves cross, the groups are incomparable. The
-    title of the figure gives the verdict.
+    title of the figure gives the verdict. The counts may be any real numbers, as in
+    `simdiv.compare`.
 
     Parameters
     ----------
@@ -108,15 +111,23 @@ def plot_lorenz(
     >>> ax = simdiv.plot_lorenz((2, 3, 4), (1, 4, 4), target="uniform", labels=("2025", "2024"))
     >>> pyplot.close(ax.figure)
     """
-    shares, *groups = deviations_of_pair(target, a=a, b=b)
+    pair = read_pair(target, a=a, b=b)
+    groups = pair.first, pair.second
     ax, legend = axes_layout.axes(axes_layout.Placement(ax, width)), {}
     for label, deviations, look in zip(labels, groups, style.styles("ab").values(), strict=True):
-        sums = [total / shares.denominator for total in accumulate(sorted(deviations), initial=0)]
+        sums = _heights_in_people(deviations, pair)
         marks = look.points(every=len(sums) // 12)
         legend[label] = ax.plot(sums, ls=look.dashes, **marks)[0]
     legend["the target"] = ax.axhline(0, color=style.GREY, linewidth=1, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     across, up = "Types counted, the most under-represented first", "Summed deviation (people)"
-    return axes_layout.finish(
-        ax, across, up, legend, _VERDICTS[compare(a, b, target)].format(*labels)
-    )
+    title = _VERDICTS[compare_pair(pair)].format(*labels)
+    return axes_layout.finish(ax, across, up, legend, title)
+
+
+def _heights_in_people(deviations: Sequence[int], pair: GroupPair) -> list[float]:
+    """A Lorenz curve. Mere rounding is drawn as 0, or the axis might zoom in on it."""
+    return [
+        height / pair.units_per_person if abs(height) > pair.tolerance else 0.0
+        for height in lorenz_curve(deviations)
+    ]
