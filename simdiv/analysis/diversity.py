@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv import defaults
-from simdiv.engine.measures import call_index_or_metric
+from simdiv.engine.measures import IndexUse, call_index_or_metric, give_notes_of_indices
 from simdiv.errors import InputError, note
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import PluginLike
@@ -75,6 +75,12 @@ def diversity(
         If the counts add up to 0 or less, and are not all 0. Or if the index uses shares, and one
         of them would be negative.
 
+    Warns
+    -----
+    SimdivWarning
+        If the options make the index misleading: a `g` that is not concave, or "renyi" of order 0
+        with a shift above 0.
+
     Examples
     --------
     A target of 3 to 1 would split eight people into 6 and 2. With 4 and 4, each type is two people
@@ -102,7 +108,9 @@ def diversity(
         shown_total = 0 if abs(total) <= groups.tolerance else float(total)
         raise InputError(f"counts: they add up to {shown_total:g}; an index needs a total above 0")
     composition = _composition(group, groups.target, configured.shift)
-    return float(call_index_or_metric(configured, composition, (1,))[0])
+    value = float(call_index_or_metric(configured, composition, (1,))[0])
+    give_notes_of_indices([IndexUse(configured, composition.size, groups.target)])
+    return value
 
 
 def _composition(group: Sequence[Fraction], target: Target, shift: float | None) -> Composition:

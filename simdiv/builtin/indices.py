@@ -11,8 +11,10 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.arrays import Floats
+from simdiv.builtin.concavity import dip_below_chord
 from simdiv.extension.between import Between
 from simdiv.extension.composition import Composition
+from simdiv.extension.declarations import declare
 
 # A base below 1 would turn the index upside down.
 Base = Annotated[float, Between(1.000001, 1e300)]
@@ -35,6 +37,21 @@ def shannon(group: Composition, *, base: Base = math.e) -> Floats:
     return np.asarray(nats / math.log(base))
 
 
+def _note_on_order_zero(groups: Composition, *, order: float) -> str | None:
+    """Order 0 is meant to count the types that are present, and a shift defeats that."""
+    if order != 0:
+        return None
+    is_absent = groups.counts == 0
+    if not (groups.adjusted_shares[is_absent] > 0).any():
+        return None
+    return (
+        "order 0 counts the types whose adjusted share is above 0, and the shift puts absent types "
+        "above 0 too. So the index is constant among groups that have someone of each type with "
+        "the largest target share. Use an order above 0"
+    )
+
+
+@declare(note=_note_on_order_zero)
 def renyi(
     group: Composition, *, order: Annotated[float, Between(0)] = 2, base: Base = math.e
 ) -> Floats:
@@ -61,6 +78,19 @@ def inverse_berger_parker(group: Composition) -> Floats:
     return np.asarray(1 / group.adjusted_shares.max(axis=-1))
 
 
+def _note_on_concavity(groups: Composition, *, g: Callable[[float], float]) -> str | None:
+    """Only with a concave g does the sum agree with the paper's order."""
+    dip = dip_below_chord(g, groups.transformed)
+    if dip is None:
+        return None
+    left, middle, right = (f"g({point.x:g}) = {point.y:g}" for point in dip)
+    return (
+        f"g is not concave, since {middle} lies below the line from {left} to {right}. So the "
+        "index can be higher for a less diverse group. If g is a convex cost, use its negative"
+    )
+
+
+@declare(note=_note_on_concavity)
 def separable(group: Composition, *, g: Callable[[float], float]) -> Floats:
     """Σ g(Tʳ(y)) for a concave function g, from Python only."""
     elementwise_g = np.vectorize(g, otypes=[float])

@@ -8,6 +8,7 @@ from simdiv.arrays import Bools
 from simdiv.decisions.against import reading_again_for
 from simdiv.decisions.decision import digests_of
 from simdiv.decisions.explaining.selection_reasons import explain_selection
+from simdiv.decisions.index_notes import note_on_indices
 from simdiv.decisions.lotteries import priority_is_drawn
 from simdiv.decisions.one_draw import in_order_drawn
 from simdiv.decisions.plugins import plugins_for
@@ -33,6 +34,7 @@ def make_selection(settings: SelectSettings) -> SelectionDecision:
         with at("indices"):
             scenario = given.common.scenario(given.seats, len(given.ranked))
             check_each_index(plugins.indices, given.common, scenario)
+        note_on_indices(plugins.indices, given.common.targets, given.shares, given.seats)
         run = PolicyRun(deciding, given)
         if priority_is_drawn(settings, deciding):
             with collecting_notes(quietly=True):  # which have been given

@@ -39,6 +39,7 @@ class Declaration:
     keeps_order: bool = False
     draws_order: bool = False
     per_person: bool | Callable[..., bool] = False
+    note: Callable[..., str | None] | None = None
 
 
 @frozen(eq=False, kw_only=True)
@@ -88,6 +89,7 @@ def declare(
     keeps_order: bool = False,
     draws_order: bool = False,
     per_person: bool | Callable[..., bool] = False,
+    note: Callable[..., str | None] | None = None,
 ) -> Callable[[_Function], _Function]:
     """Say what is true of a policy, so that simdiv can explain its decisions and match faster.
 
@@ -97,7 +99,7 @@ def declare(
 
     Several arguments may be functions. Each such function is also given those of the policy's
     options that it names as parameters. A priority may declare `rule`, `keeps_order` and
-    `per_person`.
+    `per_person`. An index of diversity may declare `note`.
 
     Parameters
     ----------
@@ -142,11 +144,15 @@ def declare(
     per_person : bool or function
         For a priority only. True if the score that it gives someone depends on nothing but that
         person's own data. Or a function that returns True or False.
+    note : function
+        For an index only. `note(groups)` returns a sentence to warn the user, as when the options
+        make the index misleading, or else None. `groups` is a `simdiv.Composition` of sample
+        groups, with the size, the target and the shift in use. simdiv shows the sentence once.
 
     Returns
     -------
     decorator
-        A decorator to put on the function of the policy or the priority.
+        A decorator to put on the function of the policy, the priority or the index.
 
     Examples
     --------
@@ -178,6 +184,7 @@ def declare(
         keeps_order=keeps_order,
         draws_order=draws_order,
         per_person=per_person,
+        note=note,
     )
 
     def mark(function: _Function) -> _Function:

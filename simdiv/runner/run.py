@@ -17,6 +17,7 @@ from simdiv.runner import precision
 from simdiv.runner.dask_cluster import connected
 from simdiv.runner.dispatcher import Dispatcher, Progress
 from simdiv.runner.dry_run import check_fits_in_memory
+from simdiv.runner.index_notes import note_on_indices
 from simdiv.runner.target_notes import note_missed_targets
 from simdiv.runner.tasks import Job
 from simdiv.sheets.writing import csv_bytes
@@ -167,6 +168,7 @@ def run_experiment(
         ) as store,
     ):
         try:
+            note_on_indices(experiment.plans)
             job = Job(experiment.plans, store.manifest.layout, code.hides_imports and bool(out))
             with Dispatcher(job, code, workers, client) as dispatcher:
                 dispatcher.complete(store, watch(store))

@@ -145,6 +145,25 @@ def test_a_suggested_name(changes, slip):
     follow_suggestion(lambda name: simdiv.run(tiny(**changes(name))), slip)
 
 
+@pytest.mark.parametrize(
+    ("wrong", "words", "right"),
+    [
+        ({"index": "renyi", "order": 0}, "Use an order above 0", {"order": 0.1}),
+        ({"index": "separable", "g": abs}, "use its negative", {"g": lambda t: -abs(t)}),
+    ],
+)
+def test_advice_in_a_note_on_an_index(wrong, words, right):
+    with notes() as said:
+        simdiv.diversity((4, 2), (3, 1), **wrong)
+    assert words in said[0]
+    with notes() as afterwards:
+        on_target, off_target = (
+            simdiv.diversity(group, (3, 1), **wrong | right) for group in [(6, 2), (1, 7)]
+        )
+    assert afterwards == []
+    assert on_target > off_target
+
+
 def test_a_suggested_category():
     with notes() as said:
         simdiv.run(tiny(**eligible({"type": "nort"})))

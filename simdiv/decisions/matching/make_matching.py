@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 
 from simdiv.decisions.decision import Decision, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
+from simdiv.decisions.index_notes import note_on_indices_in_market
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, market_input
 from simdiv.decisions.matching.market_run import PolicyResult, run_against, run_policy
@@ -43,6 +44,7 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         with at("indices"):
             scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
             check_each_index(plugins.indices, market.common, scenario)
+        note_on_indices_in_market(plugins.indices, market.applications)
         results, explained, institutions, measures = _match(market, plugins, notes)
         users_table = tables.users_table(market, plugins.policies[1:])
         applicants = tables.applicants_table(users_table, market, results)
