@@ -65,6 +65,23 @@ def season(**options):
             'must read like "gender/region"',
             people(columns=["gender", "region"], **{"f/north": {"share": 1}}),
         ),
+        (
+            sheet(shares={"a": 0.5, "b": 0.3}),
+            "leave one type out, and it takes the rest",
+            sheet(shares={"a": 0.5}),
+        ),
+        *(
+            (sheet(shares={"a": 30}), 'write a share like 0.3 or "30%"', sheet(shares={"a": share}))
+            for share in (0.3, "30%")
+        ),
+        *(
+            (
+                sheet(shares={"b": 0.5}, size=3, replace=False) | {"seats": 1},
+                "Set size = 2 or less, or set replace = true.",
+                sheet(shares={"b": 0.5}, size=size, replace=replace) | {"seats": 1},
+            )
+            for size, replace in [(2, False), (3, True)]
+        ),
         (sheet(by=[]), "name at least one column", sheet(by=["t"])),
         (categories(), "list at least one", categories({"label": "open"})),
         (
@@ -162,6 +179,11 @@ def test_advice_in_a_note_on_an_index(wrong, words, right):
         )
     assert afterwards == []
     assert on_target > off_target
+
+
+def test_a_suggested_type_of_a_sheet():
+    write("p.csv", "t,s\nnorth,1\nsouth,2\n")
+    follow_suggestion(lambda label: simdiv.run(tiny(**sheet(shares={label: 0.5}))), "nort")
 
 
 def test_a_suggested_category():

@@ -1,0 +1,140 @@
+"""Drawing a sheet's rows so that each type has a given share of every pool."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+
+from simdiv.arrays import Ints
+from simdiv.errors import ErrorCollector, InputError, counted, shown, suggestion
+from simdiv.labels import locate
+
+_ROUNDING = Fraction(1, 10**12)
+"""How far from 1 some floats may add up, if they were meant to add up to exactly 1."""
+
+
+# Checking the option `shares`
+
+
+def share_of_each_type(
+    written: Mapping[str, Fraction], labels: Sequence[str], row_counts: Sequence[int]
+) -> list[Fraction]:
+    """Shares that add up to exactly 1. Types that are not listed divide the rest by their rows."""
+    listed = _by_type_index(written, labels)
+    total = sum(listed.values(), Fraction(0))
+    unlisted_rows = sum(count for index, count in enumerate(row_counts) if index not in listed)
+    if total > 1 + _ROUNDING:
+        raise InputError(f"they add up to {_as_percent(total)}, which is more than 100%")
+    if total >= 1 - _ROUNDING:
+        return [listed.get(index, Fraction(0)) / total for index in range(len(labels))]
+    if unlisted_rows == 0:
+        raise InputError(
+            f"they list every type, but add up to {_as_percent(total)}, not 100%; leave one type "
+            "out, and it takes the rest"
+        )
+    share_per_row = (1 - total) / unlisted_rows
+    return [listed.get(index, share_per_row * count) for index, count in enumerate(row_counts)]
+
+
+def _by_type_index(written: Mapping[str, Fraction], labels: Sequence[str]) -> dict[int, Fraction]:
+    errors = ErrorCollector()
+    listed: dict[int, Fraction] = {}
+    for (label, share), index in zip(written.items(), locate(written, labels), strict=True):
+        with errors.at(f".{label}"):
+            if index is None:
+                raise InputError(f"nobody in the sheet is of this type{suggestion(label, labels)}")
+            if index in listed:
+                raise InputError(f"the type {shown(labels[index])} is listed twice")
+            if share > 1 + _ROUNDING:
+                raise InputError('it is more than the whole pool; write a share like 0.3 or "30%"')
+            listed[index] = share
+    errors.report()
+    return listed
+
+
+def _as_percent(share: Fraction) -> str:
+    return f"{float(100 * share):.13g}%"
+
+
+def check_rows_suffice(
+    shares: Sequence[Fraction], size: int, labels: Sequence[str], row_counts: Sequence[int]
+) -> None:
+    """Without replacement, the sheet must have as many of each type as any pool may need."""
+    errors = ErrorCollector()
+    for label, share, count in zip(labels, shares, row_counts, strict=True):
+        most_needed = math.ceil(share * size)
+        if most_needed > count:
+            errors.add(
+                f"a pool of {size:,} needs up to {most_needed:,} of the type {shown(label)}, and "
+                f"the sheet has {counted(count, 'row')} of that type"
+            )
+    if errors:
+        pairs = zip(shares, row_counts, strict=True)
+        largest_size = min(math.floor(count / share) for share, count in pairs if share)
+        errors.hint = f"Set size = {largest_size} or less, or set replace = true."
+    errors.report()
+
+
+# Drawing
+
+
+class RowsByShare:
+    """Draws pools in which each type's count is its share of the size, rounded up or down by lot.
+
+    The random numbers that it uses do not depend on the shares. So a sweep over a share exchanges
+    some of the people in each pool, and keeps the others.
+
+    types: the type of each of the sheet's rows.
+    shares: by type. They add up to exactly 1.
+    """
+
+    def __init__(self, types: Ints, shares: Sequence[Fraction], size: int, replace: bool) -> None:
+        self._size = size
+        self._replace = replace
+        self._rows_in_type_order = np.argsort(types, kind="stable")
+
+        # Axis: (types,)
+        self._row_counts = np.bincount(types)
+        self._first_positions = self._row_counts.cumsum() - self._row_counts
+        """Where each type's rows begin in `_rows_in_type_order`."""
+        running_totals = list(accumulate(share * size for share in shares))
+        self._whole_parts = np.array([math.floor(total) for total in running_totals])
+        self._fractional_parts = np.array([float(total % 1) for total in running_totals])
+
+    def draw(self, rng: np.random.Generator, pools: int) -> Ints:
+        """The sheet's row for each applicant. Axes: (pools, applicants)."""
+        for_counts, for_rows = rng.spawn(2)
+        counts = self._counts(for_counts, pools)
+        if self._replace:
+            return self._rows_with_replacement(for_rows, counts)
+        return self._rows_without_replacement(for_rows, counts)
+
+    def _counts(self, rng: np.random.Generator, pools: int) -> Ints:
+        """(pools, types), by systematic sampling.
+
+        One lot rounds all of a pool's running totals, each up with a chance equal to its fractional
+        part. So each count is right on average and less than 1 off, and the counts add up to the
+        size.
+        """
+        lots = rng.random((pools, 1))
+        running_totals = self._whole_parts + (lots < self._fractional_parts)
+        counts: Ints = np.diff(running_totals, axis=1, prepend=0)
+        return counts
+
+    def _rows_with_replacement(self, rng: np.random.Generator, counts: Ints) -> Ints:
+        every_type = np.arange(counts.shape[1])
+        # Axes: (pools, applicants)
+        types = np.array([np.repeat(every_type, of_pool) for of_pool in counts])
+        places_within_type = (rng.random(types.shape) * self._row_counts[types]).astype(np.int64)
+        rows: Ints = self._rows_in_type_order[self._first_positions[types] + places_within_type]
+        return rows
+
+    def _rows_without_replacement(self, rng: np.random.Generator, counts: Ints) -> Ints:
+        rows_by_type = np.split(self._rows_in_type_order, self._first_positions[1:])
+        rows = np.empty((len(counts), self._size), dtype=np.int64)
+        for pool, of_pool in enumerate(counts):
+            pairs = zip(rows_by_type, of_pool, strict=True)
+            rows[pool] = np.concatenate([rng.permutation(own)[:count] for own, count in pairs])
+        return rows
