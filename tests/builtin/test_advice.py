@@ -77,7 +77,7 @@ def season(**options):
         *(
             (
                 sheet(shares={"b": 0.5}, size=3, replace=False) | {"seats": 1},
-                "Set size = 2 or less, or set replace = true.",
+                "set size = 2 or less, or set replace = true",
                 sheet(shares={"b": 0.5}, size=size, replace=replace) | {"seats": 1},
             )
             for size, replace in [(2, False), (3, True)]

@@ -62,19 +62,19 @@ def check_rows_suffice(
     shares: Sequence[Fraction], size: int, labels: Sequence[str], row_counts: Sequence[int]
 ) -> None:
     """Without replacement, the sheet must have as many of each type as any pool may need."""
-    errors = ErrorCollector()
-    for label, share, count in zip(labels, shares, row_counts, strict=True):
-        most_needed = math.ceil(share * size)
-        if most_needed > count:
-            errors.add(
-                f"a pool of {size:,} needs up to {most_needed:,} of the type {shown(label)}, and "
-                f"the sheet has {counted(count, 'row')} of that type"
-            )
-    if errors:
-        pairs = zip(shares, row_counts, strict=True)
-        largest_size = min(math.floor(count / share) for share, count in pairs if share)
-        errors.hint = f"Set size = {largest_size} or less, or set replace = true."
-    errors.report()
+    largest_size_by_type = {
+        index: math.floor(row_counts[index] / share) for index, share in enumerate(shares) if share
+    }
+    scarcest = min(largest_size_by_type, key=lambda index: largest_size_by_type[index])
+    largest_size = largest_size_by_type[scarcest]
+    if size <= largest_size:
+        return
+    most_needed = math.ceil(shares[scarcest] * size)
+    raise InputError(
+        f"a pool of {size:,} needs up to {most_needed:,} of the type {shown(labels[scarcest])}, "
+        f"and the sheet has {counted(row_counts[scarcest], 'row')} of that type; set "
+        f"size = {largest_size} or less, or set replace = true"
+    )
 
 
 # Drawing
