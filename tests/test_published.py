@@ -1,6 +1,7 @@
 """The studies in experiments/published give what closed forms and published examples say."""
 
 import itertools
+import random
 import tomllib
 
 import numpy as np
@@ -207,3 +208,97 @@ def test_no_weighting_is_more_valid_without_a_wider_gap(weights):
         ],
     )
     assert -best.fun == pytest.approx(validity, abs=0.001)
+
+
+# The vignette of rMOST: each minority's share, its gaps in the five predictors, and its printed
+# impact ratio under each of the six weightings.
+MINORITIES = ["black", "hispanic"]
+MINORITY_SHARES = np.array([1 / 8, 1 / 6])
+PREDICTOR_GAPS = np.array([[0.39, 0.72, -0.09, 0.39, 0.04], [0.17, 0.79, 0.08, 0.04, -0.14]])
+VIGNETTE_RATIOS = [
+    [0.355, 0.483],
+    [0.629, 0.687],
+    [0.684, 0.714],
+    [0.738, 0.740],
+    [0.794, 0.768],
+    [0.849, 0.794],
+]
+
+
+def composite_gaps():
+    """(weightings, minorities): how far behind the majority, in the composite's deviations."""
+    settings = study("three-groups")
+    (rows,) = settings["policies"][0]["vary"].values()
+    among_predictors = np.array(settings["population"]["correlations"])[1:, 1:]
+    return [PREDICTOR_GAPS @ row / np.sqrt(row @ among_predictors @ row) for row in np.array(rows)]
+
+
+def test_the_vignettes_ratios_are_those_of_one_minority_at_a_time():
+    for gaps, printed in zip(composite_gaps(), VIGNETTE_RATIOS, strict=True):
+        for gap, share, ratio in zip(gaps, MINORITY_SHARES, printed, strict=True):
+            assert selection(gap, share, 0.15)[0] == pytest.approx(ratio, abs=0.001)
+
+
+@pytest.mark.long
+def test_the_impact_ratios_of_three_groups_under_one_cutoff():
+    results = run("three-groups", 200)
+    shares = np.append(MINORITY_SHARES, 1 - MINORITY_SHARES.sum())
+    for policy, gaps in zip(results.runs["policy"].unique(), composite_gaps(), strict=True):
+        bar = cutoff(shares, 0.15, loc=np.append(-gaps, 0))
+        for minority, gap in zip(MINORITIES, gaps, strict=True):
+            row = mean_of(results, f"{minority}_ratio", policy)
+            assert_agrees(row, norm.sf(bar + gap) / norm.sf(bar), at_most=0.02, finite_pool=0.001)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("minority", "other"), [(0, 1), (1, 0)], ids=MINORITIES)
+def test_simdiv_gives_the_vignettes_ratio_when_the_other_minority_has_no_gap(minority, other):
+    settings = study("three-groups")
+    del settings["population"]["types"][MINORITIES[other]]["signals"]
+    (rows,) = settings["policies"][0]["vary"].values()
+    del rows[1:]  # the first weighting has the widest gaps
+    results = simdiv.run(settings, workers=1)
+    (policy,) = results.runs["policy"].unique()
+    row = mean_of(results, f"{MINORITIES[minority]}_ratio", policy)
+    # With both gaps, the ratio would be at least 0.01 higher, so the test must allow less.
+    assert_agrees(row, VIGNETTE_RATIOS[0][minority], at_most=0.01, finite_pool=0.001)
+
+
+# The mean rank that is quoted from the replication of Ashlagi, Kanoria and Leshno, by places.
+QUOTED_RANKS = {90: 29.4, 99: 19.9, 100: 4.9, 101: 4.1, 110: 2.6}
+
+
+def mean_rank_in_a_random_market(places, rng, applicants=100):
+    """Deferred acceptance, one proposal at a time. Each preference is drawn when it is needed."""
+    untried = [list(range(places)) for _ in range(applicants)]
+    holders = {}
+    appeal_of_holder = [-1.0] * places
+    waiting = list(range(applicants))
+    while waiting:
+        applicant = waiting.pop()
+        options = untried[applicant]
+        while options:
+            place = options.pop(rng.randrange(len(options)))
+            appeal = rng.random()
+            if appeal > appeal_of_holder[place]:
+                if place in holders:
+                    waiting.append(holders[place])
+                holders[place] = applicant
+                appeal_of_holder[place] = appeal
+                break
+    return np.mean([places - len(untried[applicant]) for applicant in holders.values()])
+
+
+@pytest.mark.long
+def test_the_mean_rank_in_an_unbalanced_market():
+    results = run("unbalanced-market", 40)
+    rng = random.Random(1)
+    for scenario, (places, quoted) in enumerate(QUOTED_RANKS.items()):
+        row = mean_of(results, "mean_choice", "merit", scenario)
+        ranks = [mean_rank_in_a_random_market(places, rng) for _ in range(300)]
+        assert abs(row["mean"] - np.mean(ranks)) <= 4 * np.hypot(row["se"], stats.sem(ranks))
+
+        # The replication's script takes 1,000 markets, rounds to 0.1, and gives no standard error.
+        quoted_se = np.std(ranks, ddof=1) / np.sqrt(1_000)
+        allowed = 4 * np.hypot(row["se"], quoted_se) + 0.05
+        assert abs(row["mean"] - quoted) <= allowed <= 0.2 * quoted
