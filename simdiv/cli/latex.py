@@ -1,29 +1,118 @@
-"""A table as LaTeX, in which a label stays text."""
+"""Tables as LaTeX. They need the package booktabs."""
 
+import itertools
 import re
+import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # which would be read as part of the line break
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--"},
-    **{"±": r"$\pm$", "−": "$-$", "²": "$^2$", "Σ": r"$\Sigma$", "∞": r"$\infty$"},
-}
+from simdiv.cli.latex_text import escaped, with_definitions
+
+_MOST_ROWS_ON_A_PAGE = 32
+_HEADING_LETTERS = 16
+_SHRINK_TO_FIT = [
+    r"% With the package graphicx, a table that is too wide for the page shrinks to fit.",
+    r"\providecommand{\resizebox}[3]{#3}",
+    r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+]
+
+
+class NestedTable(NamedTuple):
+    """A table whose rows and columns each have one label or several, the outermost first."""
+
+    row_headings: Sequence[str]
+    """What each of a row's labels is."""
+    row_labels: Sequence[tuple[str, ...]]
+    panels: Sequence[str]
+    """For each row, the title of the group that it stands in. Empty text means no title."""
+    column_labels: Sequence[tuple[str, ...]]
+    cells: Sequence[Sequence[str]]
 
 
 def latex(rows: Sequence[Sequence[str]], right: Sequence[bool], caption: str = "") -> str:
-    """With the header first. It needs the package booktabs."""
-    header, *body = (" & ".join(map(_for_latex, row)) + r" \\" for row in rows)
-    columns = "".join("r" if is_right else "l" for is_right in right)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    if caption:
-        opening = [r"\begin{table}", r"\centering", rf"\caption{{{_for_latex(caption)}}}"]
-        lines = [*opening, *lines, r"\end{table}"]
-    return "\n".join(lines) + "\n"
+    """A plain table, with its header first. With a caption it floats."""
+    header, *body = (_row([escaped(cell) for cell in row]) for row in rows)
+    alignment = "".join("r" if is_right else "l" for is_right in right)
+    lines = _tabular(alignment, [header], body)
+    return _as_text(_floating(lines, caption) if caption else lines)
 
 
-def _for_latex(text: str) -> str:
-    text = re.sub(r"^-(?=\d)", "−", " ".join(text.split()))
-    return "".join(_LATEX.get(sign, sign) for sign in text)
+def nested_latex(table: NestedTable, caption: str) -> str:
+    """A table that is too long for one page goes on in further tables."""
+    alignment = "l" * len(table.row_headings) + "r" * len(table.column_labels)
+    header = _nested_header(table)
+    rows = range(len(table.cells))
+    lines = []
+    for start in rows[::_MOST_ROWS_ON_A_PAGE]:
+        body = _nested_body(table, rows[start : start + _MOST_ROWS_ON_A_PAGE])
+        if start:
+            lines.append(r"\clearpage")
+        own_caption = f"Continued. {caption}" if start else caption
+        lines += _floating(_tabular(alignment, header, body), own_caption)
+    return _as_text(lines)
+
+
+def _nested_header(table: NestedTable) -> list[str]:
+    """A row for each level of the columns. An outer label spans the columns under it."""
+    lines = []
+    for depth in range(1, len(table.column_labels[0])):
+        cells = [""] * len(table.row_headings)
+        rules = []
+        first = len(cells) + 1
+        for labels, group in itertools.groupby(labels[:depth] for labels in table.column_labels):
+            span = len(list(group))
+            heading = _heading(labels[-1], "c", letters=span * _HEADING_LETTERS)
+            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{heading}}}")
+            rules.append(rf"\cmidrule(lr){{{first}-{first + span - 1}}}")
+            first += span
+        lines += [_row(cells), " ".join(rules)]
+    of_rows = [_heading(text, "l") for text in table.row_headings]
+    of_columns = [_heading(labels[-1], "r") for labels in table.column_labels]
+    return [*lines, _row(of_rows + of_columns)]
+
+
+def _nested_body(table: NestedTable, rows: range) -> list[str]:
+    """An outer label is printed only where it changes."""
+    width = len(table.row_headings) + len(table.column_labels)
+    lines: list[str] = []
+    for panel, own_rows in itertools.groupby(rows, lambda row: table.panels[row]):
+        if lines:
+            lines.append(r"\addlinespace")
+        if panel:
+            lines.append(_row([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaped(panel)}}}}}"]))
+        above: tuple[str, ...] = ()
+        for row in own_rows:
+            labels = table.row_labels[row]
+            is_repeated = [labels[:end] == above[:end] for end in range(1, len(labels))] + [False]
+            texts = ["" if same else text for text, same in zip(labels, is_repeated, strict=False)]
+            lines.append(_row([escaped(text) for text in (*texts, *table.cells[row])]))
+            above = labels
+    return lines
+
+
+def _heading(text: str, alignment: str, letters: int = _HEADING_LETTERS) -> str:
+    """A long heading takes several lines, so that it does not widen its column."""
+    wrapper = textwrap.TextWrapper(letters, break_long_words=False, break_on_hyphens=False)
+    lines = [line for phrase in re.split("(?<=,) ", text) for line in wrapper.wrap(phrase)]
+    if len(text) <= letters or len(lines) < 2:
+        return escaped(text)
+    stacked = r" \\ ".join(map(escaped, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{stacked}\end{{tabular}}"
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _tabular(alignment: str, header: Sequence[str], body: Sequence[str]) -> list[str]:
+    opening = rf"\begin{{tabular}}{{{alignment}}}"
+    return [opening, r"\toprule", *header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+
+
+def _floating(tabular: Sequence[str], caption: str) -> list[str]:
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(caption)}}}", r"\smallskip"]
+    return [*opening, *_SHRINK_TO_FIT, *tabular[:-1], tabular[-1] + "%", "}", r"\end{table}"]
+
+
+def _as_text(lines: Sequence[str]) -> str:
+    return with_definitions("\n".join(lines) + "\n")

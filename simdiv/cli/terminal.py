@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
@@ -61,7 +62,7 @@ def show(table: "pd.DataFrame", format: Format = Format.table) -> None:
     if format is Format.csv:
         from simdiv.sheets.writing import to_csv
 
-        _emit(to_csv(table))
+        emit(to_csv(table))
     elif format is Format.json:
         show_json(table)
     elif format is not Format.table:
@@ -80,7 +81,7 @@ def show_for_paper(table: "pd.DataFrame", format: Format, caption: str = "") -> 
     rows = [list(map(_cell, table.columns))]
     rows += [list(map(_cell, row)) for row in table.itertuples(index=False)]
     right = [is_numeric_dtype(kind) or bool(caption and i) for i, kind in enumerate(table.dtypes)]
-    _emit((latex if format is Format.latex else markdown)(rows, right, caption))
+    emit((latex if format is Format.latex else markdown)(rows, right, caption))
 
 
 def show_json(tables: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> None:
@@ -90,19 +91,27 @@ def show_json(tables: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> None:
         data: object = {name: _records(table) for name, table in tables.items()}
     else:
         data = _records(tables)
-    _emit(json.dumps(data, indent=1, default=str, allow_nan=False) + "\n")
+    emit(json.dumps(data, indent=1, default=str, allow_nan=False) + "\n")
 
 
-def show_wide(table: "pd.DataFrame", corner: str) -> None:
-    """Estimates by measure. To fit the terminal, intervals go under means, or the table is cut."""
-    room = min(_console().width, 130) - max(map(len, table.index), default=0)
-    stacked = table.map(lambda cell: cell.replace(" ", "\n"))
+def show_wide(table: "pd.DataFrame", corner: str | None = None) -> None:
+    """Estimates. To fit the terminal, intervals go under their means, or the table is cut.
+
+    The index stands beside every piece. It is headed by `corner`, or else by its own names.
+    """
+    import pandas as pd
+
+    labels = pd.DataFrame(table.index.tolist(), dtype=object).map(_cell)
+    headings = [corner] if corner else [name or "" for name in table.index.names]
+    labels = labels.set_axis(headings, axis=1)
+    label_width = sum(max(map(len, cells), default=0) + 3 for _, cells in labels.items()) - 3
+    room = min(_console().width, 130) - label_width
+    stacked = table.map(lambda cell: re.sub(r"(?<!±) ", "\n", cell))
     if len(_pieces(table, room)) > 1 and len(_pieces(stacked, room)) == 1:
         table = stacked
     for piece in _pieces(table, room):
-        part = table.iloc[:, piece].reset_index(drop=True)
-        part.insert(0, corner, table.index, allow_duplicates=True)
-        _show_table(part, right_from=1)
+        part = pd.concat([labels, table.iloc[:, piece].reset_index(drop=True)], axis=1)
+        _show_table(part, right_from=labels.shape[1])
         print_result()
 
 
@@ -138,7 +147,7 @@ def progress_bar() -> Iterator[Callable[[int, int], Callable[[int], None]]]:
         yield begin
 
 
-def _emit(text: str) -> None:
+def emit(text: str) -> None:
     """Data is UTF-8 whatever the locale; on a terminal its control characters are spelled out."""
     if sys.stdout.isatty():
         print_result(text.rstrip("\n"))

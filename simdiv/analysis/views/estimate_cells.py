@@ -1,9 +1,7 @@
 """The cells of a finished table: `0.215 ± 0.002`, with the same decimals throughout a measure."""
 
 import math
-from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from simdiv.analysis.views.rounding import MISSING, ROUNDING_ERROR, places_for
@@ -13,17 +11,13 @@ _DIGITS_WITHOUT_INTERVALS = 3
 
 def estimate_cells(rows: pd.DataFrame, digits: int | None) -> list[str]:
     """A cell for each row of one measure's summary. Each row also has its `replications`."""
-    means = rows["mean"]
-    sides = pd.concat([rows["ci_high"] - means, means - rows["ci_low"]], axis=1)
-    half_widths = sides.max(axis=1)
-    has_interval = (rows["n"] > 1) & (half_widths > ROUNDING_ERROR * means.abs().clip(lower=1))
-    half_widths = half_widths.where(has_interval)
+    half_widths = _half_widths(rows)
     if digits is None:
-        digits = _decimals(means.tolist(), half_widths.dropna().tolist())
+        digits = _decimals(rows["mean"], half_widths)
 
     cells = []
     for mean, half_width, count, replications in zip(
-        means, half_widths, rows["n"], rows["replications"], strict=True
+        rows["mean"], half_widths, rows["n"], rows["replications"], strict=True
     ):
         cell = MISSING if math.isnan(mean) else f"{mean:z.{digits}f}"
         if math.isfinite(half_width):
@@ -34,29 +28,40 @@ def estimate_cells(rows: pd.DataFrame, digits: int | None) -> list[str]:
     return cells
 
 
-def how_to_read(cells: Sequence[str]) -> list[str]:
-    """A sentence for each sign that these cells use."""
+def how_to_read(rows: pd.DataFrame) -> list[str]:
+    """A sentence for each sign that the cells of these rows use."""
+    half_widths = _half_widths(rows)
     sentences = []
-    figures = [cell for cell in cells if cell not in ("", MISSING)]
-    if any("±" in cell for cell in figures):
+    if half_widths.notna().any():
         sentences.append("After ± is the wider side of the 95% confidence interval.")
-    if any("±" not in cell for cell in figures):
-        sentences.append("A figure without ± was the same in every replication.")
-    if any("[" in cell for cell in figures):
+    if (half_widths == 0).any():
+        sentences.append("A figure that never varied has ± 0, though rare events may yet occur.")
+    if (rows["n"] == 1).any():
+        sentences.append("One replication gives no interval.")
+    if rows["n"].between(1, rows["replications"] - 1).any():
         sentences.append(
             "A figure with [n] is known in only n replications, as when seats stayed vacant in the "
             "others, and does not compare with the rest."
         )
-    if MISSING in cells:
-        sentences.append("A dash marks a figure that is never known.")
+    if rows["mean"].isna().any():
+        sentences.append("A dash marks a figure that is not known.")
     return sentences
 
 
-def _decimals(means: Sequence[float], half_widths: Sequence[float]) -> int:
-    """Enough to show a digit of the narrowest interval, but at most two of a typical one."""
-    if not half_widths:
-        finite = [abs(mean) for mean in means if math.isfinite(mean)]
-        if all(mean.is_integer() for mean in finite):
-            return 0
-        return places_for(max(finite), _DIGITS_WITHOUT_INTERVALS)
-    return min(places_for(min(half_widths), 1), places_for(float(np.median(half_widths)), 2))
+def _half_widths(rows: pd.DataFrame) -> "pd.Series[float]":
+    """The wider side of each interval. It is missing where there is no interval."""
+    means = rows["mean"]
+    wider_side = pd.concat([rows["ci_high"] - means, means - rows["ci_low"]], axis=1).max(axis=1)
+    is_rounding_error = wider_side <= ROUNDING_ERROR * means.abs().clip(lower=1)
+    return wider_side.mask(is_rounding_error, 0).where(rows["n"] > 1)
+
+
+def _decimals(means: "pd.Series[float]", half_widths: "pd.Series[float]") -> int:
+    """Enough to show one digit of the narrowest interval, but at most two of a typical one."""
+    widths = half_widths[half_widths > 0]
+    if len(widths):
+        return min(places_for(widths.min(), 1), places_for(widths.median(), 2))
+    sizes = [abs(mean) for mean in means if math.isfinite(mean)]
+    if all(size.is_integer() for size in sizes):
+        return 0
+    return places_for(max(sizes), _DIGITS_WITHOUT_INTERVALS)

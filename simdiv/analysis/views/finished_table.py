@@ -24,6 +24,8 @@ class FinishedTable(NamedTuple):
     """What the cells are, and how to read them."""
     has_panels: bool
     """Whether the rows fall into a group for each measure."""
+    swept_column_levels: Sequence[bool]
+    """For each level of the columns, whether it holds the values of a swept path."""
 
 
 def finished_table(
@@ -55,6 +57,7 @@ def finished_table(
         cells=_laid_out(overview, estimates, arrangement, words),
         caption=_caption(overview, estimates, arrangement, words, baseline),
         has_panels=len(arrangement.rows) > 1 and arrangement.rows[0] == MEASURE,
+        swept_column_levels=[name in sweep.values for name in arrangement.columns] or [False],
     )
 
 
@@ -107,7 +110,8 @@ class _Words(NamedTuple):
             return self.policy_names[value]
         if dimension == MEASURE:
             return self.overview.words.measure(value, self.type)
-        return value
+        is_sampled = dimension in self.overview.store.manifest.sampled_paths
+        return float(f"{value:.4g}") if is_sampled and isinstance(value, float) else value
 
 
 def _laid_out(
@@ -180,6 +184,4 @@ def _caption(
         f"{figures}, over {overview.extent}",
     ]
     sentences = [f"{statement}." for statement in statements if statement]
-    if estimates["replications"].max() == 1:
-        return " ".join([*sentences, "One replication gives no interval."])
-    return " ".join([*sentences, *how_to_read(estimates["cell"].tolist())])
+    return " ".join([*sentences, *how_to_read(estimates)])
