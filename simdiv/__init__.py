@@ -65,11 +65,13 @@ _HOMES = {
     "runner.solve": ("solve", "Solution"),
     "analysis.results": ("Results",),
     "analysis.figures.curves": ("plot_curve", "plot_lorenz"),
+    "analysis.figures.shared_legend": ("share_legend",),
 }
 
 if TYPE_CHECKING:
     from simdiv.analysis.diversity import diversity as diversity
     from simdiv.analysis.figures.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
+    from simdiv.analysis.figures.shared_legend import share_legend as share_legend
     from simdiv.analysis.results import Results as Results
     from simdiv.decisions.matching.match import Matching as Matching, match as match
     from simdiv.decisions.selection import Selection as Selection, select as select

@@ -38,6 +38,10 @@ class RunOverview:
         """As `Results.policies`."""
         return policy_list(self.store.manifest)
 
+    @cached_property
+    def sampled_paths(self) -> list[str]:
+        return self.store.manifest.sampled_paths
+
     @property
     def scenarios(self) -> list[int]:
         """Those that have results."""
@@ -119,19 +123,20 @@ class RunOverview:
         if baseline is None:
             return means
 
-        self.check_baseline(baseline)
+        self.check_baseline(baseline, among=rows)
         if type is None:
             rows = self.contrast(baseline, scenarios, measures)
         else:
             rows = summarise(self.store, baseline, set(scenarios), by_type=True)
-        if rows.empty:
-            raise InputError(f"baseline: {shown(baseline)} has no results in the scenarios shown")
         return [pick(rows, measure, type) for measure in measures]
 
-    def check_baseline(self, label: str) -> None:
+    def check_baseline(self, label: str, among: pd.DataFrame | None = None) -> None:
+        """`among` are rows of a summary. The policies can be swept, so those may lack it."""
         known = self.layout.policies
         if label not in known:
             raise InputError(f"there is no policy {shown(label)}{suggestion(label, known)}")
+        if among is not None and not among["policy"].eq(label).any():
+            raise InputError(f"baseline: {shown(label)} has no results in the scenarios shown")
 
     def by_type(self, scenarios: Sequence[int]) -> pd.DataFrame:
         """Their rows of the summary by type."""
@@ -165,6 +170,13 @@ class RunOverview:
     def policy_name(self, label: str) -> str:
         """The words for one policy."""
         return self.policy_names(self.policies[self.policies["policy"] == label])[label]
+
+    def measure_name(
+        self, measure: str, type: str | None = None, baseline: str | None = None
+    ) -> str:
+        """The words for a measure, or for its paired difference from a baseline."""
+        words = self.words.measure(measure, type)
+        return f"{words}, difference from {self.policy_name(baseline)}" if baseline else words
 
     def of_policies(
         self, rows: pd.DataFrame, policies: Sequence[str] | str | None, without: str | None = None

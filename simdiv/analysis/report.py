@@ -85,9 +85,10 @@ def _figures_of_scenario(overview: RunOverview, scenario: int) -> _Figures:
 
 def _figures_of_sweep(overview: RunOverview) -> _Figures:
     layout = overview.layout
-    paths = [path for path, *_ in layout.grid.axes if len(layout.sweep[path]) > 1][:_MOST_PATHS]
+    paths = dict.fromkeys([*(group[0] for group in layout.grid.axes), *overview.sampled_paths])
+    varying = [path for path in paths if len(layout.sweep[path]) > 1]
     measures = [*_gain_and_cost(overview, overview.summary), *layout.metrics[:1]]
-    for path, measure in itertools.product(paths, measures):
+    for path, measure in itertools.product(varying[:_MOST_PATHS], measures):
         draw = partial(sweeps.sweep, overview, measure=measure, along=path, where={})
         yield f"{overview.words.measure(measure)} along the sweep, with 95% intervals.", draw
 

@@ -240,7 +240,8 @@ class Results:
     ) -> "Axes":
         """Plot diversity against its cost in merit, with a point for each policy.
 
-        The policies that one `vary` makes are joined into a curve.
+        The policies that one `vary` makes are joined into a curve. If it varies several options,
+        the line joins only those of its policies that none of the others beats.
 
         Parameters
         ----------
@@ -274,10 +275,13 @@ class Results:
         where: Mapping[str, Any] | None = None,
         type: str | None = None,
         policies: Sequence[str] | None = None,
+        baseline: str | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
         """Plot a measure against a swept setting, with a line for each policy.
+
+        If the setting is sampled, or if others change with it, the points are not joined.
 
         Parameters
         ----------
@@ -291,6 +295,8 @@ class Results:
             A type, as the target names it. The measure is then one of that type, such as `share`.
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
+        baseline
+            The label of a policy. The figure then shows paired differences from that policy.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -303,7 +309,8 @@ class Results:
         """
         from simdiv.analysis.figures.sweeps import sweep
 
-        return sweep(self._overview, _place(ax, width), measure, along, where or {}, policies, type)
+        place = _place(ax, width)
+        return sweep(self._overview, place, measure, along, where or {}, policies, type, baseline)
 
     def plot_heatmap(
         self,
@@ -314,10 +321,13 @@ class Results:
         y: str | None = None,
         where: Mapping[str, Any] | None = None,
         type: str | None = None,
+        baseline: str | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
         """Plot one policy's mean of a measure over two swept settings, as colours.
+
+        If either setting is sampled, each scenario is a dot and not a cell.
 
         Parameters
         ----------
@@ -333,6 +343,8 @@ class Results:
             Values for the other swept paths, like `{"seats": 20}`. By default each has its first.
         type
             A type, as the target names it. The measure is then one of that type, such as `share`.
+        baseline
+            The label of a policy. The figure then shows paired differences from that policy.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -343,11 +355,10 @@ class Results:
         Axes
             The Matplotlib axes. Save the figure with `.figure.savefig("figure.pdf")`.
         """
-        from simdiv.analysis.figures.sweeps import heatmap
+        from simdiv.analysis.figures.heatmaps import heatmap
 
-        return heatmap(
-            self._overview, _place(ax, width), measure, policy, [x, y], where or {}, type
-        )
+        place = _place(ax, width)
+        return heatmap(self._overview, place, measure, policy, [x, y], where or {}, type, baseline)
 
     def plot_composition(
         self,
@@ -385,6 +396,7 @@ class Results:
         scenario: int = 0,
         *,
         policies: Sequence[str] | None = None,
+        baseline: str | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
@@ -398,6 +410,8 @@ class Results:
             Which scenario of the sweep, counted from 0.
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
+        baseline
+            The label of a policy. The figure then shows paired differences from that policy.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -410,7 +424,9 @@ class Results:
         """
         from simdiv.analysis.figures.one_scenario import distribution
 
-        return distribution(self._overview, _place(ax, width), measure, scenario, policies)
+        return distribution(
+            self._overview, _place(ax, width), measure, scenario, policies, baseline
+        )
 
     def plot_institutions(
         self,

@@ -83,7 +83,12 @@ def _rows(store: Store, table: str, scenario: int, columns: list[str]) -> Iterat
             yield frame[columns]
 
 
-def values(store: Store, scenario: int, measure: str) -> pd.DataFrame:
-    """Every replication's `value` of a measure, by `policy`."""
-    found = pd.concat(_rows(store, "runs", scenario, ["policy", measure]))
-    return pd.DataFrame({"policy": found["policy"], "value": found[measure].astype(float)}).dropna()
+def values(store: Store, scenario: int, measure: str, baseline: str | None = None) -> pd.DataFrame:
+    """Every replication's `value` of a measure, by `policy`; or that less the baseline's value."""
+    columns = ["replication", "policy", measure]
+    rows = pd.concat(_rows(store, "runs", scenario, columns), ignore_index=True)
+    value = rows[measure].astype(float)
+    if baseline is not None:
+        of_baseline = value.where(rows["policy"] == baseline)
+        value -= of_baseline.groupby(rows["replication"]).transform("first")
+    return pd.DataFrame({"policy": rows["policy"], "value": value}).dropna()

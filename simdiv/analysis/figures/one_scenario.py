@@ -36,7 +36,7 @@ def composition(
     ax.axvline(0, color=style.GREY, linewidth=1)
     ax.update_datalim([(-0.5, 0), (0.5, 0)])  # so that a hundredth of a person looks small
     for lane, (policy, look) in enumerate(
-        style.styles_by_policy(rows, overview.layout.families).items()
+        style.styles_by_policy(ax, overview.policies, rows).items()
     ):
         y = np.arange(len(gaps)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
         ax.hlines(y, 0, gaps[policy], color=look.colour, linewidth=0.8, alpha=0.5)
@@ -76,7 +76,7 @@ def institutions(
         title = f"The first {len(shown)} of {len(every):,} institutions. {title}"
     ax, names, legend = axes_layout.axes(place), overview.policy_names(rows), {}
     for lane, (policy, look) in enumerate(
-        style.styles_by_policy(rows, overview.layout.families).items()
+        style.styles_by_policy(ax, overview.policies, rows).items()
     ):
         y = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
         ax.hlines(y, low[policy][shown], high[policy][shown], color=look.colour, linewidth=1)
@@ -103,7 +103,7 @@ def timeline(
         type = str(spread.groupby("type", observed=True).mean().idxmax())
     type = type_name(overview.by_type([scenario]), type)
     ax, legend = axes_layout.axes(place), dict[str, Any]()
-    for policy, look in style.styles_by_policy(rows, overview.layout.families).items():
+    for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
         points = means[(means["policy"] == policy) & (means["type"] == type)]
         points = points.iloc[np.unique(np.linspace(0, len(points) - 1, 500).astype(int))]
         marks = look._replace(size=max(0.7 * look.size, 5)).points(every=len(points) // 10)
@@ -122,18 +122,20 @@ def distribution(
     measure: str,
     scenario: int,
     policies: Sequence[str] | None,
+    baseline: str | None = None,
 ) -> Axes:
     """A histogram in each policy's row. Each is scaled to its own tallest bar."""
-    rows = pick(overview.of_policies(overview.scenario(scenario), policies), measure)
-    found, names = (
-        scenario_details.values(overview.store, scenario, measure),
-        overview.policy_names(rows),
-    )
+    every = overview.scenario(scenario)
+    if baseline is not None:
+        overview.check_baseline(baseline, among=every)
+    rows = pick(overview.of_policies(every, policies, without=baseline), measure)
+    names = overview.policy_names(rows)
+    found = scenario_details.values(overview.store, scenario, measure, baseline)
     found = found[found["policy"].isin(names) & np.isfinite(found["value"])]
     edges, legend = _edges(found["value"].to_numpy()), {}
     ax = axes_layout.axes(place)
     for row, (policy, look) in enumerate(
-        style.styles_by_policy(rows, overview.layout.families).items()
+        style.styles_by_policy(ax, overview.policies, rows).items()
     ):
         if len(values := found.loc[found["policy"] == policy, "value"]):
             counts, floor = np.histogram(values, edges)[0], row + 0.35
@@ -142,12 +144,13 @@ def distribution(
             middle = values.quantile([0.05, 0.95])
             (legend["the middle 90%"],) = ax.plot(middle, [floor] * 2, color="black", lw=1.2)
             (legend["the mean"],) = ax.plot(values.mean(), floor, "o", color="black", ms=4)
+    if baseline is not None:
+        ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     _in_lanes(ax, len(names))
-    words, labels = overview.words, {float(row): name for row, name in enumerate(names.values())}
-    title = words.settings(overview.settings(scenario))
-    return axes_layout.finish(
-        ax, words.measure(measure), "", legend, title, rows=labels, lanes=3 * len(names)
-    )
+    labels = {float(row): name for row, name in enumerate(names.values())}
+    across = overview.measure_name(measure, baseline=baseline)
+    title = overview.words.settings(overview.settings(scenario))
+    return axes_layout.finish(ax, across, "", legend, title, rows=labels, lanes=3 * len(names))
 
 
 def _edges(values: Floats) -> Floats:

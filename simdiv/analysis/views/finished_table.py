@@ -110,7 +110,7 @@ class _Words(NamedTuple):
             return self.policy_names[value]
         if dimension == MEASURE:
             return self.overview.words.measure(value, self.type)
-        is_sampled = dimension in self.overview.store.manifest.sampled_paths
+        is_sampled = dimension in self.overview.sampled_paths
         return float(f"{value:.4g}") if is_sampled and isinstance(value, float) else value
 
 
@@ -140,7 +140,7 @@ def _keys(overview: RunOverview, estimates: pd.DataFrame, side: list[str]) -> li
     places = []
     for dimension in side:
         values = overview.layout.sweep.get(dimension) or estimates[dimension].tolist()
-        if dimension in overview.store.manifest.sampled_paths:
+        if dimension in overview.sampled_paths:
             values = sorted(values)
         places.append({value: place for place, value in enumerate(dict.fromkeys(values))})
     keys = set(estimates[side].itertuples(index=False, name=None))
