@@ -8,6 +8,7 @@ from samples import without_report
 
 from simdiv.cli import main
 from simdiv.planning import plugins
+from simdiv.runner import dispatcher, tasks
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -48,6 +49,13 @@ def isolated(tmp_path, monkeypatch):
 def no_report():
     with without_report():
         yield
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """So that a short run is stored in several parts."""
+    for module in dispatcher, tasks:
+        monkeypatch.setattr(module, "PART_ROWS", 5000)
 
 
 @pytest.fixture

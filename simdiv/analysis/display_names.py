@@ -36,6 +36,16 @@ MEASURES = {
     "blocking_pairs": "Blocking pairs",
     "segregation": "Segregation (dissimilarity index)",
 }
+LOWER_IS_BETTER = (
+    *("merit_loss", "displaced", "mean_rank", "passed_over", "swaps_to_frontier", "vacant"),
+    *("rq_dominates", "mean_choice", "worse_off", "blocking_pairs", "segregation"),
+    *("offers", "filled_at"),
+)
+HIGHER_IS_BETTER = (
+    *("mean_score", "min_score", "success_rate", "selected", "first_choice", "better_off"),
+    *("on_frontier", "time_on_frontier", "impact_ratio"),
+    *("quadratic", "gini_simpson", "shannon", "renyi", "inverse_berger_parker"),
+)
 # These are shown as percentages, as are truth values and a process's `proportions`.
 SHARES_AMONG_METRICS = ("success_rate",)
 SHARES_IN_A_MARKET = ("first_choice", "better_off", "worse_off")

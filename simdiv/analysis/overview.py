@@ -12,6 +12,7 @@ from simdiv.analysis.policy_list import policy_list
 from simdiv.analysis.summaries import BY_TYPE, summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
 from simdiv.extension.options import convert
+from simdiv.extension.sweeps import as_table
 from simdiv.storage.store import Store
 
 
@@ -157,9 +158,11 @@ class RunOverview:
     def written(self, key: str) -> list[dict[str, Any]]:
         """The entries of the setting `policies`, `indices` or `metrics`.
 
-        An entry's `name` is text, unless the user gave a function in its place.
+        An entry's `name` is text, unless the user gave a function in its place. It is None if
+        only the sweep gives it.
         """
-        return list(self.store.manifest.settings.get(key, []))
+        entries = self.store.manifest.settings.get(key, [])
+        return [{"name": None} | as_table(entry) for entry in entries]
 
     def policy_names(self, rows: pd.DataFrame) -> dict[str, str]:
         """The words for each policy in these rows of the summary, by label."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from simdiv.extension.sweeps import Sweep, as_table, first_step, with_value
 from simdiv.extension.variants import texts_in_label, variants
-from simdiv.storage.manifests import Manifest, written_name
+from simdiv.storage.manifests import Manifest, with_names
 from simdiv.storage.parts import column_values
 
 KEYS = ["policy", "family"]
@@ -57,22 +57,22 @@ def _members_as_written(manifest: Manifest) -> dict[str, _Member]:
     members: dict[str, _Member] = {}
     for policies in _lists_of_policies(manifest):
         for entry in map(as_table, policies):
-            family = entry.get("label", written_name(entry["name"]))
+            family = entry.get("label", entry["name"])
             for variant in variants(entry.get("vary", {})):
-                values = {path: written_name(value) for path, value in variant.values.items()}
-                members.setdefault(variant.label(family), _Member(family, values))
+                members.setdefault(variant.label(family), _Member(family, variant.values))
     return members
 
 
 def _lists_of_policies(manifest: Manifest) -> Iterator[Sequence[Any]]:
     """The setting `policies` in each scenario, as far as the sweep changes it."""
     layout = manifest.layout
-    values = {**layout.sweep, **manifest.settings.get("sweep", {})}
+    written = with_names(manifest.settings)
+    values = {**layout.sweep, **written.get("sweep", {})}
     paths = [path for path in layout.sweep if first_step(path) == "policies"]
     linked = [[path for path in group if path in paths] for group in layout.linked]
     sweep = Sweep({path: values[path] for path in paths}, list(filter(None, linked)))
     for point in sweep.points():
-        settings = {"policies": manifest.settings.get("policies", [])}
+        settings = {"policies": written.get("policies", [])}
         for path, index in point.items():
             settings = with_value(settings, path, values[path][index])
         yield settings["policies"]

@@ -177,11 +177,15 @@ def as_json_value(value: Any, fingerprints: dict[int, Fingerprint] | None = None
     return {_NOT_A_FILE: f"{name} {fingerprints[id(value)].digest[:16]}"}
 
 
-def written_name(value: Any) -> Any:
-    """A stored value, or the name of the Python object whose digest stands in its place."""
-    if isinstance(value, dict) and _NOT_A_FILE in value:
+def with_names(value: Any) -> Any:
+    """A stored setting, with each Python object's name in place of its name and digest."""
+    if isinstance(value, list):
+        return [with_names(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if _NOT_A_FILE in value:
         return value[_NOT_A_FILE].rpartition(" ")[0]
-    return value
+    return {key: with_names(item) for key, item in value.items()}
 
 
 def _differences(path: str, old: Any, new: Any) -> Iterator[str]:

@@ -52,6 +52,21 @@ def test_one_worker_two_workers_and_a_cluster_give_identical_tables(client):
 
 
 @pytest.mark.long
+def test_a_sample_gives_identical_tables_on_two_workers_and_on_a_cluster(client):
+    sample = {
+        "points": 8,
+        "seats": {"distribution": "uniform", "loc": 2, "scale": 6},
+        "population.types.a.score.loc": {"distribution": "norm"},
+    }
+    settings = experiment(sample=sample, sweep={"population.size": [20, 30]})
+    alone = simdiv.run(settings, workers=1)
+    assert_same_tables(simdiv.run(settings, workers=2), alone)
+    simdiv.run(settings | {"replications": 15}, "out", workers=2)
+    simdiv.run(settings, "out", scheduler=client)
+    assert_same_tables(simdiv.load("out"), alone)
+
+
+@pytest.mark.long
 def test_a_cluster_carries_on_when_a_worker_is_killed(gated, client):
     def kill_one():
         os.kill(wait_for(held_workers)[0], signal.SIGKILL)

@@ -82,12 +82,12 @@ def make_room_for_labels(figure: Figure) -> None:
     """Give the user's figure a layout that keeps labels and legends apart, if it has none."""
     if isinstance(figure.get_layout_engine(), ConstrainedLayoutEngine):
         return
-    try:
-        figure.set_layout_engine(_Refitting())
-    except RuntimeError:  # it has a colour bar already
+    if any(getattr(artist, "colorbar", None) for ax in figure.axes for artist in ax.get_children()):
         raise InputError(
-            'make the figure with `pyplot.subplots(..., layout="constrained")`'
-        ) from None
+            "a figure with a colour bar needs its layout from the start; make it with "
+            '`pyplot.subplots(..., layout="constrained")`'
+        )
+    figure.set_layout_engine(_Refitting())
 
 
 def _figure(ax: Axes) -> Figure:

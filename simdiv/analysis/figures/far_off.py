@@ -21,8 +21,10 @@ from matplotlib.ticker import Locator, MaxNLocator, StrMethodFormatter
 from simdiv.arrays import Floats
 
 _MOST_FAR_OFF = 2
-_FLATTENED = 1 / 4
-"""The other policies count as flattened if they would have less than this share of the axis."""
+_ROOM_FOR_EACH = 0.08
+_ROOM_FOR_ALL = 0.25
+"""Shares of the axis. Policies are flattened if they have less room than this, both for each step
+from one to the next and in all. A compressed scale is hard to read, so the limits are low."""
 _FAR = 2
 """A far-off policy reaches beyond the others by at least so many times their own span."""
 _BAND = 1 / 3
@@ -107,7 +109,8 @@ def _are_flattened(others: pd.DataFrame, whole_span: float) -> bool:
     spread = others["mean"].max() - others["mean"].min()
     noise = max((others["high"] - others["low"]).max(), 1e-9 * whole_span)
     span = others["high"].max() - others["low"].min()
-    return bool(spread > noise and span < _FLATTENED * whole_span)
+    needed = min(_ROOM_FOR_EACH * (others["policy"].nunique() - 1), _ROOM_FOR_ALL)
+    return bool(spread > noise and span < needed * whole_span)
 
 
 def _squeeze_beyond(others: pd.DataFrame, direction: int, far_end: float) -> _Squeeze:

@@ -10,24 +10,12 @@ from matplotlib.lines import Line2D
 from pandas.api.types import is_numeric_dtype
 
 from simdiv import defaults
+from simdiv.analysis.display_names import HIGHER_IS_BETTER, LOWER_IS_BETTER
 from simdiv.analysis.figures import axes_layout, far_off, style
 from simdiv.analysis.figures.point_labels import label_points
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
 from simdiv.analysis.pareto import is_unbeaten
 from simdiv.arrays import Floats
-
-# Which way is better, for the line of unbeaten policies. Any other measure is taken for a cost if
-# it is on the x axis, and for a gain if it is on the y axis.
-_LOWER_IS_BETTER = (
-    *("merit_loss", "displaced", "mean_rank", "passed_over", "swaps_to_frontier", "vacant"),
-    *("rq_dominates", "mean_choice", "worse_off", "blocking_pairs", "segregation"),
-    *("offers", "filled_at"),
-)
-_HIGHER_IS_BETTER = (
-    *("mean_score", "min_score", "success_rate", "selected", "first_choice", "better_off"),
-    *("on_frontier", "time_on_frontier", "impact_ratio"),
-    *(defaults.INDEX_IN_PEOPLE, *defaults.INDICES_OF_SHARES),
-)
 
 
 class _Family(NamedTuple):
@@ -81,10 +69,10 @@ def tradeoff(
 
 
 def _sign(measure: str, otherwise: int) -> int:
-    """1 if more of the measure is better, and -1 if less is."""
-    if measure in _LOWER_IS_BETTER:
+    """1 if more of the measure is better, and -1 if less is. A plugin's is not known."""
+    if measure in LOWER_IS_BETTER:
         return -1
-    return 1 if measure in _HIGHER_IS_BETTER else otherwise
+    return 1 if measure in HIGHER_IS_BETTER else otherwise
 
 
 def _draw_family(

@@ -9,12 +9,6 @@ from samples import EXAMPLE_TARGET, example_pool, experiment, mean_of
 import simdiv
 
 
-@pytest.fixture(autouse=True)
-def closed():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def results():
     policies = [
