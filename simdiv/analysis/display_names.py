@@ -1,6 +1,7 @@
 """What figures, the report and tables for a paper call things: the user's words, or ours."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -66,6 +67,7 @@ _PATHS = {
     r"population\.types\.(.+)\.score\.loc": "Location of type {}'s scores",
     r"population\.types\.(.+)\.score\.scale": "Scale of type {}'s scores",
     r"population\.types\.(.+)\.signals\.(.+)\.loc": "Location of type {}'s {}",
+    r"population\.shares\.(.+)": "Share of type {} among applicants",
     r"priority\.bias\.(.+)": "Bias in type {}'s scores",
     r"priority\.scale\.(.+)": "Factor on type {}'s scores",
     r"priority\.weights\.(.+)": "Weight of {}",
@@ -126,6 +128,12 @@ class DisplayNames:
                 "∞" if value == "inf" else value.strip("{}")
             )
         return found
+
+
+def told_apart(words: Mapping[str, str]) -> dict[str, str]:
+    """The words for some names. Where two have the same words, each gets its name added."""
+    uses = Counter(words.values())
+    return {name: f"{text} ({name})" if uses[text] > 1 else text for name, text in words.items()}
 
 
 def brief(value: object) -> str:

@@ -137,7 +137,8 @@ def indices_side_by_side(a: RealCounts, b: RealCounts, target: TargetLike) -> pd
             continue
         is_close = math.isclose(first, second, rel_tol=1e-12)
         is_tied = is_close or differ_only_by_rounding or math.isnan(first)
-        rows.append((name, first, second, "neither" if is_tied else "ab"[first < second]))
+        higher = "a" if first > second else "b"
+        rows.append((name, first, second, "neither" if is_tied else higher))
     if undefined:
         note(f"negative counts leave these indices without a value: {', '.join(undefined)}")
     return pd.DataFrame(rows, columns=["index", "a", "b", "favours"])

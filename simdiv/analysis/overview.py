@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simdiv.analysis.display_names import DisplayNames
+from simdiv.analysis.display_names import DisplayNames, told_apart
 from simdiv.analysis.policy_list import policy_list
 from simdiv.analysis.summaries import BY_TYPE, summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
@@ -164,15 +164,22 @@ class RunOverview:
         entries = self.store.manifest.settings.get(key, [])
         return [{"name": None} | as_table(entry) for entry in entries]
 
+    def replications_done(self, rows: pd.DataFrame) -> "pd.Series[int]":
+        """For each of these rows, the number of replications that its scenario has."""
+        return rows["scenario"].map(self.summary.groupby("scenario")["n"].max())
+
     def policy_names(self, rows: pd.DataFrame) -> dict[str, str]:
         """The words for each policy in these rows of the summary, by label."""
-        policies = rows.drop_duplicates("policy")
-        pairs = zip(policies["policy"], policies["family"], strict=True)
-        return {label: self.words.policy(label, family) for label, family in pairs}
+        return {label: self._policy_names[label] for label in rows["policy"].unique()}
 
     def policy_name(self, label: str) -> str:
         """The words for one policy."""
-        return self.policy_names(self.policies[self.policies["policy"] == label])[label]
+        return self._policy_names[label]
+
+    @cached_property
+    def _policy_names(self) -> dict[str, str]:
+        pairs = self.summary[["policy", "family"]].drop_duplicates().to_numpy()
+        return told_apart({label: self.words.policy(label, family) for label, family in pairs})
 
     def measure_name(
         self, measure: str, type: str | None = None, baseline: str | None = None

@@ -24,7 +24,7 @@ def pareto(
     by_measure = {measure: pick(rows, measure).set_index("policy") for measure in signs}
     means = pd.DataFrame({measure: own["mean"] for measure, own in by_measure.items()})
     for measure, own in by_measure.items():
-        _check_means_compare(measure, own["n"], scenario)
+        _check_means_compare(measure, own["n"], rows["n"].max(), scenario)
 
     best = means[is_unbeaten((means * pd.Series(signs)).to_numpy())]
     policies = overview.policies[overview.policies["policy"].isin(best.index)]
@@ -62,14 +62,17 @@ def _signs(minimize: list[str], maximize: list[str]) -> dict[str, int]:
     return dict.fromkeys(minimize, -1) | dict.fromkeys(maximize, 1)
 
 
-def _check_means_compare(measure: str, counts: "pd.Series[int]", scenario: int) -> None:
+def _check_means_compare(
+    measure: str, counts: "pd.Series[int]", replications: int, scenario: int
+) -> None:
     """`counts` has, by policy, the number of replications in which the measure is known."""
     if not counts.any():
         raise InputError(f"no policy has a mean of {shown(measure)} in scenario {scenario}")
     if lacking := list(counts.index[counts == 0]):
         note(f"{measure} is never known under {listed(lacking)}, so pareto leaves that out")
-    if partial := list(counts.index[counts.between(1, counts.max() - 1)]):
+    if partial := list(counts.index[counts.between(1, replications - 1)]):
         note(
-            f"{measure} is known in only some replications under {listed(partial)}, as when seats "
-            "stayed vacant in the others; such a mean does not compare with the rest"
+            f"{measure} is known in only some replications under {listed(partial)}, in as few as "
+            f"{counts[partial].min():,} of {replications:,}. Seats may have stayed vacant in the "
+            "others, so such means do not compare; choose other measures"
         )

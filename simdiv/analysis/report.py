@@ -18,7 +18,7 @@ from simdiv.analysis import templates
 from simdiv.analysis.figures import axes_layout, one_scenario, sweeps, tradeoff
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
-from simdiv.analysis.views.run_view import scenario_views
+from simdiv.analysis.views.run_view import on_the_sample, scenario_views
 from simdiv.analysis.views.sentences import sweep_sentences
 
 _ALL_SCENARIOS, _SAMPLED_SCENARIOS = 24, 10
@@ -48,6 +48,7 @@ def render(overview: RunOverview) -> str:
         manifest=manifest,
         extent=overview.extent,
         words=overview.words,
+        on_the_sample=on_the_sample(overview),
         sweep_sentences=sweep_sentences(overview) if is_sweep else None,
         scenarios=scenario_views(overview, scenarios),
         pictures=pictures,

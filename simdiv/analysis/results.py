@@ -158,6 +158,7 @@ class Results:
         baseline: str | None = None,
         type: str | None = None,
         digits: int | None = None,
+        where: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Make one table for a paper, of means with their 95% intervals, in your own labels.
 
@@ -182,6 +183,8 @@ class Results:
             A type, as the target names it. The measures are then of that type, such as `share`.
         digits
             How many decimal places to show. By default, as many as the intervals warrant.
+        where
+            Values for some swept paths, like `{"seats": 20}`. Only those scenarios are shown.
 
         Returns
         -------
@@ -197,6 +200,7 @@ class Results:
             baseline=baseline,
             type=type,
             digits=digits,
+            where=where,
         )
         table.cells.attrs["caption"] = table.caption
         return table.cells
@@ -240,7 +244,7 @@ class Results:
     ) -> "Axes":
         """Plot diversity against its cost in merit, with a point for each policy.
 
-        The policies that one `vary` makes are joined into a curve. If it varies several options,
+        The policies that one `vary` makes are joined into a curve. If it makes a grid,
         the line joins only those of its policies that none of the others beats.
 
         Parameters
@@ -290,7 +294,8 @@ class Results:
         along
             The swept path on the horizontal axis. The default is the first.
         where
-            Values for the other swept paths, like `{"seats": 20}`. By default each has its first.
+            Values for the other swept paths, like `{"seats": 20}`. By default each has its first,
+            and a sample has all its points.
         type
             A type, as the target names it. The measure is then one of that type, such as `share`.
         policies

@@ -38,16 +38,16 @@ def shannon(group: Composition, *, base: Base = math.e) -> Floats:
 
 
 def _note_on_order_zero(groups: Composition, *, order: float) -> str | None:
-    """Order 0 is meant to count the types that are present, and a shift defeats that."""
+    """Order 0 is meant to count the types that are present. An uneven target defeats that."""
     if order != 0:
         return None
-    is_absent = groups.counts == 0
-    if not (groups.adjusted_shares[is_absent] > 0).any():
+    is_even = np.allclose(groups.transformed, groups.counts)
+    if is_even and not (groups.adjusted_shares[groups.counts == 0] > 0).any():
         return None
     return (
-        "order 0 counts the types whose adjusted share is above 0, and the shift puts absent types "
-        "above 0 too. So the index is constant among groups that have someone of each type with "
-        "the largest target share. Use an order above 0"
+        "order 0 counts the types whose adjusted share is above 0, and an uneven target or a shift "
+        "puts absent types above 0 too. Under the default shift, the index is constant among "
+        "groups that have someone of each type with the largest target share. Use an order above 0"
     )
 
 

@@ -44,18 +44,23 @@ Delimiter = Annotated[
 Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark: "." or ",".')]
 
 
-def parse_options(pairs: Sequence[str] | None) -> dict[str, object]:
-    """Values are TOML where they can be, and text otherwise; `points.b=2` sets one label."""
+def parse_pair(flag: str, pair: str) -> tuple[str, object]:
+    """A flag's KEY=VALUE. The value is TOML where it can be, and text otherwise."""
     from simdiv.planning.settings import parse_toml
 
+    key, equals, text = (part.strip() for part in pair.partition("="))
+    if not equals or not key:
+        raise InputError(f"{flag}: expected KEY=VALUE, not {shown(pair)}")
+    with suppress(InputError):
+        return key, parse_toml(f"value = {text}")["value"]
+    return key, text
+
+
+def parse_options(pairs: Sequence[str] | None) -> dict[str, object]:
+    """The values of `--option`, in which `points.b=2` sets one label."""
     options: dict[str, object] = {}
     for pair in pairs or ():
-        key, equals, text = (part.strip() for part in pair.partition("="))
-        if not equals or not key:
-            raise InputError(f"--option: expected KEY=VALUE, not {shown(pair)}")
-        value: object = text
-        with suppress(InputError):
-            value = parse_toml(f"value = {text}")["value"]
+        key, value = parse_pair("--option", pair)
         name, dot, label = key.partition(".")
         table = options.setdefault(name, {}) if dot else options
         if not isinstance(table, dict) or (label or name) in table:

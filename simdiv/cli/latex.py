@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simdiv.cli.latex_text import escaped, with_definitions
+from simdiv.errors import note
 
 _MOST_ROWS_ON_A_PAGE = 32
+_MOST_LETTERS_ACROSS = 120
 _HEADING_LETTERS = 16
 _SHRINK_TO_FIT = [
     r"% With the package graphicx, a table that is too wide for the page shrinks to fit.",
@@ -38,15 +40,16 @@ def latex(rows: Sequence[Sequence[str]], right: Sequence[bool], caption: str = "
 
 
 def nested_latex(table: NestedTable, caption: str) -> str:
-    """A table that is too long for one page goes on in further tables."""
+    """A table that is too long for one page goes on in further parts, under one number."""
     alignment = "l" * len(table.row_headings) + "r" * len(table.column_labels)
+    _note_if_too_wide(table)
     header = _nested_header(table)
     rows = range(len(table.cells))
     lines = []
     for start in rows[::_MOST_ROWS_ON_A_PAGE]:
         body = _nested_body(table, rows[start : start + _MOST_ROWS_ON_A_PAGE])
         if start:
-            lines.append(r"\clearpage")
+            lines.append(r"\clearpage\addtocounter{table}{-1}")
         own_caption = f"Continued. {caption}" if start else caption
         lines += _floating(_tabular(alignment, header, body), own_caption)
     return _as_text(lines)
@@ -72,7 +75,6 @@ def _nested_header(table: NestedTable) -> list[str]:
 
 
 def _nested_body(table: NestedTable, rows: range) -> list[str]:
-    """An outer label is printed only where it changes."""
     width = len(table.row_headings) + len(table.column_labels)
     lines: list[str] = []
     for panel, own_rows in itertools.groupby(rows, lambda row: table.panels[row]):
@@ -83,11 +85,29 @@ def _nested_body(table: NestedTable, rows: range) -> list[str]:
         above: tuple[str, ...] = ()
         for row in own_rows:
             labels = table.row_labels[row]
-            is_repeated = [labels[:end] == above[:end] for end in range(1, len(labels))] + [False]
-            texts = ["" if same else text for text, same in zip(labels, is_repeated, strict=False)]
+            texts = _without_repeats(labels, above)
             lines.append(_row([escaped(text) for text in (*texts, *table.cells[row])]))
             above = labels
     return lines
+
+
+def _without_repeats(labels: tuple[str, ...], above: tuple[str, ...]) -> list[str]:
+    """A row's labels. An outer one is left blank if the row above has it, and all before it."""
+    texts = list(labels)
+    for level in range(len(labels) - 1):
+        if labels[: level + 1] == above[: level + 1]:
+            texts[level] = ""
+    return texts
+
+
+def _note_if_too_wide(table: NestedTable) -> None:
+    rows = [(*labels, *cells) for labels, cells in zip(table.row_labels, table.cells, strict=True)]
+    letters = sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True))
+    if letters > _MOST_LETTERS_ACROSS:
+        note(
+            "the table is too wide to read well on an upright page; put less in --columns, or "
+            "show less with --policy, --where or --digits"
+        )
 
 
 def _heading(text: str, alignment: str, letters: int = _HEADING_LETTERS) -> str:

@@ -43,6 +43,7 @@ def escaped(text: str) -> str:
     """
     text = unicodedata.normalize("NFC", " ".join(text.split()))
     text = re.sub(r"^-(?=\d)", "−", text)
+    text = re.sub(r'(?<![^\s(\[])"', "“", text).replace('"', "”")
     greek_is_mathematics = not _GREEK_WORD.search(text)
     pieces = []
     for sign, following in zip(text, f"{text} "[1:], strict=True):

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from simdiv.cli.arguments import Format, OutputFormat
+from simdiv.cli.arguments import Format, OutputFormat, parse_pair
 from simdiv.cli.experiments import Stored
+from simdiv.errors import InputError
 
 _DIMENSION = 'a swept path, "policy" or "measure". May be repeated.'
 
@@ -47,6 +48,10 @@ def table(
     digits: Annotated[
         int | None, Option(help="Decimal places. [default: as many as the intervals warrant]")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="PATH=VALUE", help="Only the scenarios with this value. May be repeated."),
+    ] = None,
     format: OutputFormat = Format.table,
 ) -> None:
     """Print one table of a stored run, for a paper."""
@@ -65,8 +70,19 @@ def table(
         baseline=baseline,
         type=type,
         digits=digits,
+        where=_values_by_path(where or []),
     )
     show_table(finished, format)
+
+
+def _values_by_path(pairs: list[str]) -> dict[str, object]:
+    values = {}
+    for pair in pairs:
+        path, value = parse_pair("--where", pair)
+        if path in values:
+            raise InputError(f"--where: {path} is given more than once")
+        values[path] = value
+    return values
 
 
 def _names(given: list[str] | None, known: list[str]) -> list[str] | None:

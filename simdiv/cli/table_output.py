@@ -22,7 +22,7 @@ def show_table(table: FinishedTable, format: Format) -> None:
         _show_in_terminal(table)
     elif format is Format.csv:
         # A spreadsheet takes "-0.2 ± 0.1" for a formula, but not with a true minus sign.
-        cells = table.cells.map(lambda cell: cell.replace("-", "−") if " " in cell else cell)
+        cells = table.cells.map(lambda cell: cell.replace("-", "−"))
         show(_flat(table, cells), format)
     else:
         show(_flat(table, table.cells), format)

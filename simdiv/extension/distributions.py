@@ -315,6 +315,8 @@ def _check_parameter_names(name: str, family: Any, values: Mapping[str, float]) 
     for key in values:
         if key not in known:
             errors.add(f".{key}: {name} has no such parameter{suggestion(key, known)}")
+    if errors and name == "uniform":
+        errors.hint = "uniform runs from loc to loc + scale, so scale is the width of its range."
     for key in required:
         if key not in values:
             errors.add(f"{name} needs the parameter {shown(key)}")

@@ -24,8 +24,8 @@ from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
 from simdiv.extension.process import Policy
 from simdiv.labels import tidy
+from simdiv.roundable import Roundable
 from simdiv.theory.exact_numbers import parse_weight
-from simdiv.theory.roundable import Roundable
 
 REQUIRED: Any = inspect.Parameter.empty
 """The default of an option that has no default."""

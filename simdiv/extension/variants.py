@@ -9,7 +9,7 @@ from simdiv import limits
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, setting_as_text
 
-_COMMA_OUTSIDE_BRACKETS = re.compile(r", (?![^{\[]*[}\]])")
+_COMMA_OUTSIDE_BRACKETS = re.compile(r", (?![^{\[(]*[}\])])")
 
 
 class Variant(NamedTuple):

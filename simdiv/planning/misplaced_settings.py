@@ -45,6 +45,16 @@ def hint_at_misplaced_settings(
                 f"Every line below [{table_name}] belongs to it. If {', '.join(misplaced)} are "
                 "settings of the experiment, move them to the top of the file."
             )
+    if _has_distribution(settings.get("sweep")):
+        errors.hint = "To draw a setting from a distribution, put it under [sample], not [sweep]."
+
+
+def _has_distribution(table: object) -> bool:
+    """Whether a path is given a distribution, and not a list of them."""
+    return isinstance(table, Mapping) and any(
+        path.endswith(".distribution") and isinstance(value, str)
+        for path, value in flattened(table)
+    )
 
 
 def _missing_keys(settings: Mapping[str, Any]) -> list[str]:
@@ -67,7 +77,7 @@ def _belongs(key: str, table: Mapping[str, Any], table_name: str, registry: Regi
     if table_name == "sweep":
         return all(_can_be_swept(key, path, value) for path, value in values.items())
     if table_name == "sample":
-        return key in PER_SCENARIO and any(path.endswith(".distribution") for path in values)
+        return key in PER_SCENARIO and _has_distribution(values)
     if table_name == "precision":
         return False
     return key == "name" or _may_be_option(key, PluginKind[table_name], table, registry)

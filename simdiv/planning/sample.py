@@ -5,6 +5,7 @@ nothing after planning needs to know how the values came about.
 """
 
 import math
+import statistics
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ from simdiv.extension.distributions import Distribution, parse_distribution
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, check_path
 from simdiv.planning.settings import PER_SCENARIO, sampled_paths
-from simdiv.theory.roundable import Roundable
+from simdiv.roundable import Roundable
 
 _USUAL_POINTS = 64
 _EXAMPLE = '{ distribution = "uniform", loc = 0, scale = 1 }'
@@ -41,6 +42,8 @@ class Sample:
         distributions: dict[str, Distribution] = {}
         for path, value in sampled_paths(written):
             with errors.at(f".{path}"):
+                if path not in PER_SCENARIO and "." not in path and isinstance(value, int):
+                    raise InputError("unknown key; the number of scenarios to draw is `points`")
                 check_path(path, PER_SCENARIO, [*sweep.values, *distributions], verb="sampled")
                 distributions[path] = _distribution_of(path, value)
         if not distributions and not errors:
@@ -91,10 +94,10 @@ def rounded_where_whole(
 
 def _check_are_not_shares(values: list[float]) -> None:
     """Whoever samples a number of seats between 0.1 and 0.3 does not mean 0 seats."""
-    if all(0 < value < 1 for value in values):
+    if 0 < statistics.median(values) < 1:
         raise InputError(
-            "this setting takes whole numbers, but every sampled value is between 0 and 1; "
-            'sample a whole number, or list shares such as "10%" under [sweep]'
+            "this setting takes whole numbers, but a typical sampled value is between 0 and 1; "
+            'sample a whole number, as with "randint", or list shares such as "10%" under [sweep]'
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from simdiv import limits
 from simdiv.errors import InputError, shown
-from simdiv.theory.roundable import Roundable
+from simdiv.roundable import Roundable
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _WEIGHT = re.compile(

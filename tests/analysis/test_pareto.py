@@ -58,6 +58,11 @@ def test_means_that_do_not_compare_get_a_note():
     assert 'never known under "nobody"' in given[0]
     assert 'only some replications under "sometimes"' in given[1]
 
+    alone = simdiv.run(experiment(policies=[sometimes]))
+    with notes() as given:
+        alone.pareto(maximize=[])
+    assert f"as few as {alone.runs['merit_loss'].count()} of 40" in given[0]
+
 
 def test_bad_arguments_are_named(results):
     with advises("give both lists"):

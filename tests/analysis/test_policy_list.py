@@ -59,6 +59,11 @@ def test_policies_and_values_from_python_are_listed_by_name():
     assert table["skip"][1:].tolist() == [1, 2]
 
 
+def test_a_value_with_commas_in_its_brackets_stays_one_value():
+    table = listed({"name": rule, "vary": {"key": [slice(1, 2), slice(2, 3)]}})
+    assert table.iloc[:, 2:].to_dict("list") == {"key": ["slice(1, 2, None)", "slice(2, 3, None)"]}
+
+
 @pytest.mark.parametrize("folder", ["format-1", "format-2", "version-0.2.0-with-vary"])
 def test_an_older_run_gains_the_new_tables_and_is_left_as_it_was(folder, tmp_path):
     shutil.copytree(ROOT / "tests/storage" / folder, "out")

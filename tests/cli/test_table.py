@@ -17,7 +17,7 @@ from simdiv.cli.latex import latex
 
 AWKWARD = {
     "merit": r"R&D_1 50% #{x} ~^\ $5 <|>",
-    "lottery": "[Łódź] «ą» α ≥ λ₁ a--b `x",  # noqa: RUF001
+    "lottery": '[Łódź] «ą» α ≥ λ₁ a--b `x "q"',  # noqa: RUF001
     "hamilton": "*女性 Ελλάδα 🙂",
     "seats": "=(places)",
     "merit_loss": "Cost\nin \x1b \\end{table}",
@@ -82,6 +82,15 @@ def test_a_long_table_goes_on_in_another_and_loses_no_row(cli, no_report):
     out = cli("table out --measure selected --format latex").out
     assert out.count(r"\begin{table}") == 2
     assert re.findall(r"(?m)^(\d+) & 5 ", out) == [str(size) for size in range(10, 50)]
+
+
+def test_a_table_that_is_too_wide_gets_a_note_whose_advice_works(cli, stored):
+    command = "table --measure merit_loss --columns seats,population.size,policy --format latex"
+    assert "too wide" in cli(command, stored[0]).err
+    narrower = cli(f"{command} --where seats=4", stored[0])
+    assert not narrower.err
+    assert "Seats: 4" in narrower.out
+    assert "Seats: 6" not in narrower.out
 
 
 def test_letters_that_pdflatex_may_lack_get_a_note(cli, stored):

@@ -174,13 +174,38 @@ def test_a_sampled_share_of_real_people_is_the_share_in_their_pools():
         ({LOC: 0.5}, "expected a distribution, such as", {"points": 2, LOC: uniform(0, 1)}),
         ({LOC: {"loc": 1}}, "must name its distribution", {LOC: {"distribution": "norm"}}),
         ({"seats": uniform(0.1, 0.3)}, "sample a whole number", {"seats": uniform(2, 6)}),
+        (
+            {"policies.0.reserves.b": {"distribution": "norm", "loc": 0.2, "scale": 0.1}},
+            'as with "randint"',
+            {
+                "points": 2,
+                "policies.0.reserves.b": {"distribution": "randint", "low": 0, "high": 3},
+            },
+        ),
+        ({"n": 2, LOC: uniform(0, 1)}, "is `points`", {"points": 2, LOC: uniform(0, 1)}),
+        (
+            {LOC: {"distribution": "uniform", "low": 1, "high": 2}},
+            "from loc to loc + scale",
+            {"points": 2, LOC: uniform(1, 2)},
+        ),
         ({"seat": uniform(2, 6)}, 'cannot be sampled; did you mean "seats"', SAMPLE),
         (SAMPLE | {"points": 0}, "sample.points: must be at least 1", SAMPLE | {"points": 1}),
         (SAMPLE | {"points": 10**6}, "the limit is 100,000 scenarios", SAMPLE),
     ],
 )
 def test_the_advice_on_a_faulty_sample_works(wrong, words, right):
-    follow({"sample": wrong}, words, {"sample": right})
+    quotas = {"policies": ["fixed_quotas"]}
+    follow(quotas | {"sample": wrong}, words, quotas | {"sample": right})
+
+
+def test_a_distribution_under_the_sweep_is_sent_to_the_sample():
+    seats = {"seats": uniform(2, 6)}
+    follow({"sweep": seats}, "put it under [sample]", {"sample": seats | {"points": 2}})
+
+
+def test_the_terminal_says_that_the_values_were_drawn(cli):
+    write("e.toml", TOML + '[sample]\npoints = 2\nseats = { distribution = "poisson", mu = 6 }\n')
+    assert 'of "Seats" are a sample of 2 points' in " ".join(cli("run e.toml").out.split())
 
 
 @pytest.mark.parametrize(

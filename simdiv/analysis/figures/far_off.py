@@ -16,17 +16,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
-from matplotlib.ticker import Locator, MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import Locator, MaxNLocator, ScalarFormatter
 
 from simdiv.arrays import Floats
 
 _MOST_FAR_OFF = 2
-_ROOM_FOR_EACH = 0.08
-_ROOM_FOR_ALL = 0.25
-"""Shares of the axis. Policies are flattened if they have less room than this, both for each step
-from one to the next and in all. A compressed scale is hard to read, so the limits are low."""
-_FAR = 2
-"""A far-off policy reaches beyond the others by at least so many times their own span."""
+_STEADY = 5
+"""What is far off is steady if none of its means is so many times as far off as another."""
 _BAND = 1 / 3
 """The band's length, as a share of the length of the rest of the axis."""
 _CLEARANCE = 0.1
@@ -56,30 +52,34 @@ class _Squeeze:
         return np.where(self.is_beyond(values), stretched, values)
 
 
-def make_room(ax: Axes, name: _AxisName, rows: pd.DataFrame, with_zero: bool = False) -> None:
+def compress_far_end(
+    ax: Axes, name: _AxisName, rows: pd.DataFrame, with_zero: bool = False
+) -> None:
     """Squeeze the end of an axis, if a policy in these rows of a summary lies far off along it.
 
     `with_zero` is for differences, which have their baseline at 0 even if it is not among the rows.
-    An axis that other panels share, or whose scale or limits the user has set, is left alone.
+    An axis that other panels share, or whose scale or limits the user has set, is left alone. One
+    that an earlier drawing squeezed becomes linear again, as its band may not suit both drawings.
     """
     axis = ax.xaxis if name == "x" else ax.yaxis
     set_scale = ax.set_xscale if name == "x" else ax.set_yscale
     shared = ax.get_shared_x_axes() if name == "x" else ax.get_shared_y_axes()
-    if isinstance(axis.get_major_locator(), _Ticks):  # from an earlier drawing on the same axes
+    if isinstance(axis.get_major_locator(), _Ticks):
         set_scale("linear")
         ax.autoscale_view()
         return
     has_own_limits = not (ax.get_autoscalex_on() if name == "x" else ax.get_autoscaley_on())
     if axis.get_scale() != "linear" or has_own_limits or len(shared.get_siblings(ax)) > 1:
         return
-    if with_zero and rows.groupby("policy")["mean"].any().all():
+    has_policy_at_zero = rows["mean"].eq(0).groupby(rows["policy"]).all().any()
+    if with_zero and not has_policy_at_zero:
         rows = pd.concat([rows, pd.DataFrame({"policy": [""], "mean": [0.0]})], ignore_index=True)
     squeeze = _squeeze_for(rows)
     if squeeze is None:
         return
     set_scale("function", functions=(squeeze.forward, squeeze.inverse))
     axis.set_major_locator(_Ticks(squeeze))
-    axis.set_major_formatter(StrMethodFormatter("{x:z.10g}"))
+    axis.set_major_formatter(_TickLabels())
     ax.autoscale_view()
     ax.add_artist(_Band(ax, axis, squeeze))
 
@@ -91,26 +91,38 @@ def _squeeze_for(rows: pd.DataFrame) -> _Squeeze | None:
     lows = rows.groupby("policy")["low"].min()
     highs = rows.groupby("policy")["high"].max()
     for count in range(1, _MOST_FAR_OFF + 1):
-        if len(lows) - count < max(count, 2):  # the others must be several, and no minority
+        if len(lows) - count <= count:  # the others must be the majority
             break
         for direction, furthest in (1, highs.nlargest(count)), (-1, lows.nsmallest(count)):
-            others = rows[~rows["policy"].isin(furthest.index)]
-            low = others["low"].min()
-            high = others["high"].max()
-            reach = furthest - high if direction > 0 else low - furthest
-            are_far_off = reach.min() > _FAR * (high - low)
-            if are_far_off and _are_flattened(others, whole_span=highs.max() - lows.min()):
-                return _squeeze_beyond(others, direction, far_end=furthest.iloc[0])
+            is_far = rows["policy"].isin(furthest.index)
+            others = rows[~is_far]
+            if not _differ_by_more_than_noise(others):
+                continue
+            squeeze = _squeeze_beyond(others, direction, far_end=furthest.iloc[0])
+            distances = direction * (rows.loc[is_far, "mean"] - squeeze.start)
+            is_steady = bool(_STEADY * distances.min() > distances.max() > 0)
+            room = (others["high"].max() - others["low"].min()) / (highs.max() - lows.min())
+            if distances.max() > 0 and room < _least_room(count, len(lows) - count, is_steady):
+                return squeeze
     return None
 
 
-def _are_flattened(others: pd.DataFrame, whole_span: float) -> bool:
+def _least_room(far_count: int, other_count: int, is_steady: bool) -> float:
+    """The share of the axis below which the other policies count as flattened.
+
+    A band has its price. It hides much of the shape of a line that runs from near to far, and it
+    can make a small gap between two policies look like the main result.
+    """
+    if is_steady:
+        return 0.25 if other_count > 2 else 0.08
+    return 0.125 if other_count > 2 and far_count == 1 else 0
+
+
+def _differ_by_more_than_noise(rows: pd.DataFrame) -> bool:
     """Means that differ only by noise or by rounding are better left flat."""
-    spread = others["mean"].max() - others["mean"].min()
-    noise = max((others["high"] - others["low"]).max(), 1e-9 * whole_span)
-    span = others["high"].max() - others["low"].min()
-    needed = min(_ROOM_FOR_EACH * (others["policy"].nunique() - 1), _ROOM_FOR_ALL)
-    return bool(spread > noise and span < needed * whole_span)
+    spread = rows["mean"].max() - rows["mean"].min()
+    rounding = 1e-9 * max(rows["mean"].abs().max(), 1)
+    return bool(spread > max((rows["high"] - rows["low"]).max(), rounding))
 
 
 def _squeeze_beyond(others: pd.DataFrame, direction: int, far_end: float) -> _Squeeze:
@@ -126,6 +138,12 @@ class _Ticks(Locator):
 
     def __init__(self, squeeze: _Squeeze) -> None:
         self._squeeze = squeeze
+        self._most = 5
+
+    def set_params(self, nbins: int | None = None, **others: Any) -> None:
+        """For `Axes.locator_params`."""
+        if isinstance(nbins, int):
+            self._most = nbins
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
@@ -135,13 +153,23 @@ class _Ticks(Locator):
         start = self._squeeze.start
         low, high = sorted((vmin, vmax))
         if not low < start < high:  # the user has zoomed in on one part
-            return _round_numbers(low, high, most=5)
+            return _round_numbers(low, high, self._most)
         near_end, far_end = (low, high) if self._squeeze.direction > 0 else (high, low)
         # Ticks keep away from the band's start, so that their labels do not collide.
-        in_band = _round_numbers(start + 0.25 * (far_end - start), far_end, most=4)
+        in_band = _round_numbers(start + 0.25 * (far_end - start), far_end, most=8)
         if max(in_band) - min(in_band) < 0.35 * abs(far_end - start):
             in_band = [max(in_band, key=lambda tick: abs(tick - start))]
-        return sorted({*_round_numbers(near_end, start, most=5), min(in_band), max(in_band)})
+        return sorted({*_round_numbers(near_end, start, self._most), min(in_band), max(in_band)})
+
+
+class _TickLabels(ScalarFormatter):
+    """Each tick has its own decimals, since those in the band are of quite another size."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.fix_minus(f"{x:z.10g}")
+
+    def get_offset(self) -> str:
+        return ""
 
 
 def _round_numbers(one_end: float, other_end: float, most: int) -> list[float]:

@@ -18,6 +18,8 @@ from simdiv.errors import InputError, listed, shown
 
 _MOST_LABELLED_COLUMNS = 6
 _MOST_LABELLED_ROWS = 10
+_STEP_ASIDE = 0.02
+"""As a share of the axis."""
 
 
 def heatmap(
@@ -60,7 +62,7 @@ def heatmap(
 
     words = overview.words
     subject = f"{overview.measure_name(measure, type, baseline)}: {overview.policy_name(label)}"
-    title = ". ".join(filter(None, [subject, scenarios.title(overview)]))
+    title = ". ".join(filter(None, [subject, scenarios.title(overview, rows)]))
     row_names = up.names() if is_grid or not up.is_numeric else None
     return axes_layout.finish(ax, words.path(x), words.path(y), {}, title, rows=row_names)
 
@@ -86,6 +88,10 @@ def _draw_dots(
 ) -> ScalarMappable:
     x = across.places(rows["x"])
     y = up.places(rows["y"])
+    # Settings that take whole numbers can put several scenarios in one place.
+    at_one_place = rows.groupby(["x", "y"])["mean"]
+    steps_aside = at_one_place.cumcount() - (at_one_place.transform("size") - 1) / 2
+    x = x + _STEP_ASIDE * (np.ptp(x) or 1) * steps_aside
     dots = ax.scatter(x, y, c=rows["mean"], edgecolors=style.GREY, linewidths=0.5, **colours)
     across.set_x_ticks(ax)
     return dots

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 
 from simdiv.analysis.figures.fonts import literal
 
-_OURS = "simdiv"
+_OWN_LABEL = "simdiv-label"
 _EIGHTHS_OF_A_TURN = (7, 3, 1, 5, 6, 2, 0, 4)
 """The directions from a point in which its label is tried, the best first."""
 
@@ -28,25 +28,25 @@ def label_points(ax: Axes, labels: Sequence[str], points: Any, colour: str) -> N
                 textcoords="offset points",
                 color=colour,
                 in_layout=False,
-                gid=_OURS,
+                gid=_OWN_LABEL,
             )
 
 
 def label_cell(ax: Axes, text: str, point: tuple[float, float], colour: str) -> None:
-    ax.text(*point, text, color=colour, ha="center", va="center", in_layout=False, gid=_OURS)
+    ax.text(*point, text, color=colour, ha="center", va="center", in_layout=False, gid=_OWN_LABEL)
 
 
 def own_labels(ax: Axes) -> list[Text]:
     """Those that were made here, and not by the user."""
-    return [text for text in ax.texts if text.get_gid() == _OURS]
+    return [text for text in ax.texts if text.get_gid() == _OWN_LABEL]
 
 
 def place_labels(ax: Axes, renderer: Any) -> None:
     """Move each point's label clear of all markers and other labels, and if possible of lines."""
-    pixel = renderer.points_to_pixels(1)
+    unit = renderer.points_to_pixels(1)
     marked = [np.asarray(line.get_xydata()) for line in ax.lines if line.get_marker() != "None"]
     points = ax.transData.transform(np.concatenate([np.empty((0, 2)), *marked]))
-    taken = [Bbox([point - 3 * pixel, point + 3 * pixel]) for point in points]
+    taken = [Bbox([point - 3 * unit, point + 3 * unit]) for point in points]
     lines = [
         line.get_transform().transform_path(line.get_path())
         for line in ax.lines
@@ -62,7 +62,7 @@ def place_labels(ax: Axes, renderer: Any) -> None:
             is_inside = all(ax.bbox.contains(*corner) for corner in box.get_points())
             is_struck = any(line.intersects_bbox(box, filled=False) for line in avoided)
             if is_inside and not is_struck and not box.count_overlaps(taken):
-                taken.append(box.padded(pixel))
+                taken.append(box.padded(unit))
                 break
         else:
             label.set_visible(False)

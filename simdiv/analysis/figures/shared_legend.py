@@ -4,6 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
 from simdiv.analysis.figures.axes_layout import LabelFitter, make_room_for_labels
 from simdiv.analysis.figures.fonts import give_glyphs
@@ -45,9 +46,10 @@ def share_legend(figure: Figure) -> Legend:
         raise InputError(f"expected a Matplotlib figure, such as `ax.figure`, not {shown(figure)}")
     panels = figure.findobj(LabelFitter)
     entries: dict[str, Any] = {}
-    for panel in panels:
+    for number, panel in enumerate(panels, start=1):
         for name, handle in panel.legend_entries.items():
-            entries.setdefault(name, handle)
+            if _look(entries.setdefault(name, handle)) != _look(handle):
+                entries[f"{name} (panel {number})"] = handle
     if not entries:
         raise InputError("the figure has no panel with a legend from simdiv; draw the panels first")
 
@@ -65,3 +67,7 @@ def share_legend(figure: Figure) -> Legend:
     for text in legend.get_texts():
         give_glyphs(text)
     return legend
+
+
+def _look(line: Line2D) -> tuple[Any, ...]:
+    return line.get_color(), line.get_marker(), line.get_fillstyle()

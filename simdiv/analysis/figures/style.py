@@ -1,7 +1,6 @@
 """One colour and marker for each policy, in every figure."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,9 +17,10 @@ from simdiv.arrays import Floats
 GREY = "#767676"
 
 # Okabe and Ito's palette, then Paul Tol's muted one: both made for colour-blind readers. The pale
-# ones are darkened for print. Each has a marker of its own, so that colour is never the only sign.
+# ones are darkened for print, and a slate grey is added. Each has a marker of its own, so that
+# colour is never the only sign.
 _COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#3E97CF", "#8F8F2E"),
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#3E97CF", "#5F6B73"),
     *("#882255", "#C08400", "#332288", "#000000", "#379C8B", "#AA4499"),
 )
 _MARKERS = "os^DvP<hX>*p"
@@ -117,7 +117,9 @@ def styles(families: Sequence[str]) -> Mapping[str, PolicyStyle]:
 
 def ink_on(background: Floats) -> str:
     """Whichever of black and white is the easier to read on this colour."""
-    return "white" if _contrast(background) > math.sqrt(21) else "black"
+    with_white = _contrast(background)
+    with_black = _contrast((0, 0, 0)) / with_white
+    return "white" if with_white > with_black else "black"
 
 
 def _usual_slots(families: Sequence[str]) -> dict[str, int]:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from simdiv.analysis.overview import RunOverview
-from simdiv.errors import InputError, counted, shown, suggestion
-from simdiv.storage.parts import column_values
+from simdiv.analysis.scenario_choice import check_is_swept, common_values, scenarios_where
+from simdiv.analysis.views.rounding import percentage
+from simdiv.errors import InputError, counted
 
 
 class SweepSlice(NamedTuple):
@@ -17,47 +18,50 @@ class SweepSlice(NamedTuple):
     fixed: dict[str, Any]
     """The value of each path that is held still."""
     also_changing: list[str]
-    """The paths that are on no axis, but that change together with one that is."""
+    """The paths that are on no axis, but that differ among these scenarios."""
 
-    def title(self, overview: RunOverview) -> str:
+    def title(self, overview: RunOverview, rows: pd.DataFrame) -> str:
+        """`rows` are those of the summary that the figure shows."""
         words = overview.words
         parts = [words.settings(self.fixed)]
+        if overview.sampled_paths and set(overview.sampled_paths) <= set(self.fixed):
+            parts.insert(0, "At one point of the sample")
         if self.also_changing:
             parts.append(f"Also changing: {', '.join(map(words.path, self.also_changing))}")
+        known = rows["n"] / overview.replications_done(rows)
+        if ((known > 0) & (known < 1)).any():
+            least = percentage(known[known > 0].min())
+            parts.append(f"Some means are known in only {least} of their replications")
         return ". ".join(filter(None, parts))
 
 
 def sweep_slice(
-    overview: RunOverview, wanted: Sequence[str | None], where: Mapping[str, Any]
+    overview: RunOverview,
+    wanted: Sequence[str | None],
+    where: Mapping[str, Any],
+    whole_sample: bool = False,
 ) -> SweepSlice:
-    """The scenarios along some paths, with each of the others at its first value unless told."""
+    """The scenarios along some paths, with each of the others at its first value unless told.
+
+    With `whole_sample`, a sample is not held at its first point, which is as arbitrary as any.
+    """
     layout = overview.layout
     paths = _paths(overview, wanted, where)
-    fixed = {path: value for path, value in where.items() if path not in paths}
+    held = {path: value for path, value in where.items() if path not in paths}
     for group in layout.grid.axes:
-        if not {*paths, *fixed} & set(group):
-            fixed |= {path: layout.sweep[path][0] for path in group}
-    fixed = {path: fixed[path] for path in layout.sweep if path in fixed}
+        is_free = whole_sample and group[0] in overview.sampled_paths
+        if not is_free and not {*paths, *held} & set(group):
+            held |= {path: layout.sweep[path][0] for path in group}
+    scenarios = scenarios_where(overview, held)
 
-    scenarios = np.array(overview.scenarios, dtype=int)
-    for path, given in fixed.items():
-        values = layout.sweep[path]
-        value = column_values([given, *values])[0]
-        if value not in values:
-            raise InputError(f"{path} never is {shown(value)}{suggestion(value, values)}")
-        scenarios = scenarios[layout.swept_values(scenarios)[path] == value]
-    if not len(scenarios):
-        asked = overview.words.settings(fixed)
-        raise InputError(
-            f"no scenario has results for {asked}" if asked else "there are no results"
-        )
-
-    also_changing = [
-        path
-        for path, values in layout.swept_values(scenarios).items()
-        if path not in paths and len(set(values.tolist())) > 1
-    ]
-    return SweepSlice(paths, scenarios.tolist(), fixed, also_changing)
+    common = common_values(overview, scenarios)
+    others = [path for path in layout.sweep if path not in paths]
+    return SweepSlice(
+        paths=paths,
+        scenarios=scenarios,
+        fixed={path: common[path] for path in others if path in common},
+        also_changing=[path for path in others if path not in common],
+    )
 
 
 def _paths(
@@ -68,8 +72,7 @@ def _paths(
     if not layout.sweep:
         raise InputError("this experiment has no sweep")
     for path in filter(None, [*wanted, *where]):
-        if path not in layout.sweep:
-            raise InputError(f"{shown(path)} is not swept{suggestion(path, layout.sweep)}")
+        check_is_swept(overview, path)
 
     # Linked paths can fill only one axis. Sampled ones are independent, and can each fill one.
     sampled = overview.sampled_paths

@@ -29,16 +29,18 @@ def sweep(
     baseline: str | None = None,
 ) -> Axes:
     measure = measure or (diversity_measure(overview.summary) if type is None else "selected")
-    shown = sweep_slice(overview, [along], where)
-    (along,) = shown.paths
-    (rows,) = overview.estimates([measure], shown.scenarios, baseline=baseline, type=type)
+    chosen = sweep_slice(overview, [along], where, whole_sample=True)
+    (along,) = chosen.paths
+    (rows,) = overview.estimates([measure], chosen.scenarios, baseline=baseline, type=type)
     rows = overview.of_policies(rows, policies)
     axis = SweptAxis(overview.layout.sweep[along])
     rows = rows.assign(x=axis.places(rows[along]))
 
     # A line would say that the measure follows this path alone.
-    is_scatter = bool(shown.also_changing) or along in overview.sampled_paths
+    is_scatter = bool(chosen.also_changing) or along in overview.sampled_paths
     draw = _draw_points if is_scatter else _draw_line
+    if is_scatter and along not in overview.sampled_paths and overview.sampled_paths:
+        rows["x"] = axis.side_by_side(rows["x"], rows["policy"])
     ax = axes_layout.axes(place)
     names = overview.policy_names(rows)
     legend = {}
@@ -48,10 +50,12 @@ def sweep(
     if baseline is not None:
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
     axis.set_x_ticks(ax)
-    far_off.make_room(ax, "y", rows, with_zero=baseline is not None)
+    far_off.compress_far_end(ax, "y", rows, with_zero=baseline is not None)
 
     up = overview.measure_name(measure, type, baseline)
-    return axes_layout.finish(ax, overview.words.path(along), up, legend, shown.title(overview))
+    return axes_layout.finish(
+        ax, overview.words.path(along), up, legend, chosen.title(overview, rows)
+    )
 
 
 def _draw_line(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2D:

@@ -12,6 +12,7 @@ from simdiv.analysis.display_names import brief
 from simdiv.analysis.figures.fonts import literal
 
 _MOST_TICKS = 8
+_SHARE_OF_GAP = 0.4
 
 
 class SweptAxis:
@@ -24,6 +25,13 @@ class SweptAxis:
 
     def places(self, values: "pd.Series[Any]") -> "pd.Series[Any]":
         return values if self.is_numeric else values.map(self.values.index)
+
+    def side_by_side(self, places: "pd.Series[Any]", groups: "pd.Series[Any]") -> "pd.Series[Any]":
+        """Move each group a little to one side, so that points with one place all stay in sight."""
+        gaps = np.diff(np.unique(places))
+        numbers, names = pd.factorize(groups)
+        room = _SHARE_OF_GAP * (gaps.min() if len(gaps) else 1)
+        return places + room * (numbers - (len(names) - 1) / 2) / len(names)
 
     def names(self) -> dict[float, str]:
         """A few of the values, by their position in the order written."""

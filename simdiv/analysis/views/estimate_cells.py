@@ -6,18 +6,21 @@ import pandas as pd
 
 from simdiv.analysis.views.rounding import MISSING, ROUNDING_ERROR, places_for
 
+DONE = "replications done"
+"""The name of a column. It is not "replications", which can be a swept path."""
+
 _DIGITS_WITHOUT_INTERVALS = 3
 
 
 def estimate_cells(rows: pd.DataFrame, digits: int | None) -> list[str]:
-    """A cell for each row of one measure's summary. Each row also has its `replications`."""
+    """A cell for each row of one measure's summary. The rows also have the column `DONE`."""
     half_widths = _half_widths(rows)
     if digits is None:
         digits = _decimals(rows["mean"], half_widths)
 
     cells = []
     for mean, half_width, count, replications in zip(
-        rows["mean"], half_widths, rows["n"], rows["replications"], strict=True
+        rows["mean"], half_widths, rows["n"], rows[DONE], strict=True
     ):
         cell = MISSING if math.isnan(mean) else f"{mean:z.{digits}f}"
         if math.isfinite(half_width):
@@ -35,10 +38,12 @@ def how_to_read(rows: pd.DataFrame) -> list[str]:
     if half_widths.notna().any():
         sentences.append("After ± is the wider side of the 95% confidence interval.")
     if (half_widths == 0).any():
-        sentences.append("A figure that never varied has ± 0, though rare events may yet occur.")
+        sentences.append(
+            "Some figures never varied and so have ± 0, though rare events may yet occur."
+        )
     if (rows["n"] == 1).any():
         sentences.append("One replication gives no interval.")
-    if rows["n"].between(1, rows["replications"] - 1).any():
+    if rows["n"].between(1, rows[DONE] - 1).any():
         sentences.append(
             "A figure with [n] is known in only n replications, as when seats stayed vacant in the "
             "others, and does not compare with the rest."
@@ -57,11 +62,22 @@ def _half_widths(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _decimals(means: "pd.Series[float]", half_widths: "pd.Series[float]") -> int:
-    """Enough to show one digit of the narrowest interval, but at most two of a typical one."""
+    """Enough for the intervals, and for the means that have none.
+
+    The narrowest interval should show one digit, unless a typical one would then show over two.
+    """
     widths = half_widths[half_widths > 0]
-    if len(widths):
-        return min(places_for(widths.min(), 1), places_for(widths.median(), 2))
-    sizes = [abs(mean) for mean in means if math.isfinite(mean)]
-    if all(size.is_integer() for size in sizes):
-        return 0
-    return places_for(max(sizes), _DIGITS_WITHOUT_INTERVALS)
+    steady = [mean for mean in means[~(half_widths > 0)] if math.isfinite(mean)]
+    if widths.empty:
+        return _places_for_exact(steady, _DIGITS_WITHOUT_INTERVALS)
+    for_intervals = min(places_for(widths.min(), 1), places_for(widths.median(), 2))
+    return max(for_intervals, _places_for_exact(steady, digits=2))
+
+
+def _places_for_exact(values: list[float], digits: int) -> int:
+    """The places that show each value to so many digits, or fewer if those show it in full."""
+    most = max((places_for(value, digits) for value in values), default=0)
+    for places in range(most):
+        if all(abs(round(value, places) - value) <= ROUNDING_ERROR for value in values):
+            return places
+    return most

@@ -1,12 +1,14 @@
 """One table for a paper, with sweeps, policies and measures on whichever side the user likes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import pandas as pd
 
+from simdiv.analysis.display_names import told_apart
 from simdiv.analysis.overview import RunOverview, names_in
-from simdiv.analysis.views.estimate_cells import estimate_cells, how_to_read
+from simdiv.analysis.scenario_choice import scenarios_where
+from simdiv.analysis.views.estimate_cells import DONE, estimate_cells, how_to_read
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.table_arrangement import MEASURE, POLICY, Arrangement, arrange
 from simdiv.errors import InputError, at
@@ -38,12 +40,19 @@ def finished_table(
     baseline: str | None,
     type: str | None,
     digits: int | None,
+    where: Mapping[str, Any] | None,
 ) -> FinishedTable:
     """The arguments are those of `Results.table`."""
     with at("digits"):
         digits = convert(digits, Annotated[int, Between(0, 15)] | None)
+    scenarios = scenarios_where(overview, where or {})
     measures = _measures(overview, measures, type)
-    estimates = _estimates(overview, measures, policies, baseline, type, digits)
+    by_measure = overview.estimates(measures, scenarios, baseline=baseline, type=type)
+    estimates = pd.concat(
+        [_with_cells(overview, own, policies, baseline, digits) for own in by_measure],
+        ignore_index=True,
+    )
+    scenario_count = estimates[_SCENARIO].nunique()
 
     sweep = overview.layout.grid
     varying = [name for name in (*sweep.values, POLICY, MEASURE) if estimates[name].nunique() > 1]
@@ -52,10 +61,12 @@ def finished_table(
     if estimates.duplicated(arrangement.placed).any():  # two swept values look alike, but are not
         arrangement.rows.append(_SCENARIO)
 
-    words = _Words(overview, type, overview.policy_names(estimates))
+    words = _Words(
+        overview, told_apart({name: overview.words.measure(name, type) for name in measures})
+    )
     return FinishedTable(
         cells=_laid_out(overview, estimates, arrangement, words),
-        caption=_caption(overview, estimates, arrangement, words, baseline),
+        caption=_caption(overview, estimates, arrangement, words, baseline, scenario_count),
         has_panels=len(arrangement.rows) > 1 and arrangement.rows[0] == MEASURE,
         swept_column_levels=[name in sweep.values for name in arrangement.columns] or [False],
     )
@@ -65,8 +76,6 @@ def _measures(
     overview: RunOverview, given: Sequence[str] | str | None, type: str | None
 ) -> list[str]:
     """By default, those that the terminal shows of a sweep."""
-    if not overview.scenarios:
-        raise InputError("the run has no results yet; run the experiment again to resume it")
     if given is not None:
         if not (measures := names_in(given, "measures")):
             raise InputError("measures: name at least one")
@@ -77,39 +86,33 @@ def _measures(
     return [*usual, *overview.layout.metrics] or ["selected"]
 
 
-def _estimates(
+def _with_cells(
     overview: RunOverview,
-    measures: list[str],
+    rows: pd.DataFrame,
     policies: Sequence[str] | str | None,
     baseline: str | None,
-    type: str | None,
     digits: int | None,
 ) -> pd.DataFrame:
-    """The rows of the summary or the contrast that the table shows, each with its `cell`."""
-    replications = overview.summary.groupby(_SCENARIO)["n"].max()
-    parts = []
-    for rows in overview.estimates(measures, overview.scenarios, baseline=baseline, type=type):
-        rows = overview.of_policies(rows, policies, without=baseline)
-        rows = rows.assign(replications=rows[_SCENARIO].map(replications))
-        parts.append(rows.assign(cell=estimate_cells(rows, digits)))
-    return pd.concat(parts, ignore_index=True)
+    """Those of one measure's rows that the table shows, each with its `cell`."""
+    rows = overview.of_policies(rows, policies, without=baseline)
+    rows = rows.assign(**{DONE: overview.replications_done(rows)})
+    return rows.assign(cell=estimate_cells(rows, digits))
 
 
 class _Words(NamedTuple):
     """The user's words for the dimensions and their values."""
 
     overview: RunOverview
-    type: str | None
-    policy_names: dict[str, str]
+    measure_names: dict[str, str]
 
     def heading(self, dimension: str) -> str:
         return _HEADINGS.get(dimension) or self.overview.words.path(dimension)
 
     def value(self, dimension: str, value: Any) -> Any:
         if dimension == POLICY:
-            return self.policy_names[value]
+            return self.overview.policy_name(value)
         if dimension == MEASURE:
-            return self.overview.words.measure(value, self.type)
+            return self.measure_names[value]
         is_sampled = dimension in self.overview.sampled_paths
         return float(f"{value:.4g}") if is_sampled and isinstance(value, float) else value
 
@@ -165,6 +168,7 @@ def _caption(
     arrangement: Arrangement,
     words: _Words,
     baseline: str | None,
+    scenario_count: int,
 ) -> str:
     """First whatever is the same in all the cells, and so stands on neither side."""
     first = estimates.iloc[0]
@@ -183,5 +187,7 @@ def _caption(
         overview.words.settings(fixed),
         f"{figures}, over {overview.extent}",
     ]
+    if scenario_count < len(overview.layout.replications):
+        statements.append(f"The table has {scenario_count:,} of those scenarios")
     sentences = [f"{statement}." for statement in statements if statement]
     return " ".join([*sentences, *how_to_read(estimates)])

@@ -8,6 +8,7 @@ from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.key_figures import SweepTable, key_figures, key_legend, sweep_tables
 from simdiv.analysis.views.policy_comparison import PolicyComparison, legend, policy_comparisons
 from simdiv.analysis.views.sentences import Sentences, scenario_sentences, sweep_sentences
+from simdiv.errors import counted
 
 _MOST_SCENARIOS_IN_A_TABLE = 12
 
@@ -53,6 +54,15 @@ def scenario_views(overview: RunOverview, scenarios: Sequence[int]) -> list[Scen
     return views
 
 
+def on_the_sample(overview: RunOverview) -> str:
+    """A sentence that says which values were drawn. It is empty if the run has no sample."""
+    if not overview.sampled_paths:
+        return ""
+    paths = " and ".join(f'"{overview.words.path(path)}"' for path in overview.sampled_paths)
+    points = counted(overview.layout.grid.shape[-1], "point")
+    return f"The values of {paths} are a sample of {points}, drawn from distributions."
+
+
 def sweep_view(overview: RunOverview) -> SweepView | None:
     """All the scenarios at a glance, unless there is only one."""
     if len(overview.scenarios) < 2:
@@ -60,6 +70,8 @@ def sweep_view(overview: RunOverview) -> SweepView | None:
     shown = overview.scenarios[:_MOST_SCENARIOS_IN_A_TABLE]
     paths = " and ".join(f'"{overview.words.path(path)}"' for path in overview.layout.sweep)
     on_scenario_names = f"Each scenario below is named by its value of {paths}."
+    if overview.sampled_paths:
+        on_scenario_names += f" {on_the_sample(overview)}"
     if len(shown) < len(overview.scenarios):
         on_scenario_names += (
             f" The tables show the first {len(shown)} scenarios; the summary has them all."

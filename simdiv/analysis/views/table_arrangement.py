@@ -38,6 +38,10 @@ def arrange(
     arrangement = Arrangement(
         rows=_checked(rows, "rows", dimensions), columns=_checked(columns, "columns", dimensions)
     )
+    if POLICY in arrangement.rows and arrangement.columns == [POLICY]:
+        # The columns are only the default, and give way to the sweep, or else to the measures.
+        others = [name for name in (*sweep.values, MEASURE) if name not in arrangement.rows]
+        arrangement.columns[:] = [name for name in others if name in varying][:1]
     _check_each_is_placed_once(arrangement)
     for side in arrangement:
         _add_linked_paths(side, sweep, arrangement)

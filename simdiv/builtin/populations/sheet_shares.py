@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from simdiv.arrays import Ints
-from simdiv.errors import ErrorCollector, InputError, counted, shown, suggestion
+from simdiv.errors import ErrorCollector, InputError, counted, listed, shown, suggestion
 from simdiv.labels import locate
 
 _ROUNDING = Fraction(1, 10**12)
@@ -22,36 +22,41 @@ def share_of_each_type(
     written: Mapping[str, Fraction], labels: Sequence[str], row_counts: Sequence[int]
 ) -> list[Fraction]:
     """Shares that add up to exactly 1. Types that are not listed divide the rest by their rows."""
-    listed = _by_type_index(written, labels)
-    total = sum(listed.values(), Fraction(0))
-    unlisted_rows = sum(count for index, count in enumerate(row_counts) if index not in listed)
+    given = _by_type_index(written, labels)
+    total = sum(given.values(), Fraction(0))
+    unlisted_rows = sum(count for index, count in enumerate(row_counts) if index not in given)
     if total > 1 + _ROUNDING:
         raise InputError(f"they add up to {_as_percent(total)}, which is more than 100%")
     if total >= 1 - _ROUNDING:
-        return [listed.get(index, Fraction(0)) / total for index in range(len(labels))]
+        return [given.get(index, Fraction(0)) / total for index in range(len(labels))]
     if unlisted_rows == 0:
         raise InputError(
             f"they list every type, but add up to {_as_percent(total)}, not 100%; leave one type "
             "out, and it takes the rest"
         )
     share_per_row = (1 - total) / unlisted_rows
-    return [listed.get(index, share_per_row * count) for index, count in enumerate(row_counts)]
+    return [given.get(index, share_per_row * count) for index, count in enumerate(row_counts)]
 
 
 def _by_type_index(written: Mapping[str, Fraction], labels: Sequence[str]) -> dict[int, Fraction]:
     errors = ErrorCollector()
-    listed: dict[int, Fraction] = {}
+    given: dict[int, Fraction] = {}
     for (label, share), index in zip(written.items(), locate(written, labels), strict=True):
         with errors.at(f".{label}"):
+            if index is None and any(label in whole.split("/") for whole in labels):
+                raise InputError(
+                    "this is only a part of a type; give shares to whole types, which are "
+                    f"{listed(labels)}"
+                )
             if index is None:
                 raise InputError(f"nobody in the sheet is of this type{suggestion(label, labels)}")
-            if index in listed:
+            if index in given:
                 raise InputError(f"the type {shown(labels[index])} is listed twice")
             if share > 1 + _ROUNDING:
                 raise InputError('it is more than the whole pool; write a share like 0.3 or "30%"')
-            listed[index] = share
+            given[index] = share
     errors.report()
-    return listed
+    return given
 
 
 def _as_percent(share: Fraction) -> str:

@@ -13,6 +13,7 @@ from scipy import stats
 import simdiv
 
 LOC = "population.types.a.score.loc"
+SIZES = {"distribution": "randint", "low": 20, "high": 22}
 PENALTY = {"name": "penalty", "vary": {"weight": [0.3, 0.03, 0.1]}}
 
 
@@ -132,6 +133,38 @@ def test_a_sample_is_drawn_as_points():
     np.testing.assert_allclose(drawn[drawn[:, 1].argsort()], means[["seats", LOC, "mean_score"]])
 
 
+def test_along_a_sweep_the_whole_sample_is_shown_unless_a_point_is_chosen():
+    sample = {"points": 4, LOC: {"distribution": "norm"}, "population.size": SIZES}
+    results = simdiv.run(experiment(policies=["merit"], sweep={"seats": [4, 6]}, sample=sample))
+    means = results.runs.groupby("scenario")["mean_score"].mean()
+    ax = results.plot_sweep("mean_score")
+    np.testing.assert_allclose(line_of(ax, "merit").get_ydata(), means)
+
+    as_printed = float(f"{results.scenarios[LOC][1]:.4g}")
+    ax = results.plot_sweep("mean_score", where={LOC: as_printed})
+    np.testing.assert_allclose(line_of(ax, "merit").get_ydata(), means[[1, 5]])
+    assert words_of(ax.get_title("left")).startswith("At one point of the sample. Location")
+    assert "Applicants in each pool" in words_of(ax.get_title("left"))
+
+
+def test_sampled_scenarios_in_one_place_each_have_a_dot_in_sight():
+    seats = {"distribution": "randint", "low": 3, "high": 5}
+    sample = {"points": 8, "seats": seats, "population.size": SIZES, LOC: {"distribution": "norm"}}
+    results = simdiv.run(experiment(policies=["merit"], replications=2, sample=sample))
+    (dots,) = results.plot_heatmap("mean_score", "merit").collections
+    assert len(np.unique(dots.get_offsets().data, axis=0)) == 8
+
+
+def test_a_sweep_says_if_its_means_cover_only_some_replications():
+    def sometimes(problem):
+        return range(problem.seats - problem.rng.integers(2))
+
+    results = simdiv.run(experiment(policies=[sometimes], sweep={"seats": [4, 6]}))
+    least = results.runs.groupby("seats")["merit_loss"].count().min() / 40
+    assert f"known in only {least:.0%}" in results.plot_sweep("merit_loss").get_title("left")
+    assert not results.plot_sweep("vacant").get_title("left")
+
+
 def joined(ax):
     (line,) = (line for line in ax.lines if line.get_linestyle() == "-" and len(line.get_xdata()))
     return line.get_xydata()
@@ -159,7 +192,30 @@ def test_a_family_of_two_options_has_all_its_points_and_a_line_of_the_unbeaten(x
     np.testing.assert_allclose(joined(ax), unbeaten[unbeaten[:, 0].argsort()])
     points = [line.get_xydata() for line in ax.lines if line.get_marker() != "None"]
     np.testing.assert_allclose(np.concatenate(points), means)
-    assert "joins the unbeaten" in next(iter(entries(ax.get_legend())))
+    corner = "top left" if signs == [-1, 1] else "bottom right"
+    assert f"unbeaten towards the {corner}" in next(iter(entries(ax.get_legend())))
+
+
+def test_a_metric_under_a_label_is_still_known_to_be_a_gain():
+    bonus = {"name": "bonus", "vary": {"points.b": [0, 1], "points.c": [0, 1]}}
+    ratio = {"name": "impact_ratio", "label": "ratio", "of": "b", "against": "a"}
+    ax = simdiv.run(experiment(policies=[bonus], metrics=[ratio])).plot_tradeoff(
+        x="ratio", y="mean_score"
+    )
+    assert "towards the top right" in next(iter(entries(ax.get_legend())))
+
+
+@pytest.mark.parametrize(
+    ("vary", "labels"),
+    [
+        ({"points.b, points.c": [[1, 3], [0, 4], [4, 0]]}, ["0", "1", "4"]),
+        ({"points.b": ["5%", "150%", "50%"]}, ["5%", "50%", "150%"]),
+    ],
+)
+def test_options_that_move_together_or_are_percentages_still_form_a_curve(vary, labels):
+    ax = simdiv.run(experiment(policies=[{"name": "bonus", "vary": vary}])).plot_tradeoff()
+    assert [text.get_text() for text in ax.texts] == labels
+    assert len(joined(ax)) == 3
 
 
 # A policy that is far from the rest
@@ -215,6 +271,32 @@ def test_an_axis_is_left_alone_if_nothing_is_far_off_or_it_is_the_users(with_lot
         assert with_lottery.plot_sweep("merit_loss", ax=ax).get_yscale() == "linear"
 
 
+def test_merit_does_not_flatten_the_default_policies_along_a_sweep():
+    people = population(200, a={"share": 0.7}, b={"share": 0.2}, c={"share": 0.1})
+    results = simdiv.run(experiment(population=people, sweep={"seats": [5, 15, 45]}))
+    means = results.runs.groupby(["policy", "seats"], observed=True)["quadratic"].mean()
+    others = means.drop("merit")
+    assert np.ptp(others) < 0.1 * np.ptp(means)
+    assert np.ptp(shares_of_the_axis(results.plot_sweep(), others, axis=1)) > 0.35
+
+
+def test_a_line_that_runs_from_near_to_far_is_not_squeezed_for_only_two_others():
+    policies = ["merit", "reserve_and_quota", {"name": "penalty", "weight": 0.001}]
+    results = simdiv.run(experiment(policies=policies, sweep={LOC: [0, 2, 4]}))
+    means = results.runs.groupby(["policy", LOC], observed=True)["merit_loss"].mean()
+    assert means["penalty"].max() < 0.08 * means["reserve_and_quota"].max()
+    assert results.plot_sweep("merit_loss").get_yscale() == "linear"
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_ticks_of_a_squeezed_axis_can_be_restyled(with_lottery):
+    ax = with_lottery.plot_sweep("merit_loss")
+    before = len(ax.get_yticks())
+    ax.ticklabel_format(axis="y", style="plain")
+    ax.locator_params(axis="y", nbins=12)
+    assert len(ax.get_yticks()) > before
+
+
 # Colours, markers and legends
 
 
@@ -237,6 +319,18 @@ def test_panels_of_different_runs_agree_on_a_policy_and_tell_others_apart():
     second = entries(run("firm", "harsh").plot_tradeoff(ax=right).get_legend())
     assert first["firm"] == second["firm"]
     assert len({*first.values(), *second.values()}) == 3
+
+
+def test_policies_with_the_same_words_are_told_apart():
+    def run(*policies):
+        return simdiv.run(experiment(policies=policies, labels=dict.fromkeys(policies, "Ours")))
+
+    both = entries(run("merit", "hamilton").plot_tradeoff().get_legend())
+    assert list(both) == ["Ours (merit)", "Ours (hamilton)"]
+    figure, (left, right) = pyplot.subplots(1, 2)
+    run("merit").plot_tradeoff(ax=left)
+    run("hamilton").plot_tradeoff(ax=right)
+    assert list(entries(simdiv.share_legend(figure))) == ["Ours", "Ours (panel 2)"]
 
 
 def contrast_with_white(colour):

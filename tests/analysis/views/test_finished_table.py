@@ -46,6 +46,7 @@ def test_by_default_the_sweep_is_in_the_rows_and_the_policies_in_the_columns(res
         (None, "policy"),
         (SIZE, "policy"),
         ("policy", "seats"),
+        ("policy", "policy"),
         (["policy", "seats"], ["measure", SIZE]),
         (None, [SIZE, "policy", "measure"]),
     ],
@@ -120,7 +121,33 @@ def test_scenarios_whose_values_look_alike_are_told_apart():
 def test_a_policy_that_a_scenario_lacks_is_empty_and_has_no_difference():
     results = simdiv.run(tiny(sweep={"policies": [["merit", "hamilton"], ["hamilton"]]}))
     assert results.table("selected").to_numpy().tolist() == [["5 ± 0", "5 ± 0"], ["", "5 ± 0"]]
-    assert results.table("selected", baseline="merit").to_numpy().tolist() == [["0 ± 0"]]
+    differences = results.table("selected", baseline="merit")
+    assert differences.to_numpy().tolist() == [["0 ± 0"]]
+    assert "The table has 1 of those scenarios" in differences.attrs["caption"]
+
+
+def test_where_keeps_some_scenarios_and_the_caption_says_which(results):
+    table = results.table("merit_loss", where={"seats": 4}, digits=3)
+    pd.testing.assert_frame_equal(table, results.table("merit_loss", digits=3).loc[4])
+    assert table.attrs["caption"].startswith("Cost. Seats: 4.")
+
+
+def test_a_mean_that_never_varies_is_not_rounded_away_by_the_others_intervals():
+    people = population(200, a={"share": 0.8}, b={"share": 0.2})
+    settings = {"seats": 53, "target": "uniform", "population": people, "replications": 20}
+    results = simdiv.run(experiment(policies=["reserve_and_quota", "merit"], **settings))
+    # 26 and 27 seats each miss 26.5 by a half.
+    assert results.table("quadratic").iloc[0, 0] == "-0.5 ± 0.0"
+
+
+def test_the_replications_can_be_swept_even_if_fewer_are_needed():
+    settings = tiny(sweep={"replications": [150, 5000]}, precision={"vacant": 1})
+    assert simdiv.run(settings).table("vacant").index.tolist() == [150, 5000]
+
+
+def test_measures_with_the_same_words_are_told_apart():
+    table = simdiv.run(tiny(labels={"vacant": "C", "selected": "C"})).table(["vacant", "selected"])
+    assert table.index.tolist() == ["C (vacant)", "C (selected)"]
 
 
 def test_a_mean_of_only_some_replications_says_how_many():
@@ -145,7 +172,7 @@ def test_one_replication_has_no_interval():
     pd.testing.assert_index_equal(
         table.index, pd.Index(["Mean score of those selected"], name="Measure")
     )
-    assert table.to_numpy().tolist() == [["2.50"]]
+    assert table.to_numpy().tolist() == [["2.5"]]
     assert "One replication gives no interval" in table.attrs["caption"]
 
 
@@ -153,7 +180,12 @@ def test_one_replication_has_no_interval():
     ("wrong", "words", "right"),
     [
         ({"rows": "seat"}, 'did you mean "seats"', {"rows": "seats"}),
-        ({"rows": "policy"}, 'such as "measure"', {"rows": "policy", "columns": "measure"}),
+        (
+            {"rows": "seats", "columns": "seats"},
+            'such as "measure"',
+            {"rows": "seats", "columns": "measure"},
+        ),
+        ({"where": {"seats": 5}}, "seats never is 5; known: 6, 4", {"where": {"seats": 4}}),
         ({"measures": "share"}, "it needs a `type`", {"measures": "share", "type": "b"}),
         ({"measures": []}, "name at least one", {"measures": ["vacant"]}),
         ({"digits": -1}, "digits: must be between 0 and 15", {"digits": 0}),

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from advice import follow
 from sample_populations import available, run_on
 from samples import assert_near, assert_same_tables, experiment, mean_of
 from scipy import stats
@@ -163,3 +164,13 @@ def test_a_run_without_shares_records_none_so_that_earlier_runs_resume(no_report
 def test_bad_shares_are_refused_at_their_place(options, message):
     with pytest.raises(simdiv.InputError, match=re.escape(f"population.{message}")):
         run_on(sheet(**options), 2)
+
+
+def test_a_share_for_one_columns_category_is_refused_with_the_whole_types():
+    people = pd.DataFrame({"sex": ["f", "f", "m"], "home": ["x", "y", "x"], "score": [1, 2, 3]})
+    sheet = {"name": "sheet", "path": people, "by": ["sex", "home"], "score": "score", "size": 9}
+    follow(
+        {"target": "pool", "population": sheet | {"shares": {"f": 0.5}}},
+        'give shares to whole types, which are "f/x", "f/y", "m/x"',
+        {"target": "pool", "population": sheet | {"shares": {"f/x": 0.25, "f/y": 0.25}}},
+    )

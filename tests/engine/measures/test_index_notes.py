@@ -68,8 +68,12 @@ def test_order_zero_gets_a_note_exactly_if_it_does_not_count_the_types_present(t
     assert len({value(y) for y in groups if y[0] and y[1]}) == (2 if counts_types else 1)
 
 
-def test_a_shift_that_is_too_small_for_other_groups_is_no_error():
-    assert simdiv.diversity((3, 2, 1), (3, 2, 1), "renyi", 0, order=0) == pytest.approx(math.log(3))
+def test_a_shift_that_is_too_small_for_other_groups_is_no_error_and_keeps_the_note():
+    def value(group):
+        return simdiv.diversity(group, (1, 1, 2), "renyi", 0, order=0)
+
+    assert indices_noted(value, (0, 0, 40)) == ["renyi"]
+    assert value((0, 0, 40)) == pytest.approx(math.log(3))
 
 
 def test_a_loop_over_groups_shows_the_note_once():
