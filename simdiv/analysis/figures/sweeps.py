@@ -16,6 +16,8 @@ from simdiv.analysis.overview import RunOverview
 
 _MOST_MARKERS = 25
 _SMALL_MARKER = 4.5
+_MOST_POINTS_AS_SHAPES = 500
+"""More go into a PDF or the report as an image, which keeps the file small."""
 
 
 def sweep(
@@ -70,7 +72,8 @@ def _draw_line(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2
 def _draw_points(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2D:
     if len(points) > _MOST_MARKERS:
         look = look._replace(size=_SMALL_MARKER)
-    bars = error_bars(points)
-    ax.errorbar(points["x"], points["mean"], bars, fmt="none", ecolor=look.colour, elinewidth=0.6)
-    (line,) = ax.plot(points["x"], points["mean"], ls="none", **look.points())
+    is_image = len(points) > _MOST_POINTS_AS_SHAPES
+    bars = {"yerr": error_bars(points), "ecolor": look.colour, "elinewidth": 0.6}
+    ax.errorbar(points["x"], points["mean"], fmt="none", rasterized=is_image, **bars)
+    (line,) = ax.plot(points["x"], points["mean"], ls="none", rasterized=is_image, **look.points())
     return line
