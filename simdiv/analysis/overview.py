@@ -133,9 +133,7 @@ class RunOverview:
 
     def check_baseline(self, label: str, among: pd.DataFrame | None = None) -> None:
         """`among` are rows of a summary. The policies can be swept, so those may lack it."""
-        known = self.layout.policies
-        if label not in known:
-            raise InputError(f"there is no policy {shown(label)}{suggestion(label, known)}")
+        check_policy_name(label, self.layout.policies)
         if among is not None and not among["policy"].eq(label).any():
             raise InputError(f"baseline: {shown(label)} has no results in the scenarios shown")
 
@@ -163,6 +161,13 @@ class RunOverview:
         """
         entries = self.store.manifest.settings.get(key, [])
         return [{"name": None} | as_table(entry) for entry in entries]
+
+    def plugin_behind(self, key: str, label: str) -> Any:
+        """The `name` of the entry of `indices` or `metrics` that has this label, or else None."""
+        for entry in self.written(key):
+            if entry.get("label", entry["name"]) == label:
+                return entry["name"]
+        return None
 
     def replications_done(self, rows: pd.DataFrame) -> "pd.Series[int]":
         """For each of these rows, the number of replications that its scenario has."""
@@ -206,13 +211,17 @@ class RunOverview:
     def _of_named_policies(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         known = dict.fromkeys([*self.layout.policies, *self.layout.families])
         for name in names:
-            if name not in known:
-                raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
+            check_policy_name(name, known)
         places = {name: place for place, name in enumerate(names)}
         place = rows["policy"].map(places).fillna(rows["family"].map(places)).dropna()
         if place.empty:
             raise InputError("policies: name at least one that the scenario has")
         return rows.loc[place.sort_values(kind="stable").index]
+
+
+def check_policy_name(name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
 
 
 def names_in(given: Iterable[str] | str | None, argument: str) -> list[str]:

@@ -21,7 +21,7 @@ from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.run_view import on_the_sample, scenario_views
 from simdiv.analysis.views.sentences import sweep_sentences
 
-_ALL_SCENARIOS, _SAMPLED_SCENARIOS = 24, 10
+_ALL_SCENARIOS, _SPREAD_SCENARIOS = 24, 10
 _MOST_PATHS = 3
 _MOST_SETTINGS = 100_000
 _COMPOSITION = "Who was selected, against the target."
@@ -63,7 +63,7 @@ def _scenarios_to_show(scenarios: list[int]) -> list[int]:
     """All of them; or of too many, a few that are spread from the first to the last."""
     if len(scenarios) <= _ALL_SCENARIOS:
         return scenarios
-    places = np.linspace(0, len(scenarios) - 1, _SAMPLED_SCENARIOS).round().astype(int)
+    places = np.linspace(0, len(scenarios) - 1, _SPREAD_SCENARIOS).round().astype(int)
     return [scenarios[place] for place in places]
 
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simdiv.cli.latex_text import escaped, with_definitions
+from simdiv.cli.latex_text import as_latex, with_definitions
 from simdiv.errors import note
 
 _MOST_ROWS_ON_A_PAGE = 32
@@ -33,7 +33,7 @@ class NestedTable(NamedTuple):
 
 def latex(rows: Sequence[Sequence[str]], right: Sequence[bool], caption: str = "") -> str:
     """A plain table, with its header first. With a caption it floats."""
-    header, *body = (_row([escaped(cell) for cell in row]) for row in rows)
+    header, *body = (_row([as_latex(cell) for cell in row]) for row in rows)
     alignment = "".join("r" if is_right else "l" for is_right in right)
     lines = _tabular(alignment, [header], body)
     return _as_text(_floating(lines, caption) if caption else lines)
@@ -81,12 +81,12 @@ def _nested_body(table: NestedTable, rows: range) -> list[str]:
         if lines:
             lines.append(r"\addlinespace")
         if panel:
-            lines.append(_row([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaped(panel)}}}}}"]))
+            lines.append(_row([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{as_latex(panel)}}}}}"]))
         above: tuple[str, ...] = ()
         for row in own_rows:
             labels = table.row_labels[row]
             texts = _without_repeats(labels, above)
-            lines.append(_row([escaped(text) for text in (*texts, *table.cells[row])]))
+            lines.append(_row([as_latex(text) for text in (*texts, *table.cells[row])]))
             above = labels
     return lines
 
@@ -115,8 +115,8 @@ def _heading(text: str, alignment: str, letters: int = _HEADING_LETTERS) -> str:
     wrapper = textwrap.TextWrapper(letters, break_long_words=False, break_on_hyphens=False)
     lines = [line for phrase in re.split("(?<=,) ", text) for line in wrapper.wrap(phrase)]
     if len(text) <= letters or len(lines) < 2:
-        return escaped(text)
-    stacked = r" \\ ".join(map(escaped, lines))
+        return as_latex(text)
+    stacked = r" \\ ".join(map(as_latex, lines))
     return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{stacked}\end{{tabular}}"
 
 
@@ -130,7 +130,7 @@ def _tabular(alignment: str, header: Sequence[str], body: Sequence[str]) -> list
 
 
 def _floating(tabular: Sequence[str], caption: str) -> list[str]:
-    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(caption)}}}", r"\smallskip"]
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{as_latex(caption)}}}", r"\smallskip"]
     return [*opening, *_SHRINK_TO_FIT, *tabular[:-1], tabular[-1] + "%", "}", r"\end{table}"]
 
 

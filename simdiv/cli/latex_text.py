@@ -18,6 +18,8 @@ _SIGNS = {
 
 _GREEK_WITH_COMMANDS = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _GREEK_WORD = re.compile("[\u0370-\u03ff]{2}")
+_OPENING_QUOTE = re.compile(r'(?<![^\s(\[])"')
+"""One at the start of the text, or after a space or an opening bracket."""
 
 # Of the Latin letters up to U+017F, `pdflatex` lacks a few, and has others only in the font
 # encoding T1.
@@ -35,15 +37,15 @@ _DEFINITION_OF_LETTER = r"""\providecommand{\simdivletter}[1]{\ifdefined\Umathch
 """
 
 
-def escaped(text: str) -> str:
+def as_latex(text: str) -> str:
     r"""Text for a cell or a caption. Give the finished LaTeX to `with_definitions`.
 
-    >>> print(escaped("R&D at 5%, β ≥ 1"))
+    >>> print(as_latex("R&D at 5%, β ≥ 1"))
     R\&D at 5\%, $\beta$ $\geq$ 1
     """
     text = unicodedata.normalize("NFC", " ".join(text.split()))
     text = re.sub(r"^-(?=\d)", "−", text)
-    text = re.sub(r'(?<![^\s(\[])"', "“", text).replace('"', "”")
+    text = _OPENING_QUOTE.sub("“", text).replace('"', "”")
     greek_is_mathematics = not _GREEK_WORD.search(text)
     pieces = []
     for sign, following in zip(text, f"{text} "[1:], strict=True):
@@ -57,7 +59,7 @@ def escaped(text: str) -> str:
 
 
 def with_definitions(latex: str) -> str:
-    """Define what `escaped` used, and tell the user of any letters that may not be printed."""
+    """Define what `as_latex` used, and tell the user of any letters that may not be printed."""
     letters = re.findall(re.escape(_LETTER) + r"\{(.)\}", latex)
     if not letters:
         return latex

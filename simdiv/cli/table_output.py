@@ -41,15 +41,10 @@ def _show_in_terminal(table: FinishedTable) -> None:
 
 
 def _show_as_markdown(table: FinishedTable) -> None:
-    cells = table.cells
-    headings = _row_headings(table)
-    header = [*headings, *map(", ".join, _column_labels(table))]
-    body = [
-        [*_as_texts(labels), *row]
-        for labels, row in zip(cells.index, cells.to_numpy(), strict=True)
-    ]
-    right = [position >= len(headings) for position in range(len(header))]
-    emit(markdown([header, *body], right, printable(table.caption)))
+    flat = _flat(table, table.cells)
+    rows = [list(flat.columns), *map(_as_texts, flat.itertuples(index=False, name=None))]
+    right = [position >= table.cells.index.nlevels for position in range(flat.shape[1])]
+    emit(markdown(rows, right, printable(table.caption)))
 
 
 def _flat(table: FinishedTable, cells: pd.DataFrame) -> pd.DataFrame:
@@ -90,6 +85,6 @@ def _column_labels(table: FinishedTable) -> list[tuple[str, ...]]:
 
 
 def _as_texts(labels: Any) -> tuple[str, ...]:
-    """One entry of an index, whether that has one level or several."""
+    """A tuple of values, or the single value that an index of one level has."""
     values = labels if isinstance(labels, tuple) else (labels,)
     return tuple(printable(brief(value)) for value in values)

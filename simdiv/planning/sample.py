@@ -1,7 +1,7 @@
 """The table `[sample]`: scenarios whose settings are drawn from distributions.
 
 Once its points are drawn, a sample is one more axis of the sweep, whose paths change together. So
-nothing after planning needs to know how the values came about.
+it is run, stored and resumed like any sweep.
 """
 
 import math
@@ -19,7 +19,7 @@ from simdiv.extension.between import Between
 from simdiv.extension.distributions import Distribution, parse_distribution
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, check_path
-from simdiv.planning.settings import PER_SCENARIO, sampled_paths
+from simdiv.planning.settings import PER_SCENARIO, distributions_in_sample
 from simdiv.roundable import Roundable
 
 _USUAL_POINTS = 64
@@ -40,7 +40,7 @@ class Sample:
             points = convert(written.get("points", _USUAL_POINTS), Annotated[int, Between(1)])
             limits.SCENARIOS.check(points * sweep.size)
         distributions: dict[str, Distribution] = {}
-        for path, value in sampled_paths(written):
+        for path, value in distributions_in_sample(written):
             with errors.at(f".{path}"):
                 if path not in PER_SCENARIO and "." not in path and isinstance(value, int):
                     raise InputError("unknown key; the number of scenarios to draw is `points`")

@@ -120,10 +120,11 @@ def parse_toml(text: str) -> dict[str, Any]:
     return settings
 
 
-def sampled_paths(sample: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+def distributions_in_sample(sample: Mapping[str, object]) -> Iterator[tuple[str, object]]:
     """Each path under `sample`, with its distribution as written.
 
-    >>> dict(sampled_paths({"points": 8, "population": {"size": {"distribution": "poisson"}}}))
+    >>> sample = {"points": 8, "population": {"size": {"distribution": "poisson"}}}
+    >>> dict(distributions_in_sample(sample))
     {'population.size': {'distribution': 'poisson'}}
     """
     for key, value in sample.items():

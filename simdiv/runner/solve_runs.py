@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 from attrs import evolve, fields, frozen
 
-from simdiv.analysis.overview import pick
+from simdiv.analysis.overview import check_policy_name, pick
 from simdiv.analysis.summaries import summarise
-from simdiv.errors import InputError, at, collecting_notes, listed, note, shown, suggestion
+from simdiv.errors import InputError, at, collecting_notes, listed, note
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment, planned
-from simdiv.planning.settings import RawSettings, sampled_paths
+from simdiv.planning.settings import RawSettings, distributions_in_sample
 from simdiv.runner.run import run_experiment
 from simdiv.storage.store import Store
 
@@ -43,10 +43,9 @@ class Goal:
 
     def row_in(self, store: Store) -> "pd.Series[Any]":
         """The row of a run's summary that holds the mean."""
-        known = store.manifest.layout.policies
         for name in self.policy, self.baseline:
-            if name is not None and name not in known:
-                raise InputError(f"there is no policy {shown(name)}{suggestion(name, known)}")
+            if name is not None:
+                check_policy_name(name, store.manifest.layout.policies)
         summary = summarise(store, self.baseline, by_type=self.type is not None)
         rows = pick(summary, self.measure, self.type)
         return rows[rows["policy"] == self.policy].iloc[0]
@@ -116,7 +115,7 @@ class SearchRuns:
 def _check_nothing_else_is_sampled(written: RawSettings, paths: list[str]) -> None:
     with at("sample"):
         sample = convert(written.settings.get("sample", {}), dict[str, Any])
-        others = [path for path, _ in sampled_paths(sample) if path not in paths]
+        others = [path for path, _ in distributions_in_sample(sample) if path not in paths]
         if others:
             raise InputError(f"solve needs one scenario; take {listed(others)} out of the sample")
 

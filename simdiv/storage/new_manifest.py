@@ -14,7 +14,7 @@ from simdiv.extension.sweeps import as_table
 from simdiv.labels import tidy
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
-from simdiv.planning.settings import default_settings, relative, sampled_paths
+from simdiv.planning.settings import default_settings, distributions_in_sample, relative
 from simdiv.storage.manifests import Manifest, as_json_value, versions
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import PluginCode
@@ -96,7 +96,7 @@ def layout_of(experiment: Experiment) -> TableLayout:
 def _sweep_and_sample(experiment: Experiment) -> dict[str, object]:
     """Both tables with whole paths as their keys. The sampled values are in the layout alone."""
     values = experiment.sweep.values
-    sampled = dict(sampled_paths(experiment.written.settings.get("sample", {})))
+    sampled = dict(distributions_in_sample(experiment.written.settings.get("sample", {})))
     tables: dict[str, object] = {
         "sweep": {path: values[path] for path in values if path not in sampled}
     }

@@ -174,7 +174,7 @@ class LabelFitter(Artist):
     def legend_plan(self) -> LegendPlan:
         if self._shared_legend_height is not None:
             return LegendPlan(labels=[], columns=1, height=self._shared_legend_height)
-        return plan_legend(self.legend_entries, self.sizes().small, room=self.slot().width - 0.15)
+        return plan_legend(self.legend_entries, self.sizes().small, self.slot().width)
 
     def give_up_legend(self, height: float) -> None:
         """Make way for one legend of all the figure's panels, which is so many inches high."""

@@ -33,9 +33,9 @@ def heatmap(
     baseline: str | None = None,
 ) -> Axes:
     """A grid of cells. A sample has no grid, so each of its points is a coloured dot."""
-    scenarios = sweep_slice(overview, paths, where)
-    x, y = scenarios.paths
-    (rows,) = overview.estimates([measure], scenarios.scenarios, baseline=baseline, type=type)
+    chosen = sweep_slice(overview, paths, where)
+    x, y = chosen.paths
+    (rows,) = overview.estimates([measure], chosen.scenarios, baseline=baseline, type=type)
     rows = overview.of_policies(rows, [policy], without=baseline)
     label = rows["policy"].iloc[0]
     if rows["policy"].nunique() > 1:
@@ -45,7 +45,7 @@ def heatmap(
     if is_grid and rows.groupby([x, y])["mean"].nunique().max() > 1:
         raise InputError(
             f"several scenarios fall in one cell, as they differ in "
-            f"{listed(scenarios.also_changing or [x, y])}; use `where` to choose among them"
+            f"{listed(chosen.also_changing or [x, y])}; use `where` to choose among them"
         )
 
     ax = axes_layout.axes(place)
@@ -62,7 +62,7 @@ def heatmap(
 
     words = overview.words
     subject = f"{overview.measure_name(measure, type, baseline)}: {overview.policy_name(label)}"
-    title = ". ".join(filter(None, [subject, scenarios.title(overview, rows)]))
+    title = ". ".join(filter(None, [subject, chosen.title(overview, rows)]))
     row_names = up.names() if is_grid or not up.is_numeric else None
     return axes_layout.finish(ax, words.path(x), words.path(y), {}, title, rows=row_names)
 

@@ -9,6 +9,8 @@ from simdiv.analysis.figures.fonts import LETTER, inches, literal
 
 _MOST_ENTRIES = 40
 _MOST_COLUMNS = 6
+_MARGINS = 0.15
+"""Inches, on both sides of the legend together."""
 _HANDLE_LETTERS = 7
 """About how many letters wide an entry's line and marker are, with the gaps around them."""
 
@@ -21,20 +23,21 @@ class LegendPlan(NamedTuple):
     """In inches."""
 
 
-def plan_legend(entries: Mapping[str, Any], size: float, room: float) -> LegendPlan:
-    """The lowest legend that fits in `room` inches across, at this size of type."""
+def plan_legend(entries: Mapping[str, Any], size: float, width: float) -> LegendPlan:
+    """The lowest legend that fits under something `width` inches wide, at this size of type."""
     if not entries:
         return LegendPlan([], 1, 0.0)
     names = list(entries)[:_MOST_ENTRIES]
+    room = width - _MARGINS
     letters_across = room / size / LETTER
     plans = []
     for columns in range(1, min(len(names), _MOST_COLUMNS) + 1):
         for letters in letters_across, letters_across / columns:
             labels = [literal(name, max(letters - _HANDLE_LETTERS, 8), 4) for name in names]
             stacks = np.array_split(np.array(labels, dtype=object), columns)
-            width = sum(_column_width(list(stack), size) for stack in stacks)
+            needed = sum(_column_width(list(stack), size) for stack in stacks)
             lines = max(sum(1.55 + 1.2 * label.count("\n") for label in stack) for stack in stacks)
-            if columns == 1 or (width <= room and all(map(_is_whole, labels, names))):
+            if columns == 1 or (needed <= room and all(map(_is_whole, labels, names))):
                 plans.append(LegendPlan(labels, columns, lines * size / 72))
     return min(plans, key=lambda plan: plan.height)
 

@@ -12,8 +12,6 @@ from simdiv.analysis.figures.legends import legend_arguments, plan_legend
 from simdiv.errors import InputError, shown
 
 _SHARED = "simdiv-legend"
-_MARGINS = 0.15
-"""Inches, on both sides of the legend together."""
 
 
 def share_legend(figure: Figure) -> Legend:
@@ -59,7 +57,7 @@ def share_legend(figure: Figure) -> Legend:
             earlier.remove()
 
     size = min(panel.sizes().small for panel in panels)
-    plan = plan_legend(entries, size, room=figure.get_figwidth() - _MARGINS)
+    plan = plan_legend(entries, size, figure.get_figwidth())
     for panel in panels:
         panel.give_up_legend(plan.height)
     legend = figure.legend(loc="outside lower center", **legend_arguments(entries, plan, size))

@@ -1,5 +1,6 @@
 """A swept path along one axis of a figure: where its values stand, and how its ticks read."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,7 +36,7 @@ class SweptAxis:
 
     def names(self) -> dict[float, str]:
         """A few of the values, by their position in the order written."""
-        step = -(-len(self.values) // _MOST_TICKS)
+        step = math.ceil(len(self.values) / _MOST_TICKS)
         return {float(i): brief(self.values[i]) for i in range(0, len(self.values), step)}
 
     def name_x_ticks(self, ax: Axes) -> None:

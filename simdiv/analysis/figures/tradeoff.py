@@ -59,15 +59,12 @@ def tradeoff(
 
 def _sign(overview: RunOverview, measure: str, otherwise: int) -> int:
     """1 if more of the measure is better, and -1 if less is. A plugin's metric could be either."""
-    if any(entry.get("label", entry["name"]) == measure for entry in overview.written("indices")):
+    if overview.plugin_behind("indices", measure):
         return 1
-    for metric in overview.written("metrics"):
-        if metric.get("label") == measure:
-            measure = metric["name"]
-            break
-    if measure in LOWER_IS_BETTER:
+    name = overview.plugin_behind("metrics", measure) or measure
+    if name in LOWER_IS_BETTER:
         return -1
-    return 1 if measure in HIGHER_IS_BETTER else otherwise
+    return 1 if name in HIGHER_IS_BETTER else otherwise
 
 
 def _paired_points(

@@ -52,21 +52,20 @@ def finished_table(
         [_with_cells(overview, own, policies, baseline, digits) for own in by_measure],
         ignore_index=True,
     )
-    scenario_count = estimates[_SCENARIO].nunique()
 
     sweep = overview.layout.grid
     varying = [name for name in (*sweep.values, POLICY, MEASURE) if estimates[name].nunique() > 1]
     arrangement = arrange(sweep, rows, columns, varying)
-    estimates = estimates.drop_duplicates([*arrangement.placed, "cell"])
-    if estimates.duplicated(arrangement.placed).any():  # two swept values look alike, but are not
+    distinct = estimates.drop_duplicates([*arrangement.placed, "cell"])
+    if distinct.duplicated(arrangement.placed).any():  # two swept values look alike, but are not
         arrangement.rows.append(_SCENARIO)
 
     words = _Words(
         overview, told_apart({name: overview.words.measure(name, type) for name in measures})
     )
     return FinishedTable(
-        cells=_laid_out(overview, estimates, arrangement, words),
-        caption=_caption(overview, estimates, arrangement, words, baseline, scenario_count),
+        cells=_laid_out(overview, distinct, arrangement, words),
+        caption=_caption(overview, estimates, arrangement, words, baseline),
         has_panels=len(arrangement.rows) > 1 and arrangement.rows[0] == MEASURE,
         swept_column_levels=[name in sweep.values for name in arrangement.columns] or [False],
     )
@@ -168,7 +167,6 @@ def _caption(
     arrangement: Arrangement,
     words: _Words,
     baseline: str | None,
-    scenario_count: int,
 ) -> str:
     """First whatever is the same in all the cells, and so stands on neither side."""
     first = estimates.iloc[0]
@@ -187,6 +185,7 @@ def _caption(
         overview.words.settings(fixed),
         f"{figures}, over {overview.extent}",
     ]
+    scenario_count = estimates[_SCENARIO].nunique()
     if scenario_count < len(overview.layout.replications):
         statements.append(f"The table has {scenario_count:,} of those scenarios")
     sentences = [f"{statement}." for statement in statements if statement]

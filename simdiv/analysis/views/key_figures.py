@@ -121,11 +121,7 @@ def _rounding_of(overview: RunOverview, measure: str) -> _RoundAll:
 
 def _is_share(overview: RunOverview, measure: str) -> bool:
     if measure in overview.layout.metrics:
-        return any(
-            metric["name"] in SHARES_AMONG_METRICS
-            and metric.get("label", metric["name"]) == measure
-            for metric in overview.written("metrics")
-        )
+        return overview.plugin_behind("metrics", measure) in SHARES_AMONG_METRICS
     if overview.layout.institutions and measure in MARKET_MEASURES:
         return measure in SHARES_IN_A_MARKET
     return measure in overview.layout.proportions
