@@ -91,7 +91,7 @@ def _draw_dots(
     # Settings that take whole numbers can put several scenarios in one place.
     at_one_place = rows.groupby(["x", "y"])["mean"]
     steps_aside = at_one_place.cumcount() - (at_one_place.transform("size") - 1) / 2
-    x = x + _STEP_ASIDE * (np.ptp(x) or 1) * steps_aside
+    x = across.nudged(x, _STEP_ASIDE * steps_aside)
     dots = ax.scatter(x, y, c=rows["mean"], edgecolors=style.GREY, linewidths=0.5, **colours)
     across.set_x_ticks(ax)
     return dots

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from simdiv.analysis.display_names import brief
 from simdiv.analysis.figures.fonts import literal
+from simdiv.arrays import Floats
 
 _MOST_TICKS = 8
 _SHARE_OF_GAP = 0.4
@@ -27,12 +28,34 @@ class SweptAxis:
     def places(self, values: "pd.Series[Any]") -> "pd.Series[Any]":
         return values if self.is_numeric else values.map(self.values.index)
 
+    @property
+    def is_logarithmic(self) -> bool:
+        """On the x axis, values that span several orders of magnitude get a logarithmic scale."""
+        values = self.values
+        return self.is_numeric and min(values) > 0 and max(values) > 8 * np.median(values)
+
     def side_by_side(self, places: "pd.Series[Any]", groups: "pd.Series[Any]") -> "pd.Series[Any]":
         """Move each group a little to one side, so that points with one place all stay in sight."""
-        gaps = np.diff(np.unique(places))
+        gaps = np.diff(np.unique(self._as_drawn(places)))
         numbers, names = pd.factorize(groups)
         room = _SHARE_OF_GAP * (gaps.min() if len(gaps) else 1)
-        return places + room * (numbers - (len(names) - 1) / 2) / len(names)
+        return self._moved(places, room * (numbers - (len(names) - 1) / 2) / len(names))
+
+    def nudged(self, places: "pd.Series[Any]", shares: "pd.Series[float]") -> "pd.Series[Any]":
+        """Move each place by a share of the span of them all."""
+        return self._moved(places, shares * (np.ptp(self._as_drawn(places)) or 1))
+
+    def _as_drawn(self, places: "pd.Series[Any]") -> Floats:
+        """The places in units of which each has the same length on the page."""
+        numbers = places.to_numpy(float)
+        return np.log(numbers) if self.is_logarithmic else numbers
+
+    def _moved(self, places: "pd.Series[Any]", lengths: Any) -> "pd.Series[Any]":
+        """`lengths` are in the units of `_as_drawn`."""
+        moved: pd.Series[Any] = (
+            places * np.exp(lengths) if self.is_logarithmic else places + lengths
+        )
+        return moved
 
     def names(self) -> dict[float, str]:
         """A few of the values, by their position in the order written."""
@@ -50,7 +73,7 @@ class SweptAxis:
         if not self.is_numeric:
             ax.set_xlim(-0.5, len(values) - 0.5)
             self.name_x_ticks(ax)
-        elif min(values) > 0 and max(values) > 8 * np.median(values):
+        elif self.is_logarithmic:
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             ax.xaxis.set_minor_locator(NullLocator())

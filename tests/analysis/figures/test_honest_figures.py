@@ -155,6 +155,23 @@ def test_sampled_scenarios_in_one_place_each_have_a_dot_in_sight():
     assert len(np.unique(dots.get_offsets().data, axis=0)) == 8
 
 
+def test_points_that_are_moved_aside_stay_near_their_value_on_a_logarithmic_axis():
+    sizes = [5, 50, 500, 5000]
+    sample = {"points": 4, "seats": {"distribution": "randint", "low": 2, "high": 4}}
+    sample[LOC] = {"distribution": "norm"}
+    results = simdiv.run(
+        experiment(replications=2, sweep={"population.size": sizes}, sample=sample)
+    )
+    ax = results.plot_sweep("mean_score")
+    assert ax.get_xscale() == "log"
+    for line in ax.lines:
+        np.testing.assert_allclose(np.log10(line.get_xdata() / np.repeat(sizes, 4)), 0, atol=0.2)
+
+    (dots,) = results.plot_heatmap("mean_score", "merit").collections
+    drawn = np.sort(dots.get_offsets().data[:, 0])
+    np.testing.assert_allclose(np.log10(drawn / np.repeat(sizes, 4)), 0, atol=0.2)
+
+
 def test_a_sweep_says_if_its_means_cover_only_some_replications():
     def sometimes(problem):
         return range(problem.seats - problem.rng.integers(2))
