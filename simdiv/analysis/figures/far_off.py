@@ -39,6 +39,8 @@ class _Squeeze:
     direction: int
     """1 if the band is at the high end of the axis, and -1 if it is at the low end."""
     factor: float
+    furthest: float
+    """Where what is drawn in the band ends."""
 
     def is_beyond(self, values: Any) -> Any:
         return self.direction * (np.asarray(values) - self.start) > 0
@@ -53,11 +55,18 @@ class _Squeeze:
 
 
 def compress_far_end(
-    ax: Axes, name: _AxisName, rows: pd.DataFrame, with_zero: bool = False
+    ax: Axes,
+    name: _AxisName,
+    rows: pd.DataFrame,
+    *,
+    with_zero: bool = False,
+    joined_by: str = "policy",
 ) -> None:
     """Squeeze the end of an axis, if a policy in these rows of a summary lies far off along it.
 
     `with_zero` is for differences, which have their baseline at 0 even if it is not among the rows.
+    `joined_by` is the column whose rows one line joins. Those are far off together or not at all.
+
     An axis that other panels share, or whose scale or limits the user has set, is left alone. One
     that an earlier drawing squeezed becomes linear again, as its band may not suit both drawings.
     """
@@ -74,7 +83,7 @@ def compress_far_end(
     has_policy_at_zero = rows["mean"].eq(0).groupby(rows["policy"]).all().any()
     if with_zero and not has_policy_at_zero:
         rows = pd.concat([rows, pd.DataFrame({"policy": [""], "mean": [0.0]})], ignore_index=True)
-    squeeze = _squeeze_for(rows)
+    squeeze = _squeeze_for(rows, joined_by)
     if squeeze is None:
         return
     set_scale("function", functions=(squeeze.forward, squeeze.inverse))
@@ -84,7 +93,7 @@ def compress_far_end(
     ax.add_artist(_Band(ax, axis, squeeze))
 
 
-def _squeeze_for(rows: pd.DataFrame) -> _Squeeze | None:
+def _squeeze_for(rows: pd.DataFrame, joined_by: str) -> _Squeeze | None:
     rows = rows[np.isfinite(rows["mean"])]
     ends = rows[["ci_low", "mean", "ci_high"]].replace([-np.inf, np.inf], np.nan)
     rows = rows.assign(low=ends.min(axis=1), high=ends.max(axis=1))
@@ -96,7 +105,8 @@ def _squeeze_for(rows: pd.DataFrame) -> _Squeeze | None:
         for direction, furthest in (1, highs.nlargest(count)), (-1, lows.nsmallest(count)):
             is_far = rows["policy"].isin(furthest.index)
             others = rows[~is_far]
-            if not _differ_by_more_than_noise(others):
+            splits_a_line = rows.loc[is_far, joined_by].isin(others[joined_by]).any()
+            if splits_a_line or not _differ_by_more_than_noise(others):
                 continue
             squeeze = _squeeze_beyond(others, direction, far_end=furthest.iloc[0])
             distances = direction * (rows.loc[is_far, "mean"] - squeeze.start)
@@ -130,7 +140,8 @@ def _squeeze_beyond(others: pd.DataFrame, direction: int, far_end: float) -> _Sq
     high = others["high"].max()
     start = (high if direction > 0 else low) + direction * _CLEARANCE * (high - low)
     band_length = _BAND * (1 + _CLEARANCE) * (high - low)
-    return _Squeeze(start, direction, factor=max(abs(far_end - start) / band_length, 1))
+    factor = max(abs(far_end - start) / band_length, 1)
+    return _Squeeze(start, direction, factor, furthest=far_end)
 
 
 class _Ticks(Locator):
@@ -155,6 +166,8 @@ class _Ticks(Locator):
         if not low < start < high:  # the user has zoomed in on one part
             return _round_numbers(low, high, self._most)
         near_end, far_end = (low, high) if self._squeeze.direction > 0 else (high, low)
+        # A tick in the margin could name a value that cannot occur, such as a negative cost.
+        far_end = min(far_end, self._squeeze.furthest, key=lambda end: abs(end - start))
         # Ticks keep away from the band's start, so that their labels do not collide.
         in_band = _round_numbers(start + 0.25 * (far_end - start), far_end, most=8)
         if max(in_band) - min(in_band) < 0.35 * abs(far_end - start):

@@ -51,8 +51,8 @@ def tradeoff(
             legend[f"paired with {overview.policy_name(pairing.baseline)} in the same pools"] = line
 
     ax.margins(0.08)
-    far_off.compress_far_end(ax, "x", across.reset_index())
-    far_off.compress_far_end(ax, "y", up.reset_index())
+    far_off.compress_far_end(ax, "x", across.reset_index(), joined_by="family")
+    far_off.compress_far_end(ax, "y", up.reset_index(), joined_by="family")
     title = words.settings(overview.settings(scenario))
     return axes_layout.finish(ax, words.measure(x), words.measure(y), legend, title)
 

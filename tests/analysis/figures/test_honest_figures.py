@@ -267,6 +267,8 @@ def test_a_far_off_policy_stays_in_sight_and_leaves_room_for_the_rest(with_lotte
     assert ((shares_of_the_axis(ax, means, axis) - 0.5) ** 2 < 0.25).all()
     assert line_of(ax, "lottery").get_xydata()[0, axis] == pytest.approx(means["lottery"])
     assert max((ax.get_xticks(), ax.get_yticks())[axis]) > 0.5 * means["lottery"]
+    highest = with_lottery.summary().query("measure == 'merit_loss'")["ci_high"].max()
+    assert max((ax.get_xticks(), ax.get_yticks())[axis]) <= highest
 
     with pyplot.rc_context({"svg.fonttype": "none"}):
         assert "compressed scale" in as_svg(ax)
@@ -303,6 +305,14 @@ def test_a_line_that_runs_from_near_to_far_is_not_squeezed_for_only_two_others()
     means = results.runs.groupby(["policy", LOC], observed=True)["merit_loss"].mean()
     assert means["penalty"].max() < 0.08 * means["reserve_and_quota"].max()
     assert results.plot_sweep("merit_loss").get_yscale() == "linear"
+
+
+def test_the_far_end_of_a_familys_curve_is_not_squeezed():
+    bonus = {"name": "bonus", "vary": {"points.b": [0, 0.2, 0.4, 0.6, 9]}}
+    results = simdiv.run(experiment(replications=400, policies=[bonus]))
+    costs = results.runs.groupby("policy", observed=True)["merit_loss"].mean()
+    assert costs.iloc[:-1].max() < 0.2 * costs.iloc[-1]
+    assert results.plot_tradeoff().get_xscale() == "linear"
 
 
 @pytest.mark.filterwarnings("error")
