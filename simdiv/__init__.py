@@ -54,7 +54,10 @@ _HOMES = {
     "extension.priority": ("Applicants", "Ranking"),
     "extension.pool": ("Pool",),
     "extension.scenario": ("Scenario",),
-    "extension.process": ("Process", "Trial", "Outcome", "Policy"),
+    "extension.process": ("Process",),
+    "extension.trial": ("Trial",),
+    "extension.outcome": ("Outcome",),
+    "extension.policy_option": ("Policy",),
     "extension.attributes": ("Attribute", "Margin"),
     "planning.plugins": ("register",),
     "analysis.diversity": ("diversity",),
@@ -94,17 +97,15 @@ if TYPE_CHECKING:
         precheck as precheck,
     )
     from simdiv.extension.market import Market as Market
+    from simdiv.extension.outcome import Outcome as Outcome
+    from simdiv.extension.policy_option import Policy as Policy
     from simdiv.extension.pool import Pool as Pool
     from simdiv.extension.population import Context as Context, Population as Population
     from simdiv.extension.priority import Applicants as Applicants, Ranking as Ranking
     from simdiv.extension.problem import Batch as Batch, Problem as Problem
-    from simdiv.extension.process import (
-        Outcome as Outcome,
-        Policy as Policy,
-        Process as Process,
-        Trial as Trial,
-    )
+    from simdiv.extension.process import Process as Process
     from simdiv.extension.scenario import Scenario as Scenario
+    from simdiv.extension.trial import Trial as Trial
     from simdiv.planning.plugins import register as register
     from simdiv.runner.replay import replay as replay
     from simdiv.runner.run import load as load, run as run

@@ -104,6 +104,19 @@ def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     return ranges
 
 
+def sums_of_runs(flat: Floats, lengths: Ints) -> Floats:
+    """The sum of each of the runs that lie end to end, rounded as `run.sum()` would round it.
+
+    >>> sums_of_runs(np.array([1.0, 2.0, 4.0]), np.array([2, 0, 1])).tolist()
+    [3.0, 0.0, 4.0]
+    """
+    starts = lengths.cumsum() - lengths
+    sums = np.empty(len(lengths))
+    for runs in groups_with_equal(lengths):
+        sums[runs] = flat[starts[runs, None] + np.arange(lengths[runs[0]])].sum(axis=1)
+    return sums
+
+
 def groups_with_equal(*keys: Array) -> list[Ints]:
     """The positions, in groups that agree on every key.
 

@@ -17,8 +17,8 @@ from simdiv.engine.trial_measures import measure_outcomes
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
-from simdiv.extension.process import Outcome
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
@@ -44,6 +44,8 @@ class ReplicationRows(NamedTuple):
     types: dict[str, Array]  # (replications, policies, types)
     timelines: Sequence[Timeline] = ()  # by replication, then policy
     institutions: Sequence[Mapping[str, Array]] = ()  # the same; each (institutions, types)
+    cells_held: int = 0
+    """How much the trials drew beyond their own pools, for `StepSize` to learn from."""
 
 
 def simulate(plan: Plan, start: int, stop: int, step_size: StepSize) -> Iterator[ReplicationRows]:
@@ -91,7 +93,7 @@ def _measure_in_steps(
         began = time.perf_counter()
         step = pools[done : done + step_size.replications]
         for rows in _measure_until_failure(plan, step, start + done):
-            step_size.learn(len(step), time.perf_counter() - began)
+            step_size.learn(len(step), time.perf_counter() - began, rows.cells_held)
             yield rows
         done += len(step)
 
@@ -158,7 +160,7 @@ def _measure_trials(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
         outcomes.extend(replication_outcomes)
 
     timelines = [_timeline(plan.source.targets, outcome) for outcome in outcomes]
-    markets = [outcome._market_measures for outcome in outcomes if outcome._market_measures]
+    markets = [market for outcome in outcomes if (market := outcome._market_measures)]
     measures = measure_outcomes(plan, outcomes)
     return ReplicationRows(
         plan=plan,
@@ -168,6 +170,7 @@ def _measure_trials(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
         types=measures.types,
         timelines=timelines,
         institutions=[market.institutions for market in markets],
+        cells_held=runner.cells_held,
     )
 
 

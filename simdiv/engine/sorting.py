@@ -38,6 +38,16 @@ def descending(scores: Floats) -> Ints:
     return order
 
 
+def descending_in_rows(scores: Floats) -> Ints:
+    """Like `descending`, for each row. NaN goes last."""
+    positions = np.broadcast_to(np.arange(scores.shape[1]), scores.shape)
+    if (scores[:, 1:] <= scores[:, :-1]).all():
+        return positions
+    if np.isnan(scores).any():
+        return np.argsort(-scores, axis=1, kind="stable")
+    return _stable_sort(scores, positions).others[0]
+
+
 def sort_by_lot(scores: Floats, rng: np.random.Generator, *others: Array) -> list[Array]:
     """The scores in descending order, equal ones by lottery, and the others in that same order."""
     scores, sorted_others, has_ties = _stable_sort(scores, *others)

@@ -11,7 +11,9 @@ _MOST_GROWTH = 64
 
 # About how many cells one step's arrays may have.
 _SELECTION_CELLS = 2**19
-_TRIAL_CELLS = 2**20
+_OUTCOME_CELLS = 2**20
+_DRAWN_CELLS = 2**21
+"""In the fresh pools and the markets that the trials draw, which only running them shows."""
 
 
 class StepSize:
@@ -23,15 +25,16 @@ class StepSize:
         self._most_replications = _most_replications(plan)
         self.replications = self._most_replications if plan.is_vectorised else 1
 
-    def learn(self, replications: int, seconds: float) -> None:
-        """Lengthen the step, if the last one shows that there is time for more."""
+    def learn(self, replications: int, seconds: float, cells_held: int) -> None:
+        """Lengthen the step, if the last one shows that there is time and memory for more."""
         if self._has_trials and self.replications == 1:
             # A lone trial pays in full for calls that many would share, so it overstates the cost.
             allowed = _LONE_TRIALS_PER_STEP * seconds
             self._seconds_wanted = min(max(allowed, _STEP_SECONDS), _MOST_STEP_SECONDS)
         growth = min(self._seconds_wanted / max(seconds, 1e-9), _MOST_GROWTH)
         wanted = max(self.replications, int(replications * growth))
-        self.replications = min(wanted, self._most_replications)
+        room_for = max(_DRAWN_CELLS * replications // max(cells_held, 1), 1)
+        self.replications = min(wanted, room_for, self._most_replications)
 
 
 def _most_replications(plan: Plan) -> int:
@@ -45,7 +48,6 @@ def _most_replications(plan: Plan) -> int:
         cells = max(group_size, type_count) * policy_count
         return max(_SELECTION_CELLS // cells, 1)
 
-    fresh_pool_cells = len(plan.source.block(0)) * pool_size
     rows_by_type = 1 + plan.process.samples + len(plan.process.institutions)
     outcome_cells = (pool_size + type_count * rows_by_type) * policy_count
-    return max(_TRIAL_CELLS // max(fresh_pool_cells, outcome_cells), 1)
+    return max(_OUTCOME_CELLS // outcome_cells, 1)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, padded
+from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, is_rising, padded
 from simdiv.engine.measures import Evaluator, Measures
 from simdiv.engine.plans import Plan
 from simdiv.errors import listed
+from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
-from simdiv.extension.process import Outcome
 from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.theory.target import Target
 
@@ -85,17 +85,19 @@ def _stacked_pools(outcomes: Sequence[Outcome], lengths: Ints) -> Pool:
 def _checked_positions(plan: Plan, outcome: Outcome) -> Ints:
     """Where the final group's members stand in the outcome's pool, the best first."""
     pool_size = len(outcome.pool)
-    given = range(pool_size) if outcome.selected is None else outcome.selected.ravel().tolist()
-    valid = {int(position) for position in given if 0 <= position == int(position) < pool_size}
-    # A position that is repeated, fractional or out of range leaves `valid` shorter than `given`.
-    if len(valid) != len(given) or len(valid) > plan.seats:
-        raise plan.process_plugin.fault("must finish with at most `seats` distinct positions")
-    return np.array(sorted(valid), dtype=np.int64)
+    selected = outcome.selected
+    given = np.arange(pool_size) if selected is None else np.sort(selected, axis=None)
+    is_in_pool = not len(given) or (given[0] >= 0 and given[-1] < pool_size)
+    if is_in_pool and len(given) <= plan.seats:
+        positions = given.astype(np.int64)
+        if is_rising(positions) and (positions == given).all():
+            return positions
+    raise plan.process_plugin.fault("must finish with at most `seats` distinct positions")
 
 
 def _add_market_measures(measures: Measures, plan: Plan, outcomes: Sequence[Outcome]) -> None:
     """Add what `trial.match` measured, and blank out the measures that need one frontier."""
-    markets = [outcome._market_measures for outcome in outcomes if outcome._market_measures]
+    markets = [market for outcome in outcomes if (market := outcome._market_measures)]
     if len(markets) < len(outcomes):
         raise plan.process_plugin.fault("has `institutions`, so it must return trial.match(...)")
     for name in _FRONTIER_RUN_MEASURES:

@@ -1,31 +1,39 @@
 """Running a process's trials side by side, so that one call of a policy can serve them all.
 
 A trial is one replication under one policy. It runs until it asks for a selection, and then waits.
-Once every trial is waiting or has finished, the requests are answered together, and all go on.
+Once every trial is waiting or has finished, the requests are answered together, and all go on. The
+trials' markets are matched together in the same way.
 """
 
 import functools
 import itertools
 from collections.abc import Generator, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Ints, count_types, read_only
+from simdiv.arrays import count_types, read_only
 from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.markets.simulated import match_drawn
+from simdiv.engine.markets.simulated import MarketMatcher, MeritMatchings
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
 from simdiv.engine.trial_requests import RequestAnswerer
 from simdiv.errors import SimdivError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
-from simdiv.extension.process import LogLine, Outcome, Trial
 from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
+from simdiv.extension.trial import LogLine, Trial
 from simdiv.theory.target import Target
 
-_RunningTrial = Generator[SelectionRequest, Ints, Outcome]
-"""It yields each request, is sent the positions that were selected, and returns its outcome."""
+_RunningTrial = Generator[object, Any, Outcome]
+"""It yields whatever it waits for, is sent the answer, and returns its outcome."""
+
+
+class _WaitingForMatch(NamedTuple):
+    """A trial has yielded `trial.match(...)`, and gets it back once the market is matched."""
+
+    outcome: Outcome
 
 
 class TrialRunner:
@@ -37,6 +45,8 @@ class TrialRunner:
         self._start = start
         # Every policy gets the same fresh pools, and most trials need only the first block.
         self._first_fresh_blocks: dict[int, Pool] = {}
+        self._by_merit = MeritMatchings()
+        self._market_cells = 0
         labels = plan.source.labels
         self._placeholder_shares = Target(labels, np.ones((1, len(labels)), dtype=int))
 
@@ -44,14 +54,16 @@ class TrialRunner:
         """Each replication's outcome under this policy. What the trials record goes to `log`."""
         rows = range(len(self._pools))
         answerer = RequestAnswerer(self._plan, policy, self._start)
-        trials = [self._run_trial(row, policy, answerer, log) for row in rows]
+        matcher = MarketMatcher(self._plan, policy, self._by_merit)
+        trials = [self._run_trial(row, answerer, matcher, log) for row in rows]
         process = self._plan.process_plugin
 
         outcomes: dict[int, Outcome] = {}
-        answers: Mapping[int, Ints | None] = dict.fromkeys(rows)  # None starts a generator
+        answers: Mapping[int, object] = dict.fromkeys(rows)  # None starts a generator
         with at("process"):
             while answers:
                 requests: dict[int, SelectionRequest] = {}
+                matches: dict[int, Outcome] = {}
                 for row, answer in answers.items():
                     try:
                         result = process.guard(_resume, process, trials[row], answer)
@@ -60,16 +72,27 @@ class TrialRunner:
                         raise
                     if isinstance(result, SelectionRequest):
                         requests[row] = result
+                    elif isinstance(result, _WaitingForMatch):
+                        matches[row] = result.outcome
                     else:
                         outcomes[row] = result
-                answers = answerer.answer_all(requests)
+                if matches or not requests:
+                    process.guard(matcher.match_waiting)
+                answers = answerer.answer_all(requests) | matches
+        self._market_cells = max(self._market_cells, matcher.most_cells)
         return [outcomes[row] for row in rows]
+
+    @property
+    def cells_held(self) -> int:
+        """About how many people and applications the trials have drawn and held at one time."""
+        fresh_cells = sum(block.types.size for block in self._first_fresh_blocks.values())
+        return fresh_cells + self._market_cells
 
     def _run_trial(
         self,
         row: int,
-        policy: ConfiguredPlugin,
         answerer: RequestAnswerer,
+        matcher: MarketMatcher,
         log: list[LogLine] | None,
     ) -> _RunningTrial:
         """Hand the process its `Trial`, pass on its requests, and check how it ends."""
@@ -87,7 +110,7 @@ class TrialRunner:
             shares=self._shares_in(pool),
             uses_pool=plan.uses_pool,
             answer=functools.partial(answerer.answer_one, row),
-            match=functools.partial(match_drawn, plan, policy, replication),
+            match=functools.partial(matcher.hand_in, replication),
             env=environment,
             fresh_pools=functools.partial(self._fresh_pools, row),
             log=log,
@@ -131,17 +154,19 @@ class TrialRunner:
 
 def _resume(
     process: ConfiguredPlugin, trial: _RunningTrial, answer: Any
-) -> SelectionRequest | Outcome:
+) -> SelectionRequest | _WaitingForMatch | Outcome:
     """Send a trial the answer that it waits for, and run it to its next request or to its end."""
     try:
         request: object = trial.send(answer)
     except StopIteration as end:
         outcome: Outcome = end.value
         return outcome
-    if not isinstance(request, SelectionRequest):
-        raise process.fault(f"yielded {shown(request)}, not trial.ask(...)")
-    request.pausable_env.unyielded_calls -= 1
-    return request
+    if isinstance(request, SelectionRequest):
+        request.pausable_env.unyielded_calls -= 1
+        return request
+    if isinstance(request, Outcome) and request._match:
+        return _WaitingForMatch(request)
+    raise process.fault(f"yielded {shown(request)}, not trial.ask(...) or trial.match(...)")
 
 
 def _one_by_one(pools: Pool) -> Iterator[Pool]:

@@ -16,8 +16,8 @@ from simdiv.extension.declarations import PROPERTIES, Declaration
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED
+from simdiv.extension.policy_option import Policy
 from simdiv.extension.problem import NoScores
-from simdiv.extension.process import Policy
 from simdiv.extension.registry import Plugin
 from simdiv.extension.scenario import Scenario
 from simdiv.theory.target_set import TargetSet

@@ -12,7 +12,7 @@ from simdiv.errors import ErrorCollector, InputError, PluginError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import Option, convert, convert_all
-from simdiv.extension.process import Policy
+from simdiv.extension.policy_option import Policy
 from simdiv.extension.registry import Plugin, Registry
 from simdiv.extension.sweeps import as_table, with_value
 from simdiv.extension.variants import Variant, variants

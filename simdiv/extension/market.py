@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from attrs import Factory, frozen
 
@@ -97,3 +97,23 @@ class MarketMeasures(NamedTuple):
     runs: dict[str, float]
     types: dict[str, Array]  # (rows of `types`,)
     institutions: dict[str, Array]  # (institutions, rows of `types`)
+
+
+class MatchResult(NamedTuple):
+    """How one trial's market was matched."""
+
+    choices: Ints
+    """By applicant: which of their choices they got, from 1; or 0 if they got none."""
+    measures: MarketMeasures
+
+    @property
+    def people(self) -> Ints:
+        """The positions in the pool of those who got a place."""
+        return self.choices.nonzero()[0]
+
+
+class MatchRequest(Protocol):
+    """A market that `Trial.match` has handed in. It waits, to be matched along with others."""
+
+    def result(self) -> MatchResult:
+        """If the market is still waiting, it is matched now, by itself."""

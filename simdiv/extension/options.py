@@ -22,7 +22,7 @@ from cattrs.errors import BaseValidationError
 from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
 from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
-from simdiv.extension.process import Policy
+from simdiv.extension.policy_option import Policy
 from simdiv.labels import tidy
 from simdiv.roundable import Roundable
 from simdiv.theory.exact_numbers import parse_weight

@@ -15,7 +15,8 @@ from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.process import Policy, Process
+from simdiv.extension.policy_option import Policy
+from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
 from simdiv.planning import margins, populations
 from simdiv.planning.common_targets import CommonTargets

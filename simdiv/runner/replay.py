@@ -16,7 +16,7 @@ from simdiv.engine.replications import block_of_pools, measure_pools, select_onc
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import InputError, SimdivError, at, note
 from simdiv.extension.options import convert
-from simdiv.extension.process import LogLine
+from simdiv.extension.trial import LogLine
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings

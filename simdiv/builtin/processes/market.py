@@ -14,8 +14,10 @@ from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType
 from simdiv.extension.market import Market, Mechanism
 from simdiv.extension.options import convert
-from simdiv.extension.process import Outcome, Process, Trial
+from simdiv.extension.outcome import Outcome
+from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
+from simdiv.extension.trial import Trial
 from simdiv.labels import locate
 from simdiv.theory.written_target import parse_target
 

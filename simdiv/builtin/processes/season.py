@@ -23,9 +23,11 @@ from simdiv.builtin.processes.timing import (
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.process import Outcome, Process, Trial
+from simdiv.extension.outcome import Outcome
+from simdiv.extension.process import Process
 from simdiv.extension.sampler import Sampler
 from simdiv.extension.scenario import Scenario
+from simdiv.extension.trial import Trial
 from simdiv.theory.exact_numbers import in_seats, parse_amount
 
 _STEPS_OF_OPEN_SEASON = 40

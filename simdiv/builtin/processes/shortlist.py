@@ -6,9 +6,11 @@ from simdiv.arrays import Ints
 from simdiv.builtin.processes.timing import Simulation
 from simdiv.errors import InputError, counted
 from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.process import Policy, Process, Trial
+from simdiv.extension.policy_option import Policy
+from simdiv.extension.process import Process
 from simdiv.extension.sampler import Sampler
 from simdiv.extension.scenario import Scenario
+from simdiv.extension.trial import Trial
 
 
 def shortlist(

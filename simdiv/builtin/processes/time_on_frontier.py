@@ -6,7 +6,7 @@ from attrs import define
 
 from simdiv.builtin.processes.timeline import Change
 from simdiv.extension.attributes import Margin
-from simdiv.extension.process import Trial
+from simdiv.extension.trial import Trial
 
 
 @define

@@ -11,7 +11,7 @@ from simdiv.arrays import Floats, Ints
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.process import Outcome
+from simdiv.extension.outcome import Outcome
 from simdiv.extension.simpy_environment import SelectionRequest
 from simdiv.extension.simpy_internals import schedule_at
 

@@ -24,10 +24,12 @@ from simdiv.builtin.processes.timing import (
 )
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution
+from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
-from simdiv.extension.process import Outcome, Process, Trial
+from simdiv.extension.process import Process
 from simdiv.extension.sampler import Sampler
 from simdiv.extension.scenario import Scenario
+from simdiv.extension.trial import Trial
 
 # Where it gives the same numbers, the terms of several fresh pools are drawn in one call.
 _TERMS_AT_ONCE = 512

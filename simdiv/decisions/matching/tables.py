@@ -15,7 +15,7 @@ from simdiv.decisions.matching.market_input import MarketInput
 from simdiv.decisions.matching.market_run import MarketRun, PolicyResult
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.margin_limits import reserves_and_quotas
-from simdiv.engine.markets.measures import measure_matching
+from simdiv.engine.markets.measures import measure_markets
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
 from simdiv.sheets.dataframes import as_dataframe
@@ -90,7 +90,16 @@ def measured_tables(
     """`institutions`, under the policy that decided; and `measures`, with a row for each policy."""
     applications = market.applications
     choices = market.lists.choices[as_index(market.live, len(market.lists.rows))]
-    measures = [measure_matching(applications, r.outcome, by_merit, choices, indices) for r in runs]
+    measures = []
+    for run in runs:
+        measures += measure_markets(
+            applications,
+            run.outcome.matched,
+            by_merit=by_merit,
+            blocking_institutions=run.outcome.blocking_institutions(),
+            choices=of_successful(choices, run.outcome.matched, otherwise=0),
+            indices=indices,
+        )
     names = [*(index.label for index in indices), *MARKET_MEASURES]
     rows = [
         _row_of_measures(market, run) | {name: measured.runs[name] for name in names}

@@ -4,6 +4,9 @@ Applications are numbered list by list, each list from its first choice. Each ap
 a *slot*: its place when the applications are laid out institution by institution, each in that
 institution's order of priority. So sorting some slots puts them in the order that a policy needs.
 
+Several markets of one size can stand side by side as if they were one, in which nobody applies
+outside their own. Applicants and institutions are then numbered market by market.
+
 Slots lie all over memory, where `take` fetches them faster than indexing does.
 """
 
@@ -50,11 +53,13 @@ class Applications:
     """By institution, with the seats of those seated."""
     targets: TargetSet
     shares: Target
-    """What a "pool" target stands for."""
+    """What a "pool" target stands for: one row for all the institutions, or a row for each."""
     own_targets: Target | None
     """A row for each institution, if any has a target of its own."""
     rng: Callable[[int], np.random.Generator]
     """An institution's generator, anew each time, so that it answers the same question alike."""
+    market_count: int = 1
+    """How many markets stand side by side."""
 
     @cached_property
     def slot_applications(self) -> Ints:

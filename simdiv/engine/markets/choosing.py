@@ -98,7 +98,7 @@ def problem_set_of(
         seats=applications.seats[institutions] - seated.sum(axis=1),
         capacities=applications.seats[institutions],
         seated=seated,
-        shares=applications.shares,
+        shares=applications.shares.rows(institutions),
         rng=lambda pool: applications.rng(int(institutions[pool])),
         weights=applications.own_targets_for(policy, institutions),
     )
@@ -151,7 +151,7 @@ def seating_at(
         queues=TypeQueues(applications.slot_types[slots][None], applications.type_count),
         scores=None if scores is None else scores[slots][None],
         seats=int(applications.seats[institution]),
-        shares=applications.shares,
+        shares=applications.shares.rows(np.array([institution])),
         rng=lambda _: applications.rng(institution),
         weights=applications.own_targets_for(policy, np.array([institution])),
     )

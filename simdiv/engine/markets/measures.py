@@ -1,12 +1,12 @@
-"""What a matching gave applicants and institutions."""
+"""What a matching gave applicants and institutions, in each of the markets side by side."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal
-from simdiv.engine.markets.applications import UNMATCHED, Applications, of_successful
-from simdiv.engine.markets.mechanisms import MarketOutcome
+from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
+from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.measures import call_index_or_metric
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -15,100 +15,135 @@ from simdiv.theory.target import Target
 from simdiv.theory.target_set import ColumnTarget
 
 
-def measure_matching(
+def measure_markets(
     applications: Applications,
-    outcome: MarketOutcome,
+    matched: Ints,
+    *,
     by_merit: Ints,
-    choices: Array,
+    blocking_institutions: Ints,
+    choices: Ints,
     indices: Sequence[ConfiguredPlugin],
-) -> MarketMeasures:
-    """Measure a matching, with cutoffs in the scores of `applications`.
+) -> list[MarketMeasures]:
+    """Measure the matching of each market, with cutoffs in the scores of `applications`.
 
-    `by_merit` is the matching to compare with. `choices` has each application's number on its list.
+    by_merit: the matching to compare with.
+    blocking_institutions: the institution of each blocking pair.
+    choices: by applicant, which of their choices they got, from 1; or 0 if they got none.
     """
-    results = _ApplicantResults(outcome.matched, by_merit, choices)
-    columns = [
-        _OneColumn(applications, margin, outcome.matched) for margin in applications.targets.margins
-    ]
+    market_count = applications.market_count
+    results = _ApplicantResults(applications, matched, by_merit, choices)
+    columns = [_OneColumn(applications, margin, matched) for margin in applications.targets.margins]
 
-    everyone = np.zeros(len(by_merit), dtype=np.int64)
-    runs = {name: mean.item() for name, mean in results.means(everyone, 1).items()}
-    runs["blocking_pairs"] = int(outcome.rejections.is_blocking.sum())
-    runs["segregation"] = float(np.mean([segregation(column.counts) for column in columns]))
+    # Axis: (markets,)
+    everyone = np.zeros(len(matched), dtype=np.int64)
+    runs: dict[str, Array] = {name: mean[:, 0] for name, mean in results.means(everyone, 1).items()}
+    pairs = np.bincount(blocking_institutions, minlength=len(applications.seats))
+    runs["blocking_pairs"] = _by_market(pairs, market_count).sum(axis=1)
+    runs["segregation"] = _mean_of_columns([segregation(column.counts) for column in columns])
     for index in indices:
-        runs[index.label] = float(np.mean([column.mean_of(index) for column in columns]))
+        runs[index.label] = _mean_of_columns([column.mean_of(index) for column in columns])
 
-    counts = np.hstack([column.counts for column in columns])
-    entitlements = np.hstack([column.entitlements for column in columns])
+    # Axes: (markets, institutions, rows of `types`)
+    counts = np.dstack([column.counts for column in columns])
+    seats = _by_market(applications.seats, market_count)
     institutions = {
-        "seats": np.broadcast_to(applications.seats[:, None], counts.shape),
-        "entitlement": entitlements,
+        "seats": np.broadcast_to(seats[:, :, None], counts.shape),
+        "entitlement": np.dstack([column.entitlements for column in columns]),
         "selected": counts,
-        "cutoff": np.hstack([column.cutoffs for column in columns]),
+        "cutoff": np.dstack([column.cutoffs for column in columns]),
     }
 
-    means = [results.means(column.categories, column.counts.shape[1]) for column in columns]
-    types = {name: np.concatenate([each[name] for each in means]) for name in APPLICANT_MEASURES}
-    types["entitlement"] = entitlements.sum(axis=0)
-    return MarketMeasures(runs, types, institutions)
+    # Axes: (markets, rows of `types`)
+    means = [results.means(column.categories, column.category_count) for column in columns]
+    types = {name: np.hstack([each[name] for each in means]) for name in APPLICANT_MEASURES}
+    types["entitlement"] = institutions["entitlement"].sum(axis=1)
+
+    return [
+        MarketMeasures(
+            runs={name: values.item(market) for name, values in runs.items()},
+            types={name: values[market] for name, values in types.items()},
+            institutions={name: values[market] for name, values in institutions.items()},
+        )
+        for market in range(market_count)
+    ]
 
 
-def segregation(counts: Ints) -> float:
-    """The multigroup dissimilarity index of (institutions, types): 0 if all are alike, at most 1.
+def segregation(counts: Ints) -> Floats:
+    """Each market's multigroup dissimilarity index: 0 if its institutions are alike, at most 1.
 
-    >>> segregation(np.array([[3, 1], [1, 3]]))
-    0.5
+    `counts` is (markets, institutions, types).
+
+    >>> segregation(np.array([[[3, 1], [1, 3]]])).tolist()
+    [0.5]
     """
-    total = counts.sum()
-    shares = counts.sum(axis=0) / max(total, 1)
-    if np.count_nonzero(shares) < 2:
-        return np.nan
-    gaps = np.abs(counts - counts.sum(axis=1, keepdims=True) * shares)
-    return float(gaps.sum() / (2 * total * (shares * (1 - shares)).sum()))
+    totals = counts.sum(axis=(1, 2))
+    shares = counts.sum(axis=1) / np.maximum(totals, 1)[:, None]  # (markets, types)
+    gaps = np.abs(counts - counts.sum(axis=2, keepdims=True) * shares[:, None])
+    largest_possible = 2 * totals * (shares * (1 - shares)).sum(axis=1)
+    return _ratio(gaps.reshape(len(counts), -1).sum(axis=1), largest_possible)
 
 
 class _ApplicantResults:
     """How each applicant fared, by their own list."""
 
-    def __init__(self, matched: Ints, by_merit: Ints, choices: Array) -> None:
+    def __init__(
+        self, applications: Applications, matched: Ints, by_merit: Ints, choices: Ints
+    ) -> None:
+        self._market_count = applications.market_count
+        self._markets = np.arange(self._market_count).repeat(len(matched) // self._market_count)
         self._is_matched: Bools = matched != UNMATCHED
         # On any one list, a lower number is a better place, and no place is the worst.
-        place = np.where(self._is_matched, matched, len(choices))
-        place_by_merit = np.where(by_merit != UNMATCHED, by_merit, len(choices))
-        self._choice = of_successful(choices, matched, otherwise=0)
+        no_place = len(applications.institutions)
+        place = np.where(self._is_matched, matched, no_place)
+        place_by_merit = np.where(by_merit != UNMATCHED, by_merit, no_place)
+        self._choices = choices
         self._is_better_off = place < place_by_merit
         self._is_worse_off = place > place_by_merit
 
     def means(self, groups: Array, group_count: int) -> dict[str, Floats]:
-        """Each of the APPLICANT_MEASURES, by group."""
+        """Each of the APPLICANT_MEASURES, given each applicant's group. Axes: (markets, groups)."""
+        cells = self._markets * group_count + groups
 
         def total(values: Array | None) -> Array:
-            return np.bincount(groups, values, group_count)
+            totals = np.bincount(cells, values, self._market_count * group_count)
+            return _by_market(totals, self._market_count)
 
         sizes = total(None)
         return {
-            "mean_choice": _ratio(total(self._choice), total(self._is_matched)),
-            "first_choice": _ratio(total(self._choice == 1), sizes),
+            "mean_choice": _ratio(total(self._choices), total(self._is_matched)),
+            "first_choice": _ratio(total(self._choices == 1), sizes),
             "better_off": _ratio(total(self._is_better_off), sizes),
             "worse_off": _ratio(total(self._is_worse_off), sizes),
         }
 
 
+class _GroupsOfOneSize(NamedTuple):
+    """The groups that some institutions ended with. An index takes one size at a time."""
+
+    composition: Composition
+    count_by_market: Ints
+
+
 class _OneColumn:
-    """The matched, by one column of their types. Axes: (institutions, the column's categories)."""
+    """The matched, by one column of their types. Axes: (markets, institutions, categories)."""
 
     def __init__(self, applications: Applications, margin: ColumnTarget, matched: Ints) -> None:
         self._applications = applications
         self._margin = margin
-        self._groups_by_shift: dict[float | None, list[Composition]] = {}
+        self._groups_by_shift: dict[float | None, list[_GroupsOfOneSize]] = {}
+        self.category_count = len(margin.column.labels)
         self.categories = margin.column.after(applications.targets.types).of(applications.types)
         """By applicant."""
 
-        shape = len(applications.seats), len(margin.column.labels)
+        market_count = applications.market_count
+        institution_count = len(applications.seats)
+        shape = market_count, institution_count // market_count, self.category_count
         is_matched = matched != UNMATCHED
         successful = matched[is_matched]
-        cells = applications.institutions[successful] * shape[1] + self.categories[is_matched]
-        self.counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+        first_cells = applications.institutions[successful] * np.int64(self.category_count)
+        cells = first_cells + self.categories[is_matched]
+        counts = np.bincount(cells, minlength=institution_count * self.category_count)
+        self.counts = counts.reshape(shape)
 
         lowest = np.full(shape, np.inf)
         if applications.scores is not None:
@@ -117,34 +152,47 @@ class _OneColumn:
         self.cutoffs = np.where(np.isinf(lowest), np.nan, lowest)
 
         seats = applications.seats[:, None]
-        self.entitlements = self._target(np.arange(len(seats)), seats).entitlements(seats).values
+        target = self._target(np.arange(institution_count), seats)
+        self.entitlements = target.entitlements(seats).values.reshape(shape)
 
-    def mean_of(self, index: ConfiguredPlugin) -> float:
-        """Over the institutions that have anyone, each at the size that it reached."""
-        if not self.counts.any():
-            return np.nan
+    def mean_of(self, index: ConfiguredPlugin) -> Floats:
+        """By market: the mean over the institutions that have anyone, each at its own size."""
         if index.shift not in self._groups_by_shift:
             self._groups_by_shift[index.shift] = self._groups(index.shift)
-        total = 0.0
-        for groups in self._groups_by_shift[index.shift]:
-            total += call_index_or_metric(index, groups, (len(groups._counts),)).sum()
-        return total / np.count_nonzero(self.counts.any(axis=1))
+        totals = np.zeros(len(self.counts))
+        for composition, count_by_market in self._groups_by_shift[index.shift]:
+            values = call_index_or_metric(index, composition, (len(composition._counts),))
+            totals += sums_of_runs(values, count_by_market)
+        return _ratio(totals, self.counts.any(axis=2).sum(axis=1))
 
-    def _groups(self, shift: float | None) -> list[Composition]:
-        """An index takes groups of one size at a time."""
-        sizes = self.counts.sum(axis=1)
+    def _groups(self, shift: float | None) -> list[_GroupsOfOneSize]:
+        market_count, institutions_each, _ = self.counts.shape
+        counts = self.counts.reshape(-1, self.category_count)
+        sizes = counts.sum(axis=1)
         found = []
         for institutions in groups_with_equal(sizes):
             if size := sizes.item(institutions[0]):
                 target = self._target(institutions, size)
-                found.append(Composition(self.counts[institutions], size, target, shift))
+                composition = Composition(counts[institutions], size, target, shift)
+                by_market = np.bincount(institutions // institutions_each, minlength=market_count)
+                found.append(_GroupsOfOneSize(composition, by_market))
         return found
 
     def _target(self, institutions: Ints, size: int | Ints) -> Target:
         applications = self._applications
         if applications.own_targets:
             return applications.own_targets.rows(institutions)
-        return self._margin.target(applications.targets.pool(applications.shares), size)
+        pool = applications.targets.pool(applications.shares.rows(institutions))
+        return self._margin.target(pool, size)
+
+
+def _by_market(values: Array, market_count: int) -> Array:
+    """Values that go market by market, with a row for each market."""
+    return values.reshape(market_count, len(values) // market_count)
+
+
+def _mean_of_columns(by_column: Sequence[Floats]) -> Floats:
+    return np.asarray(np.column_stack(by_column).mean(axis=1))
 
 
 def _ratio(top: Array, bottom: Array) -> Floats:

@@ -24,6 +24,11 @@ class MarketOutcome(NamedTuple):
     """Each applicant's successful application, or UNMATCHED."""
     rejections: Rejections
 
+    def blocking_institutions(self) -> Ints:
+        """The institution of each blocking pair."""
+        rejections = self.rejections
+        return self.applications.slot_institutions[rejections.slots[rejections.is_blocking]]
+
 
 def run_mechanism(
     name: Mechanism,
@@ -33,8 +38,11 @@ def run_mechanism(
 ) -> MarketOutcome:
     """If the policy has or draws an order of its own, the applications are ranked by that."""
     policy = policy.without_own_priority()
-    mechanism = MECHANISMS[name]
-    matched = mechanism(applications, policy, watcher)
-    is_stable = mechanism is deferred_acceptance and is_always_stable(policy)
-    rejections = find_rejections(applications, policy, matched, is_stable=is_stable)
+    matched = MECHANISMS[name](applications, policy, watcher)
+    rejections = find_rejections(applications, policy, matched, is_stable=is_stable(name, policy))
     return MarketOutcome(applications, matched, rejections)
+
+
+def is_stable(name: Mechanism, policy: ConfiguredPlugin) -> bool:
+    """Whether the mechanism is known to leave no blocking pair under this policy."""
+    return MECHANISMS[name] is deferred_acceptance and is_always_stable(policy)

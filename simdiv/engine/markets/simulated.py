@@ -1,104 +1,137 @@
-"""Matching the market that a process drew."""
+"""Matching the markets that trials draw, as many at a time as are waiting."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-from attrs import evolve
+from attrs import define
 
-from simdiv.arrays import Floats, Ints, concatenated_ranges
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.arrays import Ints
+from simdiv.engine.markets.applications import Applications
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
-from simdiv.engine.markets.measures import measure_matching
-from simdiv.engine.markets.mechanisms import run_mechanism
+from simdiv.engine.markets.drawn import DrawnMarket, drawn_market
+from simdiv.engine.markets.measures import measure_markets
+from simdiv.engine.markets.mechanisms import MECHANISMS, is_stable, run_mechanism
+from simdiv.engine.markets.side_by_side import MarketsSideBySide
 from simdiv.engine.plans import Plan
-from simdiv.engine.random_streams import stream
-from simdiv.errors import InputError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.market import Market, MarketMeasures
-from simdiv.extension.process import Trial
-from simdiv.theory.target import Target
+from simdiv.extension.market import Market, MatchResult, Mechanism
+from simdiv.extension.trial import Trial
 
 
-def match_drawn(
-    plan: Plan, policy: ConfiguredPlugin, replication: int, trial: Trial, market: Market
-) -> tuple[Ints, MarketMeasures]:
-    """The positions in the pool of those matched, and the measures."""
-    pool = trial.pool
-    _check(plan, market, len(pool))
-    lists = np.asarray(market.lists)
-    is_listed = lists >= 0
-    list_starts = np.append(0, is_listed.sum(axis=1).cumsum())
-    scores = _institutions_scores(market, pool.scores)
-    common = Applications(
-        list_starts=list_starts,
-        types=pool.types,
-        institutions=lists[is_listed],
-        scores=scores,
-        ranked=_ranked(scores, list_starts, np.arange(len(pool))),
-        seats=np.asarray(market.seats, dtype=np.int64),
-        targets=plan.source.targets,
-        shares=trial._shares,
-        own_targets=_own_targets(trial, market),
-        rng=lambda institution: stream(plan.seed, "policy", policy.label, replication, institution),
-    )
-    applications = common
-    if priority := policy.sees.priority:
-        scores = _institutions_scores(market, pool._extras[priority, "score"])
-        ranked = _ranked(scores, list_starts, pool._extras[priority, "rank"].argsort())
-        applications = evolve(common, scores=scores, ranked=ranked)
+class MeritMatchings:
+    """The matching by merit, which every policy is compared with.
 
-    outcome = run_mechanism(market.mechanism, _as_drawn_by(policy, applications), policy)
-    choices = is_listed.cumsum(axis=1)[is_listed]
-    by_merit = deferred_acceptance(common, None)
-    measures = measure_matching(applications, outcome, by_merit, choices, plan.indices)
-    people = np.flatnonzero(outcome.matched != UNMATCHED)
-    if trial.is_recording:
-        for person, application in zip(people.tolist(), outcome.matched[people], strict=True):
-            name = plan.process.institutions[applications.institutions[application]]
-            event = f"matched to {name} (choice {choices[application]})"
-            trial.record(0, event, person + 1, pool.types[person])
-    return people, measures
+    A process usually draws the same markets under every policy, so the last matching is kept.
+    """
+
+    def __init__(self) -> None:
+        self._last_inputs: list[np.ndarray] = []
+        self._last_matching = np.empty(0, dtype=np.int64)
+
+    def of(self, applications: Applications) -> Ints:
+        inputs = [
+            applications.list_starts,
+            applications.seats,
+            applications.institutions,
+            applications.ranked,
+        ]
+        is_repeat = self._last_inputs and all(map(np.array_equal, inputs, self._last_inputs))
+        if not is_repeat:
+            self._last_inputs = inputs
+            self._last_matching = deferred_acceptance(applications, None)
+        return self._last_matching
 
 
-def _as_drawn_by(policy: ConfiguredPlugin, applications: Applications) -> Applications:
-    """Under a lottery, each institution draws one order, and then goes by it as by merit."""
-    if not policy.declared.draws_order:
-        return applications
-    rng = applications.rng(len(applications.seats))  # which is no one institution's
-    return evolve(applications, ranked=rng.permutation(applications.slot_applications))
+@define(eq=False)
+class _Request:
+    """A `MatchRequest`, whose result its matcher fills in."""
+
+    matcher: "MarketMatcher"
+    found: MatchResult | None = None
+
+    def result(self) -> MatchResult:
+        if self.found is None:
+            self.matcher.match_alone(self)
+        assert self.found
+        return self.found
 
 
-def _institutions_scores(market: Market, scores_seen: Floats) -> Floats:
-    """By application: the score that its institution gives the applicant."""
-    lists = np.asarray(market.lists)
-    scores = market.common * scores_seen[:, None] + market.own
-    return np.asarray(np.broadcast_to(scores, lists.shape)[lists >= 0])
+class MarketMatcher:
+    """Collects the markets of one policy's trials, and matches them."""
 
+    def __init__(self, plan: Plan, policy: ConfiguredPlugin, by_merit: MeritMatchings) -> None:
+        self._plan = plan
+        self._policy = policy
+        self._by_merit = by_merit
+        self._waiting: dict[_Request, DrawnMarket] = {}
+        self.most_cells = 0
+        """The most entries that the waiting markets' lists have had, all together."""
 
-def _ranked(scores: Floats, list_starts: Ints, applicants: Ints) -> Ints:
-    """The applications, highest score first. Equal scores go in the order of `applicants`."""
-    applications = concatenated_ranges(list_starts[applicants], np.diff(list_starts)[applicants])
-    return applications[np.argsort(-scores[applications], kind="stable")]
+    def hand_in(self, replication: int, trial: Trial, market: Market) -> _Request:
+        """What `trial.match` calls. A trial that keeps a log is matched at once."""
+        request = _Request(self)
+        drawn = drawn_market(self._plan, self._policy, replication, trial, market)
+        self._waiting[request] = drawn
+        if trial.is_recording:
+            self._record(trial, drawn, request.result())
+        return request
 
+    def match_alone(self, request: _Request) -> None:
+        self._match([request])
 
-def _own_targets(trial: Trial, market: Market) -> Target | None:
-    if not market.targets:
-        return None
-    if trial._targets.by_margins:
-        raise InputError("an institution's own target needs `target`, and not `margins`")
-    common = trial.target
-    rows = [market.targets.get(institution, common) for institution in range(len(market.seats))]
-    return Target.by_row(trial.labels, rows)
+    def match_waiting(self) -> None:
+        cells = sum(market.lists.size for market in self._waiting.values())
+        self.most_cells = max(self.most_cells, cells)
+        by_kind: dict[Hashable, list[_Request]] = defaultdict(list)
+        for request, market in self._waiting.items():
+            by_kind[market.kind].append(request)
+        for requests in by_kind.values():
+            self._match(requests)
 
+    def _match(self, requests: Sequence[_Request]) -> None:
+        """Match waiting markets of one kind."""
+        markets = [self._waiting[request] for request in requests]
+        for request, result in zip(requests, self._results(markets), strict=True):
+            request.found = result
+            del self._waiting[request]
 
-def _check(plan: Plan, market: Market, applicants: int) -> None:
-    count = len(plan.process.institutions)
-    seats = np.asarray(market.seats)
-    if seats.shape != (count,) or not count or seats.min() < 0 or seats.sum() > plan.seats:
-        raise ValueError(
-            "a market has seats for each of its `institutions`, and no more than `seats`"
+    def _results(self, drawn: Sequence[DrawnMarket]) -> list[MatchResult]:
+        markets = MarketsSideBySide(self._plan, self._policy, drawn)
+        by_merit = self._by_merit.of(markets.common)
+        applications = markets.as_scored_by_policy()
+        matched, blocking_institutions = self._matching(markets, applications, drawn[0].mechanism)
+        choices = markets.choices(matched)
+        measures = measure_markets(
+            applications,
+            matched,
+            by_merit=by_merit,
+            blocking_institutions=blocking_institutions,
+            choices=choices,
+            indices=self._plan.indices,
         )
-    lists = np.asarray(market.lists)
-    if lists.ndim != 2 or len(lists) != applicants or lists.max(initial=0) >= count:
-        raise ValueError("`lists` has a row for each applicant, of positions in `institutions`")
-    ordered = np.sort(lists, axis=1)
-    if ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any():
-        raise ValueError("a list names an institution twice")
+        choices_by_market = choices.reshape(len(drawn), len(drawn[0].types))
+        return list(map(MatchResult, choices_by_market, measures))
+
+    def _matching(
+        self, markets: MarketsSideBySide, applications: Applications, mechanism: Mechanism
+    ) -> tuple[Ints, Ints]:
+        """Each applicant's successful application, and the institution of each blocking pair."""
+        policy = self._policy.without_own_priority()
+        if policy.declared.draws_order:
+            applications = markets.in_drawn_order(applications)
+        if not is_stable(mechanism, policy):
+            outcome = run_mechanism(mechanism, applications, policy)
+            return outcome.matched, outcome.blocking_institutions()
+        no_pairs = np.empty(0, dtype=np.int64)
+        if policy.declared.keeps_order and applications is markets.common:
+            return self._by_merit.of(applications), no_pairs
+        return MECHANISMS[mechanism](applications, policy, None), no_pairs
+
+    def _record(self, trial: Trial, market: DrawnMarket, result: MatchResult) -> None:
+        for person in result.people.tolist():
+            choice = result.choices[person]
+            listed = market.lists[person][market.lists[person] >= 0]
+            name = self._plan.process.institutions[listed[choice - 1]]
+            event = f"matched to {name} (choice {choice})"
+            trial.record(0, event, person + 1, market.types[person])
