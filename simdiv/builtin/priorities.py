@@ -9,7 +9,7 @@ from simdiv.arrays import Ints
 from simdiv.errors import ErrorCollector, note, suggestion
 from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
-from simdiv.extension.distributions import ByType, Distribution
+from simdiv.extension.distributions import CONSTANT_IS_NO_NOISE, ByType, Distribution
 from simdiv.extension.hooks import precheck
 from simdiv.extension.priority import Applicants, Ranking
 from simdiv.extension.sampler import Sampler
@@ -33,10 +33,7 @@ def _check_noise(
         return
     distributions = noise.for_labels(scenario.labels, _NO_NOISE)
     if any(of_type.name == "constant" and of_type.loc != 0 for of_type in distributions):
-        note(
-            "priority.noise: a number is a constant, which adds no noise; for a standard "
-            'deviation, write { distribution = "norm", scale = 0.5 }'
-        )
+        note(f"priority.noise: {CONSTANT_IS_NO_NOISE}")
 
 
 def _has_no_noise(*, noise: ByType[Distribution] | None) -> bool:

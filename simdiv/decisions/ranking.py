@@ -10,11 +10,11 @@ from simdiv.arrays import Array, Bools, Floats, Ints, read_only
 from simdiv.decisions.applicants import SheetApplicants
 from simdiv.engine.drawing_pools import ranking_of
 from simdiv.engine.random_streams import stream
-from simdiv.engine.sorting import descending
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.priority import Applicants
 from simdiv.planning.population_types import PopulationTypes
+from simdiv.sorting import descending
 
 _LAST = np.finfo(float).min
 """What an empty cell counts as."""

@@ -19,11 +19,11 @@ from simdiv.engine.pool_contract import (
     checked_scores,
     checked_types,
 )
-from simdiv.engine.sorting import sort_by_lot
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.pool import Pool
 from simdiv.extension.priority import Applicants
+from simdiv.sorting import sort_by_lot
 
 
 @frozen(eq=False)

@@ -25,6 +25,11 @@ _NUMPY_DRAWS: dict[str, Callable[[np.random.Generator, _Size], Floats]] = {
     "expon": lambda rng, size: rng.standard_exponential(size),
 }
 
+CONSTANT_IS_NO_NOISE = (
+    "a number is a constant, which adds no noise; for a standard deviation, write "
+    '{ distribution = "norm", scale = 0.5 }'
+)
+
 _TAIL = 1e-15
 """How far a probability is kept from 0 and 1, where a quantile can be infinite."""
 
@@ -121,6 +126,14 @@ class Distribution:
         """Whether it is a distribution of counts, such as "poisson" or "randint"."""
         is_discrete = self.name != "constant" and _is_discrete(_scipy_family(self.name))
         return is_discrete and float(self.loc).is_integer() and float(self.scale).is_integer()
+
+    @property
+    def _highest(self) -> float:
+        """The most that a draw can be, which may be infinite."""
+        if self.name == "constant":
+            return self.loc
+        _, highest = _scipy_family(self.name).support(**self._scipy_shapes)
+        return float(self.loc + self.scale * highest)
 
     def _draw_standard(self, rng: np.random.Generator, size: _Size) -> Floats:
         """Draws with `loc` 0 and `scale` 1."""

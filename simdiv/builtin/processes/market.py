@@ -8,24 +8,23 @@ import numpy as np
 from attrs import frozen
 
 from simdiv import limits
-from simdiv.arrays import Floats, Ints, take_rows
-from simdiv.errors import InputError, at, shown, suggestion
+from simdiv.arrays import Floats
+from simdiv.builtin.processes.market_model import MarketModel
+from simdiv.errors import InputError, at, note, shown, suggestion
 from simdiv.extension.between import Between
-from simdiv.extension.distributions import ByType
-from simdiv.extension.market import Market, Mechanism
+from simdiv.extension.distributions import CONSTANT_IS_NO_NOISE, ByType, Distribution
+from simdiv.extension.market import Mechanism
 from simdiv.extension.options import convert
-from simdiv.extension.outcome import Outcome
 from simdiv.extension.process import Process
+from simdiv.extension.sampler import Sampler
 from simdiv.extension.scenario import Scenario
-from simdiv.extension.trial import Trial
 from simdiv.labels import locate
 from simdiv.theory.written_target import parse_target
 
 Share = Annotated[float, Between(0, 1)]
 Finite = Annotated[float, Between(-1e100, 1e100)]
 
-_UTILITIES_AT_ONCE = 2**20
-"""Every applicant has a utility for every institution, and all of them might not fit in memory."""
+_STANDARD_NORMAL = Distribution("norm")
 
 
 @frozen(kw_only=True)
@@ -45,8 +44,10 @@ def market(
     institutions: Any,
     common_taste: Share = 0,
     taste: dict[str, dict[str, Finite]] | None = None,
+    taste_noise: ByType[Distribution] | None = None,
     common_priority: Share = 1,
-    list_length: Annotated[int, Between(1)] | None = None,
+    priority_noise: ByType[Distribution] | None = None,
+    list_length: ByType[Any] | None = None,
     mechanism: Mechanism = "deferred_acceptance",
 ) -> Process:
     """Applicants list institutions, and each institution chooses by the policy.
@@ -55,9 +56,12 @@ def market(
     common_taste: the weight that an applicant gives to an institution's quality. The rest of the
         weight goes to a random liking of the applicant's own.
     taste: by type and then by institution, what is added to an applicant's utility.
+    taste_noise: the distribution of that random liking; by default, the standard normal.
     common_priority: the weight that an institution gives to an applicant's score. The rest of the
         weight goes to a random opinion of the institution's own.
-    list_length: how many institutions each applicant lists; by default, all.
+    priority_noise: the distribution of that opinion; by default, the standard normal.
+    list_length: how many institutions each applicant lists, as a number or a distribution of
+        counts; by default, all.
     """
     with at(".institutions"):
         by_name = _institutions(institutions, scenario)
@@ -65,81 +69,27 @@ def market(
     names = list(by_name)
     with at(".taste"):
         bonuses = _bonuses(taste or {}, scenario.labels, names)
-    list_length = min(list_length or len(names), len(names))
-    limits.APPLICATIONS.check(scenario.pool_size * list_length)
-    model = _MarketModel(
+    with at(".list_length"):
+        lengths = _list_lengths(list_length, scenario.labels, len(names))
+    longest_list = _longest(lengths, len(names))
+    limits.APPLICATIONS.check(scenario.pool_size * longest_list)
+    is_one_length = set(lengths) == {Distribution("constant", loc=longest_list)}
+    _note_on_noise_without_weight("taste", taste_noise, common_taste)
+    _note_on_noise_without_weight("priority", priority_noise, common_priority)
+    model = MarketModel(
         seats=np.array([institution.seats for institution in by_name.values()]),
         qualities=np.array([institution.quality for institution in by_name.values()], dtype=float),
         own_targets=own_targets,
         bonuses=bonuses,
         common_taste=common_taste,
         common_priority=common_priority,
-        list_length=list_length,
+        taste_noise=_noise("taste_noise", taste_noise, scenario.labels),
+        priority_noise=_noise("priority_noise", priority_noise, scenario.labels),
+        longest_list=longest_list,
+        list_lengths=None if is_one_length else Sampler(lengths),
         mechanism=mechanism,
     )
     return Process(simulate=model.simulate, places=int(model.seats.max()), institutions=names)
-
-
-@frozen(eq=False, kw_only=True)
-class _MarketModel:
-    """The options of `market`, checked and ready for use in every trial."""
-
-    seats: Ints
-    """By institution."""
-    qualities: Floats
-    """By institution, with NaN for a quality that is to be drawn."""
-    own_targets: Mapping[int, list[Fraction] | None]
-    """Weights by type, or None for "pool", for each institution that has a target of its own."""
-    bonuses: Floats
-    """(types, institutions)"""
-    common_taste: float
-    common_priority: float
-    list_length: int
-    mechanism: Mechanism
-
-    def simulate(self, trial: Trial) -> Outcome:
-        """Draw what the two sides think of each other, and match them."""
-        lists, opinions = self._draw_lists_and_opinions(trial)
-        targets = {
-            institution: _counts_in_pool(trial) if weights is None else weights
-            for institution, weights in self.own_targets.items()
-        }
-        return trial.match(
-            Market(
-                seats=self.seats,
-                lists=lists,
-                common=self.common_priority,
-                own=(1 - self.common_priority) * opinions,
-                targets=targets,
-                mechanism=self.mechanism,
-            )
-        )
-
-    def _draw_lists_and_opinions(self, trial: Trial) -> tuple[Ints, Floats]:
-        """(applicants, choices): the institutions listed, and their opinions of the applicant."""
-        for_tastes, for_opinions = trial.rng.spawn(2)
-        drawn_qualities = trial.rng.standard_normal(len(self.qualities))
-        qualities = np.where(np.isnan(self.qualities), drawn_qualities, self.qualities)
-
-        types = trial.pool.types
-        lists = np.empty((len(types), self.list_length), dtype=np.int64)
-        opinions = np.zeros(lists.shape)
-        applicants_at_once = _UTILITIES_AT_ONCE // len(qualities)
-        for start in range(0, len(types), applicants_at_once):
-            rows = slice(start, start + applicants_at_once)
-            # Axes: (applicants, institutions)
-            utilities = self.bonuses[types[rows]] + self.common_taste * qualities
-            utilities += (1 - self.common_taste) * for_tastes.standard_normal(utilities.shape)
-            lists[rows] = np.argsort(-utilities, axis=1, kind="stable")[:, : self.list_length]
-            if self.common_priority < 1:
-                every_opinion = for_opinions.standard_normal(utilities.shape)
-                opinions[rows] = take_rows(every_opinion, lists[rows])
-        return lists, opinions
-
-
-def _counts_in_pool(trial: Trial) -> list[Fraction]:
-    counts = np.bincount(trial.pool.types, minlength=len(trial.labels))
-    return [Fraction(count) for count in counts.tolist()]
 
 
 # Checking the options
@@ -209,6 +159,63 @@ def _bonuses(
             _check_known(list(by_institution), institutions, "institution")
         bonuses[type_index] = ByType(None, by_institution).for_labels(institutions, 0.0)
     return bonuses
+
+
+def _noise(
+    option: str, given: ByType[Distribution] | None, labels: Sequence[str]
+) -> Sampler | None:
+    """The option `taste_noise` or `priority_noise`. A type that it leaves out keeps the default."""
+    if given is None:
+        return None
+    distributions = given.for_labels(labels, _STANDARD_NORMAL)
+    if not all(np.isfinite(of_type.loc) for of_type in distributions):
+        raise InputError(f".{option}: it must be finite")
+    if any(of_type.name == "constant" and of_type.loc != 0 for of_type in distributions):
+        note(f"process.{option}: {CONSTANT_IS_NO_NOISE}")
+    return Sampler(distributions)
+
+
+def _note_on_noise_without_weight(
+    side: str, noise: ByType[Distribution] | None, common_weight: float
+) -> None:
+    if noise is not None and common_weight == 1:
+        note(
+            f"process.{side}_noise: it has no effect where common_{side} is 1, since its weight is "
+            f"1 − common_{side}; to weigh it equally, write common_{side} = 0.5"
+        )
+
+
+def _list_lengths(
+    given: ByType[Any] | None, labels: Sequence[str], institution_count: int
+) -> list[Distribution]:
+    """Each type's distribution of the length of a list. By default, a list has everything."""
+    written = [institution_count] * len(labels)
+    if given is not None:
+        written = list(given.for_labels(labels, institution_count))
+    lengths = []
+    for label, of_type in zip(labels, written, strict=True):
+        with at(f".{label}" if given and given._table else ""):
+            lengths.append(_list_length(of_type, institution_count))
+    return lengths
+
+
+def _list_length(written: object, institution_count: int) -> Distribution:
+    if not isinstance(written, Mapping | Distribution):
+        length = convert(written, Annotated[int, Between(1)])
+        return Distribution("constant", loc=min(length, institution_count))
+    distribution: Distribution = convert(written, Distribution)
+    if not distribution._is_whole or distribution.chance_below(0) > 0:
+        raise InputError(
+            "its draws must be whole numbers, and never negative; use a distribution of counts, "
+            'such as { distribution = "poisson", mu = 3, loc = 1 }'
+        )
+    return distribution
+
+
+def _longest(lengths: Sequence[Distribution], institution_count: int) -> int:
+    """The longest list that is ever drawn. A longer draw lists every institution."""
+    longest = max(of_type._highest for of_type in set(lengths))
+    return int(min(longest, institution_count))
 
 
 def _check_known(names: Sequence[object], known: Sequence[str], noun: str) -> None:

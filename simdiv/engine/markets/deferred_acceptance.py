@@ -8,6 +8,9 @@ from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_ord
 from simdiv.engine.markets.rounds import Round, TypeQueuesAtInstitutions, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
+_APPLICATIONS_AT_ONCE = 4096
+_FURTHEST_LOOK = 32
+
 
 def deferred_acceptance(
     applications: Applications, policy: ConfiguredPlugin | None, watcher: Watcher | None = None
@@ -101,13 +104,18 @@ class _CutoffsSoFar:
     def skip_hopeless(self, free: Array, current: Ints) -> None:
         """Move each applicant on to an application that has a chance, or to their list's end."""
         list_ends = self._applications.list_starts[1:]
-        while len(free):
-            free = free[current[free] < list_ends[free]]
-            slots = self._applications.slots[current[free]]
-            free = free[slots > self._cutoffs[self._queue_of(slots)]]
-            current[free] += 1
+        while len(free := free[current[free] < list_ends[free]]):
+            # The fewer people are left, the further down their lists it pays to look in one go.
+            width = min(max(_APPLICATIONS_AT_ONCE // len(free), 1), _FURTHEST_LOOK)
+            ends = list_ends[free]
+            ahead = np.minimum(current[free] + np.arange(width)[:, None], ends - 1)  # (width, free)
+            slots = self._applications.slots.take(ahead)
+            is_hopeless = slots > self._cutoffs.take(self._queue_of(slots))
+            first_with_chance = np.where(is_hopeless, ahead[-1] + 1, ahead).min(axis=0)
+            current[free] = first_with_chance
+            free = free[first_with_chance > ahead[-1]]
 
     def _queue_of(self, slots: Ints) -> Array:
         if self._type_queues:
             return self._type_queues.of(slots)
-        return self._applications.slot_institutions[slots]
+        return self._applications.slot_institutions.take(slots)

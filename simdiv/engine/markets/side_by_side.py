@@ -14,8 +14,8 @@ from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.markets.drawn import DrawnMarket
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
-from simdiv.engine.sorting import descending_in_rows
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.sorting import descending_in_rows
 from simdiv.theory.target import Target
 
 
@@ -111,7 +111,7 @@ class MarketsSideBySide:
             return cells
         is_listed = self._is_listed.ravel()
         application_of_cell = is_listed.cumsum() - 1
-        return application_of_cell[cells[is_listed[cells]]]
+        return np.asarray(application_of_cell[cells[is_listed[cells]]])
 
     def _shares(self) -> Target:
         by_market = Target.stacked([market.shares for market in self._markets])

@@ -39,13 +39,25 @@ def descending(scores: Floats) -> Ints:
 
 
 def descending_in_rows(scores: Floats) -> Ints:
-    """Like `descending`, for each row. NaN goes last."""
-    positions = np.broadcast_to(np.arange(scores.shape[1]), scores.shape)
-    if (scores[:, 1:] <= scores[:, :-1]).all():
-        return positions
-    if np.isnan(scores).any():
-        return np.argsort(-scores, axis=1, kind="stable")
-    return _stable_sort(scores, positions).others[0]
+    """What `np.argsort(-scores, axis=1, kind="stable")` gives, several times faster."""
+    order = np.empty(scores.shape, dtype=np.int64)
+    for rows in cached_slices(scores):
+        some = scores[rows]
+        if _is_descending(some).all():
+            order[rows] = np.arange(some.shape[1])
+            continue
+        cells = _roughly_descending(some)
+        np.subtract(cells, np.arange(len(some))[:, None] * some.shape[1], out=order[rows])
+        is_right = _is_descending(some.take(cells, mode="clip"))
+        if not is_right.all():
+            is_wrong = ~is_right.all(axis=1)
+            order[rows][is_wrong] = np.argsort(-some[is_wrong], axis=1, kind="stable")
+    return order
+
+
+def _is_descending(scores: Floats) -> Bools:
+    """For each score but a row's first: whether it is at most the one before."""
+    return scores[:, 1:] <= scores[:, :-1]
 
 
 def sort_by_lot(scores: Floats, rng: np.random.Generator, *others: Array) -> list[Array]:

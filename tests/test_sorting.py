@@ -3,7 +3,7 @@ import pytest
 from hypothesis import strategies as st
 from searches import searches_among
 
-from simdiv.engine.sorting import _stable_sort, descending, sort_by_lot
+from simdiv.sorting import _stable_sort, descending, sort_by_lot
 
 
 @searches_among(
