@@ -14,6 +14,7 @@ import numpy as np
 
 from simdiv.arrays import count_types, read_only
 from simdiv.engine.drawing_pools import draw_pools
+from simdiv.engine.garbage import fewer_collections
 from simdiv.engine.markets.simulated import MarketMatcher, MeritMatchings
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
@@ -60,7 +61,7 @@ class TrialRunner:
 
         outcomes: dict[int, Outcome] = {}
         answers: Mapping[int, object] = dict.fromkeys(rows)  # None starts a generator
-        with at("process"):
+        with at("process"), fewer_collections():
             while answers:
                 requests: dict[int, SelectionRequest] = {}
                 matches: dict[int, Outcome] = {}

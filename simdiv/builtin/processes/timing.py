@@ -34,15 +34,19 @@ class OrderedTimeout(simpy.Event):
 
     def __init__(self, env: simpy.Environment, delay: float, turn: int) -> None:
         super().__init__(env)
-        now = env.now
-        time = now + delay
-        if round(delay, _DECIMALS) == delay and round(now, _DECIMALS) == now:
-            time = round(time, _DECIMALS)
+        time = time_after(env.now, delay)
         schedule_at(self, time, NORMAL + 1 + turn)  # after SimPy's own events of that instant
 
 
+def time_after(start: float, delay: float) -> float:
+    """Their sum, which comes out as on paper if both have few decimals."""
+    if round(delay, _DECIMALS) == delay and round(start, _DECIMALS) == start:
+        return round(start + delay, _DECIMALS)
+    return start + delay
+
+
 def times_after(starts: Floats, delays: Floats) -> Floats:
-    """When an `OrderedTimeout` with each delay, begun at each start, would happen."""
+    """`time_after` for many pairs at once."""
     ends = starts + delays
     with np.errstate(over="ignore"):
         have_few_decimals = (delays.round(_DECIMALS) == delays) & (

@@ -1,12 +1,11 @@
 """A standing body, whose members leave and are replaced one at a time."""
 
+import heapq
 import itertools
-from collections.abc import Generator, Iterator, Sequence
-from enum import IntEnum
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 from attrs import frozen
 
 from simdiv import limits
@@ -15,12 +14,11 @@ from simdiv.builtin.processes.time_on_frontier import time_on_frontier
 from simdiv.builtin.processes.timeline import Change, sampling_times, seated_at
 from simdiv.builtin.processes.timing import (
     Interval,
-    OrderedTimeout,
-    SimpyProcess,
     Simulation,
     Time,
     distinct_with_label,
     durations_by_type,
+    time_after,
 )
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution
@@ -34,13 +32,6 @@ from simdiv.extension.trial import Trial
 # Where it gives the same numbers, the terms of several fresh pools are drawn in one call.
 _TERMS_AT_ONCE = 512
 _MOST_POOLS_AT_ONCE = 16
-
-
-class EventOrder(IntEnum):
-    """The order of things that happen at the same instant."""
-
-    LEAVE = 0
-    END = 1
 
 
 @frozen(eq=False, kw_only=True)
@@ -102,118 +93,79 @@ def _check_terms_are_long_enough(
 
 
 class Member(NamedTuple):
-    """Someone who has a seat."""
+    """Someone who has a seat. Members sort by when they leave, and then by when they joined."""
 
+    leaves_at: float
+    pool_number: int
+    """The founders' pool is 0."""
+    position: int
+    """In `pool`."""
     type_index: int
-    score: float
-    true_score: float
-    name: str
-    """Such as "3.1", for the first in rank in pool 3. The founders' pool is 0."""
-    departure: OrderedTimeout
+    pool: Pool
+
+    @property
+    def name(self) -> str:
+        """Such as "3.1", for the first in rank in pool 3."""
+        return f"{self.pool_number}.{self.position + 1}"
 
 
 class _StandingBody:
-    """One replication under one policy. `run` tells its story."""
+    """One replication under one policy. `run` tells its story.
+
+    Only one thing happens at a time, so a plain loop will do, and is much faster than SimPy.
+    """
 
     def __init__(self, rules: _Rules, trial: Trial) -> None:
         self.rules = rules
         self.trial = trial.with_pool_shares(trial.population_shares)
-        self.env = trial.env
-        self.numbered_pools = enumerate(self.fresh_pools_with_terms(), start=1)
-        self.members: dict[str, Member] = {}
+        self.is_recording = trial.is_recording
+        self.now = 0.0
+        self.members: list[Member] = []
+        """A heap, in which the next to leave is first."""
         self.seated = [0] * len(trial.labels)
         """How many members each type has."""
         self.changes: list[Change] = []
 
     def run(self) -> Simulation:
         """Found the body, and let members come and go until the horizon."""
-        founders_pool = self.trial.pool
+        trial = self.trial
+        members = self.members
+        horizon = self.rules.horizon
+        fresh_pools = enumerate(_fresh_pools_with_terms(trial, self.rules.terms), start=1)
+
         # The founders start part of the way through their terms, and so do not all leave together.
-        share_of_term_left = self.trial.rng.random(len(founders_pool))
-        terms = self.draw_terms(founders_pool.types) * share_of_term_left
-        self.env.process(self.founding(founders_pool, terms))
-        yield from self.trial.run(OrderedTimeout(self.env, self.rules.horizon, EventOrder.END))
-        return self.outcome()
+        share_of_term_left = trial.rng.random(len(trial.pool))
+        terms = _draw_terms(trial, self.rules.terms, trial.pool.types) * share_of_term_left
+        chosen = yield trial.ask(trial.pool, trial.seats)
+        self.appoint(0, trial.pool, terms, chosen)
 
-    # What happens
-
-    def founding(self, pool: Pool, terms: Floats) -> SimpyProcess:
-        """The policy fills all the seats at once. Any that it leaves empty are vacancies."""
-        chosen = yield self.trial.ask(pool, self.trial.seats)
-        founders = self.appoint(0, pool, terms, chosen)
-        founders += yield from self.fill_vacancies()
-        for member in founders:
-            self.env.process(self.seat(member))
-
-    def seat(self, member: Member) -> SimpyProcess:
-        """The life of one seat: its holder leaves, and a successor takes it, again and again."""
         while True:
-            yield member.departure
-            del self.members[member.name]
-            self.note_change("left", member, -1)
-            successors = yield from self.fill_vacancies()
-            if not successors:
-                return  # the seat stays empty, and is tried again when the next member leaves
-            member, *in_other_seats = successors
-            for other in in_other_seats:
-                self.env.process(self.seat(other))
+            # Each empty seat gets one fresh pool. If it stays empty, it is tried again next time.
+            for _ in range(trial.seats - len(members)):
+                pool_number, (pool, terms) = next(fresh_pools)
+                chosen = yield trial.ask(pool, 1, self.seated)
+                self.appoint(pool_number, pool, terms, chosen)
+            if not members or members[0].leaves_at > horizon:
+                return self.outcome()
+            leaver = heapq.heappop(members)
+            self.now = leaver.leaves_at
+            self.note_change("left", leaver, -1)
 
-    def fill_vacancies(self) -> Generator[simpy.Event, Ints, list[Member]]:
-        """Give the policy one fresh pool for each empty seat, and return the new members."""
-        new_members = []
-        vacancies = self.trial.seats - len(self.members)
-        for _ in range(vacancies):
-            pool_number, (pool, terms) = next(self.numbered_pools)
-            chosen = yield self.trial.ask(pool, 1, self.seated)
-            new_members += self.appoint(pool_number, pool, terms, chosen)
-        return new_members
-
-    def appoint(self, pool_number: int, pool: Pool, terms: Floats, chosen: Ints) -> list[Member]:
+    def appoint(self, pool_number: int, pool: Pool, terms: Floats, chosen: Ints) -> None:
         """Make members of the applicants at the chosen positions, and start their terms."""
-        new_members = []
         for position in chosen.tolist():
-            name = f"{pool_number}.{position + 1}"
-            departure = OrderedTimeout(self.env, terms.item(position), EventOrder.LEAVE)
-            member = Member(
-                pool.types.item(position),
-                pool.scores.item(position),
-                pool.true_scores.item(position),
-                name,
-                departure,
-            )
-            self.members[name] = member
+            leaves_at = time_after(self.now, terms.item(position))
+            member = Member(leaves_at, pool_number, position, pool.types.item(position), pool)
+            heapq.heappush(self.members, member)
             self.note_change("joined", member, +1)
-            new_members.append(member)
-        return new_members
 
     def note_change(self, event: str, member: Member, step: int) -> None:
         """Count and log a member who has joined, with step +1, or left, with step −1."""
-        now = self.env.now
         type_index = member.type_index
         self.seated[type_index] += step
-        self.changes.append((now, type_index, step))
-        self.trial.record(now, event, member.name, type_index)
-
-    # What is drawn
-
-    def fresh_pools_with_terms(self) -> Iterator[tuple[Pool, Floats]]:
-        """Fresh pools, each with the term that every applicant in it would serve.
-
-        Everyone gets a term, so that the next pool's terms do not depend on who was chosen.
-        """
-        fresh_pools = self.trial.fresh_pools()
-        pool_size = len(self.trial.pool)
-        at_once = 1
-        if self.rules.terms.is_sequential:
-            at_once = min(max(_TERMS_AT_ONCE // pool_size, 1), _MOST_POOLS_AT_ONCE)
-        while pools := list(itertools.islice(fresh_pools, at_once)):
-            terms = self.draw_terms(np.concatenate([pool.types for pool in pools]))
-            yield from zip(pools, terms.reshape(at_once, pool_size), strict=True)
-
-    def draw_terms(self, types: Ints) -> Floats:
-        return np.maximum(self.rules.terms.draw(self.trial.rng, types), 0)
-
-    # What is measured
+        self.changes.append((self.now, type_index, step))
+        if self.is_recording:
+            self.trial.record(self.now, event, member.name, type_index)
 
     def outcome(self) -> Outcome:
         rules = self.rules
@@ -226,10 +178,30 @@ class _StandingBody:
         )
 
     def members_by_score(self) -> Pool:
-        members = self.members.values()
+        """With equal scores in the order in which they joined."""
+        members = sorted(self.members, key=lambda member: (member.pool_number, member.position))
         pool = Pool(
             types=np.array([member.type_index for member in members], dtype=np.int64),
-            scores=np.array([member.score for member in members], dtype=float),
-            true_scores=np.array([member.true_score for member in members], dtype=float),
+            scores=np.array([member.pool.scores[member.position] for member in members]),
+            true_scores=np.array([member.pool.true_scores[member.position] for member in members]),
         )
         return pool[np.argsort(-pool.scores, kind="stable")]
+
+
+def _fresh_pools_with_terms(trial: Trial, terms: Sampler) -> Iterator[tuple[Pool, Floats]]:
+    """Fresh pools, each with the term that every applicant in it would serve.
+
+    Everyone gets a term, so that the next pool's terms do not depend on who was chosen.
+    """
+    fresh_pools = trial.fresh_pools()
+    pool_size = len(trial.pool)
+    at_once = 1
+    if terms.is_sequential:
+        at_once = min(max(_TERMS_AT_ONCE // pool_size, 1), _MOST_POOLS_AT_ONCE)
+    while pools := list(itertools.islice(fresh_pools, at_once)):
+        drawn = _draw_terms(trial, terms, np.concatenate([pool.types for pool in pools]))
+        yield from zip(pools, drawn.reshape(at_once, pool_size), strict=True)
+
+
+def _draw_terms(trial: Trial, terms: Sampler, types: Ints) -> Floats:
+    return np.maximum(terms.draw(trial.rng, types), 0)
