@@ -12,6 +12,7 @@ from simdiv.analysis.policy_list import policy_list
 from simdiv.analysis.summaries import BY_TYPE, summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
 from simdiv.extension.options import convert
+from simdiv.extension.process import TOP_LEVEL
 from simdiv.extension.sweeps import as_table
 from simdiv.storage.store import Store
 
@@ -47,6 +48,19 @@ class RunOverview:
     def scenarios(self) -> list[int]:
         """Those that have results."""
         return [int(scenario) for scenario in self.summary["scenario"].unique()]
+
+    @cached_property
+    def scenarios_with_levels(self) -> list[int]:
+        """Those that have results, and whose process is an organisation, such as `ladder`."""
+        if TOP_LEVEL not in self.layout.institutions:
+            return []
+        found: set[int] = set()
+        for part in self.store.parts:
+            found.update(part.read("institutions", ["scenario"])["scenario"].unique().to_pylist())
+        if self.layout.has_markets:  # whose institutions are in the same table
+            pairs = pick(self.summary, "blocking_pairs")
+            found.difference_update(pairs.loc[pairs["n"] > 0, "scenario"])
+        return sorted(found)
 
     @property
     def extent(self) -> str:

@@ -6,7 +6,7 @@ import itertools
 import json
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.analysis import templates
-from simdiv.analysis.figures import axes_layout, one_scenario, sweeps, tradeoff
+from simdiv.analysis.figures import axes_layout, levels, one_scenario, sweeps, tradeoff
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.run_view import on_the_sample, scenario_views
@@ -68,8 +68,13 @@ def _scenarios_to_show(scenarios: list[int]) -> list[int]:
 
 
 def _figures_of_scenario(overview: RunOverview, scenario: int) -> _Figures:
-    """A scenario of a sweep gets one figure, to keep the page small."""
+    """To keep the page small, a scenario of a sweep gets only its main figures."""
     is_only_scenario = len(overview.scenarios) == 1
+    if scenario in overview.scenarios_with_levels:
+        yield (
+            "Composition by level, at the end.",
+            partial(levels.levels, overview, scenario=scenario),
+        )
     rows = overview.scenario(scenario)
     measures = _gain_and_cost(overview, rows)
     has_tradeoff = rows["policy"].nunique() > 1 and len(measures) == 2
@@ -97,19 +102,26 @@ def _figures_of_sweep(overview: RunOverview) -> _Figures:
 def _further_figures(overview: RunOverview) -> _Figures:
     """Each is of the first scenario that has it."""
     if len(overview.scenarios) > 1 and len(overview.layout.policies) > 1:
-        first = overview.scenarios[0]
-        yield _COMPOSITION, partial(one_scenario.composition, overview, scenario=first)
-    of_processes = [
-        ("timeline", "Seats over time.", one_scenario.timeline),
-        ("institutions", "Composition by institution.", one_scenario.institutions),
-    ]
-    for table, caption, plot in of_processes:
-        if table not in overview.layout.tables:
-            continue
+        draw = partial(one_scenario.composition, overview, scenario=overview.scenarios[0])
+        yield _COMPOSITION, draw
+    with_levels = overview.scenarios_with_levels
+    if (first := _first_scenario_in(overview, "timeline")) is not None:
+        caption = "Seats at the top over time." if first in with_levels else "Seats over time."
+        yield caption, partial(one_scenario.timeline, overview, scenario=first)
+    if (first := _first_scenario_in(overview, "institutions", other_than=with_levels)) is not None:
+        draw = partial(one_scenario.institutions, overview, scenario=first)
+        yield "Composition by institution.", draw
+
+
+def _first_scenario_in(
+    overview: RunOverview, table: str, other_than: Collection[int] = ()
+) -> int | None:
+    if table in overview.layout.tables:
         for part in overview.store.parts:
-            if len(scenarios := part.read(table, ["scenario"])["scenario"]):
-                yield caption, partial(plot, overview, scenario=scenarios[0].as_py())
-                break
+            for scenario in part.read(table, ["scenario"])["scenario"].unique().to_pylist():
+                if scenario not in other_than:
+                    return int(scenario)
+    return None
 
 
 def _gain_and_cost(overview: RunOverview, rows: pd.DataFrame) -> list[str]:

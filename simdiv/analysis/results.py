@@ -95,7 +95,7 @@ class Results:
 
     @cached_property
     def institutions(self) -> pd.DataFrame:
-        """Like `types`, but for each institution. It is empty unless the process is a market."""
+        """Like `types`, but for each institution of a market, or each level of a ladder."""
         return self._table("institutions")
 
     @property
@@ -442,14 +442,14 @@ class Results:
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
-        """Plot one type's share of each institution in a market.
+        """Plot one type's share of each institution in a market, or of each level in a ladder.
 
         Parameters
         ----------
         scenario
             Which scenario of the sweep, counted from 0.
         type
-            The type, as the target names it. The default is the rarest type.
+            The type, as the target names it. The default is the rarest among those selected.
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
         ax
@@ -462,9 +462,11 @@ class Results:
         Axes
             The Matplotlib axes. Save the figure with `.figure.savefig("figure.pdf")`.
         """
+        from simdiv.analysis.figures.levels import levels
         from simdiv.analysis.figures.one_scenario import institutions
 
-        return institutions(self._overview, _place(ax, width), scenario, type, policies)
+        plot = levels if scenario in self._overview.scenarios_with_levels else institutions
+        return plot(self._overview, _place(ax, width), scenario, type, policies)
 
     def plot_timeline(
         self,

@@ -50,21 +50,31 @@ def timeline(store: Store, scenario: int) -> pd.DataFrame:
 
 def institutions(store: Store, scenario: int) -> pd.DataFrame:
     """Each type's `share` of each institution, in as many replications as a figure needs."""
-    keys, found = ["replication", "policy", "institution"], list[pd.DataFrame]()
-    if "institutions" in store.manifest.layout.tables:
-        for rows in _rows(store, "institutions", scenario, [*keys, "type", "selected"]):
-            found += [rows] if len(rows) else []
-            if sum(map(len, found)) > _ENOUGH_ROWS:
-                break
+    found = []
+    for rows in shares_of_institutions(store, scenario):
+        found.append(rows)
+        if sum(map(len, found)) > _ENOUGH_ROWS:
+            break
     if not found:
-        raise InputError(f"scenario {scenario} has no institutions; it needs the process `market`")
-    table = pd.concat(found, ignore_index=True)
-    # Under margins, everyone is counted once in each column.
-    columns = table["type"].map(lambda name: name.partition(": ")[0]).nunique()
-    sizes = table.groupby(keys, observed=True)["selected"].transform("sum")
-    return table.assign(
-        share=table["selected"] / sizes * (columns if store.manifest.layout.attributes else 1)
-    )
+        raise InputError(
+            f"scenario {scenario} has no institutions; it needs the process `market` or `ladder`"
+        )
+    return pd.concat(found, ignore_index=True)
+
+
+def shares_of_institutions(store: Store, scenario: int) -> Iterator[pd.DataFrame]:
+    """Part by part, each type's `share` of each institution or level in each replication."""
+    layout = store.manifest.layout
+    if "institutions" not in layout.tables:
+        return
+    keys = ["replication", "policy", "institution"]
+    for rows in _rows(store, "institutions", scenario, [*keys, "type", "selected"]):
+        if rows.empty:
+            continue
+        sizes = rows.groupby(keys, observed=True)["selected"].transform("sum")
+        if layout.attributes:  # under margins, everyone is counted once in each column
+            sizes = sizes / len({name.partition(": ")[0] for name in rows["type"].unique()})
+        yield rows.assign(share=rows["selected"] / sizes)
 
 
 def _rows(store: Store, table: str, scenario: int, columns: list[str]) -> Iterator[pd.DataFrame]:

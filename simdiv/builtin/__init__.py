@@ -15,7 +15,7 @@ from simdiv.builtin.policies.penalty import penalty
 from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
 from simdiv.builtin.policies.seat_categories import seat_categories
 from simdiv.builtin.populations import sheet, synthetic
-from simdiv.builtin.processes import market, season, shortlist, single, turnover
+from simdiv.builtin.processes import ladder, market, season, shortlist, single, turnover
 from simdiv.extension.hooks import Functions, hookimpl
 
 
@@ -77,5 +77,10 @@ def simdiv_metrics() -> Functions:
 @hookimpl
 def simdiv_processes() -> Functions:
     return _by_name(
-        single.single, season.season, turnover.turnover, shortlist.shortlist, market.market
+        single.single,
+        season.season,
+        turnover.turnover,
+        shortlist.shortlist,
+        market.market,
+        ladder.ladder,
     )

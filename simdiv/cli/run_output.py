@@ -59,6 +59,8 @@ def _show_scenarios(overview: RunOverview, *, by_type: bool, full: bool) -> None
         types = comparison.rows_of("type")
         table = _as_frame(comparison.policy_names, types, [line.name for line in types])
         show_wide(table, "Seats, by type")
+        if levels := scenario.levels:
+            show_wide(_as_frame(levels.policy_names, levels.lines), levels.heading)
 
     if full:
         print_result(legend([scenario.full_figures for scenario in scenarios]))

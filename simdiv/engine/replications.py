@@ -13,7 +13,7 @@ from simdiv.engine.plans import Plan
 from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
 from simdiv.engine.step_size import StepSize
-from simdiv.engine.trial_measures import measure_outcomes
+from simdiv.engine.trial_measures import institution_tables, measure_outcomes
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -160,7 +160,6 @@ def _measure_trials(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
         outcomes.extend(replication_outcomes)
 
     timelines = [_timeline(plan.source.targets, outcome) for outcome in outcomes]
-    markets = [market for outcome in outcomes if (market := outcome._market_measures)]
     measures = measure_outcomes(plan, outcomes)
     return ReplicationRows(
         plan=plan,
@@ -169,7 +168,7 @@ def _measure_trials(plan: Plan, pools: Pool, start: int) -> ReplicationRows:
         runs=measures.runs,
         types=measures.types,
         timelines=timelines,
-        institutions=[market.institutions for market in markets],
+        institutions=institution_tables(plan, outcomes),
         cells_held=runner.cells_held,
     )
 

@@ -52,6 +52,7 @@ def _most_replications(plan: Plan) -> int:
         cells = max(group_size, type_count) * policy_count
         return max(_SELECTION_CELLS // cells, 1)
 
-    rows_by_type = 1 + plan.process.samples + len(plan.process.institutions)
-    outcome_cells = (pool_size + type_count * rows_by_type) * policy_count
+    rows_by_type = 1 + plan.process.samples + len(plan.process._institutions_or_levels)
+    people = pool_size + sum(plan.process.levels.values())
+    outcome_cells = (people + type_count * rows_by_type) * policy_count
     return max(_OUTCOME_CELLS // outcome_cells, 1)

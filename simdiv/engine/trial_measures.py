@@ -6,6 +6,7 @@ import numpy as np
 
 from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, is_rising, padded
 from simdiv.engine.measures import Evaluator, Measures
+from simdiv.engine.measures.levels import level_table
 from simdiv.engine.plans import Plan
 from simdiv.errors import listed
 from simdiv.extension.outcome import Outcome
@@ -35,6 +36,24 @@ def measure_outcomes(plan: Plan, outcomes: Sequence[Outcome]) -> Measures:
         runs=_gathered([measures.runs for measures in by_batch], rows),
         types=_gathered([measures.types for measures in by_batch], rows),
     )
+
+
+def institution_tables(plan: Plan, outcomes: Sequence[Outcome]) -> list[dict[str, Array]]:
+    """Each outcome's columns in the table `institutions`, if it has a market or levels."""
+    if plan.process.levels or any(outcome._levels for outcome in outcomes):
+        return [plan.process_plugin.guard(_level_table, plan, outcome) for outcome in outcomes]
+    return [market.institutions for outcome in outcomes if (market := outcome._market_measures)]
+
+
+def _level_table(plan: Plan, outcome: Outcome) -> dict[str, Array]:
+    sizes = list(plan.process.levels.values())
+    counts = [len(members) for members in outcome._levels]
+    if len(counts) != len(sizes) or np.greater(counts, sizes).any():
+        raise plan.process_plugin.fault(
+            "must give trial.finish a pool for each of its `levels`, of at most that level's size"
+        )
+    top = outcome.pool[_checked_positions(plan, outcome)]
+    return level_table([*outcome._levels, top], [*sizes, plan.seats], plan.source.targets)
 
 
 def _gathered(tables: Sequence[dict[str, Array]], rows: Ints) -> dict[str, Array]:

@@ -2,16 +2,17 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints
+from simdiv.arrays import Ints
 from simdiv.engine.plans import Plan
 from simdiv.engine.problem_sets import ProblemSet, selected_from
 from simdiv.engine.random_streams import stream
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.pool import shared_extras
 from simdiv.extension.simpy_environment import SelectionRequest
 from simdiv.theory.target import Target
 
@@ -65,7 +66,7 @@ class RequestAnswerer:
         return dict(zip(rows, _positions_by_problem(problem_set, selected), strict=True))
 
     def _capacity(self, policy: ConfiguredPlugin) -> int:
-        """The size of the group that the policy fills."""
+        """The size of the group that the policy fills, unless a request gives another."""
         if policy is self._trial_policy and self._plan.process.places:
             return self._plan.process.places
         return self._plan.seats
@@ -88,24 +89,15 @@ def _as_problem_set(
         scores=scores,
         lengths=np.array(list(map(len, types_by_request))),
         seats=np.array([request.seats for request in requests], dtype=np.int64),
-        capacities=np.full(len(requests), capacity),
+        capacities=np.array([request.capacity or capacity for request in requests], dtype=np.int64),
         seated=np.array([request.seated for request in requests]),
         shares=Target.stacked([request.shares for request in requests]),
         rng=rng,
-        extras=_shared_extras(requests),
+        extras=shared_extras([request.pool for request in requests]),
     )
     if problem_set.types.ndim != 1 or scores.shape != problem_set.types.shape:
         raise ValueError("a pool has one type and one score for each applicant")
     return problem_set
-
-
-def _shared_extras(requests: Sequence[SelectionRequest]) -> dict[Hashable, Array]:
-    """The extras that all the requests' pools have, end to end. A pool built anew has none."""
-    extras = {}
-    for key in requests[0].pool._extras:
-        if all(key in request.pool._extras for request in requests):
-            extras[key] = np.concatenate([request.pool._extras[key] for request in requests])
-    return extras
 
 
 def _positions_by_problem(problem_set: ProblemSet, selected: Ints) -> list[Ints]:

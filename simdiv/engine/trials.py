@@ -56,7 +56,7 @@ class TrialRunner:
         rows = range(len(self._pools))
         answerer = RequestAnswerer(self._plan, policy, self._start)
         matcher = MarketMatcher(self._plan, policy, self._by_merit)
-        trials = [self._run_trial(row, answerer, matcher, log) for row in rows]
+        trials = [self._run_trial(row, policy, answerer, matcher, log) for row in rows]
         process = self._plan.process_plugin
 
         outcomes: dict[int, Outcome] = {}
@@ -92,6 +92,7 @@ class TrialRunner:
     def _run_trial(
         self,
         row: int,
+        policy: ConfiguredPlugin,
         answerer: RequestAnswerer,
         matcher: MarketMatcher,
         log: list[LogLine] | None,
@@ -107,6 +108,7 @@ class TrialRunner:
             pool=_read_only_pool(pool),
             rng=stream(plan.seed, "process", replication),
             population_shares=plan.source.shares,
+            goes_by_priority=policy.declared.keeps_order and not policy.sees.priority,
             targets=plan.source.targets,
             shares=self._shares_in(pool),
             uses_pool=plan.uses_pool,

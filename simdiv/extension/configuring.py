@@ -139,7 +139,11 @@ def _options(
     plugin: Plugin, given: dict[str, Any], registry: Registry, folder: Path
 ) -> dict[str, Any]:
     """Check the options. Paths become relative to the folder, and policies are configured."""
-    options = convert_all(given, _known_options(plugin, given), "option")
+    known = _known_options(plugin, given)
+    options = convert_all(given, known, "option")
+    for key, option in known.items():
+        if isinstance(option.default, Policy):
+            options.setdefault(key, option.default)
     for key, value in options.items():
         if isinstance(value, Path):
             options[key] = folder / value

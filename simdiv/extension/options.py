@@ -40,6 +40,11 @@ class Option(typing.NamedTuple):
     annotation: Any
     default: Any = REQUIRED
 
+    @property
+    def default_as_written(self) -> Any:
+        """The default, as the user would write it."""
+        return self.default._configured if isinstance(self.default, Policy) else self.default
+
     def describe(self, name: str) -> str:
         """The option as a list of plugins shows it, with the default ahead of any other choices.
 
@@ -50,7 +55,7 @@ class Option(typing.NamedTuple):
             return f"{name} (required)"
         if self.default is None:
             return name
-        values = [self.default]
+        values = [self.default_as_written]
         if get_origin(self.annotation) is Literal:
             values = list(dict.fromkeys([self.default, *get_args(self.annotation)]))
         return f"{name} = " + " | ".join(map(_as_in_toml, values))

@@ -1,6 +1,6 @@
 """How a trial of a process ended."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from attrs import field, frozen
 
@@ -40,6 +40,8 @@ class Outcome:
     _shares: Target = field(repr=False)
     """The shares that a "pool" target stands for."""
     _seats: int = field(repr=False)
+    _levels: Sequence[Pool] = field(default=(), repr=False)
+    """The members of each level under the top."""
     _match: MatchRequest | None = field(default=None, repr=False)
 
     @property

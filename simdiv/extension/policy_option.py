@@ -7,8 +7,9 @@ class Policy:
     """The annotation for a process's option that names a further policy.
 
     With the option `final: simdiv.Policy`, the user can write `final = "lottery"`. simdiv then
-    gives the process a `Policy`, which the process passes on to `Trial.ask` as `policy`. Do not
-    make one yourself. A policy of your own is a plain function; see `simdiv.Problem`.
+    gives the process a `Policy`, which the process passes on to `Trial.ask` as `policy`. Make one
+    yourself only as the option's default, as in `final: simdiv.Policy = simdiv.Policy("lottery")`.
+    A policy of your own is a plain function; see `simdiv.Problem`.
 
     Examples
     --------

@@ -1,8 +1,9 @@
 """A pool of applicants, in priority order."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from attrs import field, frozen
 
 from simdiv.arrays import Array, Floats, Ints
@@ -14,8 +15,8 @@ class Pool:
 
     A process gets its pools from `Trial.pool` and `Trial.fresh_pools`. `len(pool)` is the number
     of applicants. `pool[mask]` and `pool[positions]` give a smaller pool, whose order is that of
-    the positions. Make a smaller pool in that way, and not by building a new `Pool`, so that a
-    policy with a priority of its own keeps that priority.
+    the positions, and `Pool.join` gives a larger one. Make pools in those ways, and not by building
+    a new `Pool`, so that a policy with a priority of its own keeps that priority.
 
     Attributes
     ----------
@@ -45,6 +46,48 @@ class Pool:
             extras = {key: values[which] for key, values in extras.items()}
         return Pool(self.types[which], self.scores[which], self.true_scores[which], extras)
 
+    @staticmethod
+    def join(pools: Iterable["Pool"], *, sort: bool = True) -> "Pool":
+        """Put the applicants of several pools of one trial into one pool, in priority order.
+
+        Everyone keeps their scores, including those that a policy's own priority gave them. So
+        people who were first seen in different pools can compete for one seat.
+
+        Parameters
+        ----------
+        pools
+            One pool or more, such as the people who are still waiting and a fresh pool.
+        sort
+            If False, the pools are only laid end to end, so that arrays of your own can be kept in
+            step with them. Before a policy sees the result, index it and your arrays with
+            `np.argsort(-pool.scores, kind="stable")`.
+
+        Returns
+        -------
+        Pool
+            All their applicants, the highest score first. Equal scores stay in the order of
+            `pools`.
+
+        Examples
+        --------
+        >>> import simdiv
+        >>> import numpy as np
+        >>> old = simdiv.Pool(np.array([0, 0]), np.array([9.0, 5.0]), np.array([9.0, 5.0]))
+        >>> new = simdiv.Pool(np.array([1]), np.array([7.0]), np.array([7.0]))
+        >>> simdiv.Pool.join([old, new]).types.tolist()
+        [0, 1, 0]
+        """
+        parts = [] if isinstance(pools, Pool) else list(pools)
+        if not parts:
+            raise ValueError("Pool.join takes a list of one pool or more")
+        end_to_end = Pool(
+            np.concatenate([part.types for part in parts]),
+            np.concatenate([part.scores for part in parts]),
+            np.concatenate([part.true_scores for part in parts]),
+            _with_ranks_across_pools(shared_extras(parts), parts),
+        )
+        return end_to_end[np.argsort(-end_to_end.scores, kind="stable")] if sort else end_to_end
+
     def rescored(self, scores: Floats) -> "Pool":
         """Give the same applicants other scores for the institution to see.
 
@@ -60,3 +103,26 @@ class Pool:
             the new scores, index it with `np.argsort(-scores)`.
         """
         return Pool(self.types, scores, self.true_scores, self._extras)
+
+
+def shared_extras(pools: Sequence[Pool]) -> dict[Hashable, Array]:
+    """The extras that all the pools have, end to end. A pool that was built anew has none."""
+    extras = {}
+    for key in pools[0]._extras:
+        if all(key in pool._extras for pool in pools):
+            extras[key] = np.concatenate([pool._extras[key] for pool in pools])
+    return extras
+
+
+def _with_ranks_across_pools(
+    extras: dict[Hashable, Array], pools: Sequence[Pool]
+) -> dict[Hashable, Array]:
+    """A rank compares only the people of one pool, so each own priority must rank them all anew."""
+    ranked_anew = dict(extras)
+    for key, ranks in extras.items():
+        match key:
+            case (priority, "rank"):
+                pool_numbers = np.arange(len(pools)).repeat([len(pool) for pool in pools])
+                order = np.lexsort((ranks, pool_numbers, -extras[priority, "score"]))
+                ranked_anew[key] = order.argsort()
+    return ranked_anew

@@ -4,14 +4,17 @@ The plugin is given a `Scenario`, and returns a `Process`. That process's `simul
 `Trial` for each replication and each policy, and returns an `Outcome`.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
-from attrs import frozen
+from attrs import Factory, frozen
 
 from simdiv.extension.market import MARKET_MEASURES, MARKET_PROPORTIONS
 from simdiv.extension.outcome import Outcome
 from simdiv.extension.trial import Trial
+
+TOP_LEVEL = "top"
+"""The name of the final group, among the levels of an organisation."""
 
 
 @frozen(kw_only=True)
@@ -42,6 +45,10 @@ class Process:
         example, it is the length of a shortlist. The policy sees it as `capacity`.
     institutions
         The names of the institutions, if `simulate` ends with `trial.match(...)`.
+    levels
+        For an organisation, the size of each level under the top, by name and lowest first. The
+        process gives their members to `trial.finish`. The final group is the level "top", and the
+        table `Results.institutions` has rows for them all.
 
     Examples
     --------
@@ -75,6 +82,21 @@ class Process:
     samples: int = 0
     places: int | None = None
     institutions: Sequence[str] = ()
+    levels: Mapping[str, int] = Factory(dict)
+
+    def __attrs_post_init__(self) -> None:
+        if self.levels and self.institutions:
+            raise ValueError("a process has `institutions` or `levels`, and not both")
+        is_by_name = isinstance(self.levels, Mapping) and all(
+            isinstance(name, str) for name in self.levels
+        )
+        if not is_by_name or TOP_LEVEL in self.levels:
+            raise ValueError('`levels` is a dict from name to size, of the levels under "top"')
+
+    @property
+    def _institutions_or_levels(self) -> Sequence[str]:
+        """The names in the column `institution` of the table `institutions`."""
+        return [*self.levels, TOP_LEVEL] if self.levels else self.institutions
 
     @property
     def _all_measures(self) -> list[str]:

@@ -70,6 +70,7 @@ class SelectionRequest(simpy.Event):
         seated: Ints,
         shares: Target,
         policy: "ConfiguredPlugin | None",
+        capacity: int | None,
     ) -> None:
         super().__init__(env)
         self.pausable_env = env
@@ -81,3 +82,5 @@ class SelectionRequest(simpy.Event):
         """What a "pool" target stands for."""
         self.policy = policy
         """The policy that is to answer, if not the trial's own."""
+        self.capacity = capacity
+        """The size of the group once it is complete, if not the usual one."""

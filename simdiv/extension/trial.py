@@ -58,6 +58,9 @@ class Trial:
     population_shares
         Each type's weight in the population in the long run, in the order of `labels`. The weights
         need not add up to 1. It is None if the population does not state them.
+    goes_by_priority
+        True if the trial's policy simply takes the first applicants of any pool, as merit does. A
+        process can then save time by taking them itself. It gets the same people if it asks.
     """
 
     labels: tuple[str, ...]
@@ -65,6 +68,7 @@ class Trial:
     pool: Pool
     rng: np.random.Generator
     population_shares: tuple[Fraction, ...] | None
+    goes_by_priority: bool
     _targets: TargetSet = field(repr=False)
     _shares: Target = field(repr=False)
     """The shares that a "pool" target stands for."""
@@ -141,7 +145,13 @@ class Trial:
         return self._fresh_pools()
 
     def select(
-        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
+        self,
+        pool: Pool,
+        seats: int,
+        seated: ArrayLike = 0,
+        policy: Policy | None = None,
+        *,
+        capacity: int | None = None,
     ) -> Ints:
         """Have the policy fill some seats, and get its answer at once.
 
@@ -158,16 +168,25 @@ class Trial:
             nobody has.
         policy
             A policy from among the process's options, to use in place of the trial's own.
+        capacity
+            The size of the group once it is complete, if the process fills groups of several sizes.
+            The policy sees it as `capacity`.
 
         Returns
         -------
         numpy.ndarray
             The positions in `pool` of those whom the policy selects.
         """
-        return self._answer(self._request(pool, seats, seated, policy))
+        return self._answer(self._request(pool, seats, seated, policy, capacity))
 
     def ask(
-        self, pool: Pool, seats: int, seated: ArrayLike = 0, policy: Policy | None = None
+        self,
+        pool: Pool,
+        seats: int,
+        seated: ArrayLike = 0,
+        policy: Policy | None = None,
+        *,
+        capacity: int | None = None,
     ) -> SelectionRequest:
         """Have the policy fill some seats. Write `chosen = yield trial.ask(...)`.
 
@@ -186,6 +205,9 @@ class Trial:
             nobody has.
         policy
             A policy from among the process's options, to use in place of the trial's own.
+        capacity
+            The size of the group once it is complete, if the process fills groups of several sizes.
+            The policy sees it as `capacity`.
 
         Returns
         -------
@@ -193,7 +215,7 @@ class Trial:
             A request, which you must yield. The value of the `yield` is an array of the positions
             in `pool` of those whom the policy selects.
         """
-        request = self._request(pool, seats, seated, policy)
+        request = self._request(pool, seats, seated, policy, capacity)
         env = self._env
         env.unyielded_calls += 1
         if env.active_process:
@@ -201,14 +223,18 @@ class Trial:
         return request
 
     def _request(
-        self, pool: Pool, seats: int, seated: ArrayLike, policy: Policy | None
+        self, pool: Pool, seats: int, seated: ArrayLike, policy: Policy | None, capacity: int | None
     ) -> SelectionRequest:
         if not (seats >= 0 and seats == int(seats)):
             raise ValueError(f"seats must be a whole number of at least 0, not {seats}")
+        if capacity is not None and not seats <= capacity == int(capacity):
+            raise ValueError(f"capacity must be a whole number of at least {seats}, not {capacity}")
         seated_by_type = np.empty(len(self.labels), dtype=np.int64)
         seated_by_type[:] = seated
         configured = policy._configured if policy else None
-        return SelectionRequest(self._env, pool, seats, seated_by_type, self._shares, configured)
+        return SelectionRequest(
+            self._env, pool, seats, seated_by_type, self._shares, configured, capacity
+        )
 
     # Time, and the log
 
@@ -278,6 +304,7 @@ class Trial:
         measures: Mapping[str, float] | None = None,
         times: ArrayLike = (),
         seated: ArrayLike = (),
+        levels: Sequence[Pool] = (),
     ) -> Outcome:
         """Say what the final group is, so that simdiv can measure it.
 
@@ -296,6 +323,9 @@ class Trial:
             The times at which the timeline is sampled, if the process keeps one.
         seated
             How many of each type had a seat at each of those times. The shape is (times, types).
+        levels
+            The members of each of the `levels` that the `Process` names, lowest first. The final
+            group is the level above them all.
 
         Returns
         -------
@@ -312,6 +342,7 @@ class Trial:
             targets=self._targets,
             shares=self._shares,
             seats=self.seats,
+            levels=levels,
         )
 
     def match(self, market: Market) -> Outcome:

@@ -69,7 +69,7 @@ def _displayed_names(sweep: Sweep, plans: Sequence[Plan]) -> set[str]:
         for path, value in configured.varied.items():
             names.update(_names_in_varied(path, value))
     for plan in plans:
-        names.update(plan.process.institutions)
+        names.update(plan.process._institutions_or_levels)
     for targets in {plan.source.targets for plan in plans}:
         for column_name, category in targets.rows:
             names.update([column_name, category, f"{column_name}: {category}"])

@@ -108,12 +108,13 @@ def build_process(
     """Vet the options of a process's plugin, and call the plugin."""
     scenario = common.scenario(seats, pool_size)
     process_plugin.check(scenario)
-    for name, policy in _policies_by_option(process_plugin).items():
-        with at(f".{name}"):
-            common.check(policy, seats, pool_size)
     process = process_plugin(scenario)
     if not isinstance(process, Process):
         raise process_plugin.fault(f"returned {shown(process)}, not a simdiv.Process")
+    largest_group = max([seats, *process.levels.values()])
+    for name, policy in _policies_by_option(process_plugin).items():
+        with at(f".{name}"):
+            common.check(policy, largest_group, pool_size)
     return process
 
 

@@ -75,7 +75,7 @@ def _rows(experiment: Experiment, replications: Sequence[int]) -> dict[str, list
         rows["runs"].append(runs_rows)
         rows["types"].append(types_rows)
         rows["timeline"].append(types_rows * plan.process.samples)
-        rows["institutions"].append(types_rows * len(plan.process.institutions))
+        rows["institutions"].append(types_rows * len(plan.process._institutions_or_levels))
     return {f"{table}_rows": counts for table, counts in rows.items() if any(counts)}
 
 

@@ -63,7 +63,9 @@ def layout_of(experiment: Experiment) -> TableLayout:
     extra += [name for plan in plans for name in plan.process._all_measures]
     shares = [name for name, kind in RUN_MEASURES.items() if kind == "bool"]
     shares += [name for plan in plans for name in plan.process._all_proportions]
-    institutions = list(dict.fromkeys(name for plan in plans for name in plan.process.institutions))
+    institutions = list(
+        dict.fromkeys(name for plan in plans for name in plan.process._institutions_or_levels)
+    )
     wanted = {
         "timeline": any(plan.process.simulate for plan in plans),
         "institutions": institutions,
@@ -121,8 +123,9 @@ def _in_full(kind: PluginKind, written: object, experiment: Experiment) -> objec
     table = as_table(written)
     plugin = find_plugin(kind, table.get("name"), experiment.registry)
     usual = {
-        name: option.default
+        name: option.default_as_written
         for name, option in plugin.options.items()
-        if isinstance(option.default, str | int | float) and name not in table.get("vary", ())
+        if isinstance(option.default_as_written, str | int | float)
+        and name not in table.get("vary", ())
     }
     return {"name": table["name"]} | usual | table

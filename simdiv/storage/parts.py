@@ -17,7 +17,7 @@ from simdiv.arrays import Array
 from simdiv.engine.measures import TYPE_MEASURES
 from simdiv.engine.replications import ReplicationRows
 from simdiv.errors import InputError, named
-from simdiv.extension.market import APPLICANT_MEASURES
+from simdiv.extension.market import APPLICANT_MEASURES, MARKET_MEASURES
 from simdiv.extension.sweeps import Sweep, setting_as_text
 
 TABLES = ("types", "timeline", "institutions", "runs")
@@ -80,11 +80,16 @@ class TableLayout:
     unsettled: Sequence[int] = ()
     """Under `precision`, the scenarios that may need more replications than those above."""
     institutions: Sequence[str] = ()
+    """Those of markets, and the levels of organisations."""
+
+    @property
+    def has_markets(self) -> bool:
+        return bool(self.institutions) and set(MARKET_MEASURES) <= self.measures.keys()
 
     @property
     def type_measures(self) -> dict[str, str]:
         return TYPE_MEASURES | dict.fromkeys(
-            APPLICANT_MEASURES if self.institutions else (), "double"
+            APPLICANT_MEASURES if self.has_markets else (), "double"
         )
 
     @property
@@ -246,7 +251,9 @@ def _flat(
         columns = {"time": times.repeat(len(types)), "seated": np.concatenate(seated)}
         columns["type"] = np.tile(types, len(times))
     elif name == "institutions":
-        names = np.array([codes["institution"][n] for n in plan.process.institutions], np.int32)
+        names = np.array(
+            [codes["institution"][n] for n in plan.process._institutions_or_levels], np.int32
+        )
         rows_per_trial = len(names) * len(types)
         columns = {
             key: np.ravel([each[key] for each in step.institutions]) for key in _OF_INSTITUTIONS

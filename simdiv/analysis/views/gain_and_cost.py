@@ -107,15 +107,27 @@ def _has_one_pool(rows: pd.DataFrame) -> bool:
     return bool((rows.loc[rows["measure"] == "displaced", "n"] > 0).any())
 
 
+def _at_the_top(words: MeasureWords) -> MeasureWords:
+    """In an organisation, only the top level is measured, and a reader must be told so."""
+    return evolve(
+        words,
+        level=words.level.replace(" is ", " at the top is "),
+        level_at_zero=words.level_at_zero and f"{words.level_at_zero} at the top",
+    )
+
+
 def gain_and_cost(overview: RunOverview, rows: pd.DataFrame) -> list[MeasureWords]:
     """Of each, the measure that most of the scenarios in these rows have. They may lack either."""
     gains = [_SWAPS if _has_one_pool(rows) else _SWAPS_OVER_TIME]
     if overview.layout.attributes:
         gains = [_SWAPS_UNDER_MARGINS]
     costs = [_MERIT_LOSS, _MEAN_SCORE]
-    if overview.layout.institutions:
+    if overview.layout.has_markets:
         gains.insert(0, _SEGREGATION)
         costs.insert(0, _FIRST_CHOICE)
+    if set(overview.scenarios_with_levels).issuperset(rows["scenario"]):
+        gains = [_at_the_top(words) for words in gains]
+        costs = [_at_the_top(_MEAN_SCORE)]
     scenario_counts = rows[rows["n"] > 0].groupby("measure")["scenario"].nunique()
     found = []
     for candidates in gains, costs:

@@ -27,8 +27,8 @@ _ON_NOISE = (
 _RoundAll = Callable[[Sequence[float]], list[str]]
 
 
-class SweepTable(NamedTuple):
-    """One measure, with a line for each scenario and a cell for each policy."""
+class MeasureTable(NamedTuple):
+    """One measure, with a line for each scenario or each level, and a cell for each policy."""
 
     heading: str
     policy_names: list[str]
@@ -50,7 +50,7 @@ def key_figures(overview: RunOverview, scenario: int) -> PolicyComparison:
     return PolicyComparison(scenario, overview.settings(scenario), [*policies.values()], lines)
 
 
-def sweep_tables(overview: RunOverview, scenarios: Sequence[int]) -> list[SweepTable]:
+def sweep_tables(overview: RunOverview, scenarios: Sequence[int]) -> list[MeasureTable]:
     """The gain, the cost and the user's own metrics, in those scenarios of a sweep."""
     summary = overview.summary
     rows = summary[summary["scenario"].isin(scenarios)]
@@ -65,7 +65,7 @@ def sweep_tables(overview: RunOverview, scenarios: Sequence[int]) -> list[SweepT
             values = ", ".join(map(brief, overview.settings(scenario).values()))
             cells = _cells(means[means["scenario"] == scenario], policies, replications[scenario])
             lines.append(ComparisonRow("scenario", values, values, cells))
-        tables.append(SweepTable(overview.words.measure(name), [*policies.values()], lines))
+        tables.append(MeasureTable(overview.words.measure(name), [*policies.values()], lines))
     return tables
 
 
@@ -122,7 +122,7 @@ def _rounding_of(overview: RunOverview, measure: str) -> _RoundAll:
 def _is_share(overview: RunOverview, measure: str) -> bool:
     if measure in overview.layout.metrics:
         return overview.plugin_behind("metrics", measure) in SHARES_AMONG_METRICS
-    if overview.layout.institutions and measure in MARKET_MEASURES:
+    if overview.layout.has_markets and measure in MARKET_MEASURES:
         return measure in SHARES_IN_A_MARKET
     return measure in overview.layout.proportions
 

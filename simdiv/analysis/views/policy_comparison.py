@@ -16,7 +16,7 @@ _MOST_TYPES = 12
 
 
 class ComparisonRow(NamedTuple):
-    kind: Literal["measure", "paired", "type", "scenario"]
+    kind: Literal["measure", "paired", "type", "scenario", "level"]
     name: str
     """Short: a measure's column, or a type's label."""
     words: str

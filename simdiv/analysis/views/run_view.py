@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.views.key_figures import SweepTable, key_figures, key_legend, sweep_tables
+from simdiv.analysis.views.key_figures import MeasureTable, key_figures, key_legend, sweep_tables
+from simdiv.analysis.views.level_tables import share_at_the_top, share_by_level
 from simdiv.analysis.views.policy_comparison import PolicyComparison, legend, policy_comparisons
 from simdiv.analysis.views.sentences import Sentences, scenario_sentences, sweep_sentences
 from simdiv.errors import counted
@@ -21,6 +22,8 @@ class ScenarioView:
     sentences: Sentences
     key_figures: PolicyComparison
     key_legend: Sequence[str]
+    levels: MeasureTable | None
+    """One type's share of each level, if the process is an organisation."""
     full_figures: PolicyComparison
     """With intervals."""
     full_legend: str
@@ -31,7 +34,7 @@ class SweepView:
     sentences: Sentences
     on_scenario_names: str
     """How the tables name the scenarios."""
-    tables: Sequence[SweepTable]
+    tables: Sequence[MeasureTable]
     key_legend: Sequence[str]
 
 
@@ -47,6 +50,7 @@ def scenario_views(overview: RunOverview, scenarios: Sequence[int]) -> list[Scen
             sentences=sentences,
             key_figures=key,
             key_legend=key_legend(overview, overview.scenario(full.scenario), key.lines),
+            levels=share_by_level(overview, full.scenario),
             full_figures=full,
             full_legend=legend([full], in_words=True),
         )
@@ -77,6 +81,8 @@ def sweep_view(overview: RunOverview) -> SweepView | None:
             f" The tables show the first {len(shown)} scenarios; the summary has them all."
         )
     tables = sweep_tables(overview, shown)
+    if at_the_top := share_at_the_top(overview, shown):
+        tables.insert(0, at_the_top)
     lines = [line for table in tables for line in table.lines]
     return SweepView(
         sentences=sweep_sentences(overview),

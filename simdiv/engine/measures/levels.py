@@ -1,0 +1,36 @@
+"""The rows that an organisation's levels add to the table `institutions`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simdiv.arrays import Array
+from simdiv.extension.pool import Pool
+from simdiv.theory.target_set import TargetSet
+
+
+def level_table(
+    members: Sequence[Pool], sizes: Sequence[int], targets: TargetSet
+) -> dict[str, Array]:
+    """Each level's members, by type. Axes: (levels, rows of `types`)."""
+    levels = np.arange(len(members)).repeat([len(pool) for pool in members])
+    types = np.concatenate([pool.types for pool in members]).astype(np.int64)
+    scores = np.concatenate([pool.scores for pool in members])
+
+    counts_by_column = []
+    lowest_by_column = []
+    for margin in targets.margins:
+        shape = len(members), len(margin.column.labels)
+        cells = levels, margin.column.after(targets.types).of(types)
+        flat_cells = np.ravel_multi_index(cells, shape)
+        counts_by_column.append(np.bincount(flat_cells, minlength=np.prod(shape)).reshape(shape))
+        lowest = np.full(shape, np.inf)
+        np.minimum.at(lowest.ravel(), flat_cells, scores)
+        lowest_by_column.append(lowest)
+
+    counts = np.hstack(counts_by_column)
+    return {
+        "seats": np.broadcast_to(np.array(sizes)[:, None], counts.shape),
+        "selected": counts,
+        "cutoff": np.where(counts > 0, np.hstack(lowest_by_column), np.nan),
+    }
