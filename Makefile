@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
-PLUGINS := --editable plugins/rooney --editable plugins/fair-ranking
+PLUGINS := --editable plugins/rooney --editable plugins/fair-ranking --editable plugins/role-models
 NEAR_LIBRARIES := simdiv tests/analysis tests/cli tests/decisions tests/pinned tests/sheets \
 	tests/engine/markets tests/storage
 ONLY_WORDING := --ignore-glob="*/test_advice.py" --ignore=tests/decisions/reporting/test_record_sentences.py

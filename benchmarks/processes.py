@@ -68,7 +68,7 @@ def check_script(name, path, replications):
 
 def processes():
     random.seed(0)
-    for name, replications, most in ("turnover", 100, 8), ("season", 300, None):
+    for name, replications, most in ("turnover", 100, 4), ("season", 300, None):
         path = ROOT / "experiments" / f"{name}.toml"
         check_script(name, path, replications)
         ours, script = seconds(

@@ -3,11 +3,13 @@
 import sys
 import warnings
 
+import careers
 import engine
 import margins
 import markets
 import processes
 import selection
+import small_markets
 
 import simdiv
 
@@ -21,6 +23,8 @@ BENCHMARKS = [
         selection.frontier,
         markets.match,
         markets.copies,
+        small_markets.small_markets,
+        careers.ladder,
     ],
 ]
 

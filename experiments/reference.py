@@ -30,6 +30,15 @@ def by_attributes(results):
     return ax
 
 
+def level_by_level(results):
+    """A panel for each level at which the rule may apply."""
+    figure, panels = pyplot.subplots(2, 2, figsize=(7, 5.5), sharex=True, layout="constrained")
+    for scenario, ax in enumerate(panels.flat):
+        results.plot_institutions(scenario, ax=ax)
+    simdiv.share_legend(figure)
+    return ax
+
+
 FIGURES = {
     "quickstart": simdiv.Results.plot_tradeoff,
     "score-gaps": along("merit_loss"),
@@ -41,6 +50,7 @@ FIGURES = {
     "college": simdiv.Results.plot_composition,
     "season": lambda results: results.plot_timeline(type="c"),
     "turnover": along("time_on_frontier"),
+    "hierarchy": level_by_level,
     "margins": by_attributes,
     "proxies": lambda results: results.plot_tradeoff(y="swaps_to_frontier"),
     "college-proxies": to_scale,

@@ -72,6 +72,7 @@ _PATHS = {
     r"priority\.scale\.(.+)": "Factor on type {}'s scores",
     r"priority\.weights\.(.+)": "Weight of {}",
     r"process\.size": "Size of the shortlist",
+    r"process\.policy_at": "Level that the policy fills",
     r"target\.(.+)": "Target weight of type {}",
 }
 _OBVIOUS = {"population", "types", "priority", "process", "policies", "sees", "metrics", "indices"}

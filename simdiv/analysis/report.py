@@ -16,6 +16,7 @@ import pandas as pd
 
 from simdiv.analysis import templates
 from simdiv.analysis.figures import axes_layout, levels, one_scenario, sweeps, tradeoff
+from simdiv.analysis.level_shares import type_to_show
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.run_view import on_the_sample, scenario_views
@@ -106,8 +107,12 @@ def _further_figures(overview: RunOverview) -> _Figures:
         yield _COMPOSITION, draw
     with_levels = overview.scenarios_with_levels
     if (first := _first_scenario_in(overview, "timeline")) is not None:
-        caption = "Seats at the top over time." if first in with_levels else "Seats over time."
-        yield caption, partial(one_scenario.timeline, overview, scenario=first)
+        timeline = partial(one_scenario.timeline, overview, scenario=first)
+        if first in with_levels:
+            type = type_to_show(overview, first)
+            yield "Seats at the top over time.", partial(timeline, type=type)
+        else:
+            yield "Seats over time.", timeline
     if (first := _first_scenario_in(overview, "institutions", other_than=with_levels)) is not None:
         draw = partial(one_scenario.institutions, overview, scenario=first)
         yield "Composition by institution.", draw

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.level_shares import level_shares, type_to_show
@@ -49,10 +48,10 @@ def levels(
     legend["the target at the top"] = ax.axvline(target, color=style.GREY, linewidth=1, zorder=1)
     ax.update_datalim([(max(target - _LEAST_SPAN, 0), 0), (min(target + _LEAST_SPAN, 1), 0)])
     ax.autoscale_view()
-    ax.xaxis.set_major_formatter(PercentFormatter(xmax=1))
+    ax.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
 
     named = {float(height): words.name(level_names[height]) for height in heights[::-step]}
-    across = f"Share of {words.name(type)} (mean, with its 95% interval)"
+    across = f"Share of {words.name(type)} (mean and 95% interval)"
     title = words.settings(overview.settings(scenario))
     return axes_layout.finish(ax, across, "Level", legend, title, rows=named, lanes=2 * len(named))
 
