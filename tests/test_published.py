@@ -291,7 +291,7 @@ def mean_rank_in_a_random_market(places, rng, applicants=100):
 
 @pytest.mark.long
 def test_the_mean_rank_in_an_unbalanced_market():
-    results = run("unbalanced-market", 40)
+    results = run("unbalanced-market", 400)
     rng = random.Random(1)
     for scenario, (places, quoted) in enumerate(QUOTED_RANKS.items()):
         row = mean_of(results, "mean_choice", "merit", scenario)
@@ -301,4 +301,45 @@ def test_the_mean_rank_in_an_unbalanced_market():
         # The replication's script takes 1,000 markets, rounds to 0.1, and gives no standard error.
         quoted_se = np.std(ranks, ddof=1) / np.sqrt(1_000)
         allowed = 4 * np.hypot(row["se"], quoted_se) + 0.05
-        assert abs(row["mean"] - quoted) <= allowed <= 0.2 * quoted
+        assert abs(row["mean"] - quoted) <= allowed <= 0.07 * quoted
+
+
+def mean_choice_under_polyculture(firms, rng):
+    """By cutoffs, without deferred acceptance: raise each firm's until its seats just fill."""
+    scores = rng.random((1000, 1)) + rng.uniform(-0.5, 0.5, (1000, firms))
+    ranks = rng.random((1000, firms)).argsort(axis=1) + 1
+    seats = 500 // firms
+    cutoffs = np.full(firms, -np.inf)
+    while True:
+        open_ranks = np.where(scores >= cutoffs, ranks, np.inf)
+        is_chosen = np.isfinite(open_ranks) & (open_ranks == open_ranks.min(axis=1, keepdims=True))
+        if (is_chosen.sum(axis=0) <= seats).all():
+            return ranks[is_chosen].mean()
+        last_in = np.sort(np.where(is_chosen, scores, -np.inf), axis=0)[-seats]
+        cutoffs = np.maximum(cutoffs, last_in)
+
+
+@pytest.mark.long
+def test_the_mean_choice_under_polyculture():
+    results = run("polyculture", 100)
+    rng = np.random.default_rng(1)
+    for scenario, (firms, quoted) in enumerate({10: 3.0, 25: 4.7, 50: 6.7}.items()):
+        row = mean_of(results, "mean_choice", "merit", scenario)
+        means = [mean_choice_under_polyculture(firms, rng) for _ in range(40)]
+        assert abs(row["mean"] - np.mean(means)) <= 4 * np.hypot(row["se"], stats.sem(means))
+        assert row["mean"] == pytest.approx(quoted, rel=0.03)
+
+
+@pytest.mark.long
+def test_a_small_bias_thins_out_women_towards_the_top():
+    """The expected shares come from a separate script's 2,000 runs, with their standard errors."""
+    table = run("male-female-differences", 400).institutions.query("type == 'women'")
+    shares = (table["selected"] / table["seats"]).groupby(
+        [table["scenario"], table["institution"]], observed=True
+    )
+    rows = shares.agg(mean="mean", se="sem")
+    expected = {(0, "top"): 0.384, (0, "1"): 0.537, (1, "top"): 0.252, (1, "1"): 0.583}
+    for key, share in expected.items():
+        their_se = rows.loc[key, "se"] * np.sqrt(400 / 2000)
+        allowed = 3.5 * np.hypot(rows.loc[key, "se"], their_se) + 0.0005
+        assert abs(rows.loc[key, "mean"] - share) <= allowed <= 0.03

@@ -1,5 +1,6 @@
 """The experiments in `experiments/` still give the findings that the manual quotes."""
 
+import re
 import runpy
 import shutil
 from pathlib import Path
@@ -25,7 +26,8 @@ def clone(isolated):
 def test_proposition_5_holds_in_every_row_of_a_shipped_experiment(name, cli):
     if "data/" in Path(f"experiments/{name}.toml").read_text():
         runpy.run_path("experiments/export_data.py", run_name="__main__")
-    fewer = "--replications 8" * ('"market"' in Path(f"experiments/{name}.toml").read_text())
+    is_slow = re.search('"market"|"ladder"', Path(f"experiments/{name}.toml").read_text())
+    fewer = "--replications 40" if is_slow else ""
     assert cli(f"run experiments/{name}.toml --no-report --workers 1 {fewer}").status == 0
     results = simdiv.load(f"results/{name}")
     runs, summary = results.runs, results.summary()

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import strategies as st
 from searches import searches_among
 
-from simdiv.sorting import _stable_sort, descending, sort_by_lot
+from simdiv.sorting import _stable_sort, descending, descending_in_rows, sort_by_lot
 
 
 @searches_among(
@@ -32,3 +32,11 @@ def test_scores_that_differ_only_in_their_last_digits_are_sorted_exactly(alike):
         scores = rng.normal(size=4).repeat(alike) + 1e-14 * rng.integers(3, size=4 * alike)
         scores = rng.permutation(scores)
         assert np.array_equal(descending(scores), np.argsort(-scores, kind="stable"))
+
+
+@searches_among(
+    st.lists(st.floats(), max_size=30), st.sampled_from([1, 3, 2100]), quick=20, long=100
+)
+def test_the_fast_sort_of_rows_is_a_stable_sort_even_of_nan_and_infinity(values, copies):
+    scores = np.array([values * copies, values[::-1] * copies, sorted(values * copies)])
+    assert np.array_equal(descending_in_rows(scores), np.argsort(-scores, axis=1, kind="stable"))
