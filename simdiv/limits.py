@@ -21,6 +21,7 @@ COMBINATIONS = Limit(1_000_000, "combinations of categories in a sheet")
 """Under margins these need no target of their own, so there may be more of them than `TYPES`."""
 APPLICANTS = Limit(50_000_000, "applicants in a pool")
 SEATS = Limit(1_000_000_000, "seats in an experiment or a selection")
+LEVELS = Limit(1_000, "levels in a ladder")
 STAFF = Limit(50_000_000, "people in all the levels of a ladder")
 INSTITUTIONS = Limit(100_000, "institutions")
 APPLICATIONS = Limit(50_000_000, "applications")

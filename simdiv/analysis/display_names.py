@@ -72,6 +72,8 @@ _PATHS = {
     r"priority\.scale\.(.+)": "Factor on type {}'s scores",
     r"priority\.weights\.(.+)": "Weight of {}",
     r"process\.size": "Size of the shortlist",
+    r"process\.levels\.(\D.*)": "Size of the level {}",
+    r"process\.attrition\.(.+)": "Attrition of type {}",
     r"process\.policy_at": "Level that the policy fills",
     r"target\.(.+)": "Target weight of type {}",
 }

@@ -1,41 +1,78 @@
 """Each type's share of each level, in the scenarios whose process is an organisation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from simdiv.analysis import scenario_details
-from simdiv.analysis.overview import RunOverview, pick, type_names
+from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
+
+LEVEL = "level"
 
 _SCENARIOS_LOOKED_AT = 24
-_KEYS = ["type", "policy", "institution"]
+_KEYS = ["policy", "institution"]
 
 
-def level_shares(overview: RunOverview, scenario: int) -> pd.DataFrame:
-    """By `type`, `policy` and `level`, lowest first: the `mean` share and its 95% interval.
+def level_shares(
+    overview: RunOverview, scenario: int, type: str, baseline: str | None = None
+) -> pd.DataFrame:
+    """By `policy` and `level`, lowest first: a type's `mean` share, with its 95% interval.
 
-    A replication in which a level is empty does not count for that level.
+    With a baseline, it is the difference from that policy's share in the same replication. A
+    replication in which a level is empty does not count for that level.
     """
-    sums = []
+    by_part = []
     for rows in scenario_details.shares_of_institutions(overview.store, scenario):
-        shares = rows.assign(n=rows["share"].notna(), square=rows["share"] ** 2)
-        groups = shares.groupby(_KEYS, observed=True, sort=False)
-        sums.append(groups[["n", "share", "square"]].sum())
-    total = pd.concat(sums).groupby(_KEYS, observed=True, sort=False).sum()
+        rows = rows[rows["type"] == type]
+        shares = rows["share"]
+        if baseline is not None:
+            of_baseline = shares.where(rows["policy"] == baseline)
+            places = [rows["replication"], rows["institution"]]
+            shares = shares - of_baseline.groupby(places, observed=True).transform("first")
+        groups = shares.groupby([rows[key] for key in _KEYS], observed=True, sort=False)
+        by_part.append(groups.agg(n="count", mean="mean", variance="var"))
 
-    n = total["n"]
-    mean = total["share"] / n
-    variance = (total["square"] - n * mean**2).clip(lower=0) / (n - 1).where(n > 1)
-    half_width = stdtrit(n - 1, 0.975) * np.sqrt(variance / n)
-    table = pd.DataFrame(
-        {
-            "n": n,
-            "mean": mean,
-            "ci_low": (mean - half_width).clip(lower=0),
-            "ci_high": (mean + half_width).clip(upper=1),
-        }
+    table = _pooled(pd.concat(by_part))
+    half_width = stdtrit(table["n"] - 1, 0.975) * np.sqrt(table["variance"] / table["n"])
+    table["ci_low"] = (table["mean"] - half_width).clip(lower=0 if baseline is None else -1)
+    table["ci_high"] = (table["mean"] + half_width).clip(upper=1)
+    return (
+        table.reset_index().astype(dict.fromkeys(_KEYS, str)).rename(columns={"institution": LEVEL})
     )
-    return table.reset_index().rename(columns={"institution": "level"})
+
+
+def _pooled(parts: pd.DataFrame) -> pd.DataFrame:
+    """The count, the mean and the variance over all the parts, from each part's own."""
+
+    def total(values: "pd.Series[float]") -> "pd.Series[float]":
+        return values.groupby(_KEYS, observed=True, sort=False).sum()
+
+    n = total(parts["n"])
+    mean = total(parts["n"] * parts["mean"]) / n
+    within_parts = total((parts["n"] - 1) * parts["variance"])
+    between_parts = total(parts["n"] * (parts["mean"] - mean.reindex(parts.index)) ** 2)
+    variance = (within_parts + between_parts) / (n - 1).where(n > 1)
+    return pd.DataFrame({"n": n, "mean": mean, "variance": variance})
+
+
+def shares_in_scenarios(
+    overview: RunOverview, scenarios: Sequence[int], type: str, baseline: str | None
+) -> pd.DataFrame:
+    """`level_shares` for each of the scenarios, with the keys that rows of the summary have."""
+    every_type = overview.by_type(scenarios)
+    rows = pick(every_type, "share", type)
+    if baseline is not None:
+        overview.check_baseline(baseline, among=rows)
+    name = type_name(every_type, type)
+    keys = ["scenario", *overview.layout.sweep, "policy", "family", "measure"]
+    by_scenario = [
+        own[keys].merge(level_shares(overview, scenario, name, baseline), on="policy")
+        for scenario in scenarios
+        if len(own := rows[rows["scenario"] == scenario])
+    ]
+    return pd.concat(by_scenario, ignore_index=True)
 
 
 def type_to_show(overview: RunOverview, scenario: int) -> str:
@@ -45,7 +82,8 @@ def type_to_show(overview: RunOverview, scenario: int) -> str:
     then show different types.
     """
     scenarios = overview.scenarios_with_levels[:_SCENARIOS_LOOKED_AT]
-    rows = pick(overview.by_type(scenarios), "selected")
-    means = rows["mean"].groupby(type_names(rows), sort=False).mean()
+    rows = overview.by_type(scenarios)
+    means = rows.pivot_table("mean", type_names(rows), "measure")
     means = means.reindex(type_names(overview.by_type([scenario])).unique())
-    return str(means.where(means > 0, np.inf).idxmin())
+    plays_a_part = (means["selected"] > 0) | (means["entitlement"] > 0)
+    return str(means["selected"].where(plays_a_part, np.inf).idxmin())

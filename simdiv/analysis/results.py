@@ -172,7 +172,8 @@ class Results:
             opening sentences speak of, and any metrics. With `type` it is the number selected.
         rows
             What goes down the side: a swept path, "policy" or "measure", or a list of those.
-            Whatever varies and is named in neither `rows` nor `columns` is added here.
+            Whatever varies and is named in neither `rows` nor `columns` is added here. In a ladder,
+            "level" gives one type's share of each level.
         columns
             What goes across the top, in the same way.
         policies

@@ -8,7 +8,7 @@ from simdiv.cli.arguments import Format, OutputFormat, parse_pair
 from simdiv.cli.experiments import Stored
 from simdiv.errors import InputError
 
-_DIMENSION = 'a swept path, "policy" or "measure". May be repeated.'
+_DIMENSION = 'a swept path, "policy", "measure" or a ladder\'s "level". May be repeated.'
 
 
 def table(

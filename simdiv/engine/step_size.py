@@ -14,7 +14,7 @@ _MOST_GROWTH = 128
 # About how many cells one step's arrays may have.
 _SELECTION_CELLS = 2**19
 _OUTCOME_CELLS = 2**20
-_DRAWN_CELLS = 2**21
+DRAWN_CELLS = 2**21
 """In the fresh pools and the markets that the trials draw, which only running them shows."""
 
 
@@ -37,7 +37,7 @@ class StepSize:
             seconds_allowed = max(self._seconds_wanted, _SECONDS_OF_LONE_TRIALS)
         growth = min(seconds_allowed / max(seconds, 1e-9), _MOST_GROWTH)
         wanted = max(self.replications, int(replications * growth))
-        room_for = max(_DRAWN_CELLS * replications // max(cells_held, 1), 1)
+        room_for = max(DRAWN_CELLS * replications // max(cells_held, 1), 1)
         self.replications = min(wanted, room_for, self._most_replications)
 
 

@@ -8,7 +8,7 @@ from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, is_rising
 from simdiv.engine.measures import Evaluator, Measures
 from simdiv.engine.measures.levels import level_table
 from simdiv.engine.plans import Plan
-from simdiv.errors import listed
+from simdiv.errors import counted, listed, shown
 from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues
@@ -46,14 +46,20 @@ def institution_tables(plan: Plan, outcomes: Sequence[Outcome]) -> list[dict[str
 
 
 def _level_table(plan: Plan, outcome: Outcome) -> dict[str, Array]:
-    sizes = list(plan.process.levels.values())
-    counts = [len(members) for members in outcome._levels]
-    if len(counts) != len(sizes) or np.greater(counts, sizes).any():
+    levels = plan.process.levels
+    if len(outcome._levels) != len(levels):
         raise plan.process_plugin.fault(
-            "must give trial.finish a pool for each of its `levels`, of at most that level's size"
+            f"gave trial.finish {counted(len(outcome._levels), 'level')}, but has {len(levels)} "
+            "under the top; give a pool for each of its `levels`"
         )
+    for (name, size), members in zip(levels.items(), outcome._levels, strict=True):
+        if len(members) > size:
+            raise plan.process_plugin.fault(
+                f"gave trial.finish {len(members):,} people for the level {shown(name)}, whose "
+                f"size is {size:,}"
+            )
     top = outcome.pool[_checked_positions(plan, outcome)]
-    return level_table([*outcome._levels, top], [*sizes, plan.seats], plan.source.targets)
+    return level_table([*outcome._levels, top], [*levels.values(), plan.seats], plan.source.targets)
 
 
 def _gathered(tables: Sequence[dict[str, Array]], rows: Ints) -> dict[str, Array]:

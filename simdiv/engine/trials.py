@@ -113,7 +113,7 @@ class TrialRunner:
             shares=self._shares_in(pool),
             uses_pool=plan.uses_pool,
             answer=functools.partial(answerer.answer_one, row),
-            match=functools.partial(matcher.hand_in, replication),
+            match=functools.partial(matcher.request, replication),
             env=environment,
             fresh_pools=functools.partial(self._fresh_pools, row),
             log=log,

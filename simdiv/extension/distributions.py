@@ -249,6 +249,10 @@ class ByType(Generic[_T]):
         for label, type_index in zip(self._table, locate(self._table, labels), strict=True):
             if type_index is None:
                 errors.add(f"{shown(label)} is not a type{suggestion(label, labels)}")
+                if label in ("loc", "scale"):
+                    errors.hint = (
+                        'A distribution must name its family, as in distribution = "norm".'
+                    )
             else:
                 values[type_index] = self._table[label]
         for label, value in zip(labels, values, strict=True):

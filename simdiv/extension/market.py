@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
 from attrs import Factory, frozen
 
 from simdiv.arrays import Array, Floats, Ints
@@ -102,18 +103,18 @@ class MarketMeasures(NamedTuple):
 class MatchResult(NamedTuple):
     """How one trial's market was matched."""
 
-    choices: Ints
-    """By applicant: which of their choices they got, from 1; or 0 if they got none."""
+    institutions: Ints
+    """By applicant: where they got a place, or -1."""
     measures: MarketMeasures
 
     @property
     def people(self) -> Ints:
         """The positions in the pool of those who got a place."""
-        return self.choices.nonzero()[0]
+        return np.flatnonzero(self.institutions >= 0)
 
 
 class MatchRequest(Protocol):
-    """A market that `Trial.match` has handed in. It waits, to be matched along with others."""
+    """A market that was given to `Trial.match`. It waits, to be matched along with others."""
 
     def result(self) -> MatchResult:
         """If the market is still waiting, it is matched now, by itself."""

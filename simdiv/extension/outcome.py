@@ -55,6 +55,14 @@ class Outcome:
         return self._selected
 
     @property
+    def matched_to(self) -> Ints | None:
+        """In a market, each applicant's institution by its position, or -1 if they got no place.
+
+        The shape is (applicants,). It is None if the outcome is not from `Trial.match`.
+        """
+        return self._match.result().institutions.copy() if self._match else None
+
+    @property
     def target(self) -> Target:
         """The target against which the final group is measured, in simdiv's internal form.
 

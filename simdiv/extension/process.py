@@ -5,6 +5,7 @@ The plugin is given a `Scenario`, and returns a `Process`. That process's `simul
 """
 
 from collections.abc import Callable, Generator, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 from attrs import Factory, frozen
@@ -85,13 +86,13 @@ class Process:
     levels: Mapping[str, int] = Factory(dict)
 
     def __attrs_post_init__(self) -> None:
-        if self.levels and self.institutions:
-            raise ValueError("a process has `institutions` or `levels`, and not both")
-        is_by_name = isinstance(self.levels, Mapping) and all(
-            isinstance(name, str) for name in self.levels
-        )
-        if not is_by_name or TOP_LEVEL in self.levels:
-            raise ValueError('`levels` is a dict from name to size, of the levels under "top"')
+        levels = self.levels
+        if not isinstance(levels, Mapping) or not all(map(_is_level, levels, levels.values())):
+            raise ValueError(
+                '`levels` is a dict from name to number of seats, of the levels under "top"'
+            )
+        if levels and (self.institutions or not self.simulate):
+            raise ValueError("a process with `levels` needs `simulate`, and has no `institutions`")
 
     @property
     def _institutions_or_levels(self) -> Sequence[str]:
@@ -109,3 +110,8 @@ class Process:
         """The names of its `proportions`, and of a market's if it has one."""
         of_market = MARKET_PROPORTIONS if self.institutions else ()
         return [*self.proportions, *of_market]
+
+
+def _is_level(name: object, size: object) -> bool:
+    has_name = isinstance(name, str) and name != TOP_LEVEL
+    return has_name and isinstance(size, Integral) and int(size) >= 0

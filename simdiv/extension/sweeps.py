@@ -203,7 +203,10 @@ def _replaced(written: Any, steps: list[str], value: object) -> Any:
     if written is None:
         return _replaced_in_table({}, steps, value)
     if not hasattr(written, "items"):
-        raise InputError(f"the swept path goes on to {shown(steps[0])} inside {shown(written)}")
+        raise InputError(
+            f"the swept path goes on to {shown(steps[0])} inside {shown(written)}, which is a "
+            "single value; if the setting may differ by type, write it as a table of the types"
+        )
     return _replaced_in_table(written, steps, value)
 
 

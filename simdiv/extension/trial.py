@@ -332,6 +332,8 @@ class Trial:
         Outcome
             What `simulate` must return.
         """
+        if not isinstance(levels, Sequence) or not all(isinstance(each, Pool) for each in levels):
+            raise TypeError("`levels` is a list with a Pool for each level, lowest first")
         timeline_shape = (np.size(times), len(self.labels))
         return Outcome(
             pool=pool,
@@ -345,7 +347,7 @@ class Trial:
             levels=levels,
         )
 
-    def match(self, market: Market) -> Outcome:
+    def match(self, market: Market, *, measures: Mapping[str, float] | None = None) -> Outcome:
         """Match the applicants in `pool` to institutions, each of which chooses by the policy.
 
         Use it in place of `finish`, in a `Process` that names its `institutions`. The market waits
@@ -353,20 +355,22 @@ class Trial:
         than one by one.
 
         To go on after the matching, write `outcome = yield trial.match(market)` in `simulate`, and
-        read `outcome.selected`. Without the `yield` that works too, but is slow, as the market
-        then has to be matched by itself.
+        read `outcome.matched_to`. Without the `yield` that works too, but is slow, as the market
+        then has to be matched by itself. Only the matching that `simulate` returns is measured.
 
         Parameters
         ----------
         market
             A `Market`, with the institutions' seats and the applicants' lists.
+        measures
+            A value for each of the `measures` that the `Process` names, as in `finish`.
 
         Returns
         -------
         Outcome
             What `simulate` must return. Its final group is everyone who was matched.
         """
-        return evolve(self.finish(self.pool), match=self._match(self, market))
+        return evolve(self.finish(self.pool, measures=measures), match=self._match(self, market))
 
 
 # The trials of a scenario mostly have the same margins.

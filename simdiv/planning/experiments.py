@@ -16,7 +16,12 @@ from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
 from simdiv.planning.misplaced_settings import hint_at_misplaced_settings
-from simdiv.planning.name_checks import check_label_texts, check_precision_names, note_unused_labels
+from simdiv.planning.name_checks import (
+    check_label_texts,
+    check_precision_names,
+    note_on_swept_levels,
+    note_unused_labels,
+)
 from simdiv.planning.plugins import PluginFile
 from simdiv.planning.sample import Sample, crossed, rounded_where_whole
 from simdiv.planning.scenarios import Planner
@@ -88,6 +93,7 @@ def _plan_experiment(
         hint_at_misplaced_settings(written.settings, registry, errors)
     errors.report()
     note_unused_labels(general.labels, sweep, plans)
+    note_on_swept_levels(written.settings.get("process"), sweep, plans)
     return Experiment(
         name=general.name,
         written=written,

@@ -1,4 +1,4 @@
-"""Checking that the names under `precision` and `labels` are of things that the run will have."""
+"""Checking that names under `precision`, `labels` and `sweep` are of things that the run has."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ from simdiv.errors import ErrorCollector, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.sweeps import Sweep, flattened
+from simdiv.labels import tidy
 
 
 def check_precision_names(
@@ -39,6 +40,34 @@ def note_unused_labels(labels: Mapping[str, object], sweep: Sweep, plans: Sequen
         if name not in known_names:
             advice = suggestion(name, sorted(known_names))
             note(f"labels.{name}: nothing in the run is called so{advice}")
+
+
+def note_on_swept_levels(process: object, sweep: Sweep, plans: Sequence[Plan]) -> None:
+    """Warn if a swept path sets the size of another level than it seems to.
+
+    `process` is that setting as the user wrote it.
+    """
+    if not isinstance(process, Mapping) or not plans[0].process.levels:
+        return
+    levels = list(plans[0].process.levels)
+    for path in sweep.values:
+        match path.split(".", maxsplit=2):
+            case ["process", option, key] if key in levels or key == "0":
+                if problem := _surprise_in(process.get(option), key, levels):
+                    note(f'the path "{path}" {problem}')
+
+
+def _surprise_in(written: object, key: str, levels: Sequence[str]) -> str | None:
+    if isinstance(written, list | tuple) and key.isdecimal() and int(key) < len(levels):
+        return (
+            f"sets the level {shown(levels[int(key)])}, because a path counts the items of a list "
+            "from 0; to avoid doubt, give the levels names"
+        )
+    if isinstance(written, Mapping):
+        names = list(map(tidy, written))
+        if names and [*names, key] == levels:
+            return f"adds a level, just under the top{suggestion(key, names)}"
+    return None
 
 
 def _configured_plugins(plans: Sequence[Plan]) -> list[ConfiguredPlugin]:

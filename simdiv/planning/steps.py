@@ -111,10 +111,11 @@ def build_process(
     process = process_plugin(scenario)
     if not isinstance(process, Process):
         raise process_plugin.fault(f"returned {shown(process)}, not a simdiv.Process")
-    largest_group = max([seats, *process.levels.values()])
+    # In an organisation, a further policy is taken to be the one that hires for the lowest level.
+    places = next(iter(process.levels.values()), seats)
     for name, policy in _policies_by_option(process_plugin).items():
         with at(f".{name}"):
-            common.check(policy, largest_group, pool_size)
+            common.check(policy, places, pool_size)
     return process
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from advice import advises, tiny
 from matplotlib import pyplot
 from samples import TOML, write
 from scipy import stats
@@ -71,3 +72,46 @@ def test_a_sweep_has_the_share_at_the_top_in_each_scenario(cli, no_report):
     top = simdiv.load("out").institutions.query("institution == 'top' and type == 'c'")
     means = top.groupby("process.periods")["selected"].mean() / 5
     assert [line.split() for line in lines] == [[str(n), f"{x:.1%}"] for n, x in means.items()]
+
+
+@pytest.mark.parametrize("baseline", [None, "merit"])
+def test_a_table_by_level_has_each_mean_with_its_interval(stored, baseline):
+    results, _ = stored
+    table = results.table(rows="level", type="b", baseline=baseline, digits=6)
+    shares = shares_of(results, "hamilton", "b")
+    if baseline:
+        shares -= shares_of(results, "merit", "b")
+    low, high = stats.ttest_1samp(shares, 0).confidence_interval()
+    assert list(table.index) == ["Juniors", "<b>mid", "top"]
+    assert list(table["hamilton"]) == [
+        f"{mean:.6f} ± {width:.6f}"
+        for mean, width in zip(shares.mean(axis=0), (high - low) / 2, strict=True)
+    ]
+
+
+def test_a_table_by_level_composes_with_a_sweep_of_processes():
+    def ladder(*levels):
+        return {"name": "ladder", "levels": levels, "attrition": 0.1, "periods": 2}
+
+    results = simdiv.run(tiny(sweep={"process": [ladder(9), "single", ladder(9, 7)]}))
+    table = results.table(columns="level", type="a")
+    assert list(table.columns) == ["1", "2", "top"]
+    assert (table != "").to_numpy().tolist() == [[True, False, True], [True, True, True]]
+    with advises("leave out the measures, or the level"):
+        results.table("mean_score", rows="level")
+    assert results.table(rows="level").size and results.table("mean_score").size
+    with advises("none of those scenarios has levels"):
+        results.table(rows="level", where={"process": "single"})
+    with advises('"level" is not a swept path'):
+        simdiv.run(tiny()).table(rows="level")
+
+
+def test_a_type_that_is_shut_out_of_the_top_is_the_one_that_is_shown():
+    types = {"a": {"count": 20, "score": 9}, "b": {"count": 20, "score": 5}}
+    process = {"name": "ladder", "levels": [60], "attrition": 0.1, "periods": 200}
+    settings = tiny(
+        population={"name": "synthetic", "types": types}, target="pool", process=process
+    )
+    table = simdiv.run(settings).table(rows="level")
+    assert "Share of b in each level" in table.attrs["caption"]
+    assert float(table.loc["top", "merit"].split()[0]) == 0

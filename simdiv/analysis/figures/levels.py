@@ -27,8 +27,7 @@ def levels(
     rows = overview.of_policies(overview.scenario(scenario), policies)
     by_type = overview.by_type([scenario])
     type = type_name(by_type, type_to_show(overview, scenario) if type is None else type)
-    shares = level_shares(overview, scenario)
-    shares = shares[shares["type"] == type]
+    shares = level_shares(overview, scenario, type)
     level_names = list(shares["level"].unique())
     heights = np.arange(len(level_names))
     step = int(np.ceil(len(level_names) / _MOST_NAMED_LEVELS))
@@ -53,7 +52,7 @@ def levels(
     named = {float(height): words.name(level_names[height]) for height in heights[::-step]}
     across = f"Share of {words.name(type)} (mean and 95% interval)"
     title = words.settings(overview.settings(scenario))
-    return axes_layout.finish(ax, across, "Level", legend, title, rows=named, lanes=2 * len(named))
+    return axes_layout.finish(ax, across, "Level", legend, title, rows=named, lanes=3 * len(named))
 
 
 def _target_share(overview: RunOverview, scenario: int, type: str) -> float:

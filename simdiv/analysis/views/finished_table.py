@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import pandas as pd
 
 from simdiv.analysis.display_names import told_apart
+from simdiv.analysis.level_shares import LEVEL, shares_in_scenarios, type_to_show
 from simdiv.analysis.overview import RunOverview, names_in
 from simdiv.analysis.scenario_choice import scenarios_where
 from simdiv.analysis.views.estimate_cells import DONE, estimate_cells, how_to_read
@@ -14,9 +15,10 @@ from simdiv.analysis.views.table_arrangement import MEASURE, POLICY, Arrangement
 from simdiv.errors import InputError, at
 from simdiv.extension.between import Between
 from simdiv.extension.options import convert
+from simdiv.extension.process import TOP_LEVEL
 
 _SCENARIO = "scenario"
-_HEADINGS = {POLICY: "Policy", MEASURE: "Measure", _SCENARIO: "Scenario"}
+_HEADINGS = {POLICY: "Policy", MEASURE: "Measure", LEVEL: "Level", _SCENARIO: "Scenario"}
 
 
 class FinishedTable(NamedTuple):
@@ -46,8 +48,15 @@ def finished_table(
     with at("digits"):
         digits = convert(digits, Annotated[int, Between(0, 15)] | None)
     scenarios = scenarios_where(overview, where or {})
-    measures = _measures(overview, measures, type)
-    by_measure = overview.estimates(measures, scenarios, baseline=baseline, type=type)
+    has_levels = bool(overview.scenarios_with_levels)
+    if has_levels and LEVEL in [*names_in(rows, "rows"), *names_in(columns, "columns")]:
+        type, shares = _shares_by_level(overview, measures, scenarios, type, baseline)
+        by_measure = [shares]
+        measure_names = {"share": f"Share of {overview.words.name(type)} in each level"}
+    else:
+        measures = _measures(overview, measures, type)
+        by_measure = overview.estimates(measures, scenarios, baseline=baseline, type=type)
+        measure_names = told_apart({name: overview.words.measure(name, type) for name in measures})
     estimates = pd.concat(
         [_with_cells(overview, own, policies, baseline, digits) for own in by_measure],
         ignore_index=True,
@@ -55,14 +64,12 @@ def finished_table(
 
     sweep = overview.layout.grid
     varying = [name for name in (*sweep.values, POLICY, MEASURE) if estimates[name].nunique() > 1]
-    arrangement = arrange(sweep, rows, columns, varying)
+    arrangement = arrange(sweep, rows, columns, varying, has_levels=has_levels)
     distinct = estimates.drop_duplicates([*arrangement.placed, "cell"])
     if distinct.duplicated(arrangement.placed).any():  # two swept values look alike, but are not
         arrangement.rows.append(_SCENARIO)
 
-    words = _Words(
-        overview, told_apart({name: overview.words.measure(name, type) for name in measures})
-    )
+    words = _Words(overview, measure_names)
     return FinishedTable(
         cells=_laid_out(overview, distinct, arrangement, words),
         caption=_caption(overview, estimates, arrangement, words, baseline),
@@ -83,6 +90,27 @@ def _measures(
         return ["selected"]
     usual = [words.measure for words in gain_and_cost(overview, overview.summary)]
     return [*usual, *overview.layout.metrics] or ["selected"]
+
+
+def _shares_by_level(
+    overview: RunOverview,
+    measures: Sequence[str] | str | None,
+    scenarios: Sequence[int],
+    type: str | None,
+    baseline: str | None,
+) -> tuple[str, pd.DataFrame]:
+    """The type that a table by level shows, and its rows."""
+    if names_in(measures, "measures") not in ([], ["share"]):
+        raise InputError(
+            'measures: a table by level has only a type\'s "share", since the other measures are '
+            "of the top level alone; leave out the measures, or the level"
+        )
+    with_levels = [each for each in scenarios if each in overview.scenarios_with_levels]
+    if not with_levels:
+        raise InputError("where: none of those scenarios has levels")
+    if type is None:
+        type = type_to_show(overview, with_levels[0])
+    return type, shares_in_scenarios(overview, with_levels, type, baseline)
 
 
 def _with_cells(
@@ -112,6 +140,8 @@ class _Words(NamedTuple):
             return self.overview.policy_name(value)
         if dimension == MEASURE:
             return self.measure_names[value]
+        if dimension == LEVEL:
+            return self.overview.words.name(value)
         is_sampled = dimension in self.overview.sampled_paths
         return float(f"{value:.4g}") if is_sampled and isinstance(value, float) else value
 
@@ -144,6 +174,8 @@ def _keys(overview: RunOverview, estimates: pd.DataFrame, side: list[str]) -> li
         values = overview.layout.sweep.get(dimension) or estimates[dimension].tolist()
         if dimension in overview.sampled_paths:
             values = sorted(values)
+        if dimension == LEVEL:  # scenarios may differ in how many levels lie under the top
+            values = sorted(values, key=lambda level: level == TOP_LEVEL)
         places.append({value: place for place, value in enumerate(dict.fromkeys(values))})
     keys = set(estimates[side].itertuples(index=False, name=None))
     return sorted(keys, key=lambda key: [own[v] for own, v in zip(places, key, strict=True)])

@@ -107,12 +107,12 @@ def _has_one_pool(rows: pd.DataFrame) -> bool:
     return bool((rows.loc[rows["measure"] == "displaced", "n"] > 0).any())
 
 
-def _at_the_top(words: MeasureWords) -> MeasureWords:
+def _gap_at_the_top(words: MeasureWords) -> MeasureWords:
     """In an organisation, only the top level is measured, and a reader must be told so."""
     return evolve(
         words,
-        level=words.level.replace(" is ", " at the top is "),
-        level_at_zero=words.level_at_zero and f"{words.level_at_zero} at the top",
+        level="the diversity gap at the top is {} seats",
+        level_at_zero="there is no diversity gap at the top",
     )
 
 
@@ -126,8 +126,8 @@ def gain_and_cost(overview: RunOverview, rows: pd.DataFrame) -> list[MeasureWord
         gains.insert(0, _SEGREGATION)
         costs.insert(0, _FIRST_CHOICE)
     if set(overview.scenarios_with_levels).issuperset(rows["scenario"]):
-        gains = [_at_the_top(words) for words in gains]
-        costs = [_at_the_top(_MEAN_SCORE)]
+        gains = [_gap_at_the_top(words) for words in gains]
+        costs = [evolve(_MEAN_SCORE, level="the mean score at the top is {}")]
     scenario_counts = rows[rows["n"] > 0].groupby("measure")["scenario"].nunique()
     found = []
     for candidates in gains, costs:

@@ -17,8 +17,8 @@ def share_by_level(overview: RunOverview, scenario: int) -> MeasureTable | None:
         return None
     type = type_to_show(overview, scenario)
     policies = overview.policy_names(overview.scenario(scenario))
-    shares = level_shares(overview, scenario)
-    means = shares[shares["type"] == type].set_index(["level", "policy"])["mean"]
+    shares = level_shares(overview, scenario, type)
+    means = shares.set_index(["level", "policy"])["mean"]
     lines = []
     for level in reversed(list(shares["level"].unique())):
         cells = [_as_percentage(means[level, policy]) for policy in policies]

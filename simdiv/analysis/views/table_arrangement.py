@@ -1,13 +1,14 @@
 """What goes down the side of a finished table, and what goes across its top.
 
-A table has three kinds of dimension: each swept path, the policy, and the measure. Every cell is
-one mean of the summary. Nothing is averaged or left out to make it fit, so a dimension that takes
-several values must have a place.
+A table has three kinds of dimension: each swept path, the policy, and the measure. A table of an
+organisation may have the level too. Every cell is one mean. Nothing is averaged or left out to make
+it fit, so a dimension that takes several values must have a place.
 """
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from simdiv.analysis.level_shares import LEVEL
 from simdiv.analysis.overview import names_in
 from simdiv.errors import InputError, at, shown, suggestion
 from simdiv.extension.sweeps import Sweep
@@ -32,9 +33,13 @@ def arrange(
     rows: Sequence[str] | str | None,
     columns: Sequence[str] | str | None,
     varying: Collection[str],
+    *,
+    has_levels: bool,
 ) -> Arrangement:
     """Complete the user's arrangement, so that it has all the dimensions that are `varying`."""
     dimensions = [MEASURE, *sweep.values, POLICY]
+    if has_levels:
+        dimensions.append(LEVEL)
     arrangement = Arrangement(
         rows=_checked(rows, "rows", dimensions), columns=_checked(columns, "columns", dimensions)
     )

@@ -35,6 +35,8 @@ def bonus(batch: Batch, *, points: ByType[float]) -> Ints:
 
 def _rounded_order(sums: Floats) -> Floats:
     """Whole numbers in the order of the sums, and equal where the sums agree to 12 digits."""
+    # A process may give someone an infinite score, who must still come before a row's filling.
+    sums = np.nan_to_num(sums, nan=np.finfo(float).min)
     exponents = np.floor(np.log10(np.maximum(np.abs(sums), 1e-290)))
     digits = np.round(sums * 10.0 ** (11 - exponents))
     # Each power of ten has 9e11 values of `digits`. Counting them all from one origin makes

@@ -1,4 +1,4 @@
-"""An organisation that promotes from within: its options. `organisation.py` has its story."""
+"""An organisation that promotes from within. This checks its options; `organisation.py` runs it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -48,8 +48,8 @@ def ladder(
     with at(".levels"):
         under_the_top = _sizes_by_name(levels)
         sizes = under_the_top | {TOP_LEVEL: scenario.seats}
+        limits.LEVELS.check(len(sizes))
         limits.STAFF.check(sum(sizes.values()))
-        limits.INSTITUTION_ROWS.check(len(sizes) * len(scenario.labels))
     with at(".attrition"):
         chances = np.array(attrition.for_labels(scenario.labels))
     with at(".periods"):
@@ -58,6 +58,7 @@ def ladder(
         limits.SAMPLES.check(periods / every)
     with at(".policy_at"):
         filled_by_policy = _levels_named(policy_at, list(sizes))
+    _note_on_order(under_the_top)
     _note_on_vacancies_left(list(sizes.items()), chances, scenario.pool_size)
 
     rules = LadderRules(
@@ -86,6 +87,8 @@ def _sizes_by_name(written: object) -> dict[str, int]:
         sizes = {str(number): size for number, size in enumerate(in_order, start=1)}
     if not sizes:
         raise InputError("give at least one level under the top, as in levels = [100]")
+    if "" in sizes or len(set(map(fold, sizes))) < len(sizes):
+        raise InputError("each level needs a name of its own")
     for name in sizes:
         if fold(name) == TOP_LEVEL:
             raise InputError(
@@ -112,29 +115,38 @@ def _levels_named(written: object, names: Sequence[str]) -> list[str]:
 def _mean_stays(chances: Floats) -> Floats:
     """The mean of the exponential time that ends within one period with each of these chances."""
     with np.errstate(divide="ignore"):
-        return 1 / np.abs(np.log1p(-chances))
+        return np.where(chances > 0, -1 / np.log1p(-chances), np.inf)
+
+
+def _note_on_order(sizes: Mapping[str, int]) -> None:
+    """Warn of levels that seem to be listed from the top down, as a chart would show them."""
+    names = list(sizes)
+    lowest, highest = names[0], names[-1]
+    if sizes[lowest] < sizes[highest]:
+        note(
+            f"process.levels: people are hired at level {shown(lowest)}, and rise to the larger "
+            f"level {shown(highest)}; if that is not what you meant, list the lowest level first"
+        )
 
 
 def _note_on_vacancies_left(
     sizes: Sequence[tuple[str, int]], chances: Floats, pool_size: int
 ) -> None:
-    """Warn if a level will often have more vacancies than there are people to fill them.
-
-    Whoever leaves a level, or any level above it, makes a vacancy there.
-    """
+    """Warn of the first level that will often have more vacancies than candidates."""
     chance = float(chances.max())
-    candidates = float(pool_size)
-    advice = f"a pool has {counted(pool_size, 'applicant')}; raise the population's size"
-    staff_from_here_up = sum(size for _, size in sizes)
-    for name, size in sizes:
-        mean = staff_from_here_up * chance
-        many = min(mean + 3 * math.sqrt(mean * (1 - chance)), size)
-        if many > candidates:
+    for position, (name, size) in enumerate(sizes):
+        # Whoever leaves this level, or any above it, makes a vacancy here.
+        mean = chance * sum(size for _, size in sizes[position:])
+        in_a_bad_period = min(mean + 3 * math.sqrt(mean * (1 - chance)), size)
+        if position == 0:
+            candidates = float(pool_size)
+            cause = f"a pool has {counted(pool_size, 'applicant')}; raise the population's size"
+        else:
+            candidates = (1 - chance) * sizes[position - 1][1]
+            cause = f"about {candidates:,.0f} people stay on in the level below"
+        if in_a_bad_period > candidates:
             note(
                 f"process: level {shown(name)} may be left with empty seats, as it can have "
-                f"{math.ceil(many):,} vacancies in a period, and {advice}"
+                f"{math.ceil(in_a_bad_period):,} vacancies in a period, and {cause}"
             )
             return
-        candidates = size * (1 - chance)
-        advice = f"about {candidates:,.0f} people stay on in the level below"
-        staff_from_here_up -= size

@@ -25,6 +25,7 @@ Share = Annotated[float, Between(0, 1)]
 Finite = Annotated[float, Between(-1e100, 1e100)]
 
 _STANDARD_NORMAL = Distribution("norm")
+_COUNTS = '{ distribution = "poisson", mu = 3, loc = 1 }'
 
 
 @frozen(kw_only=True)
@@ -200,14 +201,21 @@ def _list_lengths(
 
 
 def _list_length(written: object, institution_count: int) -> Distribution:
+    if isinstance(written, str | list) and written != "all":
+        raise InputError(
+            f'expected a whole number, "all", or a distribution of counts such as {_COUNTS}, not '
+            f"{shown(written)}"
+        )
     if not isinstance(written, Mapping | Distribution):
-        length = convert(written, Annotated[int, Between(1)])
+        length = institution_count
+        if written != "all":
+            length = convert(written, Annotated[int, Between(1)])
         return Distribution("constant", loc=min(length, institution_count))
     distribution: Distribution = convert(written, Distribution)
     if not distribution._is_whole or distribution.chance_below(0) > 0:
         raise InputError(
             "its draws must be whole numbers, and never negative; use a distribution of counts, "
-            'such as { distribution = "poisson", mu = 3, loc = 1 }'
+            f"such as {_COUNTS}"
         )
     return distribution
 

@@ -24,6 +24,7 @@ class Level(NamedTuple):
     name: str
     size: int
     is_filled_by_policy: bool
+    """By the experiment's policy. If not, the lowest goes by `hiring`, and others by priority."""
 
 
 @frozen(eq=False, kw_only=True)
@@ -49,7 +50,7 @@ class _Staff:
     leaves_at: Floats
     """They leave in the first period whose number is at least this."""
     names: Array | None
-    """Such as "3.1", for the first in rank in the pool of period 3. Only a log needs them."""
+    """Such as "3#1", for the first in rank in the pool of period 3. Only a log needs them."""
 
     def __getitem__(self, which: Ints) -> "_Staff":
         names = None if self.names is None else self.names[which]
@@ -68,7 +69,7 @@ class _Staff:
 
 
 class Organisation:
-    """One replication under one policy. `run` tells its story."""
+    """One replication under one policy. `run` plays all its periods."""
 
     def __init__(self, rules: LadderRules, trial: Trial) -> None:
         self.rules = rules
@@ -131,10 +132,10 @@ class Organisation:
     def hire(self) -> _Steps:
         """Fill the lowest level from this period's pool."""
         _, size, is_filled_by_policy = self.rules.levels[_LOWEST]
-        applicants = self.with_careers(next(self.fresh_pools))
+        applicants = self.with_leaving_times(next(self.fresh_pools))
         seated = self.count_by_type(_LOWEST)
         if vacancies := size - sum(seated.tolist()):
-            policy = None if is_filled_by_policy else self.rules.hiring
+            policy = None if is_filled_by_policy else self.rules.hiring  # None: the trial's own
             chosen = yield self.trial.ask(applicants.pool, vacancies, seated, policy, capacity=size)
             hired = applicants[chosen]
             self.staff = self.staff.followed_by(hired)
@@ -150,13 +151,13 @@ class Organisation:
         further_pools = math.ceil(sum(sizes) / len(trial.pool)) - 1
         everyone = Pool.join([trial.pool, *itertools.islice(self.fresh_pools, further_pools)])
         positions = np.sort(trial.rng.choice(len(everyone), sum(sizes), replace=False))
-        staff = self.with_careers(everyone[positions])
+        staff = self.with_leaving_times(everyone[positions])
         staff.levels[:] = trial.rng.permutation(np.arange(len(sizes)).repeat(sizes))
         if trial.is_recording:
             self.record("started at", staff)
         return staff
 
-    def with_careers(self, pool: Pool) -> _Staff:
+    def with_leaving_times(self, pool: Pool) -> _Staff:
         """People for the lowest level, each with the time at which they would leave.
 
         Every applicant gets one, so that later draws do not depend on who was hired. A stay is
@@ -166,7 +167,7 @@ class Organisation:
         levels = np.zeros(len(pool), dtype=self.level_dtype)
         names = None
         if self.trial.is_recording:
-            names = np.array([f"{self.period}.{rank + 1}" for rank in range(len(pool))])
+            names = np.array([f"{self.period}#{rank + 1}" for rank in range(len(pool))])
         return _Staff(pool, levels, self.period + stays, names)
 
     # Counting, and the log
@@ -185,8 +186,7 @@ class Organisation:
     def record(self, event: str, people: _Staff) -> None:
         """Log an event for each of these people, with the name of their level after it."""
         assert people.names is not None
-        for level, name, type_index in zip(
-            people.levels, people.names, people.pool.types, strict=True
-        ):
-            level_name = self.rules.levels[level].name
-            self.trial.record(self.period, f"{event} level {level_name}", name, type_index)
+        for person, name in enumerate(people.names):
+            level = self.rules.levels[people.levels[person]]
+            text = f"{event} level {level.name}, with score {people.pool.scores[person]:.4g}"
+            self.trial.record(self.period, text, name, people.pool.types[person])

@@ -99,9 +99,10 @@ class Member(NamedTuple):
     pool_number: int
     """The founders' pool is 0."""
     position: int
-    """In `pool`."""
+    """In that pool."""
     type_index: int
-    pool: Pool
+    score: float
+    true_score: float
 
     @property
     def name(self) -> str:
@@ -155,7 +156,14 @@ class _StandingBody:
         """Make members of the applicants at the chosen positions, and start their terms."""
         for position in chosen.tolist():
             leaves_at = time_after(self.now, terms.item(position))
-            member = Member(leaves_at, pool_number, position, pool.types.item(position), pool)
+            member = Member(
+                leaves_at,
+                pool_number,
+                position,
+                pool.types.item(position),
+                pool.scores.item(position),
+                pool.true_scores.item(position),
+            )
             heapq.heappush(self.members, member)
             self.note_change("joined", member, +1)
 
@@ -182,8 +190,8 @@ class _StandingBody:
         members = sorted(self.members, key=lambda member: (member.pool_number, member.position))
         pool = Pool(
             types=np.array([member.type_index for member in members], dtype=np.int64),
-            scores=np.array([member.pool.scores[member.position] for member in members]),
-            true_scores=np.array([member.pool.true_scores[member.position] for member in members]),
+            scores=np.array([member.score for member in members], dtype=float),
+            true_scores=np.array([member.true_score for member in members], dtype=float),
         )
         return pool[np.argsort(-pool.scores, kind="stable")]
 

@@ -7,8 +7,9 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Array, Floats, Ints
+from simdiv.engine.markets.mechanisms import MECHANISMS
 from simdiv.engine.plans import Plan
-from simdiv.errors import InputError
+from simdiv.errors import InputError, listed
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Market, Mechanism
 from simdiv.extension.trial import Trial
@@ -30,7 +31,7 @@ class DrawnMarket:
     replication: int
     types: Ints
     lists: Array
-    """(applicants, choices): an institution, or a negative number for none."""
+    """(applicants, choices): an institution, or -1 for none."""
     scores: Floats
     """What the listed institution gives the applicant. It broadcasts to the shape of `lists`."""
     own_priority: OwnPriority | None
@@ -52,6 +53,8 @@ def drawn_market(
 ) -> DrawnMarket:
     """What a trial gave to `trial.match`. A ValueError is the process's fault."""
     pool = trial.pool
+    if market.mechanism not in MECHANISMS:
+        raise ValueError(f"`mechanism` is one of {listed(MECHANISMS)}")
     seats = _checked_seats(plan, market)
     lists = _checked_lists(market, len(pool), len(seats))
     own_priority = None
@@ -85,14 +88,14 @@ def _checked_seats(plan: Plan, market: Market) -> Ints:
 
 def _checked_lists(market: Market, applicant_count: int, institution_count: int) -> Array:
     given = np.asarray(market.lists)
-    is_table = given.ndim == 2 and len(given) == applicant_count and given.dtype.kind in "iu"
+    is_table = given.ndim == 2 and len(given) == applicant_count
     if not is_table or given.max(initial=0) >= institution_count:
         raise ValueError("`lists` has a row for each applicant, of positions in `institutions`")
-    lists = given.astype(np.int32)
-    ordered = np.sort(lists, axis=1).ravel()
-    is_repeat = ordered[1:] == ordered[:-1]
-    is_repeat[lists.shape[1] - 1 :: max(lists.shape[1], 1)] = False  # from one list to the next
-    if (ordered[1:][is_repeat] >= 0).any():
+    if given.dtype.kind not in "biu":
+        raise ValueError("`lists` must be an array of integers, with -1 for an empty choice")
+    lists = np.maximum(given, -1, dtype=np.int64).astype(np.int32)
+    ordered = np.sort(lists, axis=1)
+    if ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any():
         raise ValueError("a list names an institution twice")
     return lists
 

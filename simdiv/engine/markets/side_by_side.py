@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Array, Floats, Ints, concatenated_ranges, take_rows
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, Applications, of_successful
 from simdiv.engine.markets.drawn import DrawnMarket
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
@@ -39,7 +39,7 @@ class MarketsSideBySide:
         lists += first_institutions[:, None, None]
         scores = np.array([market.scores for market in markets])
 
-        self.common = Applications(
+        self.applications = Applications(
             list_starts=np.append(0, self._list_lengths().cumsum()),
             types=np.concatenate([market.types for market in markets]),
             institutions=self._by_application(lists),
@@ -58,11 +58,11 @@ class MarketsSideBySide:
         """The applications, with the policy's own priority if it has one."""
         own_priorities = [market.own_priority for market in self._markets if market.own_priority]
         if not own_priorities:
-            return self.common
+            return self.applications
         scores = np.array([priority.scores for priority in own_priorities])
         tie_orders = np.array([priority.order for priority in own_priorities])
         return evolve(
-            self.common,
+            self.applications,
             scores=self._by_application(scores),
             ranked=self._ranked(scores, tie_orders),
         )
@@ -71,16 +71,22 @@ class MarketsSideBySide:
         """Under a lottery, each institution draws one order, and then goes by it as by merit."""
         counts = self._is_listed.sum(axis=(1, 2))
         by_market = np.split(applications.slot_applications, counts.cumsum()[:-1])
-        no_one_institution = self._institutions_each
+        # The lots come from the stream after the last institution's, which nothing else uses.
         orders = [
-            self._rng(market, no_one_institution).permutation(its_applications)
+            self._rng(market, self._institutions_each).permutation(its_applications)
             for market, its_applications in zip(self._markets, by_market, strict=True)
         ]
         return evolve(applications, ranked=np.concatenate(orders))
 
     def choices(self, matched: Ints) -> Ints:
         """By applicant: which of their choices they got, from 1; or 0 if they got none."""
-        return np.where(matched == UNMATCHED, 0, matched - self.common.list_starts[:-1] + 1)
+        return np.where(matched == UNMATCHED, 0, matched - self.applications.list_starts[:-1] + 1)
+
+    def institutions_matched(self, matched: Ints) -> Ints:
+        """(markets, applicants): each one's institution by its position in their market, or -1."""
+        institutions = of_successful(self.applications.institutions, matched, otherwise=-1)
+        institutions[institutions >= 0] %= self._institutions_each
+        return institutions.reshape(self._shape[:2])
 
     def _list_lengths(self) -> Ints:
         market_count, applicant_count, choice_count = self._shape

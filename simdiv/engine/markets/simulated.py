@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from attrs import define
 
-from simdiv.arrays import Ints
+from simdiv.arrays import Array, Ints
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.drawn import DrawnMarket, drawn_market
@@ -14,6 +14,7 @@ from simdiv.engine.markets.measures import measure_markets
 from simdiv.engine.markets.mechanisms import MECHANISMS, is_stable, run_mechanism
 from simdiv.engine.markets.side_by_side import MarketsSideBySide
 from simdiv.engine.plans import Plan
+from simdiv.engine.step_size import DRAWN_CELLS
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Market, MatchResult, Mechanism
 from simdiv.extension.trial import Trial
@@ -26,7 +27,7 @@ class MeritMatchings:
     """
 
     def __init__(self) -> None:
-        self._last_inputs: list[np.ndarray] = []
+        self._last_inputs: list[Array] = []
         self._last_matching = np.empty(0, dtype=np.int64)
 
     def of(self, applications: Applications) -> Ints:
@@ -45,16 +46,16 @@ class MeritMatchings:
 
 @define(eq=False)
 class _Request:
-    """A `MatchRequest`, whose result its matcher fills in."""
+    """The engine's `MatchRequest`."""
 
     matcher: "MarketMatcher"
-    found: MatchResult | None = None
+    answer: MatchResult | None = None
 
     def result(self) -> MatchResult:
-        if self.found is None:
-            self.matcher.match_alone(self)
-        assert self.found
-        return self.found
+        if self.answer is None:
+            self.matcher.match_together([self])
+        assert self.answer
+        return self.answer
 
 
 class MarketMatcher:
@@ -65,53 +66,52 @@ class MarketMatcher:
         self._policy = policy
         self._by_merit = by_merit
         self._waiting: dict[_Request, DrawnMarket] = {}
+        self._waiting_cells = 0
+        """The number of entries in all the waiting markets' lists."""
         self.most_cells = 0
-        """The most entries that the waiting markets' lists have had, all together."""
+        """The most that have waited at one time."""
 
-    def hand_in(self, replication: int, trial: Trial, market: Market) -> _Request:
+    def request(self, replication: int, trial: Trial, market: Market) -> _Request:
         """What `trial.match` calls. A trial that keeps a log is matched at once."""
-        request = _Request(self)
         drawn = drawn_market(self._plan, self._policy, replication, trial, market)
+        if self._waiting_cells + drawn.lists.size > DRAWN_CELLS:
+            self.match_waiting()
+        request = _Request(self)
         self._waiting[request] = drawn
+        self._waiting_cells += drawn.lists.size
+        self.most_cells = max(self.most_cells, self._waiting_cells)
         if trial.is_recording:
             self._record(trial, drawn, request.result())
         return request
 
-    def match_alone(self, request: _Request) -> None:
-        self._match([request])
-
     def match_waiting(self) -> None:
-        cells = sum(market.lists.size for market in self._waiting.values())
-        self.most_cells = max(self.most_cells, cells)
         by_kind: dict[Hashable, list[_Request]] = defaultdict(list)
         for request, market in self._waiting.items():
             by_kind[market.kind].append(request)
         for requests in by_kind.values():
-            self._match(requests)
+            self.match_together(requests)
 
-    def _match(self, requests: Sequence[_Request]) -> None:
+    def match_together(self, requests: Sequence[_Request]) -> None:
         """Match waiting markets of one kind."""
         markets = [self._waiting[request] for request in requests]
         for request, result in zip(requests, self._results(markets), strict=True):
-            request.found = result
-            del self._waiting[request]
+            request.answer = result
+            self._waiting_cells -= self._waiting.pop(request).lists.size
 
     def _results(self, drawn: Sequence[DrawnMarket]) -> list[MatchResult]:
         markets = MarketsSideBySide(self._plan, self._policy, drawn)
-        by_merit = self._by_merit.of(markets.common)
+        by_merit = self._by_merit.of(markets.applications)
         applications = markets.as_scored_by_policy()
         matched, blocking_institutions = self._matching(markets, applications, drawn[0].mechanism)
-        choices = markets.choices(matched)
         measures = measure_markets(
             applications,
             matched,
             by_merit=by_merit,
             blocking_institutions=blocking_institutions,
-            choices=choices,
+            choices=markets.choices(matched),
             indices=self._plan.indices,
         )
-        choices_by_market = choices.reshape(len(drawn), len(drawn[0].types))
-        return list(map(MatchResult, choices_by_market, measures))
+        return list(map(MatchResult, markets.institutions_matched(matched), measures))
 
     def _matching(
         self, markets: MarketsSideBySide, applications: Applications, mechanism: Mechanism
@@ -124,14 +124,14 @@ class MarketMatcher:
             outcome = run_mechanism(mechanism, applications, policy)
             return outcome.matched, outcome.blocking_institutions()
         no_pairs = np.empty(0, dtype=np.int64)
-        if policy.declared.keeps_order and applications is markets.common:
+        if policy.declared.keeps_order and applications is markets.applications:
             return self._by_merit.of(applications), no_pairs
         return MECHANISMS[mechanism](applications, policy, None), no_pairs
 
     def _record(self, trial: Trial, market: DrawnMarket, result: MatchResult) -> None:
         for person in result.people.tolist():
-            choice = result.choices[person]
-            listed = market.lists[person][market.lists[person] >= 0]
-            name = self._plan.process.institutions[listed[choice - 1]]
-            event = f"matched to {name} (choice {choice})"
+            institution = result.institutions[person]
+            listed = [each for each in market.lists[person].tolist() if each >= 0]
+            name = self._plan.process.institutions[institution]
+            event = f"matched to {name} (choice {listed.index(institution) + 1})"
             trial.record(0, event, person + 1, market.types[person])

@@ -23,8 +23,10 @@ def ladder(**options):
 def log_of(replication=0, **changes):
     settings = experiment(**{"process": ladder(), "policies": ["merit"]} | changes)
     log = simdiv.replay(settings, replication=replication, events=True)
-    words = log["event"].str.split()
-    return log.assign(what=words.str[0], level=words.str[-1])
+    parts = log["event"].str.extract(
+        r"(?P<what>\w+) .*level (?P<level>\w+), with score (?P<score>.+)"
+    )
+    return log.join(parts.astype({"score": float}))
 
 
 def shares_by_level(results, type):
@@ -153,7 +155,7 @@ def test_if_everyone_leaves_only_the_lowest_level_is_filled():
 def test_of_equal_scores_the_earlier_hire_is_promoted_first():
     alike = population(20, a={"share": 1, "score": 0})
     log = log_of(population=alike, target="pool", process=ladder(periods=30))
-    hired_in = log.query("what == 'promoted' and level == 'mid'")["applicant"].str.split(".").str[0]
+    hired_in = log.query("what == 'promoted' and level == 'mid'")["applicant"].str.split("#").str[0]
     assert hired_in.astype(int).is_monotonic_increasing
     assert hired_in.nunique() > 5
 
@@ -263,6 +265,8 @@ def test_a_ladders_tables_have_no_measures_of_a_market():
         ({"levels": [4, 0]}, r"process.levels\[1\]: must be at least 1"),
         ({"levels": {"x": 2.5}}, "process.levels.x: expected a whole number"),
         ({"levels": [10**9]}, "process.levels: the limit is 50,000,000 people"),
+        ({"levels": {"x": 9, "X": 7}}, "process.levels: each level needs a name of its own"),
+        ({"levels": [9] * 1000}, "process.levels: the limit is 1,000 levels"),
         ({"attrition": 15}, "process.attrition: must be between 0 and 1"),
         ({"attrition": {"a": 0.1}}, 'there is no value for the type "b"'),
         ({"periods": 0}, "process.periods: must be at least 1"),
@@ -286,7 +290,7 @@ def test_a_number_of_reserved_seats_must_fit_the_levels_that_its_policy_fills():
     assert simdiv.run(tiny(process=ladder(policy_at="mid"), policies=[six])).complete
     assert simdiv.run(tiny(process=ladder(hiring=six))).complete
     with pytest.raises(simdiv.InputError, match=r"process.hiring.*more than the 12 seats"):
-        simdiv.run(tiny(process=ladder(hiring=six | {"reserves": {"b": 13}})))
+        simdiv.run(tiny(process=ladder(levels=[12, 20], hiring=six | {"reserves": {"b": 13}})))
 
 
 def test_the_advice_on_a_ladder_works():
@@ -309,3 +313,54 @@ def test_a_pool_too_small_for_the_vacancies_earns_a_note():
     assert "a pool has 20 applicants; raise the population's size" in said[0]
     assert max(filled) < 150
     assert run(80) == ([], [200, 200])
+
+
+def test_a_person_keeps_their_score_and_merit_promotes_the_best_of_the_level_below():
+    log = log_of(priority=NOISY, process=ladder(periods=20))
+    assert set(log.groupby("applicant")["score"].nunique()) == {1}
+    scores = {level: {} for level in SIZES}
+    for line in log.itertuples():
+        if line.what == "promoted":
+            below = scores[{"mid": "low", "top": "mid"}[line.level]]
+            assert below.pop(line.applicant) >= max(below.values(), default=-np.inf)
+        if line.what == "left":
+            del scores[line.level][line.applicant]
+        else:
+            scores[line.level][line.applicant] = line.score
+    assert (log["what"] == "promoted").sum() > 30
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words", "right"),
+    [
+        (
+            {"process": ladder(levels={"mid": 6, "low": 12}, attrition=0.01)},
+            "list the lowest level first",
+            {},
+        ),
+        (
+            {"sweep": {"process.levels.mids": [6]}},
+            'adds a level, just under the top; did you mean "mid"?',
+            {"sweep": {"process.levels.mid": [6, 7]}},
+        ),
+        (
+            {"process": ladder(levels=[12, 6], attrition=0.01), "sweep": {"process.levels.1": [7]}},
+            'sets the level "2", because a path counts the items of a list from 0',
+            {"sweep": {"process.levels.mid": [7]}},
+        ),
+    ],
+)
+def test_levels_that_are_probably_not_what_was_meant_earn_a_note(wrong, words, right):
+    for changes, expected in (wrong, [True]), (right, []):
+        with notes() as said:
+            simdiv.run(tiny(**{"process": ladder(attrition=0.01)} | changes))
+        assert [words in text for text in said] == expected
+
+
+def test_attrition_can_be_swept_for_one_type_once_it_is_written_by_type():
+    sweep = {"process.attrition.a": [0.1]}
+    follow(
+        {"process": ladder(), "sweep": sweep},
+        "write it as a table of the types",
+        {"process": ladder(attrition=dict.fromkeys("abc", 0.2)), "sweep": sweep},
+    )

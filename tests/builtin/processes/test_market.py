@@ -233,3 +233,22 @@ def test_noise_that_does_nothing_earns_a_note(wrong, words, right):
     with notes() as said:
         simdiv.run(tiny(process=market_process(**wrong | right)))
     assert said == []
+
+
+def test_a_sweep_of_list_lengths_can_end_with_all():
+    swept = simdiv.run(tiny(process=market_process(), sweep={"process.list_length": [1, "all"]}))
+    by_default = simdiv.run(tiny(process=market_process()))
+    assert swept.runs["mean_choice"].tolist() == [1, 1, *by_default.runs["mean_choice"]]
+    follow(
+        {"process": market_process(list_length=[1, 5])},
+        'a whole number, "all", or a distribution',
+        {"process": market_process(list_length="all")},
+    )
+
+
+def test_a_noise_without_its_family_gets_advice():
+    follow(
+        {"process": market_process(taste_noise={"scale": 2})},
+        'as in distribution = "norm"',
+        {"process": market_process(taste_noise={"distribution": "norm", "scale": 2})},
+    )

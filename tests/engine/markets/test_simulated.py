@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from advice import tiny
 from sample_markets import market_process
 from samples import assert_same_tables, experiment
 
@@ -142,7 +143,7 @@ def test_a_market_that_depends_on_the_policy_has_its_own_matching_by_merit():
     [
         ([[0, 0]], "names an institution twice"),
         ([[3, 0]], "of positions in `institutions`"),
-        ([[0.5, 1]], "of positions in `institutions`"),
+        ([[0.5, 1]], "integers, with -1 for an empty choice"),
     ],
 )
 def test_bad_lists_are_the_processs_fault_at_its_own_line(lists, cause):
@@ -166,3 +167,67 @@ def test_a_policys_failure_among_markets_side_by_side_names_the_earliest_replica
 
     with pytest.raises(simdiv.PluginError, match=f"replication {(best > cutoff).idxmax()}:"):
         simdiv.run(experiment(policies=[fragile], process=market_process()), workers=1)
+
+
+@pytest.mark.parametrize(
+    "one_list",
+    [np.array([1, np.iinfo(np.int64).min]), np.array([1], np.uint64), np.array([True])],
+)
+def test_lists_may_hold_any_kind_of_integer_and_any_negative_number_for_a_gap(one_list):
+    def simulate(trial):
+        lists = np.tile(one_list, (len(trial.pool), 1))
+        return trial.match(simdiv.Market(seats=[2, 3, 0], lists=lists))
+
+    assert set(simdiv.run(tiny(process=with_markets(simulate))).runs["selected"]) == {3}
+
+
+def test_an_unknown_mechanism_is_refused_where_it_is_given():
+    def simulate(trial):
+        return trial.match(simdiv.Market(seats=[2, 3, 0], lists=[[0]] * 20, mechanism="boston"))
+
+    with pytest.raises(simdiv.PluginError, match=r'"immediate_acceptance" \(test_simulated.py'):
+        simdiv.run(tiny(process=with_markets(simulate)))
+
+
+def test_a_process_can_see_where_each_went_and_give_measures_of_its_own():
+    def simulate(trial):
+        market = simdiv.Market(seats=[1, 2, 2], lists=[[2, -1, 0]] * len(trial.pool))
+        first = yield trial.match(market)
+        is_right = first.matched_to.tolist() == [2, 2, 0] + [-1] * 17
+        return trial.match(market, measures={"is_right": is_right})
+
+    def process(scenario):
+        return simdiv.Process(simulate=simulate, institutions=list("xyz"), measures=["is_right"])
+
+    runs = simdiv.run(experiment(process=process, policies=["merit"]), workers=1).runs
+    assert runs["is_right"].tolist() == [1] * 40
+
+
+def test_markets_that_nobody_reads_do_not_pile_up(monkeypatch):
+    markets_at_once = []
+
+    def counting(applications, policy):
+        markets_at_once.append(applications.market_count)
+        return deferred_acceptance(applications, policy)
+
+    def simulate(trial):
+        return [trial.match(drawn_market(trial)) for _ in range(30)][-1]
+
+    monkeypatch.setattr("simdiv.engine.markets.simulated.deferred_acceptance", counting)
+    monkeypatch.setattr("simdiv.engine.markets.simulated.DRAWN_CELLS", 100)
+    simdiv.run(tiny(process=with_markets(simulate)), workers=1)
+    assert max(markets_at_once) <= 2  # of at least 40 cells each
+
+
+def test_under_a_bonus_infinite_scores_come_first_and_last_in_pools_of_any_length():
+    def simulate(trial):
+        own = np.full((len(trial.pool), 1), -np.inf)
+        own[5] = np.inf
+        lists = np.full(own.shape, -1)
+        lists[: trial.rng.integers(6, 20)] = 0
+        outcome = yield trial.match(simdiv.Market(seats=[3, 0, 0], lists=lists, own=own))
+        assert outcome.selected.tolist() == [0, 1, 5]
+        return outcome
+
+    bonus = {"name": "bonus", "points": {"b": 1}}
+    assert simdiv.run(experiment(process=with_markets(simulate), policies=[bonus])).complete

@@ -38,21 +38,27 @@ def test_the_final_group_is_the_level_above_the_others():
 
 
 @pytest.mark.parametrize(
-    "wrong",
+    ("wrong", "words"),
     [
-        organisation(lambda pool: [], levels={"low": 8}),
-        organisation(lambda pool: [pool], levels={"low": 8}),
-        organisation(lambda pool: [pool[2:]]),
+        (organisation(lambda pool: [], levels={"low": 8}), "give a pool for each of its `levels`"),
+        (organisation(lambda pool: [pool[2:]]), "gave trial.finish 1 level, but has 0"),
+        (organisation(lambda pool: [pool], levels={"low": 8}), '10 people for the level "low"'),
+        (organisation(lambda pool: {"low": pool[2:]}, levels={"low": 8}), "a list with a Pool"),
+        (organisation(lambda pool: pool[2:], levels={"low": 8}), "a list with a Pool"),
     ],
 )
-def test_a_process_must_give_the_members_of_the_levels_that_it_names(wrong):
-    right = organisation(lambda pool: [pool[2:]], levels={"low": 8})
-    follow(wrong, "a pool for each of its `levels`, of at most that level's size", right)
+def test_a_process_must_give_the_members_of_the_levels_that_it_names(wrong, words):
+    follow(wrong, words, organisation(lambda pool: [pool[2:]], levels={"low": 8}))
 
 
 @pytest.mark.parametrize(
     "process",
-    [{"levels": ["low"]}, {"levels": {"top": 2}}, {"levels": {"low": 8}, "institutions": ["x"]}],
+    [
+        {"levels": ["low"]},
+        {"levels": {"low": 8.5}},
+        {"levels": {"top": 2}},
+        {"levels": {"low": 8}, "institutions": ["x"]},
+    ],
 )
 def test_levels_that_have_no_meaning_are_refused(process):
     with pytest.raises(simdiv.PluginError, match="`levels`"):
