@@ -6,8 +6,8 @@ _STEP_SECONDS = 1.0
 _MOST_STEP_SECONDS = 10.0
 _LONE_TRIALS_PER_STEP = 8
 """A step of trials may take as long as this many lone trials do, within the two limits above."""
-_SECONDS_OF_LONE_TRIALS = 4.0
-"""Trials that would take this long one by one usually take about a second together."""
+_SAVING_TOGETHER = 3
+"""Trials in step usually run at least this many times as fast as they would one by one."""
 _MOST_GROWTH = 128
 """A step is at most this many times the one before it."""
 
@@ -29,13 +29,12 @@ class StepSize:
 
     def learn(self, replications: int, seconds: float, cells_held: int) -> None:
         """Lengthen the step, if the last one shows that there is time and memory for more."""
-        seconds_allowed = self._seconds_wanted
         if self._has_trials and self.replications == 1:
             # A lone trial pays in full for calls that many would share, so it overstates the cost.
             allowed = _LONE_TRIALS_PER_STEP * seconds
             self._seconds_wanted = min(max(allowed, _STEP_SECONDS), _MOST_STEP_SECONDS)
-            seconds_allowed = max(self._seconds_wanted, _SECONDS_OF_LONE_TRIALS)
-        growth = min(seconds_allowed / max(seconds, 1e-9), _MOST_GROWTH)
+            seconds /= _SAVING_TOGETHER
+        growth = min(self._seconds_wanted / max(seconds, 1e-9), _MOST_GROWTH)
         wanted = max(self.replications, int(replications * growth))
         room_for = max(DRAWN_CELLS * replications // max(cells_held, 1), 1)
         self.replications = min(wanted, room_for, self._most_replications)

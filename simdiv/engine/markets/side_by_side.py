@@ -7,7 +7,7 @@ are matched far faster if they share their rounds. Each ends as it would have en
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
 from simdiv.arrays import Array, Floats, Ints, concatenated_ranges, take_rows
 from simdiv.engine.markets.applications import UNMATCHED, Applications, of_successful
@@ -25,10 +25,10 @@ class MarketsSideBySide:
     def __init__(
         self, plan: Plan, policy: ConfiguredPlugin, markets: Sequence[DrawnMarket]
     ) -> None:
-        self._plan = plan
-        self._policy = policy
         self._markets = markets
         self._institutions_each = len(plan.process.institutions)
+        replications = [market.replication for market in markets]
+        self._streams = _Streams(plan.seed, policy.label, replications, self._institutions_each)
 
         # Axes: (markets, applicants, choices). A *cell* is an index into such an array, flattened.
         lists = np.array([market.lists for market in markets])
@@ -49,7 +49,7 @@ class MarketsSideBySide:
             targets=plan.source.targets,
             shares=self._shares(),
             own_targets=self._own_targets(),
-            rng=self._rng_of,
+            rng=self._streams.of_institution,
             market_count=len(markets),
         )
         """The applications, with the scores and the order that the experiment's priority gives."""
@@ -71,10 +71,9 @@ class MarketsSideBySide:
         """Under a lottery, each institution draws one order, and then goes by it as by merit."""
         counts = self._is_listed.sum(axis=(1, 2))
         by_market = np.split(applications.slot_applications, counts.cumsum()[:-1])
-        # The lots come from the stream after the last institution's, which nothing else uses.
         orders = [
-            self._rng(market, self._institutions_each).permutation(its_applications)
-            for market, its_applications in zip(self._markets, by_market, strict=True)
+            self._streams.of_lottery(market).permutation(its_applications)
+            for market, its_applications in enumerate(by_market)
         ]
         return evolve(applications, ranked=np.concatenate(orders))
 
@@ -129,9 +128,26 @@ class MarketsSideBySide:
             return None
         return Target(targets[0].labels, np.concatenate([each.numerators for each in targets]))
 
-    def _rng_of(self, institution: int) -> np.random.Generator:
-        market, position = divmod(institution, self._institutions_each)
-        return self._rng(self._markets[market], position)
 
-    def _rng(self, market: DrawnMarket, position: int) -> np.random.Generator:
-        return stream(self._plan.seed, "policy", self._policy.label, market.replication, position)
+@frozen
+class _Streams:
+    """The policy's random generator at each institution of each market.
+
+    `Applications` holds this. If it held a method of `MarketsSideBySide`, the two would refer to
+    each other, and their large arrays would have to wait for the garbage collector.
+    """
+
+    seed: int
+    policy_label: str
+    replications: Sequence[int]
+    institutions_each: int
+
+    def of_institution(self, institution: int) -> np.random.Generator:
+        return self._stream(*divmod(institution, self.institutions_each))
+
+    def of_lottery(self, market: int) -> np.random.Generator:
+        """The stream after the last institution's, which nothing else uses."""
+        return self._stream(market, self.institutions_each)
+
+    def _stream(self, market: int, position: int) -> np.random.Generator:
+        return stream(self.seed, "policy", self.policy_label, self.replications[market], position)

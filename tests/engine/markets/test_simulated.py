@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -231,3 +234,19 @@ def test_under_a_bonus_infinite_scores_come_first_and_last_in_pools_of_any_lengt
 
     bonus = {"name": "bonus", "points": {"b": 1}}
     assert simdiv.run(experiment(process=with_markets(simulate), policies=[bonus])).complete
+
+
+def test_a_markets_arrays_are_freed_without_the_garbage_collector(monkeypatch):
+    scores = []
+
+    def watching(applications, policy):
+        scores.append(weakref.ref(applications.scores))
+        return deferred_acceptance(applications, policy)
+
+    monkeypatch.setattr("simdiv.engine.markets.simulated.deferred_acceptance", watching)
+    gc.disable()
+    try:
+        simdiv.run(experiment(process=market_process()), workers=1)
+        assert [ref() is None for ref in scores] == [True] * max(len(scores), 1)
+    finally:
+        gc.enable()
