@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from attrs import field, frozen
 
 from simdiv.arrays import Floats, Ints
-from simdiv.extension.market import (
-    MarketMeasures,
-    MatchRequest,
-)
+from simdiv.extension.market import MarketMeasures, MatchRequest
 from simdiv.extension.pool import Pool
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet

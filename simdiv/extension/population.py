@@ -47,7 +47,7 @@ class Population:
         returns a third item too, which is a dict with such an array for each signal's name.
     shares
         Each type's weight in the long run, in the order of `labels`. It may be left out, but the
-        process "turnover" needs it for the target "pool".
+        processes "turnover" and "ladder" need it for the target "pool".
     columns
         What the parts of a label stand for, such as "gender" and "ethnicity".
     signals
