@@ -9,6 +9,7 @@ import pandas as pd
 
 from simdiv.analysis.display_names import DisplayNames, told_apart
 from simdiv.analysis.policy_list import policy_list
+from simdiv.analysis.scenario_details import scenarios_in
 from simdiv.analysis.summaries import BY_TYPE, summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
 from simdiv.extension.options import convert
@@ -54,9 +55,7 @@ class RunOverview:
         """Those that have results, and whose process is an organisation, such as `ladder`."""
         if TOP_LEVEL not in self.layout.institutions:
             return []
-        found: set[int] = set()
-        for part in self.store.parts:
-            found.update(part.read("institutions", ["scenario"])["scenario"].unique().to_pylist())
+        found = set(scenarios_in(self.store, "institutions"))
         if self.layout.has_markets:  # whose institutions are in the same table
             pairs = pick(self.summary, "blocking_pairs")
             found.difference_update(pairs.loc[pairs["n"] > 0, "scenario"])

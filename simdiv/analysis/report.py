@@ -6,7 +6,7 @@ import itertools
 import json
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from simdiv.analysis import templates
 from simdiv.analysis.figures import axes_layout, levels, one_scenario, sweeps, tradeoff
 from simdiv.analysis.level_shares import type_to_show
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.scenario_details import scenarios_in
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.run_view import on_the_sample, scenario_views
 from simdiv.analysis.views.sentences import sweep_sentences
@@ -105,28 +106,22 @@ def _further_figures(overview: RunOverview) -> _Figures:
     if len(overview.scenarios) > 1 and len(overview.layout.policies) > 1:
         draw = partial(one_scenario.composition, overview, scenario=overview.scenarios[0])
         yield _COMPOSITION, draw
+
     with_levels = overview.scenarios_with_levels
-    if (first := _first_scenario_in(overview, "timeline")) is not None:
+    first = next(scenarios_in(overview.store, "timeline"), None)
+    if first is not None:
         timeline = partial(one_scenario.timeline, overview, scenario=first)
         if first in with_levels:
             type = type_to_show(overview, first)
             yield "Seats at the top over time.", partial(timeline, type=type)
         else:
             yield "Seats over time.", timeline
-    if (first := _first_scenario_in(overview, "institutions", other_than=with_levels)) is not None:
-        draw = partial(one_scenario.institutions, overview, scenario=first)
-        yield "Composition by institution.", draw
 
-
-def _first_scenario_in(
-    overview: RunOverview, table: str, other_than: Collection[int] = ()
-) -> int | None:
-    if table in overview.layout.tables:
-        for part in overview.store.parts:
-            for scenario in part.read(table, ["scenario"])["scenario"].unique().to_pylist():
-                if scenario not in other_than:
-                    return int(scenario)
-    return None
+    for scenario in scenarios_in(overview.store, "institutions"):
+        if scenario not in with_levels:
+            draw = partial(one_scenario.institutions, overview, scenario=scenario)
+            yield "Composition by institution.", draw
+            break
 
 
 def _gain_and_cost(overview: RunOverview, rows: pd.DataFrame) -> list[str]:

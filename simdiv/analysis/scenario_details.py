@@ -77,6 +77,13 @@ def shares_of_institutions(store: Store, scenario: int) -> Iterator[pd.DataFrame
         yield rows.assign(share=rows["selected"] / sizes)
 
 
+def scenarios_in(store: Store, table: str) -> Iterator[int]:
+    """The scenarios that have rows in a table, part by part. One may come up more than once."""
+    if table in store.manifest.layout.tables:
+        for part in store.parts:
+            yield from part.read(table, ["scenario"])["scenario"].unique().to_pylist()
+
+
 def _rows(store: Store, table: str, scenario: int, columns: list[str]) -> Iterator[pd.DataFrame]:
     """Under margins, a type is called by its column too, as two columns may share a category."""
     attribute = ["attribute"] if store.manifest.layout.attributes and "type" in columns else []

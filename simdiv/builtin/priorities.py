@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.arrays import Ints
-from simdiv.errors import ErrorCollector, note, suggestion
+from simdiv.errors import ErrorCollector, suggestion
 from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
-from simdiv.extension.distributions import CONSTANT_IS_NO_NOISE, ByType, Distribution
+from simdiv.extension.distributions import ByType, Distribution, note_on_constant_noise
 from simdiv.extension.hooks import precheck
 from simdiv.extension.priority import Applicants, Ranking
 from simdiv.extension.sampler import Sampler
@@ -28,12 +28,8 @@ def score(applicants: Applicants) -> Ranking:
 def _check_noise(
     scenario: Scenario, *, noise: ByType[Distribution] | None = None, **_: object
 ) -> None:
-    """Warn of noise that is a plain number, which was probably meant as a standard deviation."""
-    if noise is None:
-        return
-    distributions = noise.for_labels(scenario.labels, _NO_NOISE)
-    if any(of_type.name == "constant" and of_type.loc != 0 for of_type in distributions):
-        note(f"priority.noise: {CONSTANT_IS_NO_NOISE}")
+    if noise is not None:
+        note_on_constant_noise("priority.noise", noise.for_labels(scenario.labels, _NO_NOISE))
 
 
 def _has_no_noise(*, noise: ByType[Distribution] | None) -> bool:

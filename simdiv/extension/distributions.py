@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Floats
-from simdiv.errors import ErrorCollector, InputError, shown, suggestion
+from simdiv.errors import ErrorCollector, InputError, note, shown, suggestion
 from simdiv.labels import locate
 
 _T = TypeVar("_T")
@@ -24,11 +24,6 @@ _NUMPY_DRAWS: dict[str, Callable[[np.random.Generator, _Size], Floats]] = {
     "uniform": lambda rng, size: rng.random(size),
     "expon": lambda rng, size: rng.standard_exponential(size),
 }
-
-CONSTANT_IS_NO_NOISE = (
-    "a number is a constant, which adds no noise; for a standard deviation, write "
-    '{ distribution = "norm", scale = 0.5 }'
-)
 
 _TAIL = 1e-15
 """How far a probability is kept from 0 and 1, where a quantile can be infinite."""
@@ -265,6 +260,15 @@ class ByType(Generic[_T]):
         """Refuse a label that is not a type. Types may be left out: the plugin has the default."""
         any_default: Any = next(iter(self._table.values()), True)
         self.for_labels(labels, any_default)
+
+
+def note_on_constant_noise(place: str, noises: Sequence[Distribution]) -> None:
+    """Warn of noise that is a plain number, which was probably meant as a standard deviation."""
+    if any(noise.name == "constant" and noise.loc != 0 for noise in noises):
+        note(
+            f"{place}: a number is a constant, which adds no noise; for a standard deviation, "
+            'write { distribution = "norm", scale = 0.5 }'
+        )
 
 
 # Reading a distribution from the settings

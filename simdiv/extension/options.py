@@ -190,6 +190,7 @@ def _to_union(value: Any, annotation: Any) -> Any:
     members = [member for member in annotation.__args__ if member is not types.NoneType]
     if value is None and types.NoneType in annotation.__args__:
         return None
+    # A lone member, as in `ByType[Any] | None`, is left to decide for itself whether to round.
     if isinstance(value, Roundable) and len(members) > 1:
         with suppress(InputError):  # under `int | float`, there is no need to round
             return _to_union(float(value), annotation)

@@ -86,12 +86,11 @@ class Process:
     levels: Mapping[str, int] = Factory(dict)
 
     def __attrs_post_init__(self) -> None:
-        levels = self.levels
-        if not isinstance(levels, Mapping) or not all(map(_is_level, levels, levels.values())):
+        if not _are_sizes_by_name(self.levels):
             raise ValueError(
                 '`levels` is a dict from name to number of seats, of the levels under "top"'
             )
-        if levels and (self.institutions or not self.simulate):
+        if self.levels and (self.institutions or not self.simulate):
             raise ValueError("a process with `levels` needs `simulate`, and has no `institutions`")
 
     @property
@@ -112,6 +111,9 @@ class Process:
         return [*self.proportions, *of_market]
 
 
-def _is_level(name: object, size: object) -> bool:
-    has_name = isinstance(name, str) and name != TOP_LEVEL
-    return has_name and isinstance(size, Integral) and int(size) >= 0
+def _are_sizes_by_name(levels: object) -> bool:
+    if not isinstance(levels, Mapping) or TOP_LEVEL in levels:
+        return False
+    has_names = all(isinstance(name, str) for name in levels)
+    has_sizes = all(isinstance(size, Integral) and int(size) >= 0 for size in levels.values())
+    return has_names and has_sizes

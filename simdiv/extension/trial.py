@@ -227,7 +227,7 @@ class Trial:
     ) -> SelectionRequest:
         if not (seats >= 0 and seats == int(seats)):
             raise ValueError(f"seats must be a whole number of at least 0, not {seats}")
-        if capacity is not None and not seats <= capacity == int(capacity):
+        if capacity is not None and not (capacity >= seats and capacity == int(capacity)):
             raise ValueError(f"capacity must be a whole number of at least {seats}, not {capacity}")
         seated_by_type = np.empty(len(self.labels), dtype=np.int64)
         seated_by_type[:] = seated

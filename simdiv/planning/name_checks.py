@@ -52,12 +52,14 @@ def note_on_swept_levels(process: object, sweep: Sweep, plans: Sequence[Plan]) -
     levels = list(plans[0].process.levels)
     for path in sweep.values:
         match path.split(".", maxsplit=2):
+            # A level's name may be a position in a list too. Only position 0 names no level.
             case ["process", option, key] if key in levels or key == "0":
-                if problem := _surprise_in(process.get(option), key, levels):
+                if problem := _unexpected_effect(process.get(option), key, levels):
                     note(f'the path "{path}" {problem}')
 
 
-def _surprise_in(written: object, key: str, levels: Sequence[str]) -> str | None:
+def _unexpected_effect(written: object, key: str, levels: Sequence[str]) -> str | None:
+    """What sweeping `key` in the option as written does, if it is not what a reader expects."""
     if isinstance(written, list | tuple) and key.isdecimal() and int(key) < len(levels):
         return (
             f"sets the level {shown(levels[int(key)])}, because a path counts the items of a list "

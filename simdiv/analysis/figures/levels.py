@@ -37,7 +37,7 @@ def levels(
     legend: dict[str, Any] = {}
     for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
         own = shares[shares["policy"] == policy]
-        marks = look._replace(size=max(0.7 * look.size, 5)).points(every=step)
+        marks = look.smaller().points(every=step)
         (legend[names[policy]],) = ax.plot(own["mean"], heights, ls=look.dashes, **marks)
         ax.fill_betweenx(
             heights, own["ci_low"], own["ci_high"], color=look.colour, alpha=0.15, lw=0

@@ -106,7 +106,7 @@ def timeline(
     for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
         points = means[(means["policy"] == policy) & (means["type"] == type)]
         points = points.iloc[np.unique(np.linspace(0, len(points) - 1, 500).astype(int))]
-        marks = look._replace(size=max(0.7 * look.size, 5)).points(every=len(points) // 10)
+        marks = look.smaller().points(every=len(points) // 10)
         (legend[names[policy]],) = ax.plot(
             points["time"], points["seated"], ls=look.dashes, **marks
         )

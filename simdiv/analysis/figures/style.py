@@ -42,6 +42,10 @@ class PolicyStyle(NamedTuple):
     fill: str = "none"
     """Mostly hollow, and of different sizes, so that points that coincide all stay in sight."""
 
+    def smaller(self) -> "PolicyStyle":
+        """With markers that suit a line of many points."""
+        return self._replace(size=max(0.7 * self.size, 5))
+
     def points(self, every: int = 1) -> dict[str, Any]:
         """Keyword arguments for Matplotlib's `plot`."""
         return {

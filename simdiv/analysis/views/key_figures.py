@@ -62,11 +62,16 @@ def sweep_tables(overview: RunOverview, scenarios: Sequence[int]) -> list[Measur
         means = _with_text(rows[rows["measure"] == name], _rounding_of(overview, name))
         lines = []
         for scenario in scenarios:
-            values = ", ".join(map(brief, overview.settings(scenario).values()))
             cells = _cells(means[means["scenario"] == scenario], policies, replications[scenario])
-            lines.append(ComparisonRow("scenario", values, values, cells))
+            lines.append(scenario_line(overview, scenario, cells))
         tables.append(MeasureTable(overview.words.measure(name), [*policies.values()], lines))
     return tables
+
+
+def scenario_line(overview: RunOverview, scenario: int, cells: list[str]) -> ComparisonRow:
+    """A line of a sweep's table, which is named by the scenario's swept values."""
+    values = ", ".join(map(brief, overview.settings(scenario).values()))
+    return ComparisonRow("scenario", values, values, cells)
 
 
 def key_legend(

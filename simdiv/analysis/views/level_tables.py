@@ -3,10 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from simdiv.analysis.display_names import brief
 from simdiv.analysis.level_shares import level_shares, type_to_show
-from simdiv.analysis.overview import RunOverview, type_names
-from simdiv.analysis.views.key_figures import MeasureTable
+from simdiv.analysis.overview import RunOverview, pick
+from simdiv.analysis.views.key_figures import MeasureTable, scenario_line
 from simdiv.analysis.views.policy_comparison import ComparisonRow
 from simdiv.analysis.views.rounding import MISSING, to_a_tenth
 
@@ -33,15 +32,13 @@ def share_at_the_top(overview: RunOverview, scenarios: Sequence[int]) -> Measure
     if not with_levels:
         return None
     type = type_to_show(overview, with_levels[0])
-    rows = overview.by_type(with_levels)
-    rows = rows[(rows["measure"] == "share") & (type_names(rows) == type)]
+    rows = pick(overview.by_type(with_levels), "share", type)
     policies = overview.policy_names(rows)
     lines = []
     for scenario in with_levels:
         means = rows[rows["scenario"] == scenario].set_index("policy")["mean"]
         cells = [_as_percentage(means[policy]) if policy in means else "" for policy in policies]
-        values = ", ".join(map(brief, overview.settings(scenario).values()))
-        lines.append(ComparisonRow("scenario", values, values, cells))
+        lines.append(scenario_line(overview, scenario, cells))
     heading = f"Share of {overview.words.name(type)} at the top"
     return MeasureTable(heading, list(policies.values()), lines)
 

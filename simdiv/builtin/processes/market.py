@@ -12,7 +12,7 @@ from simdiv.arrays import Floats
 from simdiv.builtin.processes.market_model import MarketModel
 from simdiv.errors import InputError, at, note, shown, suggestion
 from simdiv.extension.between import Between
-from simdiv.extension.distributions import CONSTANT_IS_NO_NOISE, ByType, Distribution
+from simdiv.extension.distributions import ByType, Distribution, note_on_constant_noise
 from simdiv.extension.market import Mechanism
 from simdiv.extension.options import convert
 from simdiv.extension.process import Process
@@ -171,8 +171,7 @@ def _noise(
     distributions = given.for_labels(labels, _STANDARD_NORMAL)
     if not all(np.isfinite(of_type.loc) for of_type in distributions):
         raise InputError(f".{option}: it must be finite")
-    if any(of_type.name == "constant" and of_type.loc != 0 for of_type in distributions):
-        note(f"process.{option}: {CONSTANT_IS_NO_NOISE}")
+    note_on_constant_noise(f"process.{option}", distributions)
     return Sampler(distributions)
 
 
@@ -201,16 +200,20 @@ def _list_lengths(
 
 
 def _list_length(written: object, institution_count: int) -> Distribution:
-    if isinstance(written, str | list) and written != "all":
+    if isinstance(written, Mapping | Distribution):
+        return _distribution_of_counts(written)
+    if written == "all":
+        return Distribution("constant", loc=institution_count)
+    if isinstance(written, str | list):
         raise InputError(
             f'expected a whole number, "all", or a distribution of counts such as {_COUNTS}, not '
             f"{shown(written)}"
         )
-    if not isinstance(written, Mapping | Distribution):
-        length = institution_count
-        if written != "all":
-            length = convert(written, Annotated[int, Between(1)])
-        return Distribution("constant", loc=min(length, institution_count))
+    length = convert(written, Annotated[int, Between(1)])
+    return Distribution("constant", loc=min(length, institution_count))
+
+
+def _distribution_of_counts(written: object) -> Distribution:
     distribution: Distribution = convert(written, Distribution)
     if not distribution._is_whole or distribution.chance_below(0) > 0:
         raise InputError(

@@ -33,7 +33,7 @@ class DrawnMarket:
     lists: Array
     """(applicants, choices): an institution, or -1 for none."""
     scores: Floats
-    """What the listed institution gives the applicant. It broadcasts to the shape of `lists`."""
+    """(applicants, choices): the score that the listed institution gives the applicant."""
     own_priority: OwnPriority | None
     seats: Ints
     shares: Target

@@ -8,6 +8,7 @@ import numpy as np
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
 from simdiv.engine.markets.applications import UNMATCHED, Applications
 from simdiv.engine.measures import call_index_or_metric
+from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import APPLICANT_MEASURES, MarketMeasures
@@ -145,11 +146,10 @@ class _OneColumn:
         counts = np.bincount(cells, minlength=institution_count * self.category_count)
         self.counts = counts.reshape(shape)
 
-        lowest = np.full(shape, np.inf)
+        self.cutoffs = np.full(shape, np.nan)
         if applications.scores is not None:
-            with np.errstate(invalid="ignore"):  # someone seated may have no score
-                np.minimum.at(lowest.ravel(), cells, applications.scores[successful])
-        self.cutoffs = np.where(np.isinf(lowest), np.nan, lowest)
+            lowest = lowest_by_bin(cells, len(counts), applications.scores[successful])
+            self.cutoffs = np.where(np.isinf(lowest), np.nan, lowest).reshape(shape)
 
         seats = applications.seats[:, None]
         target = self._target(np.arange(institution_count), seats)

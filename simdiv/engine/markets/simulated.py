@@ -102,7 +102,9 @@ class MarketMatcher:
         markets = MarketsSideBySide(self._plan, self._policy, drawn)
         by_merit = self._by_merit.of(markets.applications)
         applications = markets.as_scored_by_policy()
-        matched, blocking_institutions = self._matching(markets, applications, drawn[0].mechanism)
+        matched, blocking_institutions = self._matching(
+            markets, applications, drawn[0].mechanism, by_merit
+        )
         measures = measure_markets(
             applications,
             matched,
@@ -114,7 +116,11 @@ class MarketMatcher:
         return list(map(MatchResult, markets.institutions_matched(matched), measures))
 
     def _matching(
-        self, markets: MarketsSideBySide, applications: Applications, mechanism: Mechanism
+        self,
+        markets: MarketsSideBySide,
+        applications: Applications,
+        mechanism: Mechanism,
+        by_merit: Ints,
     ) -> tuple[Ints, Ints]:
         """Each applicant's successful application, and the institution of each blocking pair."""
         policy = self._policy.without_own_priority()
@@ -125,7 +131,7 @@ class MarketMatcher:
             return outcome.matched, outcome.blocking_institutions()
         no_pairs = np.empty(0, dtype=np.int64)
         if policy.declared.keeps_order and applications is markets.applications:
-            return self._by_merit.of(applications), no_pairs
+            return by_merit, no_pairs
         return MECHANISMS[mechanism](applications, policy, None), no_pairs
 
     def _record(self, trial: Trial, market: DrawnMarket, result: MatchResult) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simdiv.arrays import Array
+from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.pool import Pool
 from simdiv.theory.target_set import TargetSet
 
@@ -20,13 +21,11 @@ def level_table(
     counts_by_column = []
     lowest_by_column = []
     for margin in targets.margins:
-        shape = len(members), len(margin.column.labels)
-        cells = levels, margin.column.after(targets.types).of(types)
-        flat_cells = np.ravel_multi_index(cells, shape)
-        counts_by_column.append(np.bincount(flat_cells, minlength=np.prod(shape)).reshape(shape))
-        lowest = np.full(shape, np.inf)
-        np.minimum.at(lowest.ravel(), flat_cells, scores)
-        lowest_by_column.append(lowest)
+        category_count = len(margin.column.labels)
+        cells = levels * category_count + margin.column.after(targets.types).of(types)
+        cell_count = len(members) * category_count
+        counts_by_column.append(np.bincount(cells, minlength=cell_count).reshape(len(members), -1))
+        lowest_by_column.append(lowest_by_bin(cells, cell_count, scores).reshape(len(members), -1))
 
     counts = np.hstack(counts_by_column)
     return {

@@ -91,7 +91,7 @@ def add_up(positions: Ints, queues: TypeQueues, true_scores: Floats) -> GroupTot
         score[rows] = scores.sum(axis=2)
         counts[rows].ravel()[:] = _sum_by_bin(bins, bin_count)
         score_by_type[rows].ravel()[:] = _sum_by_bin(bins, bin_count, scores.ravel())
-        lowest_scores[rows].ravel()[:] = _lowest_by_bin(bins, bin_count, scores.ravel())
+        lowest_scores[rows].ravel()[:] = lowest_by_bin(bins, bin_count, scores.ravel())
 
     cutoffs = np.where(counts > 0, lowest_scores, np.nan)
     return GroupTotals(counts=counts, score_by_type=score_by_type, cutoffs=cutoffs, score=score)
@@ -102,8 +102,8 @@ def _sum_by_bin(bins: Ints, bin_count: int, scores: Floats | None = None) -> Arr
     return np.bincount(bins.ravel(), weights=scores, minlength=bin_count)[:bin_count]
 
 
-def _lowest_by_bin(bins: Ints, bin_count: int, scores: Floats) -> Floats:
-    """Each bin's lowest score, or ∞ if it is empty. The spare bin is left out."""
+def lowest_by_bin(bins: Ints, bin_count: int, scores: Floats) -> Floats:
+    """Each bin's lowest score, or ∞ if it is empty. A spare bin after the last is left out."""
     lowest = np.full(bin_count + 1, np.inf)
     with np.errstate(invalid="ignore"):  # a sheet of ranks has NaN for scores
         np.minimum.at(lowest, bins.ravel(), scores)
