@@ -1,5 +1,6 @@
 """What simdiv raises and warns, and how several problems become one message."""
 
+import contextlib
 import difflib
 import os
 import re
@@ -125,7 +126,7 @@ def note(message: str) -> None:
             return
     frame = sys._getframe()
     stack_level = 1
-    while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith((PACKAGE, contextlib.__file__)):
         frame = frame.f_back
         stack_level += 1
     warnings.warn(message, SimdivWarning, stacklevel=stack_level)

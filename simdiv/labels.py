@@ -39,14 +39,24 @@ def fold(label: object) -> str:
     return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
 
 
+class Locator:
+    """Finds labels among some others. Case is ignored unless it tells two of those apart."""
+
+    def __init__(self, among: Sequence[object]) -> None:
+        self._exact = {tidy(label): position for position, label in enumerate(among)}
+        self._loose: dict[str, int | None] = {}
+        for position, label in enumerate(among):
+            key = fold(label)
+            self._loose[key] = None if key in self._loose else position
+
+    def find(self, label: object) -> int | None:
+        position = self._exact.get(tidy(label))
+        return self._loose.get(fold(label)) if position is None else position
+
+
 def locate(labels: Iterable[object], among: Sequence[object]) -> list[int | None]:
-    """Where each label stands in `among`. Case is ignored unless it tells two of those apart."""
-    exact = {tidy(label): position for position, label in enumerate(among)}
-    loose: dict[str, int | None] = {}
-    for position, label in enumerate(among):
-        key = fold(label)
-        loose[key] = None if key in loose else position
-    return [exact.get(tidy(label), loose.get(fold(label))) for label in labels]
+    """Where each label stands in `among`, as a `Locator` finds it."""
+    return list(map(Locator(among).find, labels))
 
 
 def printable(text: str) -> str:

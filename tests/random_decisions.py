@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import simdiv
-from simdiv.decisions.matching.market_input import market_input
+from simdiv.decisions.matching.market_input import opened_market
 from simdiv.decisions.matching.market_run import run_policy
 from simdiv.decisions.plugins import plugins_for
 from simdiv.decisions.policy_run import PolicyRun
@@ -150,8 +150,7 @@ class Case(NamedTuple):
             winners = set(self.sheet["name"].to_numpy()[run.given.ranked.rows[run.selected]])
             return {name: name in winners for name in self.sheet["name"]}
         settings = settings_from(MatchSettings, {"applications": self.sheet, **self.options})
-        with plugins_for(settings) as plugins:
-            market = market_input(settings, plugins.policies)
+        with opened_market(settings) as (market, plugins):
             matched = run_policy(plugins.policies[0], market).result.matched
         places = np.append(self.sheet["institution"].to_numpy(), "")[matched]
         return dict(zip(market.lists.ids, places, strict=True))

@@ -171,6 +171,18 @@ def _parse_bands(items: Sequence[str]) -> dict[str, list[float | str]]:
     return bands
 
 
+def _parse_tie_breaks(items: Sequence[str]) -> list[dict[str, str]]:
+    tie_breaks = []
+    for item in items:
+        column, _, best = (part.strip() for part in item.rpartition(":"))
+        if not column or best not in ("lowest", "highest"):
+            raise InputError(
+                f"--tie-breaks: expected one like sent:lowest or sibling:highest, not {shown(item)}"
+            )
+        tie_breaks.append({"column": column, "best": best})
+    return tie_breaks
+
+
 def _parse_rows(items: Sequence[str]) -> list[int | str]:
     return [_whole_number_or_text(row.strip()) for item in items for row in item.split(",")]
 
@@ -186,5 +198,6 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "margin": _parse_margins,
     "option": parse_options,
     "skip_rows": _parse_rows,
+    "tie_breaks": _parse_tie_breaks,
 }
 """For the flags whose text has a form of its own."""

@@ -45,21 +45,30 @@ _LONGEST_NAME = 255
 
 def init(
     file: Annotated[
-        Path | None, Argument(help="Where to write it. [default: experiment.toml or decision.toml]")
+        Path | None,
+        Argument(help="Where to write it. [default: experiment.toml, decision.toml or match.toml]"),
     ] = None,
     decision: Annotated[
         bool, Option("--decision", help="Write the settings for `simdiv select` instead.")
+    ] = False,
+    match: Annotated[
+        bool, Option("--match", help="Write the settings for `simdiv match` instead.")
     ] = False,
 ) -> None:
     """Write an experiment, or a decision's settings, to start from."""
     from simdiv.sheets.files import output
 
-    name = "decision.toml" if decision else "experiment.toml"
+    if decision and match:
+        raise InputError("give --decision or --match, not both")
+    name, step = "experiment.toml", "simdiv run"
+    if decision:
+        name, step = "decision.toml", "put in your own sheet and columns, then: simdiv select"
+    elif match:
+        name, step = "match.toml", "put in your own sheets and columns, then: simdiv match"
     if os.path.lexists(file := file or Path(name)):
         raise InputError(f"{file} already exists; name another file")
     with output(file) as draft:
         draft.write_bytes((Path(__file__).with_name("starters") / name).read_bytes())
-    step = "put in your own sheet and columns, then: simdiv select" if decision else "simdiv run"
     print_message(f"Wrote {file}. Next: {step} {as_argument(file)}")
 
 

@@ -50,7 +50,8 @@ def digests_of(
     files = [settings.file, *target_files, *settings.plugins]
     for configured in *plugins.policies, *plugins.indices:
         files.append(target_file(configured.sees.target, settings.folder))
-        files += [value for value in configured.options.values() if isinstance(value, Path)]
+        for each in configured.local_policies or [configured]:
+            files += [value for value in each.options.values() if isinstance(value, Path)]
     return {
         file: hashlib.sha256(read_bytes(file)).hexdigest()
         for file in files

@@ -9,10 +9,10 @@ from attrs import frozen
 from simdiv.arrays import Ints, concatenated_ranges
 from simdiv.decisions.settings import DecisionSettings, SelectSettings
 from simdiv.engine.random_streams import stream
-from simdiv.errors import note
+from simdiv.errors import note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.sheets.people import ids
-from simdiv.sheets.people.reading import People
+from simdiv.sheets.people.people import People
 
 
 def tie_order_of_people(people: People, settings: SelectSettings) -> Ints:
@@ -57,14 +57,21 @@ class ApplicationLots:
 
 def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:
     """Whether the deciding policy's own draw is the order of priority, as there is no other."""
-    return policy.declared.draws_order and not settings.score_columns
+    return policy.declared.draws_order and not settings.has_an_order
 
 
 def priority_without_scores(settings: DecisionSettings, policy: ConfiguredPlugin | None) -> str:
     """What the priority goes by when there is no score or rank, in words."""
     if policy and priority_is_drawn(settings, policy):
         return f"the policy's own lottery, with seed {settings.seed}"
-    return settings.tie_rule
+    return f"{tie_breaks_in_words(settings)}{settings.tie_rule}"
+
+
+def tie_breaks_in_words(settings: DecisionSettings) -> str:
+    """To stand between "by" and the tie rule."""
+    return "".join(
+        f"“{each.column}”, {each.best} first, and then by " for each in settings.tie_break_columns
+    )
 
 
 def note_if_there_are_no_scores(
@@ -73,6 +80,8 @@ def note_if_there_are_no_scores(
     if not settings.score_columns:
         basis = priority_without_scores(settings, policy)
         note(f"there is no score or rank, so the priority is by {basis}")
+    if settings.tie_breaks and policy and policy.declared.draws_order:
+        note(f"tie_breaks: {shown(policy.label)} draws an order of its own, so they decide no seat")
 
 
 def _order_of_lots(applicant_ids: "pd.Series[str]", seed: int) -> Ints:

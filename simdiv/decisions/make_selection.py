@@ -15,7 +15,6 @@ from simdiv.decisions.plugins import plugins_for
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.decisions.selection_input import (
-    SelectionInput,
     selection_input,
     selection_with_further_columns,
 )
@@ -39,7 +38,7 @@ def make_selection(settings: SelectSettings) -> SelectionDecision:
         if priority_is_drawn(settings, deciding):
             with collecting_notes(quietly=True):  # which have been given
                 run = PolicyRun(deciding, in_order_drawn(run))
-        selected_against = {each.label: _selected_by(each, run.given, notes) for each in others}
+        selected_against = {each.label: _selected_by(each, run, notes) for each in others}
 
         explained = explain_selection(run)
         selections = {deciding.label: run.selected, **selected_against}
@@ -65,11 +64,12 @@ def make_selection(settings: SelectSettings) -> SelectionDecision:
     return decision
 
 
-def _selected_by(other: ConfiguredPlugin, given: SelectionInput, notes: Sequence[str]) -> Bools:
+def _selected_by(other: ConfiguredPlugin, deciding: PolicyRun, notes: Sequence[str]) -> Bools:
     """Whom a policy in `against` would select."""
+    given = deciding.given
     written = given.written.also_for(other)
     if written is given.written:
         return PolicyRun(other, given).selected
     with reading_again_for(other, notes):
-        its_own = selection_with_further_columns(given, written)
+        its_own = selection_with_further_columns(given, written, [deciding.policy])
     return np.isin(given.ranked.rows, its_own.ranked.rows[PolicyRun(other, its_own).selected])

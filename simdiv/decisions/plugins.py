@@ -1,7 +1,8 @@
 """The policies and the indices that a decision's settings name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from attrs import frozen
@@ -20,6 +21,8 @@ from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
 from simdiv.planning import plugins
 
+ConfigurePolicy = Callable[[dict[str, Any], Registry], ConfiguredPlugin]
+
 _OTHER_COLUMNS = ("policy", "family", *RUN_MEASURES, *MARKET_MEASURES)
 
 
@@ -33,11 +36,17 @@ class DecisionPlugins:
 
 
 @contextmanager
-def plugins_for(settings: DecisionSettings) -> Iterator[DecisionPlugins]:
+def plugins_for(
+    settings: DecisionSettings, configure_policy: ConfigurePolicy | None = None
+) -> Iterator[DecisionPlugins]:
+    """A market has its own way to `configure_policy`, as options may differ by institution."""
+    configure_policy = configure_policy or partial(
+        configure_one, PluginKind.policy, folder=settings.folder
+    )
     files = [plugins.PluginFile.read(path) for path in settings.plugins]
     with plugins.loaded(files) as registry:
         yield DecisionPlugins(
-            policies=_policies(settings, registry),
+            policies=_policies(settings, registry, configure_policy),
             indices=_indices(settings, registry),
             imports_own_modules=any(file.modules for file in files),
         )
@@ -63,13 +72,15 @@ def _tables(written: Any) -> list[dict[str, Any]]:
     return [as_table(item) for item in written]
 
 
-def _policies(settings: DecisionSettings, registry: Registry) -> list[ConfiguredPlugin]:
+def _policies(
+    settings: DecisionSettings, registry: Registry, configure: ConfigurePolicy
+) -> list[ConfiguredPlugin]:
     deciding, *others = written_policies(settings)
-    policies = [configure_one(PluginKind.policy, deciding, registry, folder=settings.folder)]
+    policies = [configure(deciding, registry)]
     for written in others:
         with at("against"):
             _check_needs_no_options(written, registry)
-            policy = configure_one(PluginKind.policy, written, registry, folder=settings.folder)
+            policy = configure(written, registry)
             if any(fold(policy.label) == fold(other.label) for other in policies):
                 raise InputError(f"two policies are called {shown(policy.label)}; give one a label")
         policies.append(policy)

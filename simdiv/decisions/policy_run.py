@@ -140,7 +140,7 @@ class PolicyRun:
 
     def _pool(self, order: Ints | slice, settled: Ints | None) -> PolicyInput:
         given = self.given
-        scores = self.candidates.scores
+        scores = self.candidates.applicants.as_a_policy_sees(self.candidates.scores)
         rng = stream(given.settings.seed, "policy")
         is_as_ranked = isinstance(order, slice)
         return PolicyInput(

@@ -124,7 +124,8 @@ def rank_by_priority(
         return ranked
     applicants = ranked.applicants
     signals = _SheetSignals(ranked)
-    scores = np.full(len(ranked), np.nan) if ranked.scores is None else np.nan_to_num(ranked.scores)
+    scores = applicants.as_a_policy_sees(ranked.scores)
+    scores = np.full(len(ranked), np.nan) if scores is None else np.nan_to_num(scores)
     rng = stream(seed, "priority")
     pool = Applicants(types.labels, rng, ranked.types[None], scores[None], signals, types.columns)
     with at(str(priority)):
@@ -142,7 +143,7 @@ def rank_by_priority(
     if scores_seen is not None:
         seen = by_applicant(_as_on_paper(scores_seen[0]), order)
         applicants = applicants.with_numbers([seen], are_ranks=False)
-        order = _sorted_by([seen], ranked.tie_order)
+        order = _sorted_by(applicants.keys, ranked.tie_order)
     elif order_seen is not None:
         # An order leaves no ties, and the scores are dealt out again by rank.
         order = order[order_seen[0]]

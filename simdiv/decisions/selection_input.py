@@ -24,8 +24,9 @@ from simdiv.decisions.written_targets import WrittenTargets, read_targets
 from simdiv.errors import InputError, at, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import check_bounds
-from simdiv.sheets.people.reading import People, read_people
+from simdiv.planning.margins import check_bounds, note_minimums_of_nothing
+from simdiv.sheets.people.people import People
+from simdiv.sheets.people.reading import read_people
 from simdiv.sheets.people.statuses import Status
 from simdiv.theory.target import Target
 
@@ -105,7 +106,7 @@ def selection_input(
     """Read the sheet, rank its applicants, and resolve the targets against their types."""
     assert settings.seats is not None
     written = read_targets(settings, policies)
-    sheet = open_applicants(settings, written.columns)
+    sheet = open_applicants(settings, [*written.columns, *settings.score_columns])
     people = read_people(
         sheet, columns_to_read(settings, written), reading_rules(settings, written)
     )
@@ -113,11 +114,14 @@ def selection_input(
     note_if_nobody_reaches_the_minimum(applicants)
     _check_there_is_a_selection(applicants, settings.seats)
     note_if_there_are_no_scores(settings, policies[0] if policies else None)
-    return _with_targets(settings, written, rank(applicants, tie_order_of_people(people, settings)))
+    ranked = rank(applicants, tie_order_of_people(people, settings))
+    given = _with_targets(settings, written, ranked)
+    _check_margins(given, policies[:1])
+    return given
 
 
 def selection_with_further_columns(
-    given: SelectionInput, written: WrittenTargets
+    given: SelectionInput, written: WrittenTargets, policies: Sequence[ConfiguredPlugin]
 ) -> SelectionInput:
     """The same people in the same order, with finer types; less any who lack one of the columns."""
     settings = given.settings
@@ -132,7 +136,9 @@ def selection_with_further_columns(
 
     order = still_here(given.ranked.order)
     ranked = RankedApplicants(applicants, order, still_here(given.ranked.tie_order))
-    return evolve(_with_targets(settings, written, ranked), is_drawn=given.is_drawn)
+    finer = evolve(_with_targets(settings, written, ranked), is_drawn=given.is_drawn)
+    _check_margins(finer, policies)
+    return finer
 
 
 def _with_targets(
@@ -148,15 +154,18 @@ def _with_targets(
         )
     else:
         targets = DecisionTargets(settings, written, people, pool)
-    given = SelectionInput(
+    return SelectionInput(
         settings=settings, seats=settings.seats, written=written, targets=targets, ranked=ranked
     )
-    common = given.common
+
+
+def _check_margins(given: SelectionInput, policies: Sequence[ConfiguredPlugin]) -> None:
+    targets = given.common.targets
     # Under `unstated`, a tie or a refusal must not turn sound margins into an error.
-    if not targets.bounds_fit_if_unstated_are_free(settings.seats):
+    if not given.targets.bounds_fit_if_unstated_are_free(given.seats, policies):
         with at("margins"):
-            check_bounds(common.targets, settings.seats)
-    return given
+            check_bounds(targets, given.seats, policies)
+    note_minimums_of_nothing(targets, given.seats)
 
 
 def _check_there_is_a_selection(applicants: SheetApplicants, seats: int) -> None:
@@ -169,4 +178,5 @@ def _check_there_is_a_selection(applicants: SheetApplicants, seats: int) -> None
         )
         raise InputError(f"{sheet.name}: {too_many}: {sheet.rows(seated_rows)}")
     if not applicants.takes_part.any():
-        raise InputError(f"{sheet.name}: everyone has left, is ineligible, or is below min_score")
+        too_low = "unranked" if applicants.is_unacceptable.any() else "below min_score"
+        raise InputError(f"{sheet.name}: everyone has left, is ineligible, or is {too_low}")

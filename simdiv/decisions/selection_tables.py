@@ -54,6 +54,7 @@ def _outcome_columns(
         is_out = priority == 0
         columns["priority"] = pd.arrays.IntegerArray(priority, is_out)
         reasons[is_out] = reasons_for_exclusion(given.people.row_kinds)[is_out]
+        reasons[ranked.applicants.rows[ranked.applicants.is_unacceptable]] = CODE["unranked"]
         reasons[reasons == NO_REASON] = CODE["below_minimum"]
     columns["selected"] = by_row(run.selected, False)
     columns["merit_selected"] = by_row(given.by_merit, False)

@@ -74,6 +74,22 @@ def _rank_columns(rank: Columns) -> list[str]:
     return column_names(rank)
 
 
+def _tie_breaks(written: object) -> list[object]:
+    from simdiv.extension.options import convert
+
+    convert(_as_list(written), list[TieBreak])
+    return _as_list(written)
+
+
+@frozen(kw_only=True)
+class TieBreak:
+    """A column that decides between equal scores."""
+
+    column: str
+    best: Literal["lowest", "highest"]
+    """A later date is higher than an earlier one, and yes is higher than no."""
+
+
 @frozen(kw_only=True)
 class DecisionSettings:
     """The options that all three commands take."""
@@ -161,6 +177,17 @@ class DecisionSettings:
         flag=Flag(list[str], "LABEL"),
         not_for={"match": "a share that follows merit would break the guarantee of stability"},
     )
+    unranked: Literal["error", "unacceptable", "last"] = option(
+        "Whether an application with no score or rank is an error, is turned down, or comes last.",
+        "error",
+    )
+    tie_breaks: Sequence[Mapping[str, str]] | Mapping[str, str] = option(
+        "Columns of numbers, dates, or yes and no, that decide between equal scores. Each has its "
+        '`column`, and whether its "lowest" or its "highest" is `best`.',
+        (),
+        read=_tie_breaks,
+        flag=Flag(list[str], "COLUMN:lowest|highest"),
+    )
     ties: Literal["lottery", "order"] = option(
         "Whether equal scores go by lottery or by the order of the rows.", "lottery"
     )
@@ -169,6 +196,11 @@ class DecisionSettings:
         "The column that tells applicants apart, which `match` requires. Lots are drawn by ID.",
         read=str,
         flag=_COLUMN,
+    )
+    repeats: Literal["error", "first", "last"] = option(
+        "Whether a form that was sent twice under one ID is an error, or the first or the last in "
+        "the sheet counts.",
+        "error",
     )
     missing: Literal["error", "drop"] = option(
         "Whether a row without a type or a score is an error, or is set aside.", "error"
@@ -206,8 +238,12 @@ class DecisionSettings:
         """Find the faults that no one option shows by itself."""
         if self.score and self.rank:
             errors.add("give either score (higher is better) or rank (lower is better)")
-        if self.min_score is not None and not self.score:
+        if self.min_score is not None and (self.rank or not self.has_scores_or_ranks):
             errors.add("min_score: it needs `score`")
+        if self.unranked != "error" and not self.has_scores_or_ranks:
+            errors.add("unranked: it needs `score` or `rank`")
+        if self.repeats != "error" and self.id is None:
+            errors.add("repeats: it needs `id`, to tell whose form was sent twice")
         if self.target is not None and self.margins is not None:
             errors.add(TARGET_OR_MARGINS)
         for column, edges in (self.bands or {}).items():
@@ -234,6 +270,31 @@ class DecisionSettings:
     def score_columns(self) -> list[str]:
         """The columns of scores, or else of ranks."""
         return column_names(self.score or self.rank)
+
+    @property
+    def has_scores_or_ranks(self) -> bool:
+        return bool(self.score_columns)
+
+    @property
+    def turns_down_unranked(self) -> bool:
+        """Someone who comes after every score cannot reach `min_score` either."""
+        is_below_minimum = self.unranked == "last" and self.min_score is not None
+        return self.unranked == "unacceptable" or is_below_minimum
+
+    @property
+    def tie_break_columns(self) -> list[TieBreak]:
+        written: Any = self.tie_breaks
+        return [TieBreak(**each) for each in written]
+
+    @property
+    def ordering_columns(self) -> list[str]:
+        """Those of the score or the rank, and then those of `tie_breaks`."""
+        return [*self.score_columns, *(each.column for each in self.tie_break_columns)]
+
+    @property
+    def has_an_order(self) -> bool:
+        """Whether the sheet puts anyone ahead of anyone else. If not, all is left to `ties`."""
+        return bool(self.score_columns or self.tie_breaks)
 
     @property
     def weights(self) -> list[Fraction]:
@@ -316,11 +377,34 @@ class MatchSettings(DecisionSettings):
         flag=Flag(Path, "INSTITUTIONS"),
         is_positional=True,
     )
-    choices: Columns = option(
-        "If there is a row for each applicant, the columns that hold their choices, best first.",
+    seats_column: Columns = option(
+        'The column of the institutions\' sheet that holds the seats, if it is not called "seats". '
+        "Several columns are added up.",
         (),
         read=column_names,
         flag=_COLUMNS,
+    )
+    choices: Columns = option(
+        "If there is a row for each applicant, the columns that hold their choices, best first. It "
+        'may be a pattern such as "Choice *", or one column whose cells hold whole lists.',
+        (),
+        read=column_names,
+        flag=_COLUMNS,
+    )
+    grid: Literal["ranks", "ratings"] | None = option(
+        "If there is a row for each applicant and a column for each institution: whether the cells "
+        "are ranks, where 1 is best, or ratings, where higher is better."
+    )
+    people: "Table | None" = option(
+        "A further sheet with a row for each applicant, joined by ID, that has types or scores.",
+        read=_as_given,
+        flag=Flag(Path, "SHEET"),
+    )
+    priorities: "Table | None" = option(
+        "A further sheet with each institution's score of each applicant, as a grid or with a row "
+        "for each.",
+        read=_as_given,
+        flag=Flag(Path, "SHEET"),
     )
     per_choice: bool | None = option(
         "Whether the score or the rank has a column for each of those choices, in the same order."
@@ -348,7 +432,15 @@ class MatchSettings(DecisionSettings):
     def check(self, errors: ErrorCollector) -> None:
         if self.id is None:
             errors.add("id: name the column that tells applicants apart")
+        if self.grid and self.per_choice:
+            errors.add("per_choice: a grid has no columns of choices; give `priorities` instead")
+        if self.priorities is not None and self.per_choice:
+            errors.add("per_choice: give either that or `priorities`")
         super().check(errors)
+
+    @property
+    def has_scores_or_ranks(self) -> bool:
+        return bool(self.score_columns) or self.priorities is not None
 
     @property
     def tie_rule(self) -> str:

@@ -21,7 +21,7 @@ _LONGEST_LIST = 88
 """In characters. A longer list gets a line for each item."""
 _ALTERNATIVES = ({"score", "rank"}, {"target", "margins"})
 """An argument of one of a pair replaces both in the file."""
-_FILE_OR_TABLE = ("applicants", "applications", "institutions", "margins")
+_FILE_OR_TABLE = ("applicants", "applications", "institutions", "people", "priorities", "margins")
 """Where one of these is text, it names a file."""
 
 

@@ -9,11 +9,12 @@ from simdiv.arrays import Bools, Ints
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import at
+from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.margins import targets_by_margins
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import targets_by_types
-from simdiv.sheets.people.reading import People
+from simdiv.sheets.people.people import People
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
 from simdiv.theory.written_target import WrittenTarget
@@ -49,7 +50,9 @@ class DecisionTargets:
         """The targets, given the number of each type that merit selects: (1, types)."""
         return self.common
 
-    def bounds_fit_if_unstated_are_free(self, seats: int) -> bool:
+    def bounds_fit_if_unstated_are_free(
+        self, seats: int, policies: Sequence[ConfiguredPlugin]
+    ) -> bool:
         """Whether the margins fit the seats if the unstated may have any number of them.
 
         It is False without the option `unstated`, and without margins.

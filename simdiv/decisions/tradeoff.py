@@ -57,6 +57,11 @@ def curve_of(given: SelectionInput) -> pd.DataFrame:
         )
     if targets.by_margins:
         raise InputError("margins: the curve is that of one `target`; give that, with `by`")
+    if (np.isnan(given.ranked.scores) & ~given.ranked.is_seated).any():
+        raise InputError(
+            'unranked: the curve weighs scores, which those who come "last" lack; give '
+            '"unacceptable", or a score to each'
+        )
     order = np.append(np.flatnonzero(given.is_settled), np.flatnonzero(given.is_competing))
     if given.seats > len(order):
         applicants = counted(len(order), "applicant")

@@ -12,13 +12,15 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import InputError, at, collecting_notes, note, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.labels import fold
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.margins import check_bounds, targets_on_columns
 from simdiv.sheets.people.categories import UNSTATED
-from simdiv.sheets.people.reading import People
+from simdiv.sheets.people.people import People
+from simdiv.theory.amounts import Amount, Share
 from simdiv.theory.target import Target
-from simdiv.theory.target_set import Amount, Column, ColumnTarget, TargetSet
+from simdiv.theory.target_set import Column, ColumnTarget, TargetSet
 
 
 class _StatedTarget(NamedTuple):
@@ -71,7 +73,9 @@ class TargetsWithUnstated(DecisionTargets):
         attributes = self._stated[0].attributes
         return self._as_common(TargetSet.plain(margin.column, margin.weights, attributes))
 
-    def bounds_fit_if_unstated_are_free(self, seats: int) -> bool:
+    def bounds_fit_if_unstated_are_free(
+        self, seats: int, policies: Sequence[ConfiguredPlugin]
+    ) -> bool:
         if not self._written.margins:
             return False
         margins = []
@@ -80,7 +84,7 @@ class TargetsWithUnstated(DecisionTargets):
                 margin = evolve(margin, bounds=[*margin.bounds, (0, seats)])
             margins.append(margin)
         try:
-            check_bounds(targets_on_columns(self.types, margins), seats)
+            check_bounds(targets_on_columns(self.types, margins), seats, policies)
         except InputError:
             return False
         return True
@@ -135,7 +139,9 @@ def _with_last_category_due(margin: ColumnTarget, kept: int, seats: int) -> Colu
         return evolve(margin, weights=Target.of(margin.column.labels, scaled))
 
     def of_the_rest(amount: Amount) -> Amount:
-        return amount * Fraction(seats - kept, seats) if isinstance(amount, Fraction) else amount
+        if isinstance(amount, Share):
+            return evolve(amount, fraction=amount.fraction * Fraction(seats - kept, seats))
+        return amount
 
     bounds = [(of_the_rest(low), of_the_rest(high)) for low, high in margin.bounds or ()]
     return evolve(margin, bounds=[*bounds, (kept, kept)])

@@ -1,6 +1,6 @@
 """Many selection problems of all shapes, put to a policy in as few calls as it allows."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 
 import numpy as np
 from attrs import Factory, frozen
@@ -46,6 +46,8 @@ class ProblemSet:
     extras: Mapping[Hashable, Array] = Factory(dict)  # each (applicants,)
     weights: Target | None = None
     """Each problem's own target, in place of the policy's."""
+    institutions: Ints | None = None  # (problems,)
+    """In a market, where a policy may have other options at each."""
 
     def starts(self) -> Ints:
         """Where each problem's applicants begin."""
@@ -57,9 +59,11 @@ def selected_from(problem_set: ProblemSet, policy: ConfiguredPlugin) -> Ints:
     """Whom the policy selects in every problem, as rising indices into `problem_set.types`."""
     starts = problem_set.starts()
     selected_by_batch: list[Ints] = []
-    for problems in _batches(problem_set, policy):
+    for its_policy, problems in _calls(problem_set, policy):
         try:
-            positions = apply_policy(policy, _policy_input(problem_set, problems, starts[problems]))
+            positions = apply_policy(
+                its_policy, _policy_input(problem_set, problems, starts[problems])
+            )
         except SimdivError as error:
             if error.row is not None:
                 error.row = int(problems[error.row])
@@ -77,14 +81,27 @@ def floors_and_caps_in(problem_set: ProblemSet, policy: ConfiguredPlugin) -> Flo
     starts = problem_set.starts()
     floors = np.empty((len(starts), len(policy.targets.labels)), dtype=np.int64)
     caps = np.empty_like(floors)
-    for problems in _batches(problem_set, policy):
-        batch = batch_for(policy, _policy_input(problem_set, problems, starts[problems]))
-        declared = declared_floors_and_caps(policy, batch)
+    for its_policy, problems in _calls(problem_set, policy):
+        batch = batch_for(its_policy, _policy_input(problem_set, problems, starts[problems]))
+        declared = declared_floors_and_caps(its_policy, batch)
         if declared is None:
             return None
         floors[problems] = declared.floors
         caps[problems] = declared.caps
     return FloorsAndCaps(floors, caps)
+
+
+def _calls(
+    problem_set: ProblemSet, policy: ConfiguredPlugin
+) -> Iterator[tuple[ConfiguredPlugin, Ints]]:
+    """Each call: the policy with the options for it, and the indices of its problems."""
+    institutions = problem_set.institutions
+    for problems in _batches(problem_set, policy):
+        if policy.own_options is None or institutions is None:
+            yield policy, problems
+            continue
+        for alike in groups_with_equal(policy.own_options.of_institution[institutions[problems]]):
+            yield policy.at(institutions.item(problems[alike[0]])), problems[alike]
 
 
 def _batches(problem_set: ProblemSet, policy: ConfiguredPlugin) -> list[Ints]:

@@ -4,13 +4,14 @@ import copy
 import functools
 import inspect
 import traceback
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from attrs import Factory, evolve, frozen
 
+from simdiv.arrays import Ints
 from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, shown, suggestion
 from simdiv.extension.declarations import PROPERTIES, Declaration
 from simdiv.extension.distributions import ByType
@@ -34,6 +35,14 @@ class PolicyView(NamedTuple):
     priority: "ConfiguredPlugin | None" = None
 
 
+class OwnOptions(NamedTuple):
+    """A policy's options in a market where they differ between institutions."""
+
+    distinct: Sequence[Mapping[str, Any]]
+    of_institution: Ints
+    """Indices into `distinct`."""
+
+
 @frozen(eq=False)
 class ConfiguredPlugin:
     """A plugin as one run uses it, such as `penalty` with `weight = 0.5`."""
@@ -51,11 +60,25 @@ class ConfiguredPlugin:
     """The types and the targets that a policy is shown. They are set once the types are known."""
     varied: Mapping[str, str] = Factory(dict)
     """The paths of `vary`, each with this policy's value as text."""
+    own_options: OwnOptions | None = None
+    """With these, the policy is called only through `at`, and declares what holds everywhere."""
 
     def __str__(self) -> str:
         plugin = self.plugin
         alias = "" if self.family == plugin.name else f" = {plugin.name}"
         return f"{plugin.kind.name} {shown(self.label)}{alias} ({plugin.origin})"
+
+    def at(self, institution: int) -> "ConfiguredPlugin":
+        """The policy as one institution of a market applies it."""
+        if self.own_options is None:
+            return self
+        return self.local_policies[self.own_options.of_institution.item(institution)]
+
+    @cached_property
+    def local_policies(self) -> list["ConfiguredPlugin"]:
+        """One for each distinct set of `own_options`. Without those, there are none."""
+        distinct = self.own_options.distinct if self.own_options else ()
+        return [evolve(self, options=options, own_options=None) for options in distinct]
 
     # What it says about itself
 
@@ -73,12 +96,15 @@ class ConfiguredPlugin:
         """What it gave to `@simdiv.declare`, less what does not hold under its targets."""
         declaration: Declaration = self._mark("simdiv_declaration") or Declaration()
         if declaration.meets_margins and self.targets and not self.targets.has_one_frontier:
-            return evolve(declaration, properties=(), bounds=None)
+            return evolve(declaration, properties=(), bounds=None, ignores_rejected=False)
         return declaration
 
     @cached_property
     def properties(self) -> tuple[str, ...]:
         """Those that it declares to have with these options."""
+        if self.own_options:
+            everywhere = set(PROPERTIES).intersection(*(p.properties for p in self.local_policies))
+            return tuple(name for name in PROPERTIES if name in everywhere)
         names = self._declared_names(self.declared.properties)
         for name in names:
             if name not in PROPERTIES:
@@ -89,17 +115,38 @@ class ConfiguredPlugin:
     @cached_property
     def needs_target(self) -> bool:
         """Whether the target plays any part, with these options."""
-        return self._declared_truth(self.declared.needs_target)
+        return any(self._declared_truths(self.declared.needs_target))
 
     @cached_property
     def is_greedy(self) -> bool:
         """Whether it declares, with these options, that it is `greedy` or `keeps_order`."""
-        return self.declared.keeps_order or self._declared_truth(self.declared.greedy)
+        return self.declared.keeps_order or all(self._declared_truths(self.declared.greedy))
 
     @cached_property
     def rates_each_alone(self) -> bool:
         """Of a priority: whether it declares that it is `per_person` or `keeps_order`."""
-        return self.declared.keeps_order or self._declared_truth(self.declared.per_person)
+        return self.declared.keeps_order or all(self._declared_truths(self.declared.per_person))
+
+    @cached_property
+    def ignores_rejected(self) -> bool:
+        """Whether it declares so, with these options."""
+        return all(self._declared_truths(self.declared.ignores_rejected))
+
+    @cached_property
+    def is_path_independent(self) -> bool:
+        """Whether it selects the same people in whatever order they apply, a few at a time."""
+        if self.own_options:
+            return all(each.is_path_independent for each in self.local_policies)
+        needs_no_losers = "fills_seats" in self.properties or self.ignores_rejected
+        return "substitutable" in self.properties and needs_no_losers
+
+    @property
+    def may_leave_seats_for_margins(self) -> bool:
+        """Whether it keeps to the margins, and does not declare that it fills the seats."""
+        return (
+            self.declared.meets_margins
+            and "fills_seats" not in evolve(self, targets=None).properties
+        )
 
     @property
     def goes_by_cutoffs(self) -> bool:
@@ -107,8 +154,8 @@ class ConfiguredPlugin:
 
         Such applicants can be left out without changing whom the policy selects.
         """
-        needed = {"substitutable", "fills_seats", "within_type_priority"}
-        return self.declared.keeps_order or needed <= set(self.properties)
+        keeps_each_types_order = "within_type_priority" in self.properties
+        return self.declared.keeps_order or (self.is_path_independent and keeps_each_types_order)
 
     @property
     def columns(self) -> list[str] | None:
@@ -181,8 +228,11 @@ class ConfiguredPlugin:
         function = self.plugin.function
         return getattr(function, name, None) or getattr(getattr(function, "func", None), name, None)
 
-    def _declared_truth(self, declared: bool | Callable[..., bool]) -> bool:
-        return bool(self.call_declared(declared) if callable(declared) else declared)
+    def _declared_truths(self, declared: bool | Callable[..., bool]) -> list[bool]:
+        """One for each set of options that it has."""
+        if not callable(declared):
+            return [bool(declared)]
+        return [bool(each.call_declared(declared)) for each in self.local_policies or [self]]
 
     def _declared_names(self, declared: Collection[str] | Callable[..., Any]) -> tuple[str, ...]:
         names = self.call_declared(declared) if callable(declared) else declared

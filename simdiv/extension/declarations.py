@@ -35,6 +35,7 @@ class Declaration:
     columns: Sequence[str] | Callable[..., Sequence[str]] | None = None
     needs_target: bool | Callable[..., bool] = True
     greedy: bool | Callable[..., bool] = False
+    ignores_rejected: bool | Callable[..., bool] = False
     meets_margins: bool = False
     keeps_order: bool = False
     draws_order: bool = False
@@ -85,6 +86,7 @@ def declare(
     columns: Sequence[str] | Callable[..., Sequence[str]] | None = None,
     needs_target: bool | Callable[..., bool] = True,
     greedy: bool | Callable[..., bool] = False,
+    ignores_rejected: bool | Callable[..., bool] = False,
     meets_margins: bool = False,
     keeps_order: bool = False,
     draws_order: bool = False,
@@ -132,9 +134,14 @@ def declare(
         without affecting anyone else. At most, the one who moves up takes the other's seat. With
         `seating`, later kinds of seat may then go differently too. simdiv can then find all that a
         tie decided without trying every order. It may be a function that returns True or False.
+    ignores_rejected : bool or function
+        True if the policy selects the same people when someone whom it turns down withdraws. A
+        policy that may leave seats vacant declares this in place of "fills_seats", to have markets
+        matched faster. It may be a function that returns True or False.
     meets_margins
         True if the policy keeps every column within its margins whenever some group can. Its
-        `properties` and `bounds` are then relied on only where there is one target.
+        `properties` and `bounds` are then relied on only where there is one target. Unless it has
+        "fills_seats", the margins' maximums may add up to fewer than the seats.
     keeps_order
         True if the policy goes straight down the order of priority, as merit does. For a priority,
         True if it returns an empty `simdiv.Ranking`.
@@ -180,6 +187,7 @@ def declare(
         columns=columns,
         needs_target=needs_target,
         greedy=greedy,
+        ignores_rejected=ignores_rejected,
         meets_margins=meets_margins,
         keeps_order=keeps_order,
         draws_order=draws_order,

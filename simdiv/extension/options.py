@@ -19,6 +19,7 @@ import cattrs
 import numpy as np
 from cattrs.errors import BaseValidationError
 
+from simdiv.column_references import NO_COLUMN_HERE, names_a_column
 from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
 from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
@@ -133,6 +134,8 @@ def convert(value: object, annotation: Any) -> Any:
 
 
 def _expected(what: str, value: object) -> InputError:
+    if names_a_column(value):
+        return InputError(NO_COLUMN_HERE)
     return InputError(f"expected {what}, not {shown(value)}")
 
 

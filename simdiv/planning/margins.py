@@ -11,6 +11,7 @@ import tomlkit
 from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, closest, counted, suggestion
+from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
 from simdiv.planning.population_types import PopulationTypes
@@ -18,15 +19,21 @@ from simdiv.planning.single_target import arrange, weights_of
 from simdiv.planning.targets import labels_in, open_target, written_target
 from simdiv.sheets.margin_files import read_margins
 from simdiv.sheets.reading import Dialect
-from simdiv.theory.exact_numbers import in_seats, parse_amount
-from simdiv.theory.target_set import Amount, Column, ColumnTarget, TargetSet
+from simdiv.theory.amounts import (
+    Amount,
+    Share,
+    in_seats,
+    note_if_it_rounds_to_nothing,
+    parse_amount,
+)
+from simdiv.theory.target_set import Column, ColumnTarget, TargetSet
 from simdiv.theory.written_target import WrittenTarget
 
 _Bounds = tuple[Amount, Amount]
 """A category's `min` and `max`."""
 
 _BOUND_KEYS = {"min": Option(Any, 0), "max": Option(Any, "100%")}
-_UNBOUNDED: _Bounds = (0, Fraction(1))
+_UNBOUNDED: _Bounds = (0, Share(Fraction(1)))
 
 
 # Before the types are known
@@ -167,18 +174,30 @@ def _check_is_no_slip(label: str, unlisted: Sequence[str], come_from_sheet: bool
 # Once the seats are known
 
 
-def check_bounds(targets: TargetSet, seats: int) -> None:
-    """Refuse bounds that no group of this many seats could meet."""
+def check_bounds(targets: TargetSet, seats: int, policies: Sequence[ConfiguredPlugin] = ()) -> None:
+    """Refuse bounds that no group of this many seats could meet.
+
+    The maximums need not fill the seats if one of the policies would leave the rest vacant.
+    """
+    must_fill = not any(policy.may_leave_seats_for_margins for policy in policies)
     errors = ErrorCollector()
     for margin in targets.margins:
         if margin.bounds:
-            _check_margin(margin, margin.bounds, seats, errors)
+            _check_margin(margin, seats, must_fill, errors)
     errors.report()
 
 
+def note_minimums_of_nothing(targets: TargetSet, seats: int) -> None:
+    for margin in targets.margins:
+        for label, (minimum, _) in zip(margin.column.labels, margin.bounds or (), strict=False):
+            place = f"margins.{margin.column.name}.{label}.min"
+            note_if_it_rounds_to_nothing(minimum, seats, place)
+
+
 def _check_margin(
-    margin: ColumnTarget, bounds: Sequence[_Bounds], seats: int, errors: ErrorCollector
+    margin: ColumnTarget, seats: int, must_fill: bool, errors: ErrorCollector
 ) -> None:
+    bounds = margin.bounds or ()
     name = margin.column.name
     (floors,), (caps,) = margin.in_seats(seats)  # each (categories,)
     the_seats = f"the {counted(seats, 'seat')}"
@@ -190,5 +209,5 @@ def _check_margin(
             errors.add(f".{name}.{label}: the min of {floor:,} is above {limit}")
     if floors.sum() > seats:
         errors.add(f".{name}: the minimums add up to {floors.sum():,}, more than {the_seats}")
-    if caps.sum() < seats:
+    if must_fill and caps.sum() < seats:
         errors.add(f".{name}: the maximums add up to {caps.sum():,}, short of {the_seats}")

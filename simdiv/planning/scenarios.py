@@ -113,7 +113,8 @@ class Planner:
         process_plugin = run(steps.give_targets_to_process, settings.process, common)
 
         seats = run(steps.count_seats, settings.seats, pool_size)
-        run(steps.check_bounds, common.targets, seats)
+        run(steps.check_bounds, common.targets, seats, settings.policies)
+        run(steps.note_minimums, common.targets, seats)
         process = run(steps.build_process, process_plugin, common, seats, pool_size)
         scenario = run(steps.describe_scenario, common, seats, pool_size)
 

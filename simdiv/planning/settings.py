@@ -19,7 +19,7 @@ from simdiv.extension.sweeps import first_step
 from simdiv.labels import escaped
 from simdiv.planning.toml_slips import faulty_line
 from simdiv.sheets.files import decode, read_bytes
-from simdiv.theory.exact_numbers import in_seats, parse_amount
+from simdiv.theory.amounts import in_seats, parse_amount
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -158,7 +158,7 @@ def default_settings(settings: Mapping[str, Any], swept_paths: Iterable[str]) ->
 
 
 def seats_from(written: int | str, pool_size: int) -> int:
-    """The number of seats. A share of the pool, such as "10%", is rounded down."""
+    """The number of seats. A share of the pool, such as "10%", is usually rounded down."""
     if not isinstance(written, str):
         return written
     seats = in_seats(parse_amount(written), pool_size, math.floor)

@@ -49,7 +49,8 @@ def try_drawing(source: PoolSource, priority: ConfiguredPlugin) -> None:
 # The seats
 
 count_seats = Step(seats_from, depends_on=[POOL_SIZE, "seats"], place="seats")
-check_bounds = Step(margins.check_bounds, depends_on=_OUTLINE, place=TARGET)
+check_bounds = Step(margins.check_bounds, depends_on=[*_OUTLINE, "policies"], place=TARGET)
+note_minimums = Step(margins.note_minimums_of_nothing, depends_on=_OUTLINE)
 describe_scenario = Step(CommonTargets.scenario, depends_on=_OUTLINE)
 
 

@@ -11,7 +11,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 from simdiv.arrays import Floats
 from simdiv.errors import InputError
 from simdiv.sheets import numbers
-from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet, blank, numeric_spelling
+from simdiv.sheets.sheet import ERRORS, SAMPLE, Joined, Sheet, blank, numeric_spelling
 
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 """Whether pandas copies a shared column by itself, when either table is changed."""
@@ -30,7 +30,7 @@ def as_dataframe(
         frame.isetitem(position, column.array.copy())
     if sheet.as_cells:
         frame.index = pd.RangeIndex(len(frame))
-        for position in range(frame.shape[1]):
+        for position in range(len(sheet.own_headers)):
             column, values = sheet.column(position), (scores or {}).get(position)
             if not sheet.delimiter:
                 column = column.mask(column.isin(ERRORS), "")
@@ -38,7 +38,21 @@ def as_dataframe(
             if values is None and (sheet.delimiter or (not scores and _holds_percentages(column))):
                 values = _quantities(sheet, column, position in names, strict=bool(scores))
             frame.isetitem(position, _as_typed(column, values).array)
+    if sheet.joined:
+        _type_joined_columns(frame, sheet.joined, names, scores or {})
     return frame
+
+
+def _type_joined_columns(
+    frame: pd.DataFrame, joined: Joined, names: Collection[int], scores: Mapping[int, Floats]
+) -> None:
+    """They are typed as in the sheet that they came from, which may be of another format."""
+    source = joined.source
+    own_names = [own for here, own in joined.positions.items() if here in names]
+    table = as_dataframe(source, own_names)
+    for here, own in joined.positions.items():
+        column = table.iloc[:, own].reset_index(drop=True).reindex(joined.rows)
+        frame.isetitem(here, (_as_typed(column, scores[here]) if here in scores else column).array)
 
 
 def with_cells_as_written(

@@ -17,7 +17,7 @@ from simdiv.sheets.target_files import TargetFile
 
 # With three decimals, 2.000 may be two thousand.
 _SEATS = re.compile(r"\d{1,18}([.,](0{1,2}|0{4,}))?|\d([.,]\d+)?[eE][+-]?[01]?\d")
-_SHARE = re.compile(r"\d+([.,]\d+)? ?%|\d+/\d+")
+_SHARE = re.compile(r"(\d+([.,]\d+)? ?%|\d+/\d+)( ?(up|down|nearest))?", re.IGNORECASE)
 _Bounds = dict[str, dict[str, int | str]]
 
 

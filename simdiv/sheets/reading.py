@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,10 @@ class Dialect:
     """Another file's encoding, to try if that of this file is unclear."""
     keeps_percent_signs: bool = False
     """Whether a workbook's 25% is the text "25%", as in a CSV, and not the number 0.25."""
+    may_be_pairs: bool = False
+    """Whether the file may be two columns with no header, such as names and seats."""
+    grid_headers: Collection[str] = ()
+    """Names that may head the columns of a grid, even if they are numbers."""
 
     @classmethod
     def without_options(cls, fallback_encoding: str | None = None) -> "Dialect":
@@ -142,7 +146,13 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
     path = Path(table)
     data, errors = read_bytes(path), ErrorCollector(str(path))
     with errors.at():
-        header = Header(dialect.header_row, tuple(wanted), dialect.option_style)
+        header = Header(
+            dialect.header_row,
+            tuple(wanted),
+            dialect.option_style,
+            may_be_pairs=dialect.may_be_pairs,
+            grid_headers=dialect.grid_headers,
+        )
         sheet = _parse(path, data, dialect, header)
     errors.report()
     digest = hashlib.sha256(data).hexdigest()

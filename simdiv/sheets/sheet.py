@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,20 @@ ERRORS = (
 _NONE = np.empty(0)
 
 
+class Joined(NamedTuple):
+    """Columns that were added to a sheet from a further one, by ID."""
+
+    source: "Sheet"
+    positions: Mapping[int, int]
+    """From each one's position here to its position in the source."""
+    rows: Ints
+    """For each row here, its position in the source; or −1 if its ID is not there."""
+
+    def by_row(self, values: Floats) -> Floats:
+        """From the rows of the source to the rows here."""
+        return np.append(values, np.nan)[self.rows]
+
+
 @frozen(eq=False)
 class Sheet:
     frame: pd.DataFrame
@@ -39,10 +53,12 @@ class Sheet:
     """How the user gives the options for this sheet, for advice."""
     binary_columns: Mapping[int, "pd.Series[Any]"] = Factory(dict)
     """By position, as they were given. `frame` has them as text."""
+    joined: Joined | None = None
+    name_without_path: str = "the table"
 
     @property
     def name(self) -> str:
-        return named(self.path or "the table")
+        return named(self.path or self.name_without_path)
 
     @property
     def row_numbers(self) -> Ints:
@@ -57,6 +73,42 @@ class Sheet:
 
     def rows(self, positions: Ints, most: int = 8) -> str:
         return abridged(map(self.row, positions[:most].tolist()), len(positions))
+
+    def cell_row(self, column: int, position: int) -> str:
+        """The row in which a cell is written, which for a joined column is in the further sheet."""
+        joined = self._joined_at(column)
+        if joined is None or joined.rows[position] < 0:
+            return self.row(position)
+        return f"{joined.source.row(joined.rows.item(position))} of {joined.source.name}"
+
+    def cells(self, column: int, positions: Ints, most: int = 8) -> str:
+        """Where some cells of one column are, as in: row 2, row 5, column "score"."""
+        where = self.rows(positions, most)
+        if joined := self._joined_at(column):
+            rows = np.unique(joined.rows[positions])
+            where = f"{joined.source.rows(rows[rows >= 0], most)} of {joined.source.name}"
+        return f"{where}, column {shown(self.column(column).name)}"
+
+    def heading(self, column: int) -> str:
+        """A whole column, for a message."""
+        joined = self._joined_at(column)
+        of_source = f" of {joined.source.name}" if joined else ""
+        return f"column {shown(self.column(column).name)}{of_source}"
+
+    def _joined_at(self, column: int) -> Joined | None:
+        return self.joined if self.joined and column in self.joined.positions else None
+
+    @property
+    def own_headers(self) -> list[Any]:
+        """Without those of joined columns, which come last."""
+        joined_count = len(self.joined.positions) if self.joined else 0
+        return list(self.frame.columns[: self.frame.shape[1] - joined_count])
+
+    def has_own_column(self, name: object) -> bool:
+        return fold(name) in map(fold, self.own_headers)
+
+    def has_column(self, name: object) -> bool:
+        return fold(name) in map(fold, self.frame)
 
     def locate(self, name: object) -> int:
         """A column's position. Spaces and case matter only where they tell columns apart."""
@@ -94,20 +146,29 @@ class Sheet:
 
     def scores(self, position: int, ranks: bool = False) -> Floats:
         """Like `numbers`, for a column that is known to hold scores, or ranks."""
-        values, column = self.numbers(position), self.column(position)
+        if joined := self._joined_at(position):
+            return joined.by_row(joined.source.scores(joined.positions[position], ranks))
+        return self.scores_in(self.column(position), ranks)
+
+    def scores_in(self, column: "pd.Series[Any]", ranks: bool = False) -> Floats:
+        """Like `scores`, for any cells of this sheet."""
+        values = self.numbers_in(column)
         if (unread := np.isnan(values)).any() and not blank(column[unread]).all():
             cells = column.astype(object)
             texts = np.array([isinstance(cell, str) for cell in cells])
             bare = cells.to_numpy(copy=True)
             bare[texts] = numbers.without_decoration(cells[texts], ranks).to_numpy()
-            return self._numbers(pd.Series(bare, name=column.name))
+            return self.numbers_in(pd.Series(bare, name=column.name))
         return values
 
     def numbers(self, position: int) -> Floats:
         """A column's numbers, with NaN where a cell is empty or unreadable."""
-        return self._numbers(self.column(position))
+        if joined := self._joined_at(position):
+            return joined.by_row(joined.source.numbers(joined.positions[position]))
+        return self.numbers_in(self.column(position))
 
-    def _numbers(self, column: "pd.Series[Any]") -> Floats:
+    def numbers_in(self, column: "pd.Series[Any]") -> Floats:
+        """Like `numbers`, for any cells of this sheet."""
         if is_numeric_dtype(column) and not is_bool_dtype(column):
             values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
             values[np.isinf(values)] = np.nan

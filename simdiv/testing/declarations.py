@@ -41,6 +41,8 @@ def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
         tests["needs_target=False"] = partial(_needs_no_target, subject)
     if subject.policy.is_greedy and not declared.keeps_order:
         tests["greedy"] = partial(_greedy, subject)
+    if subject.policy.ignores_rejected:
+        tests["ignores_rejected"] = _ignores_rejected
     if declared.meets_margins:
         tests["meets_margins"] = partial(_meets_margins, subject)
     if declared.keeps_order:
@@ -164,6 +166,15 @@ def _seats_given(subject: PolicyUnderTest, problems: SmallProblems, types: Ints)
         pool = evolve(pool, queues=TypeQueues(types[row : row + 1], type_count))
         seats[row] = seating_of(policy, pool, nobody).seats
     return np.where(seats == VACANT, _NO_SEAT, seats)
+
+
+def _ignores_rejected(problems: SmallProblems, chosen: Bools, select: Select) -> Faults:
+    for position in range(problems.size):
+        after = np.insert(select(problems.without(position)), position, False, axis=1)
+        yield (
+            ~chosen[:, position] & (after != chosen).any(axis=1),
+            f"when {problems.names([position])} withdraws it selects {problems.names(after[0])}",
+        )
 
 
 def _meets_margins(

@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational
@@ -12,7 +12,6 @@ import numpy as np
 
 from simdiv import limits
 from simdiv.errors import InputError, shown
-from simdiv.roundable import Roundable
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _WEIGHT = re.compile(
@@ -22,8 +21,6 @@ _FLOAT_SLACK = Fraction(1, 10**15)
 """How far a float may be from the fraction that was meant: relatively, if the float is above 1."""
 _SHARE_SLACK = Fraction(2, 100)
 """How far from 100% rounded shares may add up."""
-_MOST_SEATS = 2**40
-"""More than any group has, and small enough for machine integers."""
 
 
 def parse_weight(value: object) -> Fraction:
@@ -107,30 +104,3 @@ def _parse_decimal(text: str) -> Fraction:
     limits.WEIGHT_DIGITS.check(sum(map(str.isdigit, digits)))
     limits.WEIGHT_EXPONENT.check(abs(float(exponent or 0)))
     return Fraction(Decimal(text))
-
-
-def parse_amount(written: object) -> int | Fraction:
-    """A whole number of seats, or a share of them written as text."""
-    if isinstance(written, Roundable):
-        written = written.rounded()
-    if isinstance(written, int | np.integer) and not isinstance(written, bool) and written >= 0:
-        return min(int(written), _MOST_SEATS)
-    if isinstance(written, str) and ("%" in written or "/" in written):
-        share = _parse_share(written)
-        if share > 1:
-            raise InputError(f"{shown(written)} is more than all the seats")
-        return share
-    raise InputError(
-        f'{shown(written)} is neither a whole number of seats nor a share like "25%" or "1/4"'
-    )
-
-
-@functools.lru_cache(maxsize=1024)
-def _parse_share(text: str) -> Fraction:
-    """Cached, since a policy reads its options again in every call."""
-    return parse_weight(text)
-
-
-def in_seats(amount: int | Fraction, size: int, rounding: Callable[[Fraction], int]) -> int:
-    """An amount as a number of seats in a group of this size. Only a share needs rounding."""
-    return rounding(amount * size) if isinstance(amount, Fraction) else amount

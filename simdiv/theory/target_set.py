@@ -3,19 +3,15 @@
 import functools
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Array, Ints
-from simdiv.theory.exact_numbers import in_seats
+from simdiv.theory.amounts import Amount, in_seats
 from simdiv.theory.frontier_bounds import frontier_bounds
 from simdiv.theory.target import Target
-
-Amount = int | Fraction
-"""A number of seats, or a share of them."""
 
 
 @frozen(eq=False)
@@ -95,7 +91,8 @@ class ColumnTarget:
     def in_seats(self, size: int | Ints) -> tuple[Ints, Ints]:
         """The floors and the caps as numbers of seats. Axes: (pools or 1, categories).
 
-        Floors round down and caps up. No floor is above its cap, nor a cap above the size.
+        Floors round down and caps up, unless they say otherwise. No floor is above its cap, nor a
+        cap above the size.
         """
         bounds = self.bounds or ()
         distinct_sizes, rows = np.unique(np.ravel(size), return_inverse=True)

@@ -365,16 +365,15 @@ CASES = [
         {"b.csv": "id,institution,s\nIda,Elm,seated\nJo,Oak,\n"},
     ),
     Case(
-        'Rewrite the sheet that way, under headers such as "choice 1"',
+        "To read it so, give --grid ranks",
         MARKET,
         "--choices Oak --choices Elm",
-        LISTS,
+        "--choices Oak --choices Elm --grid ranks",
         CROSSED,
         {"b.csv": "id,Oak,Elm\nIda,2,1\nJo,1,2\n"},
-        {"b.csv": WIDE},
     ),
     Case(
-        "if the cells name institutions already, change the headers",
+        "If the cells name institutions, change the headers",
         NUMBERED,
         "--choices P[1] --choices P[2]",
         LISTS,
@@ -383,13 +382,12 @@ CASES = [
         {"b.csv": "id,choice 1,choice 2\nIda,2,1\nJo,1,2\n"},
     ),
     Case(
-        "wrong if they are ranks: --choices takes columns",
+        "wrong if they are ranks: then give --grid ranks",
         NUMBERED,
         "--choices 1 --choices 2",
-        LISTS,
+        "--grid ranks",
         {"Ida": "2", "Jo": "1"},
         {"b.csv": "id,1,2\nIda,2,1\nJo,1,2\n"},
-        {"b.csv": "id,choice 1,choice 2\nIda,2,1\nJo,1,2\n"},
     ),
 ]
 

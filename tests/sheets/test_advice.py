@@ -357,7 +357,12 @@ CASES = [
     Case(
         "with {} that row is the header", ["read_sheet"], YEAR_AS_HEADER, options={"header_row": 1}
     ),
-    Case("Put a row of headers above it", ["institutions"], lambda rows: csv(rows[1:]), csv),
+    Case(
+        "Put a row of headers above it",
+        ["institutions"],
+        lambda rows: csv([f"{row},north" for row in rows[1:]]),
+        csv,
+    ),
     Case(
         "header_row counts from 1",
         HEADED_WITH_OPTIONS,
@@ -494,9 +499,9 @@ CASES = [
     ),
     # Institutions
     Case(
-        'head the names "institution" and the seats "seats"',
+        'Head that column "seats"',
         ["institutions"],
-        headed("school,places"),
+        lambda rows: csv(["school,places,floor", *(f"{row},1" for row in rows[1:])]),
         csv,
     ),
     Case("delete the row", ["institutions"], with_rows("Total,1800"), csv),

@@ -1,44 +1,69 @@
 """The policy for margins: as near all their bounds as the pool allows, and then the best."""
 
-import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
 from simdiv.arrays import Floats, Ints, count_types, take_rows
-from simdiv.builtin.policies.best_group import Total, Unproved, best_group
-from simdiv.builtin.policies.integer_programs import IntegerProgram, Variables
-from simdiv.builtin.policies.least_cost import LeastCost
-from simdiv.builtin.policies.score_costs import ScoreCosts, score_costs
-from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.builtin.policies.pool_under_margins import PoolUnderMargins, TooSlow, squared_misses
+from simdiv.builtin.policies.solver import Solver
+from simdiv.builtin.policies.unfilled_seats import Unfilled
 from simdiv.errors import PluginError
 from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch, NoScores
+from simdiv.extension.scenario import Scenario
+from simdiv.extension.type_queues import VACANT
+
+_BETWEEN_EQUALS = (
+    "Between equal totals, it is the one whose places in the order of priority add up to "
+    "least, and then the one with the best person whom the other lacks."
+)
 
 
-@batched(ragged=True)
-@declare(
-    rule=(
+def _rule(scenario: Scenario, *, unfilled: Unfilled | None) -> str:
+    if unfilled == "vacant":
+        return (
+            "No group is given a seat beyond its most, even if seats then stay vacant. Of the "
+            "selections that keep to that, these come nearest to giving each group its fewest, and "
+            "of those these fill the most seats. Of them, this has the most merit in total. "
+            f"{_BETWEEN_EQUALS}"
+        )
+    return (
         "Of all the selections that keep each group between its fewest and its most, this has the "
         "most merit in total. If none does, it is the best of those that miss by least. "
-        "Between equal totals, it is the one whose places in the order of priority add up to "
-        "least, and then the one with the best person whom the other lacks."
-    ),
-    # Under one target it selects what reserve-and-quota does. These two say what holds then.
-    properties=[
-        "fills_seats",
+        f"{_BETWEEN_EQUALS}"
+    )
+
+
+def _properties(*, unfilled: Unfilled | None) -> list[str]:
+    """Under one target it selects what reserve-and-quota does, and this is what holds then."""
+    names = [
         "within_type_priority",
         "on_frontier",
         "undominated",
         "substitutable",
         "label_invariant",
-    ],
+    ]
+    return names if unfilled == "vacant" else ["fills_seats", *names]
+
+
+def _may_leave_vacant(*, unfilled: Unfilled | None) -> bool:
+    return unfilled == "vacant"
+
+
+@batched(ragged=True)
+@declare(
+    rule=_rule,
+    properties=_properties,
     bounds=Batch.frontier,
+    ignores_rejected=_may_leave_vacant,
     meets_margins=True,
 )
-def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Ints:
+def balanced(
+    batch: Batch, *, seconds: Annotated[float, Between(0)] = 60, unfilled: Unfilled | None = None
+) -> Ints:
     """The least Σ (people outside a category's bounds)², and then the highest total score."""
     margins = list(batch.margins.values())
     # The categories of all the columns are numbered in one sequence.
@@ -48,7 +73,11 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
     floors = np.hstack([margin.reserves - margin.seated for margin in margins])
     caps = np.hstack([margin.quotas - margin.seated for margin in margins])
 
-    greedy = _select_greedily(batch, categories, floors, caps)
+    caps_are_firm = unfilled == "vacant"
+    if caps_are_firm:
+        caps = np.maximum(caps, 0)  # those seated may be past a maximum already, and they stay
+
+    greedy = _select_greedily(batch, categories, floors, caps, caps_are_firm)
     if len(margins) == 1:
         return greedy
 
@@ -56,10 +85,11 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
     counts = count_types(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
     seats = batch.seats_each[:, 0]
     pool_sizes = batch.pool_size_each[:, 0]
+    has_a_choice = pool_sizes > 1 if caps_are_firm else pool_sizes > seats
     with Solver() as solver:
-        for row in np.flatnonzero((seats > 1) & (seats < pool_sizes)).tolist():
+        for row in np.flatnonzero((seats > 1) & has_a_choice).tolist():
             pool_size = pool_sizes[row]
-            pool = _OnePool(
+            pool = PoolUnderMargins(
                 types=batch.types[row, :pool_size],
                 places=batch.places[row, :pool_size],
                 scores=_scores_if_any(batch, row, pool_size),
@@ -67,32 +97,34 @@ def balanced(batch: Batch, *, seconds: Annotated[float, Between(0)] = 60) -> Int
                 categories=categories,
                 floors=floors[row],
                 caps=caps[row],
+                caps_are_firm=caps_are_firm,
                 solver=solver,
             )
             solver.allow(seconds)
             try:
                 counts[row] = pool.best_counts()
-            except _TooSlow as stop:
+            except TooSlow as stop:
                 raise _too_slow(seconds, str(stop), row) from None
     return batch.fill(batch.seated + counts)
 
 
-def _select_greedily(batch: Batch, categories: Ints, floors: Ints, caps: Ints) -> Ints:
+def _select_greedily(
+    batch: Batch, categories: Ints, floors: Ints, caps: Ints, caps_are_firm: bool
+) -> Ints:
     """Take those who add least to the sum of squared misses, after those of their own type."""
     costs = np.zeros(batch.types.shape, dtype=np.int64)  # (pools, applicants)
+    is_allowed = batch.present.copy()
     for category_of_type in categories.T:
         own_floors = take_rows(floors[:, category_of_type], batch.types)
         own_caps = take_rows(caps[:, category_of_type], batch.types)
-        before = _squared_misses(batch.places, own_floors, own_caps)
-        after = _squared_misses(batch.places + 1, own_floors, own_caps)
+        before = squared_misses(batch.places, own_floors, own_caps)
+        after = squared_misses(batch.places + 1, own_floors, own_caps)
         costs += after - before
-    costs = np.where(batch.present, costs, np.iinfo(np.int64).max)
-    return batch.first(np.argsort(costs, kind="stable"))
-
-
-def _squared_misses(counts: Ints, floors: Ints, caps: Ints) -> Ints:
-    """The square of how far each count is below its floor or above its cap."""
-    return np.asarray(np.square(counts - counts.clip(floors, caps)))
+        if caps_are_firm:
+            is_allowed &= batch.places < own_caps
+    costs = np.where(is_allowed, costs, np.iinfo(np.int64).max)
+    chosen = batch.first(np.argsort(costs, kind="stable"))
+    return np.where(take_rows(is_allowed, np.maximum(chosen, 0)), chosen, VACANT)
 
 
 def _scores_if_any(batch: Batch, row: int, pool_size: int) -> Floats | None:
@@ -100,10 +132,6 @@ def _scores_if_any(batch: Batch, row: int, pool_size: int) -> Floats | None:
         return np.asarray(batch.scores[row, :pool_size])
     except NoScores:
         return None
-
-
-class _TooSlow(Exception):
-    """Time ran out. The message says which rule was left unproved."""
 
 
 def _too_slow(seconds: float, unproved: str, row: int) -> PluginError:
@@ -114,148 +142,3 @@ def _too_slow(seconds: float, unproved: str, row: int) -> PluginError:
     )
     error.row = row
     return error
-
-
-def _what_is_unproved(stop: Unproved, by_score: list[ScoreCosts], allowed_miss: int) -> str:
-    """The first rule that `best_group` could not prove, with the gap if that is known."""
-    has_gap = stop.gap < math.inf
-    if stop.proved == 0 and not has_gap and allowed_miss == 0:
-        return "it has found no group within the margins, nor shown that there is none"
-
-    if stop.proved < len(by_score):
-        if not has_gap:
-            return "it has the least misses, but has not proved the highest total score"
-        # After an outlier's costs, all the other scores together come to less than one more grain.
-        is_of_outlier = stop.proved < len(by_score) - 1
-        costs = by_score[stop.proved]
-        gap = (stop.gap + is_of_outlier) * costs.grain
-        return f"it has the least misses, but the gap in total score is at most {gap:.6g}"
-
-    proved = "the least misses and the highest total score" if by_score else "the least misses"
-    if stop.proved > len(by_score):
-        return "it has a group that no other beats on any total, but has not settled a tie with it"
-    if not has_gap:
-        return f"it has {proved}, but has not proved the lowest total priority"
-    return f"it has {proved}, but the gap in total priority is at most {stop.gap:,.0f}"
-
-
-class _OnePool(NamedTuple):
-    """One pool's problem. A group's *miss* is its Σ (people outside a category's bounds)²."""
-
-    types: Ints  # (applicants,)
-    places: Ints  # (applicants,)
-    scores: Floats | None  # (applicants,), unless there are only ranks
-    seats: int
-    categories: Ints  # (types, columns)
-    floors: Ints  # (categories,), for those still to be selected
-    caps: Ints  # the same
-    solver: Solver
-
-    def best_counts(self) -> Ints:
-        """How many of each type to take."""
-        by_merit = self._count_by_type(self.types[: self.seats])
-        merit_miss = self._miss_of(by_merit)
-        if merit_miss == 0:
-            return by_merit
-        counts = self._best_within(allowed_miss=0)
-        if counts is None:
-            counts = self._best_within(allowed_miss=self._least_miss(known_miss=merit_miss))
-        assert counts is not None
-        return counts
-
-    def _count_by_type(self, types: Ints) -> Ints:
-        return np.bincount(types, minlength=len(self.categories))
-
-    def _miss_of(self, counts: Ints) -> int:
-        by_category = np.zeros(len(self.floors), dtype=np.int64)
-        np.add.at(by_category, self.categories, counts[:, None])
-        return int(_squared_misses(by_category, self.floors, self.caps).sum())
-
-    def _least_miss(self, known_miss: int) -> int:
-        """The least miss of any group. Scores play no part, so a variable stands for a type."""
-        if known_miss == 1:  # this is asked only once 0 has been ruled out
-            return 1
-        types, available = np.unique(self.types, return_counts=True)
-        program, miss_costs = self._program(types, available, known_miss)
-        search = LeastCost(program, miss_costs, self.solver)
-        try:
-            search.start()
-            search.finish()
-        except OutOfTime:
-            gap = min(search.gap, known_miss - 1)
-            raise _TooSlow(
-                "no group is within the margins, and the sum of squared misses may be "
-                f"{gap:,.0f} above the least"
-            ) from None
-        return int(miss_costs @ search.best)
-
-    def _best_within(self, allowed_miss: int) -> Ints | None:
-        """The counts of the best group that misses by no more than that, if there is one."""
-        # Only a type's best few can matter: as many as its tightest category could hold.
-        tightest_caps = self.caps[self.categories].min(axis=1)
-        room = np.minimum(tightest_caps + math.isqrt(allowed_miss), self.seats)
-        people = np.flatnonzero(self.places < room[self.types])
-        if len(people) < self.seats:
-            return None
-
-        program, _ = self._program(self.types[people], np.ones_like(people), allowed_miss)
-        by_score = [] if self.scores is None else score_costs(self.scores[people], self.seats)
-        totals = [Total(each.costs, each.tolerance) for each in by_score]
-        totals.append(Total(costs=people))  # their positions in the order of priority
-        try:
-            group = best_group(program, totals, self.solver)
-        except Unproved as stop:
-            raise _TooSlow(_what_is_unproved(stop, by_score, allowed_miss)) from None
-        if group is None:
-            return None
-        # Twins are of one type, so which of them is in the group changes no count.
-        return self._count_by_type(self.types[people[group]])
-
-    def _program(self, types: Ints, most: Ints, allowed_miss: int) -> tuple[IntegerProgram, Ints]:
-        """The groups that miss by at most `allowed_miss`, and what each variable adds to the miss.
-
-        The first variables say how many to take, up to `most`, for each of `types`. The equations:
-
-            for each category:  taken − room used + steps below − steps above = its floor
-            for the seats:      all those taken = seats
-            for the miss:       the price of all steps + the miss left unused = allowed_miss
-
-        A category's room is from its floor to its cap. Its k-th step beyond either has the price
-        k² − (k − 1)².
-        """
-        category_count = len(self.floors)
-        every_category = np.arange(category_count)
-        seats_equation = category_count
-        miss_equation = category_count + 1
-
-        most_steps = math.isqrt(allowed_miss)  # on one side of one category
-        step_categories = every_category.repeat(2 * most_steps)
-        step_signs = np.tile(np.repeat([1, -1], most_steps), category_count)
-        step_prices = np.tile(2 * np.arange(most_steps) + 1, 2 * category_count)
-        step_count = len(step_categories)
-
-        taken = Variables(
-            equations=np.column_stack(
-                [self.categories[types], np.full(len(types), seats_equation)]
-            ),
-            coefficients=1,
-            most=most,
-        )
-        room_used = Variables(
-            equations=every_category[:, None], coefficients=-1, most=self.caps - self.floors
-        )
-        steps = Variables(
-            equations=np.column_stack([step_categories, np.full(step_count, miss_equation)]),
-            coefficients=np.column_stack([step_signs, step_prices]),
-            most=np.ones(step_count, dtype=np.int64),
-        )
-        unused_miss = Variables(
-            equations=np.array([[miss_equation]]), coefficients=1, most=np.array([allowed_miss])
-        )
-
-        program = IntegerProgram.of(
-            [taken, room_used, steps, unused_miss],
-            totals=np.append(self.floors, [self.seats, allowed_miss]),
-        )
-        no_costs = np.zeros(len(types) + category_count, dtype=np.int64)
-        return program, np.concatenate([no_costs, step_prices, [0]])

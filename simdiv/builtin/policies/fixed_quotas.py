@@ -16,7 +16,7 @@ from simdiv.extension.hooks import batched, precheck
 from simdiv.extension.problem import Batch
 from simdiv.extension.scenario import Scenario
 from simdiv.extension.type_queues import VACANT, in_order
-from simdiv.theory.exact_numbers import in_seats, parse_amount
+from simdiv.theory.amounts import in_seats, note_if_it_rounds_to_nothing, parse_amount
 
 Bounds = dict[str, Any] | None
 
@@ -40,6 +40,8 @@ def _check_bounds(
         if floor > cap:
             errors.add(f".reserves.{label}: the reserve of {floor} is above the quota of {cap}")
     errors.report()
+    for label, reserve in (reserves or {}).items():
+        note_if_it_rounds_to_nothing(parse_amount(reserve), seats, f"reserves.{label}")
 
 
 def _rule(
@@ -80,9 +82,20 @@ def _is_greedy(*, precedence: str) -> bool:
     return precedence == "reserves_first"
 
 
+def _ignores_rejected(*, unfilled: Unfilled, precedence: str) -> bool:
+    """Otherwise "fills_seats" says as much."""
+    return unfilled == "vacant" and precedence == "reserves_first"
+
+
 @batched(ragged=True)
 @precheck(_check_bounds)
-@declare(rule=_rule, properties=_properties, needs_target=_needs_target, greedy=_is_greedy)
+@declare(
+    rule=_rule,
+    properties=_properties,
+    needs_target=_needs_target,
+    greedy=_is_greedy,
+    ignores_rejected=_ignores_rejected,
+)
 def fixed_quotas(
     batch: Batch,
     *,

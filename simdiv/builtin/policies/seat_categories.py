@@ -1,6 +1,7 @@
 """Seats in categories, each with its own eligibility, filled one after another."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,12 @@ def _seating(problem: Problem, is_seated: Bools, *, categories: list[Category]) 
 @precheck(check_categories)
 @declare(
     rule=rule_in_words,
-    properties=["within_type_priority"],
+    properties=["within_type_priority", "substitutable"],
     seating=_seating,
     columns=columns_read,
     needs_target=False,
     greedy=True,
+    ignores_rejected=True,
 )
 def seat_categories(batch: Batch, *, categories: list[Category]) -> Ints:
     """Categories of seats, filled in order, each from those eligible for it."""
@@ -150,9 +152,9 @@ class _ResolvedCategories:
         """Give up to `room` more seats of a category, and say how many were given."""
         waiting = np.flatnonzero(among & (seats == VACANT) & self._is_eligible[category][types])
         minimums = OverlappingMinimums(minimums_of(self._categories[category], size))
-        traits = self._traits[category]
         needed: list[int] = []  # places in `waiting` of those who meet a minimum
         if not minimums.are_met:
+            traits = self._traits[category]
             for holder in types[seats == category].tolist():
                 minimums.add(traits[holder])
             for place, applicant in enumerate(types[waiting].tolist()):
@@ -160,22 +162,40 @@ class _ResolvedCategories:
                     break
                 if minimums.add(traits[applicant]):
                     needed.append(place)
-        seats[waiting[needed]] = category
-        others = np.delete(waiting, needed)[: 0 if only_minimums else room - len(needed)]
+            seats[waiting[needed]] = category
+            waiting = np.delete(waiting, needed)
+        others = waiting[: 0 if only_minimums else room - len(needed)]
         seats[others] = category
         return len(needed) + len(others)
 
     def _traits_by_type(self, category: Category) -> list[Traits]:
+        if not category.minimums:
+            return []
         meets = [self._types_meeting(minimum.eligible) for minimum in category.minimums]
         by_type = np.array(meets, dtype=bool).reshape(-1, self._type_count).T
         return [tuple(np.flatnonzero(row).tolist()) for row in by_type]
 
     def _types_meeting(self, eligible: Mapping[str, Any]) -> Bools:
-        names = list(self._attributes)
         meets = np.ones(self._type_count, dtype=bool)
-        for position, written in zip(locate(eligible, names), eligible.values(), strict=True):
-            assert position is not None
-            attribute = self._attributes[names[position]]
-            found = locate(labels_of(written), attribute.labels)
-            meets &= np.isin(attribute.of_types, [code for code in found if code is not None])
+        for column, written in eligible.items():
+            attribute = self._attributes[_own_spelling(column, tuple(self._attributes))]
+            is_listed = _are_among(tuple(labels_of(written)), attribute.labels)
+            meets &= is_listed[attribute.of_types]
         return meets
+
+
+# A market resolves the categories again in every call, so these two are cached.
+
+
+@lru_cache(maxsize=256)
+def _own_spelling(column: str, columns: tuple[str, ...]) -> str:
+    (position,) = locate([column], columns)
+    assert position is not None
+    return columns[position]
+
+
+@lru_cache(maxsize=256)
+def _are_among(listed: tuple[str, ...], labels: tuple[str, ...]) -> Bools:
+    """For each of the labels, whether it is listed."""
+    found = [code for code in locate(listed, labels) if code is not None]
+    return np.isin(np.arange(len(labels)), found)

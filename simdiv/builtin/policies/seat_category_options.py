@@ -9,7 +9,7 @@ from attrs import Factory, frozen
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import fold, locate, tidy
-from simdiv.theory.exact_numbers import in_seats, parse_amount
+from simdiv.theory.amounts import in_seats, note_if_it_rounds_to_nothing, parse_amount
 
 LEFTOVER = "leftover"
 """What the seats are called that no category fills."""
@@ -101,6 +101,7 @@ def check_categories(scenario: Scenario, *, categories: Sequence[Category]) -> N
                 _check_eligible(scenario, place, column, written)
     errors.report()
     _check_layout(categories, scenario.seats)
+    _note_reserves_of_nothing(categories, scenario.seats)
 
 
 def _check_eligible(scenario: Scenario, place: str, column: str, written: object) -> None:
@@ -144,6 +145,17 @@ def _check_layout(categories: Sequence[Category], seats: int) -> None:
         if category.unfilled == "next" and category is categories[-1]:
             errors.add(f".categories[{i}].unfilled: no category comes next")
     errors.report()
+
+
+def _note_reserves_of_nothing(categories: Sequence[Category], seats: int) -> None:
+    sizes = sizes_of(categories, seats)
+    for i, (category, size) in enumerate(zip(categories, sizes, strict=True)):
+        if category.seats is not None:
+            place = f"categories[{i}].seats"
+            note_if_it_rounds_to_nothing(parse_amount(category.seats), seats, place)
+        for j, minimum in enumerate(category.minimums):
+            place = f"categories[{i}].minimums[{j}].seats"
+            note_if_it_rounds_to_nothing(parse_amount(minimum.seats), size, place)
 
 
 def rule_in_words(scenario: Scenario, *, categories: Sequence[Category]) -> list[str]:

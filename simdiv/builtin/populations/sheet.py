@@ -20,7 +20,8 @@ from simdiv.errors import InputError, at, counted
 from simdiv.extension.population import Context, Population
 from simdiv.labels import tidy
 from simdiv.sheets.option_styles import OptionStyle
-from simdiv.sheets.people.reading import PeopleColumns, ReadingRules, read_people
+from simdiv.sheets.people.people import PeopleColumns, ReadingRules
+from simdiv.sheets.people.reading import read_people
 from simdiv.sheets.people.summary_rows import RowOverrides
 from simdiv.sheets.reading import Dialect, open_sheet
 
@@ -64,7 +65,9 @@ def sheet(
         table,
         PeopleColumns(types=columns, scores=[score, *signals]),
         ReadingRules(
-            missing=missing, overrides=RowOverrides(skip_rows, keep_rows), offers_status=False
+            missing=missing,
+            overrides=RowOverrides(skip_rows, keep_rows),
+            offers_decision_options=False,
         ),
     )
     types = people.types

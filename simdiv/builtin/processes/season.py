@@ -28,7 +28,7 @@ from simdiv.extension.process import Process
 from simdiv.extension.sampler import Sampler
 from simdiv.extension.scenario import Scenario
 from simdiv.extension.trial import Trial
-from simdiv.theory.exact_numbers import in_seats, parse_amount
+from simdiv.theory.amounts import in_seats, parse_amount
 
 _STEPS_OF_OPEN_SEASON = 40
 """In the timeline of a season that never closes, unless `every` is given."""

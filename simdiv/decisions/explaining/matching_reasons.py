@@ -111,14 +111,26 @@ def _before_the_mechanism(market: MarketInput) -> tuple[Array, Array]:
         is_repeat = np.ones(len(lists.rows), dtype=bool)
         is_repeat[lists.in_list_order] = False
         of_the_row = reasons_for_exclusion(lists.people.row_kinds)[lists.rows]
+        of_the_row[lists.is_incomplete & (of_the_row == NO_REASON)] = CODE["missing"]
         is_seated_elsewhere = np.isin(lists.applicants, lists.applicants[seated])
         cases = {"repeated": is_repeat, "seated_elsewhere": is_seated_elsewhere}
+        if market.settings.turns_down_unranked:
+            cases["unranked"] = _is_unranked(market)
         reasons[is_dead] = first_reason(cases, otherwise="below_minimum")[is_dead]
         reasons = np.where(of_the_row == NO_REASON, reasons, of_the_row)
-        is_set_aside = (of_the_row != NO_REASON) | (reasons == CODE["below_minimum"])
+        is_set_aside = (of_the_row != NO_REASON) | np.isin(
+            reasons, [CODE["below_minimum"], CODE["unranked"]]
+        )
         outcomes[is_set_aside] = OUTCOMES.index("set_aside")
     reasons[seated] = CODE["seated"]
     return outcomes, reasons
+
+
+def _is_unranked(market: MarketInput) -> Bools:
+    """By application, as written. A weighted sum lacks a number if any of its parts does."""
+    names = market.lists.score_columns
+    in_the_score = names if market.settings.weights else names[:1]
+    return np.asarray(np.isnan([market.lists.scores(name) for name in in_the_score]).any(axis=0))
 
 
 def _reasons_for_rejection(run: MarketRun) -> Array:

@@ -66,4 +66,6 @@ def _scores_all_differ(applications: Applications) -> bool:
     scores = applications.slot_scores
     if scores is None or len(applications.seated):  # who may have no score
         return False
+    if applications.score_of_unranked is not None:
+        return False
     return not (scores[:-1] == scores[1:]).any()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Array
-from simdiv.sheets.people.reading import RowKinds
+from simdiv.sheets.people.people import RowKinds
 from simdiv.sheets.people.statuses import Status
 
 
@@ -53,6 +53,10 @@ REASONS = {
     "not_drawn": Reason("Not drawn", "The institution's lottery gave its seats to others."),
     "no_seats": Reason("No seats", "The institution had no free seat to give."),
     "repeated": Reason("Listed twice", "It is higher on their list as well."),
+    "superseded": Reason("Sent twice", "Another form with the same ID counts in its place."),
+    "unranked": Reason(
+        "Not ranked", "They were given no score or rank, and cannot get a seat without."
+    ),
     "below_minimum": Reason("Below the minimum", "Their score is under the lowest one allowed."),
     "declined": Reason("Declined", "They turned down a seat."),
     "withdrawn": Reason("Withdrew", "They withdrew their application."),
@@ -85,5 +89,6 @@ def reasons_for_exclusion(row_kinds: RowKinds) -> Array:
     reasons[row_kinds.is_incomplete] = CODE["missing"]
     for status in Status.declined, Status.withdrawn, Status.ineligible:
         reasons[row_kinds.statuses == status] = CODE[status.name]
+    reasons[row_kinds.is_superseded] = CODE["superseded"]
     reasons[row_kinds.is_summary] = CODE["not_applicant"]
     return reasons

@@ -1,24 +1,28 @@
-"""Reading a market's institutions: their names, their seats, and any targets of their own."""
+"""Reading a market's institutions: their names, their seats, and anything of their own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
 from simdiv import limits
-from simdiv.arrays import Ints
-from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
+from simdiv.arrays import Bools, Ints
+from simdiv.column_references import columns_named_in
+from simdiv.decisions.plugins import written_policies
+from simdiv.decisions.settings import MatchSettings, column_names
+from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, listed, note, shown
 from simdiv.extension.options import Option, convert, convert_all
-from simdiv.labels import fold, tidy
+from simdiv.labels import fold, locate, tidy
+from simdiv.sheets.option_cells import as_option_values
 from simdiv.sheets.people.captions import plainly_captions
 from simdiv.sheets.reading import Dialect, open_sheet
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _KEYS = {"seats": Option(Any), "target": Option(Any, None)}
+_MOST_NAMED = 5
 
 
 @frozen(eq=False, kw_only=True)
@@ -27,14 +31,52 @@ class Institutions:
     seats: Ints
     targets: list[object]
     """Each one's own as it was written, or None."""
+    places: list[str]
+    """Where each is written, for a message."""
     folder: Path
     """What the paths among those targets are relative to."""
     sheet: Sheet | None
+    further_keys: Sequence[Mapping[str, object]]
+    """Without a sheet: what else each was given, for a policy's options."""
 
     @property
     def most_seats(self) -> int:
         """The size that options are checked against: the largest institution's, and at least 1."""
         return max(int(self.seats.max()), 1)
+
+    @property
+    def largest(self) -> int:
+        return int(self.seats.argmax())
+
+    def error_collector(self) -> ErrorCollector:
+        return ErrorCollector(self.sheet.name if self.sheet else "")
+
+    def smallest_first(self, which: Bools) -> str:
+        """Some of them by name, for a message."""
+        found = np.flatnonzero(which)
+        smallest = found[np.argsort(self.seats[found], kind="stable")][:_MOST_NAMED]
+        texts = [f"{shown(self.names[i])} ({counted(self.seats[i], 'seat')})" for i in smallest]
+        return abridged(texts, len(found))
+
+    def has_column(self, name: str) -> bool:
+        if self.sheet:
+            return self.sheet.has_column(name)
+        return any(name in keys for keys in self.further_keys)
+
+    def values_in(self, name: str) -> list[object]:
+        """Each one's value in a column, as it would be written in the settings."""
+        errors = self.error_collector()
+        if self.sheet:
+            with errors.at():
+                values = as_option_values(self.sheet, self.sheet.locate(name))
+            errors.report()
+        else:
+            values = [keys.get(name) for keys in self.further_keys]
+        for place, value in zip(self.places, values, strict=True):
+            if value is None:
+                errors.add(f"{place}: there is no value for {shown(name)}; for none, write 0")
+        errors.report()
+        return values
 
 
 class _Written(NamedTuple):
@@ -45,79 +87,124 @@ class _Written(NamedTuple):
     name: Any
     seats: Any
     target: Any
+    further_keys: Mapping[str, object]
 
 
 def read_institutions(settings: MatchSettings) -> Institutions:
     source = settings.institutions
     if source is None:
         raise InputError("institutions: give each one's seats, as a sheet or by name")
+    for_options = columns_named_in(written_policies(settings))
     sheet = None
     if isinstance(source, Mapping | pd.Series):
+        if settings.seats_column:
+            raise InputError("seats_column: it names a column, and the institutions are no sheet")
         errors = ErrorCollector()
-        written = _from_table(source, errors)
+        written = _from_table(source, for_options, errors)
     else:
-        sheet = _open(source, settings.encoding)
+        sheet = _open(source, settings)
         errors = ErrorCollector(sheet.name)
         with errors.at():
-            written = _from_sheet(sheet, settings.institution)
+            written = _from_sheet(sheet, settings, for_options)
     errors.report()
     _check(written, errors, are_rows=sheet is not None)
     errors.report()
     return Institutions(
-        names=[tidy(institution.name) for institution in written],
-        seats=np.array([institution.seats for institution in written], dtype=np.int64),
-        targets=[institution.target for institution in written],
+        names=[tidy(each.name) for each in written],
+        seats=np.array([each.seats for each in written], dtype=np.int64),
+        targets=[each.target for each in written],
+        places=[f"{each.place} ({tidy(each.name)})" if sheet else each.place for each in written],
         folder=sheet.path.parent if sheet and sheet.path else settings.folder,
         sheet=sheet,
+        further_keys=[each.further_keys for each in written],
     )
 
 
-def _from_table(table: Any, errors: ErrorCollector) -> list[_Written]:
-    """From each name to its seats, or to a table of `seats` and `target`."""
+def _from_table(table: Any, for_options: Collection[str], errors: ErrorCollector) -> list[_Written]:
+    """From each name to its seats, or to a table of `seats`, `target` and what options name."""
     limits.INSTITUTIONS.check(len(table))
+    known_keys = dict.fromkeys(for_options, Option(Any, None)) | _KEYS
     written = []
     for name, value in table.items():
         place = f"institutions.{name}"
         with errors.at(place):
-            keys = convert_all(value, _KEYS, "key") if isinstance(value, Mapping) else {}
-            written.append(_Written(place, name, keys.get("seats", value), keys.get("target")))
+            keys = {"seats": value}
+            if isinstance(value, Mapping):
+                keys = convert_all(value, known_keys, "key")
+            written.append(_Written(place, name, keys["seats"], keys.get("target"), keys))
     return written
 
 
-def _open(table: Any, encoding: str | None) -> Sheet:
-    sheet = open_sheet(table, Dialect.without_options(encoding), ["seats"])
+def _open(table: Any, settings: MatchSettings) -> Sheet:
+    dialect = evolve(
+        Dialect.without_options(settings.encoding), keeps_percent_signs=True, may_be_pairs=True
+    )
+    sheet = open_sheet(table, dialect, column_names(settings.seats_column) or ["seats"])
     limits.INSTITUTIONS.check(len(sheet.frame))
     return sheet
 
 
-def _from_sheet(sheet: Sheet, column_in_applications: str) -> list[_Written]:
-    """The names are under "institution", or under what the applications call that column."""
-    headers = set(map(fold, sheet.frame))
-    name_column = column_in_applications
-    if fold(name_column) not in headers:
-        name_column = "institution"
-    if fold(name_column) not in headers:
-        raise InputError(
-            f'head the names "institution" and the seats "seats", not {listed(sheet.frame)}'
+def _from_sheet(
+    sheet: Sheet, settings: MatchSettings, for_options: Collection[str]
+) -> list[_Written]:
+    name_column, seat_columns = _columns_of_names_and_seats(sheet, settings)
+    target_column = sheet.locate("target") if sheet.has_column("target") else None
+    in_use = {name_column, *seat_columns, target_column, *locate(for_options, list(sheet.frame))}
+    if unused := [header for i, header in enumerate(sheet.frame) if i not in in_use]:
+        note(
+            f'{sheet.name}: {listed(unused)} is not used; own targets go in one column, "target", '
+            "and a policy's option reads a column as { column = ... }"
         )
-    in_use = (fold(name_column), "seats", "target")
-    if unused := [header for header in sheet.frame if fold(header) not in in_use]:
-        note(f'{sheet.name}: {listed(unused)} is not used; own targets go in one column, "target"')
 
     names = _cells(sheet, name_column, if_empty="")
-    seat_cells = _cells(sheet, "seats", if_empty="")
-    with at('column "seats"'):
-        seat_numbers = sheet.numbers(sheet.locate("seats")).tolist()
-    targets = _cells(sheet, "target", if_empty=None) if "target" in headers else [None] * len(names)
-    written = []
-    for row, number in enumerate(seat_numbers):
-        seats = str(seat_cells[row]) if np.isnan(number) else number
-        written.append(_Written(sheet.row(row), names[row], seats, targets[row]))
-    return written
+    seats = _seats(sheet, seat_columns)
+    targets: list[object] = [None] * len(names)
+    if target_column is not None:
+        targets = _cells(sheet, target_column, if_empty=None)
+    return [
+        _Written(sheet.row(row), names[row], seats[row], targets[row], {})
+        for row in range(len(names))
+    ]
 
 
-def _cells(sheet: Sheet, name: str, if_empty: object) -> list[Any]:
-    column = sheet.column(sheet.locate(name))
+def _columns_of_names_and_seats(sheet: Sheet, settings: MatchSettings) -> tuple[int, list[int]]:
+    """Unless a header says otherwise, the names come first, and of two columns the seats second."""
+    named = [name for name in (settings.institution, "institution") if sheet.has_column(name)]
+    seat_headers = column_names(settings.seats_column)
+    if not seat_headers and sheet.has_column("seats"):
+        seat_headers = ["seats"]
+    seat_columns = list(dict.fromkeys(map(sheet.locate, seat_headers)))
+    others = [i for i in range(sheet.frame.shape[1]) if i not in seat_columns]
+    if not others:
+        raise InputError('it has no column of names; head one "institution"')
+    name_column = sheet.locate(named[0]) if named else others[0]
+    if seat_columns:
+        return name_column, seat_columns
+    if len(others) == 2 and not sheet.has_column("target"):
+        return name_column, [1 - name_column]
+    raise InputError(
+        f'which of {listed(sheet.frame)} holds the seats? Head that column "seats", or name it '
+        "with --seats-column"
+    )
+
+
+def _seats(sheet: Sheet, positions: Sequence[int]) -> list[Any]:
+    """By row: the sum of these columns; or else a cell that is no number of seats, as written."""
+    totals: list[Any] = [0.0] * len(sheet.frame)
+    for position in positions:
+        with at(f"column {shown(sheet.column(position).name)}"):
+            numbers = sheet.numbers(position).tolist()
+        for row, cell in enumerate(_cells(sheet, position, if_empty="")):
+            if np.isnan(numbers[row]) or "%" in str(cell):
+                totals[row] = str(cell)
+            elif not isinstance(totals[row], str):
+                is_sound = numbers[row] >= 0 and numbers[row] % 1 == 0
+                totals[row] = totals[row] + numbers[row] if is_sound else str(cell)
+    return totals
+
+
+def _cells(sheet: Sheet, position: int, if_empty: object) -> list[Any]:
+    column = sheet.column(position)
     cells = zip(column, blank(column), strict=True)
     return [if_empty if is_empty else cell for cell, is_empty in cells]
 
@@ -126,7 +213,7 @@ def _check(written: Sequence[_Written], errors: ErrorCollector, are_rows: bool) 
     if not written:
         errors.add("there are no institutions")
     first_places: dict[str, str] = {}
-    for place, name, seats, _ in written:
+    for place, name, seats, *_ in written:
         with errors.at(place):
             if not tidy(name) or name in ERRORS:
                 raise InputError("the institution has no name")

@@ -10,15 +10,15 @@ from simdiv.decisions.decision import Decision, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.index_notes import note_on_indices_in_market
 from simdiv.decisions.matching import tables
-from simdiv.decisions.matching.market_input import MarketInput, market_input
+from simdiv.decisions.matching.market_input import MarketInput, opened_market
 from simdiv.decisions.matching.market_run import PolicyResult, run_against, run_policy
 from simdiv.decisions.matching.notes import notes_on_matching
-from simdiv.decisions.plugins import DecisionPlugins, plugins_for
+from simdiv.decisions.matching.option_checks import check_margins
+from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.settings import MatchSettings
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.errors import at, collecting_notes, note
 from simdiv.planning.indices import check_each_index
-from simdiv.planning.margins import check_bounds
 
 
 @frozen(eq=False, kw_only=True)
@@ -37,10 +37,8 @@ class _Matched(NamedTuple):
 
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
-    with collecting_notes() as notes, plugins_for(settings) as plugins:
-        market = market_input(settings, plugins.policies)
-        with at("margins"):
-            check_bounds(market.common.targets, market.institutions.most_seats)
+    with collecting_notes() as notes, opened_market(settings) as (market, plugins):
+        check_margins(market, plugins.policies[0])
         with at("indices"):
             scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
             check_each_index(plugins.indices, market.common, scenario)
@@ -50,11 +48,11 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         applicants = tables.applicants_table(users_table, market, results)
         applications, added = tables.applications_table(users_table, market, explained)
 
-    sheets = {settings.sheet_option: market.lists.people.sheet}
+    sheets = dict(market.sheets.by_option)
     if market.institutions.sheet:
         sheets["institutions"] = market.institutions.sheet
     return MatchingDecision(
-        settings=settings,
+        settings=market.settings,
         policies=[result.policy for result in results],
         indices=plugins.indices,
         sheets=sheets,

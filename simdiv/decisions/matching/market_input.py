@@ -1,6 +1,8 @@
 """From settings to the market that a mechanism takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
@@ -9,10 +11,8 @@ from simdiv import limits
 from simdiv.arrays import Bools, Ints, as_index
 from simdiv.decisions.applicants import (
     SheetApplicants,
-    applicants_in,
     columns_to_read,
     note_if_nobody_reaches_the_minimum,
-    open_applicants,
     reading_rules,
 )
 from simdiv.decisions.lotteries import (
@@ -21,13 +21,16 @@ from simdiv.decisions.lotteries import (
     priority_is_drawn,
 )
 from simdiv.decisions.matching.institutions import Institutions, read_institutions
+from simdiv.decisions.matching.market_sheets import MarketSheets, open_sheets
+from simdiv.decisions.matching.own_options import configure_for_each
 from simdiv.decisions.matching.own_targets import (
     OwnTargets,
     read_own_targets,
     resolve_own_targets,
 )
 from simdiv.decisions.matching.preference_lists import PreferenceLists, read_lists
-from simdiv.decisions.matching.striking_out import live_applications
+from simdiv.decisions.matching.striking_out import applicants_by_row, live_applications
+from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.targets import DecisionTargets
@@ -51,6 +54,7 @@ class MarketInput:
     written: WrittenTargets
     own_targets: OwnTargets
     institutions: Institutions
+    sheets: MarketSheets
     lists: PreferenceLists
     common: CommonTargets
     counted: Ints
@@ -80,20 +84,32 @@ class MarketInput:
         return evolve(self.applications, ranked=ranked.order, scores=ranked.applicants.scores)
 
 
-def market_input(settings: MatchSettings, policies: Sequence[ConfiguredPlugin]) -> MarketInput:
-    """Read both sheets, rank the applications, and resolve every institution's target."""
+@contextmanager
+def opened_market(settings: MatchSettings) -> Iterator[tuple[MarketInput, DecisionPlugins]]:
+    """The market, and the plugins, which can be called until the block ends."""
     institutions = read_institutions(settings)
+    configure = partial(configure_for_each, institutions=institutions, folder=settings.folder)
+    with plugins_for(settings, configure) as plugins:
+        yield _market_input(settings, plugins.policies, institutions), plugins
+
+
+def _market_input(
+    settings: MatchSettings, policies: Sequence[ConfiguredPlugin], institutions: Institutions
+) -> MarketInput:
+    """Read the sheets, rank the applications, and resolve every institution's target."""
     written = read_targets(settings, policies, in_market=True)
     own_targets = read_own_targets(institutions, written, settings)
     written = evolve(written, labels=[*written.labels, *own_targets.labels])
-    sheet = open_applicants(settings, [str(settings.id), *written.columns])
+    sheets = open_sheets(settings, written.columns, institutions.names)
+    if sheets.priorities:
+        settings = sheets.priorities.with_its_score(settings, sheets.applications)
     rules = reading_rules(settings, written)
     lists = read_lists(
-        sheet, settings, columns_to_read(settings, written), rules, institutions.names
+        sheets, settings, columns_to_read(settings, written), rules, institutions.names
     )
     note_if_there_are_no_scores(settings, policies[0])
     is_drawn = priority_is_drawn(settings, policies[0])
-    return _market(settings, written, own_targets, institutions, lists, is_drawn)
+    return _market(settings, written, own_targets, institutions, sheets, lists, is_drawn)
 
 
 def market_with_further_columns(market: MarketInput, written: WrittenTargets) -> MarketInput:
@@ -103,8 +119,10 @@ def market_with_further_columns(market: MarketInput, written: WrittenTargets) ->
     columns = columns_to_read(settings, written)
     rules = reading_rules(settings, written, as_read_before=people)
     institutions = market.institutions
-    lists = read_lists(people.sheet, settings, columns, rules, institutions.names)
-    return _market(settings, written, market.own_targets, institutions, lists, market.is_drawn)
+    lists = read_lists(market.sheets, settings, columns, rules, institutions.names)
+    return _market(
+        settings, written, market.own_targets, institutions, market.sheets, lists, market.is_drawn
+    )
 
 
 def _market(
@@ -112,12 +130,13 @@ def _market(
     written: WrittenTargets,
     own_targets: OwnTargets,
     institutions: Institutions,
+    sheets: MarketSheets,
     lists: PreferenceLists,
     is_drawn: bool,
 ) -> MarketInput:
     if not len(lists.people.rows):  # a sheet with only its header has no types to aim at
         written = WrittenTargets(target="pool")
-    by_row = _applicants_by_row(lists, settings)
+    by_row = applicants_by_row(lists, settings)
     note_if_nobody_reaches_the_minimum(by_row)
     live, applications = live_applications(lists, by_row, institutions, settings)
     counted, types, pool = _applicants_who_count(lists, by_row)
@@ -140,6 +159,7 @@ def _market(
         written=written,
         own_targets=own_targets,
         institutions=institutions,
+        sheets=sheets,
         lists=lists,
         common=common,
         counted=counted,
@@ -152,6 +172,7 @@ def _market(
             types=types,
             institutions=listed,
             scores=applications.scores,
+            score_of_unranked=applications.score_of_unranked,
             ranked=ranked.order,
             seated=np.flatnonzero(applications.is_seated),
             seats=institutions.seats,
@@ -179,16 +200,6 @@ def _list_starts(lists: PreferenceLists, live: Ints, counted: Ints) -> Ints:
     applicants = lists.applicants[as_index(live, len(lists.rows))]
     lengths = np.bincount(applicants, minlength=len(lists.first_rows))
     return np.append(0, lengths[counted].cumsum())
-
-
-def _applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetApplicants:
-    """The usable rows. With a score for each choice, a row is as eligible as its best."""
-    by_row = applicants_in(lists.people, settings)
-    if not lists.per_choice:
-        return by_row
-    best = np.full(len(lists.people.sheet.frame), np.nan)
-    np.fmax.at(best, lists.rows, lists.numbers_per_choice(settings.score_columns))
-    return by_row.with_numbers([best[by_row.rows]], are_ranks=bool(settings.rank))
 
 
 def _applicants_who_count(

@@ -10,11 +10,12 @@ from simdiv.arrays import Ints
 from simdiv.decisions.against import reading_again_for
 from simdiv.decisions.explaining.matching_ties import TieWatch
 from simdiv.decisions.matching.market_input import MarketInput, market_with_further_columns
+from simdiv.decisions.matching.option_checks import check_options
 from simdiv.decisions.ranking import RankedApplicants, ties_reach_own_priority
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
 from simdiv.engine.markets.rounds import Round
-from simdiv.engine.markets.seat_kinds import seats_held
+from simdiv.engine.markets.seat_kinds import KindOfSeat, seats_held
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
@@ -29,6 +30,8 @@ class PolicyResult:
     """For every applicant in the sheet: their successful application as written, or UNMATCHED."""
     seats: "pd.Series[str] | None"
     """For every applicant in the sheet: their kind of seat, if the policy has several."""
+    kinds_of_seat: Sequence[KindOfSeat]
+    """Those that the institutions have, if `seats` has anyone's."""
     tie_may_have_decided: bool
     """False only if it is proved that every order of equal scores gives this matching."""
 
@@ -65,10 +68,12 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
     goes_by_scores = not policy.declared.draws_order
     ties_reach_its_order = goes_by_scores and ties_reach_own_priority(policy, market.ranked)
+    seats, kinds_of_seat = _seats_and_their_kinds(policy, market, outcome)
     result = PolicyResult(
         policy=policy,
         matched=matched,
-        seats=_kinds_of_seat(policy, market, outcome),
+        seats=seats,
+        kinds_of_seat=kinds_of_seat,
         tie_may_have_decided=ties.may_have_decided or ties_reach_its_order,
     )
     return MarketRun(result=result, ranked=ranked, outcome=outcome, final_rounds=final_rounds)
@@ -95,15 +100,16 @@ def _with_targets(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPl
     if not len(market.lists.people.rows):  # so there are no columns to see and no labels to check
         return evolve(policy, targets=common.targets)
     policy = common.with_targets(policy)
-    common.check(policy, market.institutions.most_seats, len(market.counted))
+    check_options(market, policy)
     return policy
 
 
-def _kinds_of_seat(
+def _seats_and_their_kinds(
     policy: ConfiguredPlugin, market: MarketInput, outcome: MarketOutcome
-) -> "pd.Series[str] | None":
+) -> tuple["pd.Series[str] | None", list[KindOfSeat]]:
     # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
     if not policy.declared.seating or market.settings.mechanism == "immediate_acceptance":
-        return None
-    labels = seats_held(outcome, policy.without_own_priority())
-    return pd.Series(labels, index=market.counted).reindex(range(len(market.lists.first_rows)))
+        return None, []
+    labels, kinds = seats_held(outcome, policy.without_own_priority())
+    everyone = range(len(market.lists.first_rows))
+    return pd.Series(labels, index=market.counted).reindex(everyone), kinds

@@ -5,14 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from simdiv.arrays import Bools
 from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.market_input import MarketInput
-from simdiv.errors import InputError, PluginError, abridged, collecting_notes, counted, shown
+from simdiv.errors import InputError, PluginError, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.margins import check_bounds
 
-_MOST_NAMED = 5
 _ADVICE = 'A share, such as "20%", would follow each institution\'s size'
 
 
@@ -23,10 +21,11 @@ def notes_on_small_institutions(market: MarketInput, policy: ConfiguredPlugin) -
     assert policy.targets
     common = market.common
     if policy.needs_target:
-        check = partial(check_bounds, policy.targets)
+        check = partial(check_bounds, policy.targets, policies=[policy])
         yield from _notes(check, market.institutions, "the setting `margins`")
-    check = partial(common.check, policy, pool_size=len(market.counted))
-    yield from _notes(check, market.institutions, f"the policy {shown(policy.label)}")
+    if policy.own_options is None:  # otherwise each institution's have had to suit it
+        check = partial(common.check, policy, pool_size=len(market.counted))
+        yield from _notes(check, market.institutions, f"the policy {shown(policy.label)}")
 
 
 def _notes(check: Callable[[int], None], institutions: Institutions, what: str) -> Iterator[str]:
@@ -37,12 +36,12 @@ def _notes(check: Callable[[int], None], institutions: Institutions, what: str) 
         if fault := _fault_with(size, check):
             faults[size] = fault
         elif _fault_with(size - 1, check):
-            names = _names(institutions, seats == size)
+            names = institutions.smallest_first(seats == size)
             yield f"{what} needs all the seats of {names}. {_ADVICE}"
         else:
             break
     if faults:
-        names = _names(institutions, np.isin(seats, list(faults)))
+        names = institutions.smallest_first(np.isin(seats, list(faults)))
         yield (
             f"{what} cannot be met in full at {names}, and may take all the seats there "
             f"({faults[min(faults)]}). {_ADVICE}"
@@ -59,14 +58,3 @@ def _fault_with(seats: int, check: Callable[[int], None]) -> str:
         if seats:
             raise
     return ""
-
-
-def _names(institutions: Institutions, which: Bools) -> str:
-    """The smallest first."""
-    found = np.flatnonzero(which)
-    smallest = found[np.argsort(institutions.seats[found], kind="stable")][:_MOST_NAMED]
-    texts = [
-        f"{shown(institutions.names[i])} ({counted(institutions.seats[i], 'seat')})"
-        for i in smallest
-    ]
-    return abridged(texts, len(found))

@@ -1,15 +1,47 @@
 """Which applications go to the mechanism: not those that a status or a low score strikes out."""
 
 import numpy as np
+from attrs import evolve
 
 from simdiv.arrays import Bools, Ints, as_index
-from simdiv.decisions.applicants import SheetApplicants
+from simdiv.decisions.applicants import (
+    SheetApplicants,
+    applicants_in,
+    with_scores,
+    with_unranked,
+    without_scores,
+)
 from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.preference_lists import PreferenceLists
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, counted, shown
+from simdiv.theory.weighted_sums import weighted_sum
 
 _MOST_LISTED = 20
+
+
+def applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetApplicants:
+    """The usable rows. A row of several applications is as eligible as the best of them."""
+    people = lists.people
+    row_count = len(people.sheet.frame)
+    if not lists.own_columns:
+        by_row = applicants_in(people, settings)
+    else:
+        scores = [lists.scores(name) for name in lists.score_columns]
+        score = weighted_sum(scores, settings.weights) if settings.weights else scores[0]
+        best = np.full(row_count, np.nan)
+        np.fmax.at(best, lists.rows, np.where(lists.is_incomplete, np.nan, score))
+        by_row = without_scores(people, settings).with_numbers(
+            [best[people.rows]], bool(settings.rank)
+        )
+        by_row = with_unranked(by_row, settings)
+    if not (by_row.is_unacceptable.any() or lists.is_incomplete.any()):
+        return by_row
+    # A row that lists nothing needs no score.
+    applications = np.bincount(lists.rows, minlength=row_count)[people.rows]
+    incomplete = np.bincount(lists.rows[lists.is_incomplete], minlength=row_count)[people.rows]
+    is_out = (by_row.is_unacceptable | (incomplete == applications)) & (applications > 0)
+    return evolve(by_row, is_unacceptable=is_out)
 
 
 def live_applications(
@@ -29,13 +61,16 @@ def live_applications(
         live = live[np.isin(lists.rows[live], by_row.rows)]
         positions = by_row.rows.searchsorted(lists.rows[live])
     applications = by_row.subset(positions)
-    if lists.per_choice:
-        numbers = lists.numbers_per_choice(settings.score_columns)[live]
-        applications = applications.with_numbers([numbers], are_ranks=bool(settings.rank))
+    if lists.own_columns:
+        scores = [lists.scores(name)[live] for name in lists.score_columns]
+        tie_breaks = [
+            lists.tie_break_values(each.column)[live] for each in settings.tie_break_columns
+        ]
+        applications = with_scores(applications, scores, tie_breaks, settings)
 
     is_live = applications.takes_part
     if by_row.is_seated.any():
-        _check_seated(lists, by_row, live[applications.is_seated], institutions, settings)
+        _check_seated(lists, by_row, live[applications.is_seated], institutions)
         is_live = is_live & ~_is_seated_elsewhere(lists.applicants[live], applications.is_seated)
     if is_live.all():
         return live, applications
@@ -47,20 +82,16 @@ def _is_seated_elsewhere(applicants: Ints, is_seated: Bools) -> Bools:
 
 
 def _check_seated(
-    lists: PreferenceLists,
-    by_row: SheetApplicants,
-    seated: Ints,
-    institutions: Institutions,
-    settings: MatchSettings,
+    lists: PreferenceLists, by_row: SheetApplicants, seated: Ints, institutions: Institutions
 ) -> None:
     """`seated` are the applications in the rows that say so."""
     sheet = lists.people.sheet
     errors = ErrorCollector(sheet.name)
     seated_rows = by_row.rows[by_row.is_seated]
-    if settings.choices:
+    if lists.rows_are_whole_lists:
         errors.add(
             f'{sheet.rows(seated_rows)}: "seated" means a place at the row\'s institution, so it '
-            "needs a row for each application, and not `choices`"
+            "needs a row for each application, and not `choices` or `grid`"
         )
     elif len(nowhere := np.setdiff1d(seated_rows, lists.rows)):
         errors.add(f"{sheet.rows(nowhere)}: someone is seated, but no institution is named")

@@ -24,8 +24,8 @@ from simdiv.sheets.dataframes import as_dataframe
 def users_table(market: MarketInput, others: Sequence[ConfiguredPlugin]) -> pd.DataFrame:
     """The sheet of applications, with IDs, types and names left as text."""
     people = market.lists.people
-    text_columns = [*people.text_columns, *market.lists.list_columns]
-    text_columns += columns_seen_by(others, people.sheet)
+    text_columns = [*people.text_columns, *columns_seen_by(others, people.sheet)]
+    text_columns += market.lists.list_columns
     return as_dataframe(people.sheet, text_columns, people.number_columns)
 
 
@@ -59,21 +59,18 @@ def applications_table(
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """A row for each application, and the name that each added column has there."""
     lists = market.lists
-    settings = market.settings
     columns: dict[str, Any] = {}
-    if settings.choices:
+    if lists.rows_are_whole_lists:
         # Each row is repeated for each choice, without the columns that were for one choice only.
-        spread_out = set(lists.list_columns)
+        kept = [
+            position for position in range(table.shape[1]) if position not in lists.list_columns
+        ]
+        table = table.iloc[lists.rows, kept].reset_index(drop=True)
         columns["institution"] = text_column(market.institutions.names, lists.institutions)
         columns["choice"] = lists.choices
-        if lists.per_choice:
-            spread_out |= set(lists.people.number_columns)
-            name = "rank" if settings.rank else "score"
-            columns[name] = lists.numbers_per_choice(settings.score_columns)
-        kept = [position for position in range(table.shape[1]) if position not in spread_out]
-        table = table.iloc[lists.rows, kept].reset_index(drop=True)
     elif len(lists.rows) < len(table):
         table = table.iloc[lists.rows].copy()
+    columns |= {column.name: column.cells for column in lists.own_columns.values()}
     columns["outcome"] = text_column(OUTCOMES, explained.outcomes)
     columns["reason"] = text_column(list(REASONS), explained.reasons)
     columns["score_to_beat"] = finite_only(explained.scores_to_beat)

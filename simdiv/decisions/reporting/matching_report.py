@@ -1,5 +1,6 @@
 """The report of a matching."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,11 +11,12 @@ from simdiv.arrays import Array, Ints
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
 from simdiv.decisions.matching.make_matching import MatchingDecision
-from simdiv.decisions.reporting import rules
+from simdiv.decisions.reporting import institution_tables, rules
 from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
 from simdiv.errors import counted
 
+_BY_INSTITUTION = "By institution"
 _MOST_TYPES_SHOWN = 8
 _NO_APPLICATION = -1
 _MECHANISMS = {
@@ -28,6 +30,13 @@ _MECHANISMS = {
         "Everyone applies to their first choice, and each institution accepts for good those whom "
         "its rule selects. The others apply to their next choice, for any seats that are left, and "
         "so on."
+    ),
+}
+_GRIDS = {
+    "ranks": "Each applicant's list has the institutions that they ranked, from rank 1 on.",
+    "ratings": (
+        "Each applicant's list has the institutions that they rated above 0, from the highest "
+        "rating down."
     ),
 }
 _DECIDING_ROUNDS = {
@@ -82,9 +91,11 @@ class MatchingReport(Report[MatchingDecision]):
         reasons = self._reasons()
         counts = np.bincount(reasons[reasons != NO_REASON], minlength=len(REASONS))
         people = self._people(reasons)
+        summaries = {_BY_INSTITUTION: HtmlTable.of_table(institutions, _HEADINGS)}
+        summaries |= institution_tables.further_tables(decision)
         return RecordSections(
             outcome=[self._outcome()],
-            summaries={"By institution": HtmlTable.of_table(institutions, _HEADINGS)},
+            summaries=summaries,
             rule=list(self._rule()),
             costs=list(self._gains_and_losses()),
             reason_counts={name: counts[code] for name, code in CODE.items() if counts[code]},
@@ -140,6 +151,8 @@ class MatchingReport(Report[MatchingDecision]):
         settings = market.settings
         policy = self.decision.policies[0]
         yield _MECHANISMS[settings.mechanism]
+        if settings.grid:
+            yield _GRIDS[settings.grid]
         if policy.declared.draws_order:
             yield (
                 "Each institution draws one order of its applicants, and keeps it in every round. "
@@ -147,7 +160,7 @@ class MatchingReport(Report[MatchingDecision]):
                 "institution's name."
             )
         else:
-            yield from rules.priority(settings, policy, self._score_headings())
+            yield from rules.priority(settings, policy, market.lists.score_columns)
         yield from rules.eligibility(settings, len(market.applications.seated))
         # Within one type, a policy that fills its seats in order of priority is merit.
         is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
@@ -157,15 +170,28 @@ class MatchingReport(Report[MatchingDecision]):
             return
         if market.written.by or market.written.margins:
             targets = market.common.targets
-            target = rules.target(targets, "the table above")
+            target = rules.target(targets, f"the table {rules.quoted(_BY_INSTITUTION)}")
             yield " ".join([target, *rules.use_of_target(policy, targets)])
         yield "Each institution selects by the following rule."
         largest = market.institutions.most_seats
         scenario = market.common.scenario(largest, len(market.counted), policy.targets)
-        yield from rules.policy(policy, scenario, market.common.targets)
+        paragraphs = list(rules.policy(policy, scenario, market.common.targets))
+        yield from paragraphs
         if policy.sees.priority and not policy.declared.draws_order:
             yield "In the reasons, “priority” means that order too."
-        if callable(policy.declared.rule) and market.institutions.seats.min() < largest:
+        has_numbers = any(re.search(r"\d", paragraph) for paragraph in paragraphs)
+        if policy.own_options:
+            title = rules.quoted(institution_tables.OWN_VALUES)
+            example = market.institutions.names[market.institutions.largest]
+            yield (
+                f"That is the rule at {rules.quoted(example)}. Each other institution has its own "
+                f"seats, and its own values in the table {title}."
+            )
+        elif (
+            callable(policy.declared.rule)
+            and has_numbers
+            and market.institutions.seats.min() < largest
+        ):
             yield (
                 "Any numbers of seats in that rule are those of the largest institution. At a "
                 "smaller one, a share is of its own seats, a whole number holds as far as its "
@@ -174,7 +200,7 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
-        has_scores = self.decision.settings.score_columns and not result.policy.declared.draws_order
+        has_scores = self.decision.settings.has_an_order and not result.policy.declared.draws_order
         if result.tie_may_have_decided or not has_scores:
             return ""
         return "No tie between equal scores decided a seat: any order of them gives this matching."
@@ -195,12 +221,6 @@ class MatchingReport(Report[MatchingDecision]):
             )
         if "Decided by a tie" in people.headings:
             yield f"“Decided by a tie” marks one who lost to an equal score there, in {when}."
-
-    def _score_headings(self) -> list[str]:
-        columns = self.decision.settings.score_columns
-        if self.decision.market.lists.per_choice:
-            return [f"{columns[0]} to {columns[-1]}"]
-        return columns
 
     def _reasons(self) -> Array:
         """By application, with a reason for the successful ones too."""
@@ -245,11 +265,14 @@ class MatchingReport(Report[MatchingDecision]):
         """The applicant and the application of each line, list by list."""
         lists = self.decision.market.lists
         shown = np.flatnonzero(reasons != NO_REASON)
-        without_list = np.setdiff1d(np.arange(len(lists.first_rows)), lists.applicants)
+        without_list = np.setdiff1d(
+            np.arange(len(lists.first_rows)), lists.applicants[reasons != CODE["superseded"]]
+        )
         applicants = np.append(lists.applicants[shown], without_list)
         applications = np.append(shown, np.full(len(without_list), _NO_APPLICATION))
         choices = np.append(lists.choices[shown], np.zeros(len(without_list)))
-        order = np.lexsort((choices, applicants))
+        is_superseded = np.append(reasons[shown] == CODE["superseded"], np.zeros(len(without_list)))
+        order = np.lexsort((choices, is_superseded, applicants))
         return applicants[order], applications[order]
 
     def _groups(self) -> "pd.Series[Any]":
@@ -262,14 +285,16 @@ class MatchingReport(Report[MatchingDecision]):
         return pd.Series(groups)
 
     def _scores(self) -> Iterator[tuple[str, Array]]:
-        """Each column of scores or ranks with its heading, by application."""
+        """Each column that orders the applications, with its heading. By application."""
         lists = self.decision.market.lists
-        names = self.decision.settings.score_columns
-        if lists.per_choice:
-            yield self._score_headings()[0], lists.numbers_per_choice(names)
-            return
-        for name in names:
-            yield name, lists.people.number_columns[lists.people.sheet.locate(name)][lists.rows]
+        sheet = lists.people.sheet
+        for name in lists.score_columns:
+            yield name, lists.scores(name)
+        for name in (each.column for each in self.decision.settings.tie_break_columns):
+            if name in lists.own_columns:
+                yield name, lists.own_columns[name].cells
+            else:
+                yield name, sheet.column(sheet.locate(name)).to_numpy(dtype=object)[lists.rows]
 
     def _seats(self, applicants: Ints, applications: Ints) -> "pd.Series[Any]":
         """By line: the kind of seat, on the line of the successful application."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from simdiv.column_references import names_a_column
 from simdiv.decisions import settings_file
 from simdiv.decisions.decision import Decision
 from simdiv.decisions.option_fields import options_in
@@ -80,7 +81,7 @@ def _as_table(
     """A plugin as the user wrote it, but by name, and with its paths from another folder."""
     table = {**written, "name": configured.plugin.name}
     for name, value in configured.options.items():
-        if isinstance(value, Path):
+        if isinstance(value, Path) and not names_a_column(written.get(name)):
             table[name] = relative(value, new_folder)
     if path := target_file(configured.sees.target, old_folder):
         table["sees"] = {**written["sees"], "target": relative(path, new_folder)}

@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Iterator, Sequence
 
-from simdiv.decisions.lotteries import priority_without_scores
+from simdiv.decisions.lotteries import priority_without_scores, tie_breaks_in_words
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.distributions import ByType
 from simdiv.extension.scenario import Scenario
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.sheets.people.reading import EVERYONE
+from simdiv.sheets.people.people import EVERYONE
 from simdiv.theory.target_set import TargetSet
 
 
@@ -22,6 +22,7 @@ def priority(
     if not names:
         basis = priority_without_scores(settings, policy)
         yield f"There are no scores. The order of priority is by {basis}."
+        yield from _on_tie_breaks(settings)
         return
     if weights := settings.weights:
         terms = zip(weights, names, strict=True)
@@ -29,16 +30,36 @@ def priority(
         tie_breakers = ""
     else:
         basis = names[0]
-        tie_breakers = "".join(f"by {name}, and then " for name in names[1:])
+        tie_breakers = "".join(f"{name}, and then by " for name in names[1:])
+    tie_breakers += tie_breaks_in_words(settings)
     yield (
         f"The order of priority is by {basis}, {'lowest' if settings.rank else 'highest'} first. "
-        f"Those who are equal go {tie_breakers}by {settings.tie_rule}."
+        f"Those who are equal go by {tie_breakers}{settings.tie_rule}."
     )
+    yield from _on_tie_breaks(settings)
+    if settings.unranked == "last" and not settings.turns_down_unranked:
+        as_seen = " A rule that adds up scores takes theirs to be the lowest that anyone has."
+        yield (
+            f"Those without a {'rank' if settings.rank else 'score'} come after all the others, "
+            f"and count as equal.{'' if settings.rank else as_seen}"
+        )
+
+
+def _on_tie_breaks(settings: DecisionSettings) -> Iterator[str]:
+    if settings.tie_breaks:
+        yield (
+            "In a column that breaks ties, a later date counts as higher, and yes as higher than "
+            "no. An empty cell comes last."
+        )
 
 
 def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
     if settings.min_score is not None:
         yield f"Nobody with a score below {settings.min_score:.12g} may be given a new seat."
+    if settings.turns_down_unranked:
+        yield f"Nobody without a {'rank' if settings.rank else 'score'} may be given a new seat."
+    if settings.repeats != "error":
+        yield f"If a form was sent more than once, the {settings.repeats} in the sheet counts."
     if seated:
         yield f"Those already seated ({seated:,}) keep their seats, which count for their groups."
     if settings.bands:

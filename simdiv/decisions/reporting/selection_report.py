@@ -180,7 +180,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def _found_no_tie(self) -> str:
         decision = self.decision
-        if decision.tie_notice or not decision.settings.score_columns:
+        if decision.tie_notice or not decision.settings.has_an_order:
             return ""
         if decision.run.policy.declared.draws_order:
             return "No tie between equal scores decided a seat: the lottery does not go by scores."
@@ -188,7 +188,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield "The list is in order of priority; “Row” is the row in the sheet."
-        if self.decision.run.policy.declared.draws_order and self.decision.settings.score_columns:
+        if self.decision.run.policy.declared.draws_order and self.decision.settings.has_an_order:
             yield (
                 "Nobody lost the draw because of their priority. The reasons only say whether "
                 "priority alone would have selected them."
@@ -225,7 +225,7 @@ class SelectionReport(Report[SelectionDecision]):
         """The positions of the ID, or else the first column; and of all that the decision read."""
         decision = self.decision
         settings = decision.settings
-        names = [*decision.given.written.columns, *settings.score_columns]
+        names = [*decision.given.written.columns, *settings.ordering_columns]
         names += decision.run.candidates.columns_read
         first = 0 if settings.id is None else decision.sheet.locate(settings.id)
         return list(dict.fromkeys([first, *map(decision.sheet.locate, names)]))

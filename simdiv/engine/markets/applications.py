@@ -45,6 +45,8 @@ class Applications:
     """By application."""
     scores: Floats | None
     """By application."""
+    score_of_unranked: float | None = None
+    """What a policy is shown in place of a score that is NaN."""
     ranked: Ints
     """All the applications, with those to any one institution in its order of priority."""
     seated: Ints = Factory(lambda: np.empty(0, dtype=np.int64))
@@ -94,6 +96,13 @@ class Applications:
     @cached_property
     def slot_scores(self) -> Floats | None:
         return None if self.scores is None else self.scores.take(self.slot_applications)
+
+    @cached_property
+    def slot_scores_for_policy(self) -> Floats | None:
+        scores = self.slot_scores
+        if scores is None or self.score_of_unranked is None:
+            return scores
+        return np.where(np.isnan(scores), self.score_of_unranked, scores)
 
     @property
     def type_count(self) -> int:

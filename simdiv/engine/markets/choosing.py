@@ -90,7 +90,7 @@ def problem_set_of(
     slots, institutions, lengths = candidates
     if seated is None:
         seated = applications.seated_counts[institutions]
-    scores = applications.slot_scores
+    scores = applications.slot_scores_for_policy
     return ProblemSet(
         types=applications.slot_types[slots],
         scores=None if scores is None else scores[slots],
@@ -101,6 +101,7 @@ def problem_set_of(
         shares=applications.shares.rows(institutions),
         rng=lambda pool: applications.rng(int(institutions[pool])),
         weights=applications.own_targets_for(policy, institutions),
+        institutions=institutions,
     )
 
 
@@ -146,7 +147,7 @@ def seating_at(
     is_seated: Bools,
 ) -> Seating:
     """The seating of some sorted slots of one institution, under a policy that declares one."""
-    scores = applications.slot_scores
+    scores = applications.slot_scores_for_policy
     pool = PolicyInput(
         queues=TypeQueues(applications.slot_types[slots][None], applications.type_count),
         scores=None if scores is None else scores[slots][None],
@@ -155,4 +156,4 @@ def seating_at(
         rng=lambda _: applications.rng(institution),
         weights=applications.own_targets_for(policy, np.array([institution])),
     )
-    return seating_of(policy, pool, is_seated)
+    return seating_of(policy.at(institution), pool, is_seated)

@@ -25,7 +25,7 @@ def deferred_acceptance(
     free = applications.unseated_applicants()
     held = _HeldApplications(applications)
     cutoffs = None
-    if policy is None or goes_down_one_order(policy) or policy.goes_by_cutoffs:
+    if _goes_by_cutoffs(applications, policy):
         cutoffs = _CutoffsSoFar(applications, policy)
     while True:
         if cutoffs:
@@ -45,11 +45,20 @@ def deferred_acceptance(
             cutoffs.learn(rejected)
 
 
-def is_always_stable(policy: ConfiguredPlugin | None) -> bool:
+def is_always_stable(applications: Applications, policy: ConfiguredPlugin | None) -> bool:
     """Whether deferred acceptance is known to leave no blocking pair under this policy."""
     if policy is None or goes_down_one_order(policy):
         return True
-    return "substitutable" in policy.properties and "fills_seats" in policy.properties
+    # The seated take kinds of seat at their own priority, which no declaration speaks of.
+    if policy.declared.seating and len(applications.seated):
+        return False
+    return policy.is_path_independent
+
+
+def _goes_by_cutoffs(applications: Applications, policy: ConfiguredPlugin | None) -> bool:
+    if policy is None or goes_down_one_order(policy):
+        return True
+    return policy.goes_by_cutoffs and is_always_stable(applications, policy)
 
 
 class _HeldApplications:

@@ -39,10 +39,11 @@ def run_mechanism(
     """If the policy has or draws an order of its own, the applications are ranked by that."""
     policy = policy.without_own_priority()
     matched = MECHANISMS[name](applications, policy, watcher)
-    rejections = find_rejections(applications, policy, matched, is_stable=is_stable(name, policy))
+    cannot_block = is_stable(name, applications, policy)
+    rejections = find_rejections(applications, policy, matched, is_stable=cannot_block)
     return MarketOutcome(applications, matched, rejections)
 
 
-def is_stable(name: Mechanism, policy: ConfiguredPlugin) -> bool:
+def is_stable(name: Mechanism, applications: Applications, policy: ConfiguredPlugin) -> bool:
     """Whether the mechanism is known to leave no blocking pair under this policy."""
-    return MECHANISMS[name] is deferred_acceptance and is_always_stable(policy)
+    return MECHANISMS[name] is deferred_acceptance and is_always_stable(applications, policy)

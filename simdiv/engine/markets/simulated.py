@@ -126,7 +126,7 @@ class MarketMatcher:
         policy = self._policy.without_own_priority()
         if policy.declared.draws_order:
             applications = markets.in_drawn_order(applications)
-        if not is_stable(mechanism, policy):
+        if not is_stable(mechanism, applications, policy):
             outcome = run_mechanism(mechanism, applications, policy)
             return outcome.matched, outcome.blocking_institutions()
         no_pairs = np.empty(0, dtype=np.int64)

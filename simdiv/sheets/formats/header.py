@@ -3,7 +3,8 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -42,6 +43,9 @@ class Header:
     names: tuple[str, ...] = ()
     option_style: OptionStyle = OptionStyle.flags
     """How the user could say more about the file, for advice."""
+    may_be_pairs: bool = False
+    grid_headers: Collection[str] = ()
+    """This and the one above are as in `Dialect`."""
 
     def holds_names(self, cells: Sequence[object]) -> bool:
         return bool(self.names) and set(map(fold, self.names)) <= set(map(fold, cells))
@@ -64,12 +68,30 @@ class Header:
             if self.holds_names(both := _with_tier_above(texts, index)) and both != cells:
                 return index, both
         index = _first_full_row(texts)
-        if _is_data(texts, index):
+        # A grid often leaves its corner empty, and then the first full row is already data.
+        if index and self._are_grid_headers(list(filter(None, texts[index - 1]))):
+            is_as_wide = sum(map(bool, texts[index - 1])) == sum(map(bool, texts[index])) - 1
+            if is_as_wide and not texts[index - 1][0]:
+                return index - 1, texts[index - 1]
+        if self.may_be_pairs and _is_a_pair_of_data(texts, index):
+            return index - 1, [""] * len(texts[index])
+        figures = list(filter(is_number, texts[index]))
+        if _is_data(texts, index) and not self._are_grid_headers(figures):
             row = first_row + index
             cells_shown = listed(filter(None, texts[index]), 4)
             advice = self._advice_for_no_header(row)
             raise InputError(f"row {row} ({cells_shown}) looks like data, not a header. {advice}")
         return index, _with_tier_above(texts, index)
+
+    def _are_grid_headers(self, cells: Sequence[str]) -> bool:
+        if not (cells and self.grid_headers):
+            return False
+        distinct = set(map(fold, cells))
+        return len(distinct) == len(cells) and distinct <= self._folded_grid_headers
+
+    @cached_property
+    def _folded_grid_headers(self) -> set[str]:
+        return set(map(fold, self.grid_headers))
 
     def _advice_for_no_header(self, row: int) -> str:
         style = self.option_style
@@ -131,6 +153,12 @@ def _first_full_row(texts: list[list[str]]) -> int:
         second = numeric[1][0]
         return second if len(filled[second]) >= usual else full
     return full
+
+
+def _is_a_pair_of_data(texts: list[list[str]], index: int) -> bool:
+    """As in "Oak,20", where the second cell is no year that could head a column."""
+    filled = list(filter(None, texts[index]))
+    return len(filled) == 2 and is_number(filled[1]) and not is_period(filled[1])
 
 
 def _is_data(texts: list[list[str]], index: int) -> bool:

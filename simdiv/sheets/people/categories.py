@@ -46,7 +46,7 @@ def read_categories(
     if edges is None:
         codes, labels = _as_written(column, name, distinct)
     else:
-        with at(f"{sheet.name}: column {shown(name)}"):
+        with at(f"{sheet.name}: {sheet.heading(position)}"):
             values = sheet.scores(position)
         codes, labels = _in_bands(values, edges, name, sheet.holds_percentages(name))
     if grouping.unstated:

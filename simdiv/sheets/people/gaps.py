@@ -14,6 +14,7 @@ from simdiv.sheets.people.summary_rows import TypeColumn
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _MOST_ROWS = 200
+IF_UNRANKED = "if they were not ranked, give --unranked unacceptable or --unranked last"
 _EMPTY = "it is empty"
 _EMPTY_IT = "empty the cell, which then comes last in any tie"
 
@@ -34,6 +35,8 @@ class GapReport:
     """Whether a row with a gap is set aside. If not, the gap is an error."""
     offers_unstated: bool
     """Whether advice may name the option `unstated`."""
+    offers_decision_options: bool
+    """Whether it may name `unranked` and `tie_breaks`."""
     is_seated: Bools
     is_left: Bools
     """The applicants who have no gap in any column."""
@@ -58,6 +61,9 @@ class GapReport:
         if_empty = ""
         if self.offers_unstated and position not in self.number_positions:
             if_empty = '; or, if an empty cell is an answer, --unstated ""'
+        is_score = position in self.number_positions and position not in self.tie_breaker_positions
+        if self.offers_decision_options and is_score:
+            if_empty = f"; {IF_UNRANKED}"
         self._add_errors(position, is_gap, self._advice(position, lost), if_empty)
 
     def _whole_groups(self, is_gap: Bools) -> str:
@@ -75,7 +81,8 @@ class GapReport:
     def _advice(self, position: int, lost: str) -> str:
         """`lost` is the whole group that would go with the incomplete rows, if there is one."""
         if position in self.tie_breaker_positions:
-            return f"write a number, or {_EMPTY_IT}"
+            other_way = "; --tie-breaks reads dates, and yes and no"
+            return f"write a number, or {_EMPTY_IT}{other_way * self.offers_decision_options}"
         drop = self.sheet.option_style.option("missing", "drop")
         if not lost:
             return f"use {drop} to set such rows aside"
@@ -97,9 +104,10 @@ class GapReport:
         column = self.sheet.column(position)
         name = shown(column.name)
         rows = np.flatnonzero(is_gap)
-        rows_by_fault = defaultdict(list)
+        rows_by_fault: dict[str, dict[str, None]] = defaultdict(dict)
         for row in rows[:_MOST_ROWS].tolist():
-            rows_by_fault[_fault(column.iloc[row : row + 1])].append(self.sheet.row(row))
+            place = self.sheet.cell_row(position, row)  # one joined cell may serve several rows
+            rows_by_fault[fault_in(column.iloc[row : row + 1])][place] = None
         for fault, places in rows_by_fault.items():
             more = more_if_empty if fault == _EMPTY else ""
             self.errors.add(f"{', '.join(places)}, column {name}: {fault} ({advice}{more})")
@@ -107,7 +115,7 @@ class GapReport:
             self.errors.add(f"column {name}: {len(rows) - _MOST_ROWS:,} more such rows")
 
 
-def _fault(cell: "pd.Series[Any]") -> str:
+def fault_in(cell: "pd.Series[Any]") -> str:
     """What is wrong with a cell, which is given as a column of one."""
     if cell.isin(ERRORS).any():
         return f"its formula gives the error {cell.iloc[0]}; mend it in the spreadsheet"

@@ -17,6 +17,7 @@ from simdiv.labels import tidy
 from simdiv.sheets.numbers import is_ascii
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 
+IF_SENT_TWICE = "If a form was sent twice, --repeats first or --repeats last says which counts."
 _MOST_LISTED = 200
 _CACHED = 2**13
 _MOST_NOTED = 5
@@ -56,6 +57,7 @@ def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) ->
         for text in texts[texts.duplicated()].unique()[:_MOST_LISTED]:
             found = sheet.rows(rows[suspects[texts.eq(text).to_numpy()]])
             errors.add(f"{found}, column {where}: the ID {shown(text)} is repeated")
+            errors.hint = errors.hint or IF_SENT_TWICE
     if not errors:
         twice = Twice([rows[group] for group in alike[:_MOST_NOTED]], len(alike))
         twice.note(sheet, "IDs that differ only in case or in zeros")

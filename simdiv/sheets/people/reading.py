@@ -1,18 +1,15 @@
 """The people in a sheet: each one's type, scores and ID, with every fault listed at once."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Literal
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats, Ints, as_index
-from simdiv.errors import ErrorCollector, InputError, counted, note, shown
+from simdiv.errors import ErrorCollector, InputError, counted, note
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import (
-    CategoryRules,
     combine,
     note_empty_bands,
     note_unused_unstated,
@@ -20,95 +17,26 @@ from simdiv.sheets.people.categories import (
 )
 from simdiv.sheets.people.gaps import GapReport
 from simdiv.sheets.people.ids import read_ids
+from simdiv.sheets.people.people import (
+    EVERYONE,
+    ListColumns,
+    People,
+    PeopleColumns,
+    ReadingRules,
+    RowKinds,
+)
 from simdiv.sheets.people.repeats import RepeatSearch
+from simdiv.sheets.people.resent_forms import (
+    COUNTS,
+    note_replaced,
+    numbered_ids,
+    replacing_rows,
+)
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
-from simdiv.sheets.people.summary_rows import RowOverrides, TypeColumn, find_summary_rows
+from simdiv.sheets.people.summary_rows import TypeColumn, find_summary_rows
+from simdiv.sheets.people.tie_break_values import read_tie_break
 from simdiv.sheets.people.unnamed_status import note_unnamed_status
 from simdiv.sheets.sheet import Sheet, blank
-
-EVERYONE = "everyone"
-"""The one type, where no column gives types."""
-
-
-@frozen(kw_only=True)
-class PeopleColumns:
-    """The names of the columns that are to be read."""
-
-    types: Sequence[str] = ()
-    scores: Sequence[str] = ()
-    """Every applicant needs a number in each of these."""
-    tie_breakers: Sequence[str] = ()
-    """Further scores, which may be left empty."""
-    are_ranks: bool = False
-    id: str | None = None
-    status: str | None = None
-
-
-@frozen(eq=False, kw_only=True)
-class ReadingRules:
-    """What the user has said about rows and labels."""
-
-    missing: Literal["error", "drop"] = "error"
-    overrides: RowOverrides = Factory(RowOverrides)
-    categories: CategoryRules = Factory(CategoryRules)
-    known_labels: Collection[object] = ()
-    """Those that a target lists. Two spellings of a label are merged unless both are here."""
-    offers_unstated: bool = False
-    """Whether advice may name the option `unstated`."""
-    offers_status: bool = True
-    """Whether advice may name the option `status`."""
-    is_summary: Bools | None = None
-    """The rows that are not applicants, if an earlier reading of the sheet has found them."""
-
-
-@frozen(eq=False, kw_only=True)
-class ListColumns:
-    """What a market's sheet has besides: the columns of its applicants' lists."""
-
-    positions: Collection[int]
-    needs_number: Mapping[int, Bools]
-    """By position, for each column of scores: the rows in which the score is for an application."""
-    has_tie_breakers: bool
-    """False if each column of scores belongs to one choice."""
-
-
-@frozen(eq=False, kw_only=True)
-class RowKinds:
-    """The rows that are set aside, by why. Each array is by row of the sheet."""
-
-    statuses: Array
-    is_summary: Bools
-    """Not an applicant: a total or the like, or a row that the user skips."""
-    is_excused: Bools
-    """Marked ineligible; or declined or withdrawn, with no type given."""
-    is_incomplete: Bools
-    """Without a type or a score."""
-
-    def usable(self) -> Ints:
-        """The positions of all the other rows."""
-        return np.flatnonzero(~(self.is_summary | self.is_excused | self.is_incomplete))
-
-
-@frozen(eq=False, kw_only=True)
-class People:
-    sheet: Sheet
-    row_kinds: RowKinds
-    rows: Ints
-    """Positions in the sheet of the usable rows. Only one who has `applied` is sure of a score."""
-    labels: list[tuple[str, ...]]
-    """Of each type, its category in each column."""
-    types: Ints
-    """For each of the `rows`; and so are the IDs."""
-    ids: "pd.Series[str] | None"
-    text_columns: tuple[int, ...]
-    """The positions of the columns of types and of IDs, whose digits are not quantities."""
-    number_columns: dict[int, Floats]
-    """The columns of scores by position, each with every row of the sheet."""
-
-    def numbers(self, name: str) -> Floats:
-        """A column of scores, for each of the `rows`."""
-        rows = as_index(self.rows, len(self.sheet.frame))
-        return self.number_columns[self.sheet.locate(name)][rows]
 
 
 def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> People:
@@ -116,6 +44,7 @@ def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> Pe
     reader = PeopleReader(sheet, columns, rules)
     if not len(sheet.frame):
         raise InputError(f"{sheet.name}: there are no applicants in it")
+    reader.find_resent_forms()
     row_kinds = reader.classify_rows()
     ids = None
     if columns.id is not None:
@@ -141,22 +70,44 @@ class PeopleReader:
         self.positions = self._locate_columns()
         self.type_columns = [self._type_column(name) for name in columns.types]
         self.numbers = self._number_columns()
+        self.replaced_by = np.full(len(sheet.frame), COUNTS)
+        """By row: the row that counts in its place, if its form was sent twice."""
+        self.is_unknown = np.zeros(len(sheet.frame), dtype=bool)
+        """By row: whether a further sheet lacks its ID."""
+        if sheet.joined:
+            self.is_unknown = sheet.joined.rows < 0
+
+    def find_resent_forms(self, choices: Floats | None = None) -> None:
+        """`choices` is by row, if a form has a row for each choice."""
+        rules = self._rules
+        if rules.repeats == "error" or self._columns.id is None:
+            return
+        senders = numbered_ids(self.sheet.column(self.positions[self._columns.id]))
+        senders[np.isin(self.sheet.row_numbers, list(rules.overrides.skip))] = -1
+        with self.errors.at():
+            self.replaced_by = replacing_rows(self.sheet, senders, rules.repeats, choices)
+        self.errors.report()
 
     def classify_rows(self, lists: ListColumns | None = None) -> RowKinds:
         """Find the rows to set aside."""
         is_summary = self._summary_rows(lists)
+        is_superseded = (self.replaced_by != COUNTS) & ~is_summary
+        note_replaced(self.sheet, self.replaced_by, is_superseded, self._rules.repeats)
         statuses = self._statuses(is_summary)
-        if self._columns.status is None and self._rules.offers_status:
+        self._check_no_status_is_lost(statuses, is_superseded)
+        is_left_out = is_summary | is_superseded
+        if self._columns.status is None and self._rules.offers_decision_options:
             in_use = [*self.positions.values(), *(lists.positions if lists else ())]
             note_unnamed_status(self.sheet, in_use)
-        is_out = (statuses >= Status.declined) & ~is_summary
+        is_out = (statuses >= Status.declined) & ~is_left_out
         is_seated = statuses == Status.seated
         has_no_type = np.zeros(len(statuses), dtype=bool)
         for column in self.type_columns:
             has_no_type |= column.codes < 0
 
-        gaps = self._gaps(~is_summary & ~is_out, is_seated, lists)
-        is_incomplete = np.zeros(len(statuses), dtype=bool)
+        is_in = ~is_left_out & ~is_out
+        gaps = self._gaps(is_in & ~self.is_unknown, is_seated, lists)
+        is_incomplete = is_in & self.is_unknown
         for is_gap in gaps.values():
             is_incomplete |= is_gap
         if is_incomplete.any():
@@ -169,14 +120,16 @@ class PeopleReader:
                 are_ranks=self._columns.are_ranks,
                 drops_rows=self._rules.missing == "drop",
                 offers_unstated=self._rules.offers_unstated,
+                offers_decision_options=self._rules.offers_decision_options,
                 is_seated=is_seated,
-                is_left=~(is_summary | is_out | is_incomplete),
+                is_left=is_in & ~is_incomplete,
             )
             for position, is_gap in gaps.items():
                 report.add(position, is_gap)
         return RowKinds(
             statuses=statuses,
             is_summary=is_summary,
+            is_superseded=is_superseded,
             is_excused=is_out & (has_no_type | (statuses == Status.ineligible)),
             is_incomplete=is_incomplete,
         )
@@ -184,6 +137,7 @@ class PeopleReader:
     def people(self, row_kinds: RowKinds, ids: "pd.Series[str] | None" = None) -> People:
         """Raise the faults found so far, or else give each usable row its type."""
         sheet = self.sheet
+        tie_break_columns = self._tie_break_columns(row_kinds)
         self.errors.report()
         if len(dropped := np.flatnonzero(row_kinds.is_incomplete)):
             number = counted(len(dropped), "row")
@@ -218,6 +172,7 @@ class PeopleReader:
             ids=ids,
             text_columns=tuple(text_columns),
             number_columns=self.numbers,
+            tie_break_columns=tie_break_columns,
         )
 
     def note_repeats(self, rows: Ints, may_differ: Collection[int] = ()) -> None:
@@ -246,8 +201,8 @@ class PeopleReader:
     def _locate_columns(self) -> dict[str, int]:
         columns = self._columns
         positions = {}
-        names = [*columns.types, *columns.scores, *columns.tie_breakers, columns.id, columns.status]
-        for name in names:
+        names = [*columns.types, *columns.scores, *columns.tie_breakers, *columns.tie_breaks]
+        for name in *names, columns.id, columns.status:
             if name is not None:
                 with self.errors.at():
                     positions[name] = self.sheet.locate(name)
@@ -263,10 +218,34 @@ class PeopleReader:
         """By position. A column that cannot be read is left out, with its fault in `errors`."""
         numbers = {}
         for name in [*self._columns.scores, *self._columns.tie_breakers]:
-            with self.errors.at(f"column {shown(name)}"):
-                position = self.positions[name]
+            position = self.positions[name]
+            with self.errors.at(self.sheet.heading(position)):
                 numbers[position] = self.sheet.scores(position, self._columns.are_ranks)
         return numbers
+
+    def _tie_break_columns(self, row_kinds: RowKinds) -> dict[int, Floats]:
+        is_needed = np.zeros(len(self.sheet.frame), dtype=bool)
+        if self._columns.tie_breaks:
+            is_needed[row_kinds.usable()] = True
+            is_needed &= row_kinds.statuses < Status.declined
+        columns = {}
+        for position in dict.fromkeys(self.positions[name] for name in self._columns.tie_breaks):
+            with self.errors.at():
+                columns[position] = read_tie_break(self.sheet, position, is_needed)
+        return columns
+
+    def _check_no_status_is_lost(self, statuses: Array, is_superseded: Bools) -> None:
+        """An office may have marked only the form that it saw first."""
+        rows = np.flatnonzero(is_superseded)
+        rows = rows[(statuses[rows] > Status.applied)]
+        rows = rows[statuses[rows] != statuses[self.replaced_by[rows]]]
+        if len(seated := rows[statuses[rows] == Status.seated]):
+            self.errors.add(
+                f"{self.sheet.rows(seated)}: someone is seated by a form that does not count; move "
+                "the status to the one that does"
+            )
+        elif len(rows):
+            note(f"the status in {self.sheet.rows(rows)} is set aside too, with its form")
 
     def _summary_rows(self, lists: ListColumns | None) -> Bools:
         if self._rules.is_summary is not None:
@@ -316,6 +295,7 @@ class PeopleReader:
                 is_gap &= ~(is_seated & is_empty)
                 if position in tie_breakers:
                     self._note_empty_tie_breakers(position, is_gap & is_empty)
+                if position in tie_breakers or self._rules.allows_unranked:
                     is_gap &= ~is_empty
             gaps[position] = is_gap | gaps[position] if position in gaps else is_gap
         return gaps
@@ -328,6 +308,5 @@ class PeopleReader:
 
     def _note_empty_tie_breakers(self, position: int, is_empty: Bools) -> None:
         if is_empty.any():
-            rows = self.sheet.rows(np.flatnonzero(is_empty))
-            column = shown(self.sheet.column(position).name)
-            note(f"{rows}, column {column}: an empty cell comes last in any tie")
+            where = self.sheet.cells(position, np.flatnonzero(is_empty))
+            note(f"{where}: an empty cell comes last in any tie")

@@ -38,10 +38,8 @@ def list_unknown(sheet: Sheet, position: int, is_unknown: Bools, errors: ErrorCo
     rows, column = np.flatnonzero(is_unknown), sheet.column(position)
     codes, cells = pd.factorize(column.iloc[rows].astype("str"))
     for code, cell in enumerate(cells[:_MOST_LISTED]):
-        errors.add(
-            f"{sheet.rows(rows[codes == code])}, column {shown(column.name)}: "
-            f"{shown(cell)} is not a status{_advice(cell)}"
-        )
+        where = sheet.cells(position, rows[codes == code])
+        errors.add(f"{where}: {shown(cell)} is not a status{_advice(cell)}")
 
 
 def _advice(cell: str) -> str:

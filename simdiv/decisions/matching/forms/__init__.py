@@ -1,0 +1,1 @@
+"""Each form of a sheet of preferences, reshaped to a row for each application."""

@@ -1,0 +1,134 @@
+"""Reading a column of dates and times, well enough to put them in order."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_datetime64_any_dtype
+
+from simdiv.arrays import Floats
+from simdiv.errors import InputError, listed, shown
+from simdiv.labels import tidy
+from simdiv.sheets.sheet import blank
+
+_MOMENT = re.compile(
+    r"(?P<date>.*?)"
+    r"(?:(?:^|[ T,]+|,? at )(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>[a-z]{1,5})?"
+    r" ?(?:(?P<sign>[+-])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_BETWEEN_PARTS = re.compile(r"[-/., ]+")
+_WITH_FULL_YEAR = (
+    "%Y %m %d",
+    "%d %m %Y",
+    "%m %d %Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d %Y",
+    "%B %d %Y",
+)
+_WITH_SHORT_YEAR = ("%y %m %d", "%d %m %y", "%m %d %y", "%d %b %y")
+_NO_DATE = ""
+"""The format of a column that has only times of day."""
+_MOST_YEARS_WITHOUT_CENTURY = 10
+_DAY = 24 * 60 * 60
+_AS_ISO = "write the dates as in 2025-09-30"
+
+
+def as_seconds(column: "pd.Series[Any]") -> Floats:
+    """Each cell's time in seconds from some origin, or NaN if it is empty.
+
+    9/1/2025 may be in September or in January. The column is read in every way that suits all its
+    cells, and is refused unless those ways put the cells in one order.
+    """
+    if is_datetime64_any_dtype(column):
+        return np.asarray((column - column.min()).dt.total_seconds(), dtype=float)
+    is_filled = ~blank(column)
+    codes, cells = pd.factorize(column[is_filled])
+    seconds = np.full(len(column), np.nan)
+    if len(cells):
+        seconds[is_filled] = _read([tidy(cell) for cell in cells])[codes]
+    return seconds
+
+
+def looks_like_a_date(cell: object) -> bool:
+    date = _parts(tidy(cell))["date"]
+    formats = (*_WITH_FULL_YEAR, *_WITH_SHORT_YEAR, _NO_DATE)
+    return bool(tidy(cell)) and any(_day_number(date, each) is not None for each in formats)
+
+
+def _parts(text: str) -> re.Match[str]:
+    parts = _MOMENT.fullmatch(text)
+    assert parts  # as its date may be any text
+    return parts
+
+
+def _read(texts: Sequence[str]) -> Floats:
+    moments = [_parts(text) for text in texts]
+    zones = {(moment["zone"] or "").upper() for moment in moments} - {"Z", "UTC", "GMT"}
+    has_offsets = {bool(moment["sign"] or moment["zone"]) for moment in moments}
+    if len(zones) > 1 or len(has_offsets) > 1:
+        raise InputError("its times are in different time zones; write them all in one")
+    times = np.array([_time_of_day(moment) for moment in moments])
+    codes, dates = pd.factorize(pd.Series([moment["date"] for moment in moments], dtype=object))
+
+    readings = [days[codes] * _DAY + times for days in _readings(list(dates))]
+    if not readings:
+        raise InputError(
+            f"its dates are not all written one way, as in {listed(dates, 3)}; {_AS_ISO}"
+        )
+    ranks = [np.unique(reading, return_inverse=True)[1] for reading in readings]
+    for other in ranks[1:]:
+        if (differs := other != ranks[0]).any():
+            raise InputError(
+                f"in {shown(texts[differs.argmax()])} it is unclear which part is the day, and "
+                f"the order depends on it; {_AS_ISO}"
+            )
+    return np.asarray(readings[0])
+
+
+def _readings(dates: Sequence[str]) -> Iterator[Floats]:
+    """The dates as numbers of days, in each format that suits them all."""
+    has_dots = all("." in date for date in dates)  # which puts the day before the month
+    for date_format in *_WITH_FULL_YEAR, *_WITH_SHORT_YEAR, _NO_DATE:
+        if has_dots and date_format.startswith("%m"):
+            continue
+        days = _day_numbers(dates, date_format)
+        if days is None:
+            continue
+        # Over many years, 55 may be 1955 or 2055.
+        if date_format not in _WITH_SHORT_YEAR or np.ptp(days) < 366 * _MOST_YEARS_WITHOUT_CENTURY:
+            yield days - days.min()
+
+
+def _day_numbers(dates: Sequence[str], date_format: str) -> Floats | None:
+    days = []
+    for date in dates:
+        if (day := _day_number(date, date_format)) is None:
+            return None
+        days.append(day)
+    return np.array(days, dtype=float)
+
+
+def _day_number(date: str, date_format: str) -> int | None:
+    with suppress(ValueError):
+        return datetime.strptime(_BETWEEN_PARTS.sub(" ", date).strip(), date_format).toordinal()
+    return None
+
+
+def _time_of_day(moment: re.Match[str]) -> float:
+    """In seconds, less any offset of its time zone."""
+    hour = int(moment["hour"] or 0)
+    if moment["half"]:
+        hour = hour % 12 + (12 if moment["half"].lower() == "p" else 0)
+    minutes = 60 * hour + int(moment["minute"] or 0)
+    offset = 60 * int(moment["zone_hours"] or 0) + int(moment["zone_minutes"] or 0)
+    minutes += offset if moment["sign"] == "-" else -offset
+    return 60 * minutes + float(moment["second"] or 0)

@@ -1,0 +1,63 @@
+"""A column that breaks ties, as numbers. It may hold numbers, dates, or yes and no."""
+
+import numpy as np
+import pandas as pd
+
+from simdiv.arrays import Bools, Floats
+from simdiv.errors import InputError, at, note, shown
+from simdiv.labels import fold
+from simdiv.sheets.dates import as_seconds, looks_like_a_date
+from simdiv.sheets.sheet import Sheet, blank
+
+_YES = ("yes", "y", "true", "x", "ja", "oui", "sí", "si", "sì", "sim")
+_NO = ("no", "n", "false", "nein", "nee", "non", "não")
+_ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+
+
+def read_tie_break(sheet: Sheet, position: int, is_needed: Bools) -> Floats:
+    """By row, with NaN for an empty cell. A later date is higher, and yes is higher than no."""
+    column = sheet.column(position)
+    is_empty = blank(column)
+    if (is_empty & is_needed).any():
+        where = sheet.cells(position, np.flatnonzero(is_empty & is_needed))
+        note(f"{where}: an empty cell comes last in any tie")
+    is_read = is_needed & ~is_empty
+    values = np.full(len(column), np.nan)
+    if not is_read.any():
+        return values
+
+    cells = column[is_read]
+    codes, distinct = pd.factorize(cells)
+    # The first cell says what the column holds.
+    if fold(distinct[0]) in _ANSWERS:
+        kind = "yes or no"
+        values[is_read] = np.array([_ANSWERS.get(fold(cell), np.nan) for cell in distinct])[codes]
+    elif looks_like_a_date(distinct[0]):
+        kind = "a date"
+        values[is_read] = _dates(sheet, position, cells)
+    else:
+        kind = "a number"
+        with at(sheet.heading(position)):
+            values[is_read] = sheet.scores(position)[is_read]
+
+    if len(unread := np.flatnonzero(is_read & np.isnan(values))):
+        if np.isnan(values[is_read.argmax()]):
+            kind = "a number, a date, yes or no"
+        raise InputError(
+            f"{sheet.cells(position, unread)}: {shown(column.iloc[unread[0]])} is not {kind}; "
+            "correct it, or empty the cell, which then comes last in any tie"
+        )
+    return values
+
+
+def _dates(sheet: Sheet, position: int, cells: "pd.Series[str]") -> Floats:
+    """With NaN for any cell that is no date at all, so that its row can be named."""
+    try:
+        with at(sheet.heading(position)):
+            return as_seconds(cells)
+    except InputError:
+        codes, distinct = pd.factorize(cells)
+        is_date = np.array([looks_like_a_date(cell) for cell in distinct])[codes]
+        if is_date.all():
+            raise
+        return np.where(is_date, 0.0, np.nan)
