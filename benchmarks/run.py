@@ -7,6 +7,7 @@ import careers
 import engine
 import margins
 import markets
+import offices
 import processes
 import selection
 import small_markets
@@ -22,6 +23,8 @@ BENCHMARKS = [
         selection.tradeoff,
         selection.frontier,
         markets.match,
+        offices.seat_matrix,
+        offices.grid,
         markets.copies,
         small_markets.small_markets,
         careers.ladder,

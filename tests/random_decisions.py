@@ -58,6 +58,17 @@ def never_all_alike(batch):
     return batch.fill(floor, cap)
 
 
+def _least_of_each(problem, least):
+    return least, problem.capacity
+
+
+@simdiv.declare(bounds=_least_of_each, needs_target=False)
+@simdiv.batched(ragged=True)
+def at_least_some_of_each(batch, *, least: int):
+    """A plugin with floors, and an option that may differ by institution."""
+    return batch.fill(least, batch.capacity_each)
+
+
 OPEN_FIRST = [
     {"label": "open", "minimums": [{"eligible": {"sex": "f"}, "seats": "50%"}]},
     {"label": "south", "seats": "40%", "eligible": {"area": "south"}},
@@ -80,6 +91,7 @@ POLICIES = [
     *WITH_SCORES_TO_BEAT,
     {"name": "balanced"},
     {"name": "balanced"},
+    {"name": "balanced", "unfilled": "vacant"},
     {"name": "hamilton"},
     {"name": "hamilton", "unfilled": "vacant", "sees": {"by": "sex"}},
     {"name": "divisor"},
@@ -99,6 +111,20 @@ POLICIES = [
     {"name": "merit", "sees": {"priority": BY_ESSAY}},
     {"name": "divisor", "sees": {"priority": NOISY}},
 ]
+KEPT = {"column": "kept"}
+WITH_OWN_OPTIONS = [
+    {"name": at_least_some_of_each, "least": KEPT},
+    {"name": "fixed_quotas", "reserves": {"f": KEPT}, "sees": {"by": "sex"}},
+    {"name": "bonus", "points": {"f": KEPT}, "sees": {"by": "sex"}},
+    {
+        "name": "seat_categories",
+        "categories": [
+            {"label": "open"},
+            {"label": "women", "seats": KEPT, "eligible": {"sex": "f"}, "unfilled": "vacant"},
+        ],
+    },
+]
+"""For markets. The first has scores to beat."""
 LOTTERIES = [{"name": "lottery"}, {"name": "hamilton", "ties": "lottery"}]
 TARGETS = [
     {"by": "area", "target": "pool"},
@@ -111,6 +137,7 @@ TARGETS = [
     {"margins": {"area": "uniform", "sex": "uniform"}},
     {"margins": {"area": {"north": {"max": "40%"}}, "sex": {"f": {"min": "50%"}, "m": {}}}},
     {"margins": {"sex": {"f": {"min": "50%"}, "m": {}}}},
+    {"margins": {"area": {"north": {"max": "50% down"}}, "sex": {"f": {"min": "30% up"}, "m": {}}}},
 ]
 SCORES = [
     {"score": "test"},
@@ -201,6 +228,20 @@ def statuses(rng, size):
     return rng.choice(STATUSES, size, p=[0.7, 0.15, 0.05, 0.05, 0.05])
 
 
+def with_office_options(case, rng):
+    """Sometimes with columns that break ties, and sometimes with applicants who have no score."""
+    sheet = case.sheet.copy()
+    options = {}
+    if "score" in case.options or "rank" in case.options:
+        if rng.random() < 0.25:
+            sheet["sent"] = rng.choice(["2025-09-01", "2025-10-01", ""], len(sheet))
+            options["tie_breaks"] = [{"column": "sent", "best": one_of(rng, "lowest", "highest")}]
+        if rng.random() < 0.25:
+            sheet.loc[rng.random(len(sheet)) < 0.3, "test"] = np.nan
+            options["unranked"] = one_of(rng, "unacceptable", "last")
+    return case.changed(sheet, **options)
+
+
 def random_selection(rng, policies=POLICIES, priorities=PRIORITIES, targets=TARGETS, unstated=True):
     size = int(rng.integers(4, 11))
     sheet = people(rng, size).assign(state=statuses(rng, size))
@@ -215,7 +256,7 @@ def random_selection(rng, policies=POLICIES, priorities=PRIORITIES, targets=TARG
     elif rng.random() < 0.2:
         options["missing"] = "drop"
         sheet.loc[rng.integers(size), one_of(rng, "test", "area", "sex")] = None
-    return Case(sheet, options)
+    return with_office_options(Case(sheet, options), rng)
 
 
 def random_market(rng, policies=POLICIES, priorities=PRIORITIES):
@@ -238,7 +279,32 @@ def random_market(rng, policies=POLICIES, priorities=PRIORITIES):
     if rng.random() < 0.2:
         options["missing"] = "drop"
         sheet.loc[sheet["name"] == "p1", one_of(rng, "test", "area", "sex")] = None
-    return Case(sheet, options)
+    if "lottery" not in str(policies[0]) and rng.random() < 0.25:
+        options["policy"] = one_of(rng, *WITH_OWN_OPTIONS[: 4 if len(policies) > 10 else 1])
+        options["institutions"] = {
+            school: {"seats": seats, "kept": int(rng.integers(seats + 1))}
+            for school, seats in options["institutions"].items()
+        }
+    return with_office_options(Case(sheet, options), rng)
+
+
+def as_at(school, options):
+    """The options of `select` for one institution of a market."""
+    options = dict(options)
+    own = options.pop("institutions")[school]
+    if not isinstance(own, dict):
+        return options | {"seats": own}
+
+    def with_own_number(written):
+        if isinstance(written, list):
+            return list(map(with_own_number, written))
+        if not isinstance(written, dict):
+            return written
+        if written == KEPT:
+            return own["kept"]
+        return {key: with_own_number(value) for key, value in written.items()}
+
+    return options | {"seats": own["seats"], "policy": with_own_number(options["policy"])}
 
 
 def random_decision(rng, **limits):

@@ -25,6 +25,9 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 _BETWEEN_PARTS = re.compile(r"[-/., ]+")
+_IDLE = re.compile(r"^[a-z]+day\b|(?<=\d)(st|nd|rd|th)\b|(?<=sep)t\b", re.IGNORECASE)
+"""A weekday, and the ends of "1st" and "Sept"."""
+_LIKELY_YEARS = range(1880, 2200)
 _WITH_FULL_YEAR = (
     "%Y %m %d",
     "%d %m %Y",
@@ -39,7 +42,7 @@ _NO_DATE = ""
 """The format of a column that has only times of day."""
 _MOST_YEARS_WITHOUT_CENTURY = 10
 _DAY = 24 * 60 * 60
-_AS_ISO = "write the dates as in 2025-09-30"
+AS_ISO = "write the dates as in 2025-09-30"
 
 
 def as_seconds(column: "pd.Series[Any]") -> Floats:
@@ -82,14 +85,14 @@ def _read(texts: Sequence[str]) -> Floats:
     readings = [days[codes] * _DAY + times for days in _readings(list(dates))]
     if not readings:
         raise InputError(
-            f"its dates are not all written one way, as in {listed(dates, 3)}; {_AS_ISO}"
+            f"its dates are not all written one way, as in {listed(dates, 3)}; {AS_ISO}"
         )
     ranks = [np.unique(reading, return_inverse=True)[1] for reading in readings]
     for other in ranks[1:]:
         if (differs := other != ranks[0]).any():
             raise InputError(
                 f"in {shown(texts[differs.argmax()])} it is unclear which part is the day, and "
-                f"the order depends on it; {_AS_ISO}"
+                f"the order depends on it; {AS_ISO}"
             )
     return np.asarray(readings[0])
 
@@ -118,8 +121,10 @@ def _day_numbers(dates: Sequence[str], date_format: str) -> Floats | None:
 
 
 def _day_number(date: str, date_format: str) -> int | None:
+    parts = _BETWEEN_PARTS.sub(" ", _IDLE.sub("", date)).strip()
     with suppress(ValueError):
-        return datetime.strptime(_BETWEEN_PARTS.sub(" ", date).strip(), date_format).toordinal()
+        day = datetime.strptime(parts, date_format)
+        return day.toordinal() if day.year in _LIKELY_YEARS else None
     return None
 
 

@@ -1,5 +1,6 @@
 """The advice that the command line adds works if it is followed."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -31,6 +32,23 @@ def test_the_next_command_for_a_decision_runs_once_there_is_a_sheet(cli):
     message = advice_of(cli("init --decision"), "put in your own sheet and columns", status=0)
     write("applicants.csv", "id,region,score\n1,N,5\n2,S,3\n3,N,9\n4,S,2\n5,N,7\n")
     assert cli(*command_in(message)).status == 0
+
+
+def test_the_next_command_for_a_match_runs_and_so_does_each_setting_in_a_comment(cli):
+    message = advice_of(cli("init --match"), "put in your own sheets and columns", status=0)
+    write("applications.csv", "id,institution,score\n1,Oak,5\n2,Oak,3\n")
+    write("institutions.csv", "institution,seats\nOak,1\n")
+    assert cli(*command_in(message)).status == 0
+
+    text = Path("match.toml").read_text(encoding="utf-8")
+    everything = re.sub(r"^# (?=\w+ = |\[policy|\]| {4})", "", text, flags=re.MULTILINE)
+    write("match.toml", everything.replace('choices = "Choice *"', ""))
+    write("applications.csv", "id,Oak,sent,status\n1,1,9:00,\n2,1,9:30,\n")
+    write("institutions.csv", "institution,places,reserved\nOak,1,1\n")
+    write("people.csv", "id,income\n1,high\n2,low\n")
+    write("priorities.csv", "id,Oak\n1,90\n2,80\n")
+    assert "2,Oak,1,reserved" in cli("match match.toml --format csv").out
+    assert "not both" in cli("init --match --decision").err
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,8 @@ PER_CHOICE = {"b.csv": "id,a,b,x,y\nIda,Oak,Elm,1,9\nJo,Oak,Elm,1,8\n"}
 PER_CHOICE_FLAGS = "--choices a --choices b --score x --score y"
 LONG = "id,institution,choice,mark\nIda,Elm,1,9\nIda,Oak,2,9\nJo,Oak,1,8\n"
 WIDE = "id,choice 1,choice 2\nIda,Elm,Oak\nJo,Oak,Elm\n"
+GRID = "id,Oak,Elm\nIda,2,1\nJo,1,2\n"
+IMPORT_IDS = ",".join(f'"{{""ImportId"":""QID{number}""}}"' for number in range(3))
 LISTS = "--choices 'choice 1' --choices 'choice 2'"
 RANKS = "id,institution,area,place\nIda,Oak,North,1\nJo,Oak,North,2\nKai,Oak,South,{}\n"
 SEATED = "id,institution,area,mark,s\nIda,Oak,North,9,\nJo,Oak,North,8,\nKai,Oak,{},1,seated\n"
@@ -388,6 +390,171 @@ CASES = [
         "--grid ranks",
         {"Ida": "2", "Jo": "1"},
         {"b.csv": "id,1,2\nIda,2,1\nJo,1,2\n"},
+    ),
+    # Forms and further sheets
+    Case("read it with --grid ranks", MARKET, "", "--grid ranks", CROSSED, {"b.csv": GRID}),
+    Case(
+        "is a whole list, give --choices 'my list'",
+        MARKET,
+        "",
+        "--choices 'my list'",
+        CROSSED,
+        {"b.csv": "id,my list\nIda,Elm;Oak\nJo,Oak;Elm\n"},
+    ),
+    Case(
+        "give --choices this column alone",
+        MARKET,
+        "",
+        "--choices institution",
+        CROSSED,
+        {"b.csv": "id,institution\nIda,Elm;Oak\nJo,Oak;Elm\n"},
+    ),
+    Case(
+        "if higher is better, give --grid ratings",
+        MARKET,
+        "--grid ranks",
+        "--grid ratings",
+        CROSSED,
+        {"b.csv": "id,Oak,Elm\nIda,0.5,1\nJo,1,0\n"},
+    ),
+    Case(
+        "is a rank, which --grid ranks reads",
+        MARKET,
+        "--grid ratings",
+        "--grid ranks",
+        CROSSED,
+        {"b.csv": "id,Oak,Elm\nIda,2nd,1st\nJo,1st,2nd\n"},
+    ),
+    Case(
+        "If that is wrong, give --grid ranks",
+        MARKET,
+        "--grid ratings",
+        "--grid ranks",
+        CROSSED,
+        {"b.csv": GRID.replace("Oak,Elm", "Rank [Oak],Rank [Elm]")},
+    ),
+    Case(
+        "give --choices for each of the grid's own columns, or for a pattern",
+        MARKET,
+        "--grid ranks",
+        "--grid ranks --choices 'Rank *'",
+        CROSSED,
+        {"b.csv": "id,Seen [Oak],Seen [Elm],Rank [Oak],Rank [Elm]\nIda,1,2,2,1\nJo,2,1,1,2\n"},
+    ),
+    Case(
+        "Correct the header",
+        MARKET,
+        "--grid ranks",
+        expected=CROSSED,
+        files={"b.csv": GRID.replace("Elm", "Elmm")},
+        mended={"b.csv": GRID},
+    ),
+    Case(
+        "Row 2 does, so give --header-row 2",
+        MARKET,
+        "--grid ranks",
+        "--grid ranks --header-row 2",
+        CROSSED,
+        {"b.csv": f"id,Q1_1,Q1_2\nid,Rank - Oak,Rank - Elm\n{IMPORT_IDS}\nIda,2,1\nJo,1,2\n"},
+    ),
+    Case(
+        "--tie-breaks reads dates, and yes and no",
+        ["select b.csv --seats 1"],
+        "--policy merit --score sibling --score mark",
+        "--policy merit --tie-breaks sibling:highest --tie-breaks mark:highest",
+        ["Jo"],
+        {"b.csv": "id,sibling,mark\nIda,no,9\nJo,yes,2\nKai,yes,1\n"},
+    ),
+    Case(
+        "so transpose it",
+        MARKET,
+        "--grid ranks",
+        expected=CROSSED,
+        files={"b.csv": "id,Ida,Jo\nOak,2,1\nElm,1,2\n"},
+        mended={"b.csv": GRID},
+    ),
+    Case(
+        "--repeats last says which counts",
+        ["select b.csv --seats 2 --id id", "match b.csv oak.csv --id id"],
+        "--score mark --policy merit",
+        "--score mark --policy merit --repeats last",
+        ["Jo", "Kai"],
+        {"b.csv": "id,institution,mark\nIda,Oak,9\nJo,Oak,8\nKai,Oak,7\nIda,Oak,1\n"},
+    ),
+    *(
+        Case(
+            "give --unranked unacceptable or --unranked last",
+            ["select b.csv --seats 2 --id id", "match b.csv oak.csv --id id"],
+            "--score mark --policy merit",
+            f"--score mark --policy merit --unranked {way}",
+            expected,
+            {"b.csv": "id,institution,mark\nIda,Oak,9\nJo,Oak,\n"},
+        )
+        for way, expected in [("unacceptable", ["Ida"]), ("last", BY_MERIT)]
+    ),
+    Case(
+        "--tie-breaks reads dates",
+        ["select b.csv --seats 1", "match b.csv two.csv --id id"],
+        "--policy merit --score mark --score sent",
+        "--policy merit --score mark --tie-breaks sent:lowest",
+        ["Jo"],
+        {"b.csv": "id,institution,mark,sent\nIda,Oak,9,2025-03-02\nJo,Oak,9,2025-03-01\n"},
+    ),
+    Case(
+        "write the dates as in 2025-09-30",
+        ["select b.csv --seats 1"],
+        "--policy merit --tie-breaks sent:lowest",
+        expected=["Jo"],
+        files={"b.csv": "id,sent\nIda,2/3/2025\nJo,3/2/2025\n"},
+        mended={"b.csv": "id,sent\nIda,2025-03-02\nJo,2025-02-03\n"},
+    ),
+    Case(
+        "name it with --seats-column",
+        ["match a.csv s.csv --id id"],
+        SOUND,
+        f"{SOUND} --seats-column places",
+        files={"s.csv": "school,floor,places\nOak,4,2\n"},
+    ),
+    Case(
+        "use --missing drop to set them aside",
+        MARKET,
+        "--grid ranks --people p.csv --score mark",
+        "--grid ranks --people p.csv --score mark --missing drop",
+        {"Ida": "Elm"},
+        {"b.csv": GRID, "p.csv": "id,mark\nIda,1\n"},
+    ),
+    Case(
+        'Name "score" there too',
+        MARKET,
+        "--priorities p.csv --score mark",
+        "--priorities p.csv --score score --score mark",
+        {"Jo": "Oak"},
+        {"b.csv": "id,institution,mark\nIda,Oak,2\nJo,Oak,1\n", "p.csv": "id,Oak\nIda,1\nJo,2\n"},
+    ),
+    Case(
+        "or --rank if lower is",
+        MARKET,
+        "--priorities p.csv",
+        "--priorities p.csv --rank place",
+        {"Jo": "Oak"},
+        {
+            "b.csv": "id,institution\nIda,Oak\nJo,Oak\n",
+            "p.csv": "id,institution,place\nIda,Oak,2\nJo,Oak,1\n",
+        },
+    ),
+    Case(
+        "for none, write 0",
+        ["match a.csv s.csv --id id"],
+        f"""{SOUND} --policy fixed_quotas --option 'reserves.South={{column="kept"}}'""",
+        expected=BY_MERIT,
+        files={"s.csv": "institution,seats,kept\nOak,2,\n"},
+        mended={"s.csv": "institution,seats,kept\nOak,2,0\n"},
+    ),
+    Case(
+        'write it as in "15% up"',
+        BOTH,
+        "--by area --score mark --policy fixed_quotas --option reserves.South=15%",
+        "--by area --score mark --policy fixed_quotas --option 'reserves.South=15% up'",
     ),
 ]
 

@@ -19,6 +19,7 @@ from random_decisions import (
     TARGETS,
     WITH_SCORES_TO_BEAT,
     Case,
+    as_at,
     cases,
     decided,
     one_of,
@@ -118,15 +119,16 @@ def deciding_round(case, matching, row):
 
     sheet = case.sheet.assign(state=np.where(competes, "", "declined"))
     sheet.loc[is_seated, "state"] = "seated"
-    counts_for_nothing = (case.sheet["state"] == "ineligible") | (table["reason"] == "missing")
+    counts_for_nothing = (case.sheet["state"] == "ineligible") | table["reason"].isin(
+        ["missing", "unranked"]
+    )
     sheet.loc[counts_for_nothing, "state"] = "ineligible"
     is_too_low = sheet["test"] < case.options.get("min_score", -math.inf)
     usefulness = np.select([competes | is_seated, counts_for_nothing, is_too_low], [0, 3, 2], 1)
     sheet = sheet.iloc[np.argsort(usefulness, kind="stable")].drop_duplicates("name")
     options = dict(case.options, ties="order")
     del options["mechanism"]
-    options["seats"] = options.pop("institutions")[table["institution"][row]]
-    return Case(sheet, options)
+    return Case(sheet, as_at(table["institution"][row], options))
 
 
 def the_question(case, decision, row):
@@ -163,8 +165,9 @@ def orders_of_ties(case, rng):
     score = case.options.get("score") or case.options.get("rank")
     if score is None:  # so that the whole order is a lottery, and not only its ties
         return [], False
-    keys = sheet[list(score)].sum(axis=1) if isinstance(score, dict) else sheet[score]
-    keys = pd.DataFrame(keys).assign(at=sheet.get("institution", "")).astype(str)
+    keys = sheet[list(score)].sum(axis=1, skipna=False) if isinstance(score, dict) else sheet[score]
+    keys = pd.DataFrame(keys).assign(at=sheet.get("institution", ""), sent=sheet.get("sent", ""))
+    keys = keys.map(str)
     labels = pd.factorize(keys.apply(tuple, axis=1))[0]
     if "essay" in str(case.options["policy"]):  # and then those tied in that are ordered too
         for same in sheet.groupby(["essay", keys["at"]]).indices.values():
@@ -323,7 +326,12 @@ def merits_of_groups(case, selection):
     table = table[~is_seated]
     scores = np.zeros(len(table))
     if "score" in case.options:
-        scores = table.get("weighted_score", table["test"]).to_numpy()
+        everyone = selection.applicants
+        lowest = everyone.get("weighted_score", everyone["test"])[
+            everyone["reason"] != "ineligible"
+        ]
+        lowest = lowest[~everyone["reason"].isin(["missing"])].min()
+        scores = table.get("weighted_score", table["test"]).fillna(lowest).fillna(0).to_numpy()
     fewest, most = limits["reserve"].to_numpy(), limits["quota"].to_numpy()
     free_seats = min(case.options["seats"] - is_seated.sum(), len(table))
     names = table["name"].to_numpy()

@@ -105,6 +105,14 @@ def random_decision(rng):
         options["against"] = [{"name": "divisor", "label": "other"}]
         options["indices"] = ["renyi"]
     if rng.random() < 0.3:
+        options["tie_breaks"] = {"column": "age", "best": one_of("lowest", "highest")}
+    if rng.random() < 0.3 and ("score" in options or "rank" in options):
+        sheet.loc[3, "test"] = None
+        options["unranked"] = one_of("unacceptable", "last")
+    if rng.random() < 0.3:
+        sheet.loc[5, "name"] = "p3"
+        options["repeats"] = one_of("first", "last")
+    if rng.random() < 0.3:
         sheet.loc[4, "name"] = "Total"
         options[one_of("skip_rows", "keep_rows")] = [7]
     return as_file(sheet, options, one_of("workbook", "text")), options

@@ -498,12 +498,6 @@ CASES = [
         {"status": "status"},
     ),
     # Institutions
-    Case(
-        'Head that column "seats"',
-        ["institutions"],
-        lambda rows: csv(["school,places,floor", *(f"{row},1" for row in rows[1:])]),
-        csv,
-    ),
     Case("delete the row", ["institutions"], with_rows("Total,1800"), csv),
     Case("seats are a whole number from 0", ["institutions"], with_numbers("many"), csv),
     # Weights and bounds

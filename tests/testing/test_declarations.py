@@ -21,6 +21,11 @@ def lottery_among_the_best(batch):
     return [batch.rng(row).permutation(shortlist)[: batch.seats] for row in range(len(batch))]
 
 
+def half_of_the_pool(batch):
+    """Half of those who apply, so one who is turned down still makes room for another."""
+    return [list(range(min(batch.seats, batch.pool_size // 2)))] * len(batch)
+
+
 def open_seats_first(batch):
     """The last seat is for the best of the second type who is left."""
     open_seats = min(batch.seats - 1, batch.pool_size)
@@ -51,6 +56,7 @@ def first_types_reserved(batch):
         (best, {"seating": last_come}, "seating"),
         (fair_share, {"needs_target": False}, "needs_target=False"),
         (open_seats_first, {"greedy": True}, "greedy"),
+        (half_of_the_pool, {"ignores_rejected": True}, "ignores_rejected"),
         (best, {"meets_margins": True}, "meets_margins"),
         (fair_share, {"keeps_order": True}, "keeps_order"),
         (lottery_among_the_best, {"draws_order": True}, "draws_order"),

@@ -102,6 +102,9 @@ def check_categories(scenario: Scenario, *, categories: Sequence[Category]) -> N
     errors.report()
     _check_layout(categories, scenario.seats)
     _note_reserves_of_nothing(categories, scenario.seats)
+    are_all_numbers = all(isinstance(category.seats, int) for category in categories)
+    if are_all_numbers and sum(sizes_of(categories, scenario.seats)) < scenario.seats:
+        note(f"the categories add up to fewer than the seats; the rest go as {shown(LEFTOVER)}")
 
 
 def _check_eligible(scenario: Scenario, place: str, column: str, written: object) -> None:

@@ -72,7 +72,8 @@ class QuotaSelection:
         in_open_seats = self._contenders[: self.open_seats]
         selected = np.append(self._reserved, in_open_seats)
         cutoffs = np.full(len(self.caps), np.inf)  # by type
-        np.minimum.at(cutoffs, self.types[selected], scores[selected])
+        with np.errstate(invalid="ignore"):  # the unranked have NaN, which stays: not known
+            np.minimum.at(cutoffs, self.types[selected], scores[selected])
         is_below_cap = np.bincount(self.types[selected], minlength=len(self.caps)) < self.caps
         open_cutoff = scores[in_open_seats].min(initial=np.inf)
         cutoffs[is_below_cap] = np.minimum(cutoffs[is_below_cap], open_cutoff)

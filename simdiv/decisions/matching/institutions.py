@@ -48,8 +48,19 @@ class Institutions:
     def largest(self) -> int:
         return int(self.seats.argmax())
 
-    def error_collector(self) -> ErrorCollector:
+    def _error_collector(self) -> ErrorCollector:
         return ErrorCollector(self.sheet.name if self.sheet else "")
+
+    def report(self, faults: Mapping[int, InputError], tried: int) -> None:
+        """Raise the faults in some institutions' options. One that all share is in the settings."""
+        texts = set(map(str, faults.values()))
+        if len(faults) == tried > 1 and len(texts) == 1:
+            raise next(iter(faults.values()))
+        errors = self._error_collector()
+        for institution, fault in faults.items():
+            with errors.at(self.places[institution]):
+                raise fault
+        errors.report()
 
     def smallest_first(self, which: Bools) -> str:
         """Some of them by name, for a message."""
@@ -65,7 +76,7 @@ class Institutions:
 
     def values_in(self, name: str) -> list[object]:
         """Each one's value in a column, as it would be written in the settings."""
-        errors = self.error_collector()
+        errors = self._error_collector()
         if self.sheet:
             with errors.at():
                 values = as_option_values(self.sheet, self.sheet.locate(name))
@@ -152,8 +163,7 @@ def _from_sheet(
     in_use = {name_column, *seat_columns, target_column, *locate(for_options, list(sheet.frame))}
     if unused := [header for i, header in enumerate(sheet.frame) if i not in in_use]:
         note(
-            f'{sheet.name}: {listed(unused)} is not used; own targets go in one column, "target", '
-            "and a policy's option reads a column as { column = ... }"
+            f"{sheet.name}: nothing uses {listed(unused)}{_what_may_be_meant(sheet, name_column, settings)}"
         )
 
     names = _cells(sheet, name_column, if_empty="")
@@ -165,6 +175,18 @@ def _from_sheet(
         _Written(sheet.row(row), names[row], seats[row], targets[row], {})
         for row in range(len(names))
     ]
+
+
+def _what_may_be_meant(sheet: Sheet, name_column: int, settings: MatchSettings) -> str:
+    """The end of the note on columns that are not used."""
+    header = sheet.frame.columns[name_column]
+    if fold(header) not in (fold(settings.institution), "institution"):
+        return (
+            f'. The names are taken from {shown(header)}; if that is wrong, head them "institution"'
+        )
+    if settings.by and not sheet.has_column("target"):
+        return '; own targets go in one column, "target"'
+    return ""
 
 
 def _columns_of_names_and_seats(sheet: Sheet, settings: MatchSettings) -> tuple[int, list[int]]:

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from attrs import frozen
 
-from simdiv.arrays import Bools, Ints
+from simdiv.arrays import Bools
 from simdiv.decisions.applicants import scores_and_tie_breakers
 from simdiv.decisions.matching.application_columns import ApplicationColumn, ApplicationColumns
 from simdiv.decisions.matching.forms.written_lists import WrittenLists
@@ -15,7 +14,6 @@ from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
 from simdiv.sheets.people.further_sheets import NOT_THERE
 from simdiv.sheets.people.gaps import IF_UNRANKED, fault_in
-from simdiv.sheets.people.ids import as_text
 from simdiv.sheets.people.people import People
 from simdiv.sheets.people.statuses import Status
 from simdiv.sheets.people.tie_break_values import read_tie_break
@@ -32,21 +30,13 @@ def columns_from(
 ) -> tuple[ApplicationColumns, Bools]:
     """The columns that it lends; and by application, which are set aside for a gap in those."""
     sheet = people.sheet
-    ids = as_text(sheet.column(sheet.locate(settings.id)))
-    person_of_row = priorities.further.find(ids)
-    is_there = np.isin(priorities.further.person_of_row, person_of_row)
-    priorities.further.note_unused(is_there, sheet)
-
     competes = np.zeros(len(sheet.frame), dtype=bool)
     competes[people.rows] = people.row_kinds.statuses[people.rows] == Status.applied
     join = _Join(
         priorities=priorities,
-        people=people,
         written=written,
         settings=settings,
         institution_names=institution_names,
-        ids=ids,
-        person=person_of_row[written.rows],
         competes=competes[written.rows],
         is_incomplete=np.zeros(len(written.rows), dtype=bool),
     )
@@ -65,22 +55,20 @@ def columns_from(
 @frozen(eq=False, kw_only=True)
 class _Join:
     priorities: Priorities
-    people: People
     written: WrittenLists
     settings: MatchSettings
     institution_names: Sequence[str]
-    ids: "pd.Series[str]"
-    """By row of the applications' sheet."""
-    person: Ints
-    """By application, as `FurtherSheet.find` gives them; and so are the next two."""
     competes: Bools
+    """By application; and so is the next, which the methods fill in."""
     is_incomplete: Bools
 
     def name_those_who_are_not_there(self) -> None:
-        rows = np.unique(self.written.rows[self.competes & (self.person == NOT_THERE)])
+        further = self.priorities.further
+        rows = np.unique(self.written.rows[self.competes])
+        rows = rows[further.people_of_applicants[rows] == NOT_THERE]
         if not len(rows):
             return
-        lacks = self.priorities.further.lacks(self.people.sheet, self.ids, rows)
+        lacks = further.lacks(rows)
         if self.settings.unranked == "error" and self.settings.missing == "error":
             raise InputError(f"{lacks}. Correct or add them; or {IF_UNRANKED}")
         note(lacks)
@@ -121,7 +109,7 @@ class _Join:
         return ApplicationColumn(name, numbers, as_written)
 
     def _cells(self, name: str) -> Cells:
-        return self.priorities.cells(name, self.person, self.written.institutions)
+        return self.priorities.cells(name, self.written.rows, self.written.institutions)
 
     def _refuse(self, name: str, cells: Cells, is_unread: Bools, is_empty: Bools) -> None:
         sheet = self.priorities.sheet
@@ -140,8 +128,9 @@ class _Join:
     def _pairs(self, which: Bools) -> str:
         """Some applications in words, as in: "Ann" at "Oak"."""
         found = np.flatnonzero(which)
+        ids = self.priorities.further.applicant_ids
         texts = (
-            f"{shown(self.ids.iloc[self.written.rows[i]])} at "
+            f"{shown(ids.iloc[self.written.rows[i]])} at "
             f"{shown(self.institution_names[self.written.institutions[i]])}"
             for i in found[:_MOST_NAMED]
         )

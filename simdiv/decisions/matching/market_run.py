@@ -51,8 +51,8 @@ class MarketRun:
 
 
 def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
+    policy = _with_targets(policy, market)
     with at(policy.label):
-        policy = _with_targets(policy, market)
         ranked = market.ranked_for(policy)
         applications = market.applications_in(ranked)
         ties = TieWatch(applications, ranked, policy)
@@ -99,7 +99,8 @@ def _with_targets(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPl
     common = market.common
     if not len(market.lists.people.rows):  # so there are no columns to see and no labels to check
         return evolve(policy, targets=common.targets)
-    policy = common.with_targets(policy)
+    with at(policy.label):
+        policy = common.with_targets(policy)
     check_options(market, policy)
     return policy
 

@@ -6,11 +6,15 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from simdiv.decisions.applicants import open_applicants
-from simdiv.decisions.matching.priorities import Priorities, open_priorities
+from simdiv.decisions.matching.priorities import Priorities, priorities_in
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import at
-from simdiv.labels import fold, tidy
-from simdiv.sheets.people.further_sheets import FurtherSheet, with_columns_of
+from simdiv.sheets.people.further_sheets import (
+    FurtherSheet,
+    FurtherSheetOpener,
+    is_corner_for,
+    with_columns_of,
+    with_index_as_column,
+)
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
 
@@ -35,31 +39,36 @@ def open_sheets(
     by_option = {settings.sheet_option: as_read}
     sheet = _with_corner_named(as_read, id_name) if settings.grid else as_read
 
-    priorities = open_priorities(settings, institution_names)
-    people = None
+    in_use = [*type_columns, *settings.ordering_columns, *filter(None, [settings.status])]
+    opener = FurtherSheetOpener(
+        applicants=sheet,
+        id_name=id_name,
+        dialect=evolve(Dialect.without_options(settings.encoding), grid_headers=institution_names),
+        repeats=settings.repeats,
+        in_use=in_use,
+    )
+    people = priorities = None
     if settings.people is not None:
-        in_use = [*type_columns, *settings.ordering_columns, *filter(None, [settings.status])]
-        lacking = [name for name in type_columns if not sheet.has_column(name)]
-        dialect = Dialect.without_options(settings.encoding)
-        people = FurtherSheet.open(settings.people, "people", id_name, dialect, lacking)
-        with at(sheet.name):
-            id_column = sheet.locate(id_name)
-        sheet = with_columns_of(people, sheet, id_column, in_use, settings.repeats)
+        not_lent = in_use if settings.priorities is None else type_columns
+        lacking = [name for name in not_lent if not sheet.has_column(name)]
+        people = opener.open(settings.people, "people", wanted=lacking)
+        sheet = with_columns_of(people, in_use)
         by_option["people"] = people.sheet
-    if priorities:
-        by_option["priorities"] = priorities.sheet
+    if settings.priorities is not None:
+        further = opener.open(settings.priorities, "priorities")
+        priorities = priorities_in(further, settings, institution_names)
+        by_option["priorities"] = further.sheet
     return MarketSheets(
         applications=sheet, people=people, priorities=priorities, by_option=by_option
     )
 
 
 def _with_corner_named(sheet: Sheet, id_name: str) -> Sheet:
-    r"""A grid's corner may be empty, or name both its axes, as in "Student \ Project"."""
+    """The grid, with a column of that name if its corner or its index stands for one."""
+    sheet = evolve(sheet, frame=with_index_as_column(sheet.frame, id_name))
     if sheet.has_column(id_name) or not sheet.frame.shape[1]:
         return sheet
     corner, *others = sheet.frame.columns
-    if fold(sheet.frame.index.name) == fold(id_name):
-        return evolve(sheet, frame=sheet.frame.reset_index())
-    if corner == "column 1" or fold(tidy(corner).partition("\\")[0]) == fold(id_name):
+    if is_corner_for(corner, id_name):
         return evolve(sheet, frame=sheet.frame.set_axis(pd.Index([id_name, *others]), axis=1))
     return sheet

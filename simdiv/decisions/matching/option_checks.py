@@ -33,7 +33,7 @@ def check_margins(market: MarketInput, policy: ConfiguredPlugin) -> None:
 def check_options(market: MarketInput, policy: ConfiguredPlugin) -> None:
     """Common options have to suit the largest institution. Each one's own have to suit it."""
     institutions = market.institutions
-    errors = institutions.error_collector()
+    faults = {}
 
     def check(institution: int, seats: int) -> None:
         market.common.check(policy.at(institution), seats, len(market.counted))
@@ -43,17 +43,20 @@ def check_options(market: MarketInput, policy: ConfiguredPlugin) -> None:
             check(institution, seats)
 
     def check_own(institution: int, seats: int) -> None:
-        with errors.at(institutions.places[institution]):
-            check(institution, seats)
+        try:
+            with at(policy.label):
+                check(institution, seats)
+        except InputError as fault:
+            faults[institution] = fault
 
     if policy.own_options is None:
-        with collecting_notes(quietly=True):
+        with collecting_notes(quietly=True), at(policy.label):
             check(institutions.largest, institutions.most_seats)
         _at_each(groups_with_equal(institutions.seats), institutions, check_if_it_suits)
     else:
         alike = groups_with_equal(institutions.seats, policy.own_options.of_institution)
         _at_each(sorted(alike, key=min), institutions, check_own)
-        errors.report()
+        institutions.report(faults, tried=sum(institutions.seats[each[0]] > 0 for each in alike))
 
 
 def _at_each(

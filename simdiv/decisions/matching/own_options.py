@@ -34,16 +34,18 @@ def configure_for_each(
     number_by_values: dict[str, int] = {}
     of_institution = []
     distinct = []
-    errors = institutions.error_collector()
-    for place, *values in zip(institutions.places, *by_column, strict=True):
+    faults = {}
+    for institution, values in enumerate(zip(*by_column, strict=True)):
         if repr(values) not in number_by_values:
             number_by_values[repr(values)] = len(number_by_values)
             value_of = dict(zip(columns, values, strict=True)).get
             table = written | {key: with_values(value, value_of) for key, value in own.items()}
-            with errors.at(place):
+            try:
                 distinct.append(configure_one(PluginKind.policy, table, registry, folder=folder))
+            except InputError as fault:
+                faults[institution] = fault
         of_institution.append(number_by_values[repr(values)])
-    errors.report()
+    institutions.report(faults, tried=len(number_by_values))
     return _as_one(distinct, of_institution, institutions.largest)
 
 

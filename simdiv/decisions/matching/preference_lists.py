@@ -22,7 +22,7 @@ from simdiv.decisions.matching.list_order import in_list_order
 from simdiv.decisions.matching.market_sheets import MarketSheets
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import counted, note
-from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text
+from simdiv.sheets.people.ids import IF_SENT_TWICE
 from simdiv.sheets.people.people import ListColumns, People, PeopleColumns, ReadingRules, RowKinds
 from simdiv.sheets.people.reading import PeopleReader
 from simdiv.sheets.people.statuses import Status
@@ -190,12 +190,10 @@ def _name_those_not_among_people(
 ) -> None:
     if sheets.people is None:
         return
-    sheet = reader.sheet
     is_unknown = reader.is_unknown & ~(row_kinds.is_summary | row_kinds.is_superseded)
     if not is_unknown.any():
         return
-    ids = as_text(sheet.column(sheet.locate(settings.id)))
-    lacks = sheets.people.lacks(sheet, ids, np.flatnonzero(is_unknown))
+    lacks = sheets.people.lacks(np.flatnonzero(is_unknown))
     statuses = row_kinds.statuses[is_unknown]
     if (statuses == Status.seated).any():
         reader.errors.add(f"{lacks}. Nobody seated can be set aside, so correct or add them")

@@ -11,12 +11,11 @@ from attrs import evolve
 
 from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
 from simdiv.decisions.matching.forms import grid_headers
-from simdiv.decisions.matching.forms.institution_cells import NOT_LISTED, read_institution_cells
+from simdiv.decisions.matching.forms.institution_cells import read_institution_cells
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import ErrorCollector, InputError, at, listed, shown
+from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
-from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet, blank
 
 _NAMES_FOR_A_GRID = ("score", "rank", "priority")
@@ -43,24 +42,34 @@ class Priorities(ABC):
         """Those of these names that it answers to."""
 
     @abstractmethod
-    def usual_score(self, applications: Sheet) -> str:
-        """The name of the column that is the score, if the user has named none."""
+    def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
+        """The column that is the score if the user names none; unless all only break ties."""
 
     @abstractmethod
-    def cells(self, name: str, people: Ints, institutions: Ints) -> Cells:
-        """`people` is by application, as `FurtherSheet.find` gives them."""
+    def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
+        """The arrays are by application, and `rows` are in the applications' own sheet."""
 
     def with_its_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
         """The settings, with a score if they had none."""
         if not settings.score_columns:
-            return evolve(settings, score=[self.usual_score(applications)])
-        if not self.columns_among(settings.ordering_columns, applications):
+            score = self.usual_score(applications, tie_breaks=settings.ordering_columns)
+            settings = evolve(settings, score=[] if score is None else [score])
+            if score is None:
+                errors = ErrorCollector()
+                evolve(settings, priorities=None).check(errors)  # for options that need a score
+                errors.report()
+        elif not self.columns_among(settings.ordering_columns, applications):
             raise InputError(
                 f"priorities: nothing in {self.sheet.name} is used, as `score` or `rank` names "
                 f"other columns. Name {shown(self.usual_score(applications))} there too, or leave "
                 "them out"
             )
+        if not settings.rank and self.columns_among(settings.score_columns, applications):
+            self.note_if_they_look_like_ranks()
         return settings
+
+    def note_if_they_look_like_ranks(self) -> None:  # noqa: B027
+        """Of scores that the user may not have had to name."""
 
     def numbers(self, cells: Cells, are_ranks: bool) -> tuple[Floats, Bools]:
         """By application: its number or NaN, and whether its cell is filled with something else."""
@@ -78,12 +87,10 @@ class Priorities(ABC):
         return numbers, is_unread
 
 
-def open_priorities(settings: MatchSettings, names: Sequence[str]) -> Priorities | None:
-    """`names` are the institutions'."""
-    if settings.priorities is None:
-        return None
-    dialect = evolve(Dialect.without_options(settings.encoding), grid_headers=names)
-    further = FurtherSheet.open(settings.priorities, "priorities", str(settings.id), dialect)
+def priorities_in(
+    further: FurtherSheet, settings: MatchSettings, names: Sequence[str]
+) -> Priorities:
+    """In whichever form the sheet has them. `names` are the institutions'."""
     for header in settings.institution, "institution":
         if further.sheet.has_column(header):
             return _RowForEach(further, header, settings, names)
@@ -93,28 +100,36 @@ def open_priorities(settings: MatchSettings, names: Sequence[str]) -> Priorities
             'institution; or else a column "institution", and a row for each application. Its '
             f"headers are {listed(further.sheet.frame)}"
         )
-    return _Grid(further, settings, names)
+    return _Grid(further, names)
 
 
 class _Grid(Priorities):
     """A row for each applicant, and a column for each institution."""
 
-    def __init__(
-        self, further: FurtherSheet, settings: MatchSettings, names: Sequence[str]
-    ) -> None:
+    def __init__(self, further: FurtherSheet, names: Sequence[str]) -> None:
         super().__init__(further)
         other_way = "delete the columns that are not the grid's"
         grid = grid_headers.find_columns(self.sheet, names, [further.id_column], other_way)
         self._column_of_institution = np.full(len(names), NOT_THERE)
         for column in grid:
             self._column_of_institution[column.institution] = column.position
-        self._row_of_person = further.row_of_each(settings.repeats)
+        self._first_column = grid[0]
+        self._rows = further.rows_of_applicants()
 
     def columns_among(self, names: Sequence[str], applications: Sheet) -> list[str]:
         free = self._free_names(applications)
         return [name for name in names if fold(name) in free]
 
-    def usual_score(self, applications: Sheet) -> str:
+    def note_if_they_look_like_ranks(self) -> None:
+        if _SAYS_LOWER_IS_BETTER.search(fold(self._first_column.before)):
+            note(
+                f"{self.sheet.name}: under {shown(self._first_column.header)}, higher is read as "
+                "better. If lower is, give --rank rank"
+            )
+
+    def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
+        if self.columns_among(tie_breaks, applications):
+            return None
         if not (free := self._free_names(applications)):
             raise InputError(
                 f"priorities: its grid is called one of {listed(_NAMES_FOR_A_GRID)}, and the other "
@@ -125,11 +140,9 @@ class _Grid(Priorities):
     def _free_names(self, applications: Sheet) -> list[str]:
         return [name for name in _NAMES_FOR_A_GRID if not applications.has_column(name)]
 
-    def cells(self, name: str, people: Ints, institutions: Ints) -> Cells:
+    def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
         columns = self._column_of_institution[institutions]
-        return Cells(
-            np.where(columns == NOT_THERE, NOT_THERE, self._row_of_person[people]), columns
-        )
+        return Cells(np.where(columns == NOT_THERE, NOT_THERE, self._rows[rows]), columns)
 
 
 class _RowForEach(Priorities):
@@ -152,7 +165,6 @@ class _RowForEach(Priorities):
         if len(empty := np.flatnonzero(~cells.is_filled)):
             errors.add(f"{sheet.cells(position, empty)}: it is empty")
         errors.report()
-        assert NOT_LISTED not in cells.institutions
 
         self._headers = [
             str(each)
@@ -160,11 +172,11 @@ class _RowForEach(Priorities):
             if i not in (position, further.id_column)
         ]
         self._institution_count = len(names)
-        self._counting_rows = further.rows_that_count(settings.repeats, cells.institutions)
-        self._pairs = self._as_pairs(further.person_of_row, cells.institutions)
+        self._counting_rows = further.rows_that_count(cells.institutions)
+        self._pairs = self._as_pairs(further.people, cells.institutions)
 
     def _as_pairs(self, people: Ints, institutions: Ints) -> Ints:
-        """One number for each, which is negative for someone who is not there."""
+        """One number for each."""
         return people * self._institution_count + institutions
 
     def columns_among(self, names: Sequence[str], applications: Sheet) -> list[str]:
@@ -176,8 +188,11 @@ class _RowForEach(Priorities):
             )
         return own
 
-    def usual_score(self, applications: Sheet) -> str:
-        headers = [each for each in self._headers if fold(each) == "score"] or self._headers
+    def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
+        others = [each for each in self._headers if fold(each) not in map(fold, tie_breaks)]
+        if self._headers and not others:
+            return None
+        headers = [each for each in others if fold(each) == "score"] or others
         if len(headers) != 1 or _SAYS_LOWER_IS_BETTER.search(fold(headers[0])):
             raise InputError(
                 f"{self.sheet.name}: say which column orders the applicants, with --score if "
@@ -185,9 +200,11 @@ class _RowForEach(Priorities):
             )
         return headers[0]
 
-    def cells(self, name: str, people: Ints, institutions: Ints) -> Cells:
+    def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
+        people = self.further.people_of_applicants[rows]
         pairs, firsts = np.unique(self._pairs, return_index=True)
         found = pd.Index(pairs).get_indexer(pd.Index(self._as_pairs(people, institutions)))
-        rows = np.append(self._counting_rows[firsts], NOT_THERE)[found]
+        own_rows = np.append(self._counting_rows[firsts], NOT_THERE)[found]
+        own_rows[people == NOT_THERE] = NOT_THERE
         with at(self.sheet.name):
-            return Cells(rows, np.full(len(rows), self.sheet.locate(name)))
+            return Cells(own_rows, np.full(len(rows), self.sheet.locate(name)))

@@ -26,6 +26,8 @@ def applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetA
     row_count = len(people.sheet.frame)
     if not lists.own_columns:
         by_row = applicants_in(people, settings)
+    elif not lists.score_columns:
+        by_row = without_scores(people, settings)
     else:
         scores = [lists.scores(name) for name in lists.score_columns]
         score = weighted_sum(scores, settings.weights) if settings.weights else scores[0]

@@ -18,6 +18,7 @@ from simdiv.engine.markets.margin_limits import reserves_and_quotas
 from simdiv.engine.markets.measures import measure_markets
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
+from simdiv.labels import fold
 from simdiv.sheets.dataframes import as_dataframe
 
 
@@ -46,7 +47,24 @@ def applicants_table(
     for other in others:
         columns[f"institution_{other.policy.label}"] = _names_of_places(market, other)
     add_columns(applicants, columns)
+    _add_columns_of_people(applicants, market)
     return applicants
+
+
+def _add_columns_of_people(applicants: pd.DataFrame, market: MarketInput) -> None:
+    """They hold what a letter needs, such as a name and an address."""
+    people = market.sheets.people
+    joined = market.sheets.applications.joined
+    if people is None or joined is None:
+        return
+    labels = [joined.positions.get(position, -1) for position in market.lists.people.text_columns]
+    table = as_dataframe(people.sheet, labels).reset_index(drop=True)
+    table = table.reindex(joined.rows[market.lists.first_rows]).reset_index(drop=True)
+    taken = set(map(fold, applicants.columns))
+    for position, (header, column) in enumerate(table.items()):
+        if position != people.id_column:
+            name = f"{header} (people)" if fold(header) in taken else header
+            applicants.insert(applicants.shape[1], name, column, allow_duplicates=True)
 
 
 def _names_of_places(market: MarketInput, result: PolicyResult) -> Any:

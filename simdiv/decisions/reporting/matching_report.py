@@ -91,8 +91,10 @@ class MatchingReport(Report[MatchingDecision]):
         reasons = self._reasons()
         counts = np.bincount(reasons[reasons != NO_REASON], minlength=len(REASONS))
         people = self._people(reasons)
-        summaries = {_BY_INSTITUTION: HtmlTable.of_table(institutions, _HEADINGS)}
-        summaries |= institution_tables.further_tables(decision)
+        if self._has_no_target():
+            institutions = institutions.drop(columns="entitlement")
+        summaries = institution_tables.further_tables(decision)
+        summaries[_BY_INSTITUTION] = HtmlTable.of_table(institutions, _HEADINGS)
         return RecordSections(
             outcome=[self._outcome()],
             summaries=summaries,
@@ -103,6 +105,12 @@ class MatchingReport(Report[MatchingDecision]):
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
         )
+
+    def _has_no_target(self) -> bool:
+        """Whether nobody asked for one, so that "seats due" would only mislead."""
+        market = self.decision.market
+        is_given = market.settings.has_target or bool(market.own_targets.values)
+        return not (is_given or any(policy.needs_target for policy in self.decision.policies))
 
     def _outcome(self) -> str:
         row = self.decision.tables["measures"].iloc[0]
@@ -161,6 +169,9 @@ class MatchingReport(Report[MatchingDecision]):
             )
         else:
             yield from rules.priority(settings, policy, market.lists.score_columns)
+            if market.sheets.priorities:
+                names = " and ".join(map(rules.quoted, market.lists.own_columns))
+                yield f"Each institution gave its own {names}, in the sheet of priorities."
         yield from rules.eligibility(settings, len(market.applications.seated))
         # Within one type, a policy that fills its seats in order of priority is merit.
         is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
@@ -168,7 +179,7 @@ class MatchingReport(Report[MatchingDecision]):
         if has_one_type and is_merit_on_one_type and not policy.sees.priority:
             yield "Each institution selects by priority alone."
             return
-        if market.written.by or market.written.margins:
+        if (market.written.by or market.written.margins) and not self._has_no_target():
             targets = market.common.targets
             target = rules.target(targets, f"the table {rules.quoted(_BY_INSTITUTION)}")
             yield " ".join([target, *rules.use_of_target(policy, targets)])
@@ -203,7 +214,11 @@ class MatchingReport(Report[MatchingDecision]):
         has_scores = self.decision.settings.has_an_order and not result.policy.declared.draws_order
         if result.tie_may_have_decided or not has_scores:
             return ""
-        return "No tie between equal scores decided a seat: any order of them gives this matching."
+        market = self.decision.market
+        text = rules.no_tie(market.settings, market.lists.score_columns, "matching")
+        if market.settings.grid:
+            text += " That says nothing of institutions that an applicant put level."
+        return text
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield (

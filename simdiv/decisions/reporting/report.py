@@ -139,8 +139,14 @@ class Report(ABC, Generic[_Decision]):
             command=decision.settings.command,
             source=printable(decision.sheet.path.name) if decision.sheet.path else "a table",
             indices=list(self.index_lines()),
-            notes=[printable(text) for text in decision.notes],
+            notes=[_as_a_sentence(printable(text)) for text in decision.notes],
             reasons=reasons,
             settings=provenance.settings_as_toml(decision, folder),
             facts=provenance.facts(decision, folder),
         )
+
+
+def _as_a_sentence(note: str) -> str:
+    """With a capital, unless it begins with a file's name or a setting's path."""
+    first_word = note.partition(" ")[0]
+    return note if "." in first_word else note[:1].upper() + note[1:]

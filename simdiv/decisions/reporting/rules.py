@@ -53,6 +53,20 @@ def _on_tie_breaks(settings: DecisionSettings) -> Iterator[str]:
         )
 
 
+def no_tie(settings: DecisionSettings, columns: Sequence[str], outcome: str) -> str:
+    """For when it is proved. `columns` are those of the score or the rank."""
+    in_score = len(columns) if settings.weights else 1
+    tie_breakers = [*columns[in_score:], *(each.column for each in settings.tie_break_columns)]
+    if not tie_breakers:
+        return (
+            f"No tie between equal scores decided a seat: any order of them gives this {outcome}."
+        )
+    return (
+        f"No tie that was left after {' and '.join(map(quoted, tie_breakers))} decided a seat: any "
+        f"order of those who are still equal gives this {outcome}."
+    )
+
+
 def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
     if settings.min_score is not None:
         yield f"Nobody with a score below {settings.min_score:.12g} may be given a new seat."

@@ -184,7 +184,7 @@ class SelectionReport(Report[SelectionDecision]):
             return ""
         if decision.run.policy.declared.draws_order:
             return "No tie between equal scores decided a seat: the lottery does not go by scores."
-        return "No tie between equal scores decided a seat: any order of them gives this selection."
+        return rules.no_tie(decision.settings, decision.settings.score_columns, "selection")
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield "The list is in order of priority; “Row” is the row in the sheet."

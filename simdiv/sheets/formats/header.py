@@ -69,10 +69,9 @@ class Header:
                 return index, both
         index = _first_full_row(texts)
         # A grid often leaves its corner empty, and then the first full row is already data.
-        if index and self._are_grid_headers(list(filter(None, texts[index - 1]))):
-            is_as_wide = sum(map(bool, texts[index - 1])) == sum(map(bool, texts[index])) - 1
-            if is_as_wide and not texts[index - 1][0]:
-                return index - 1, texts[index - 1]
+        for above, cells in enumerate(texts[:index]):
+            if self._are_grid_headers(list(filter(None, cells))) and not cells[0]:
+                return above, cells
         if self.may_be_pairs and _is_a_pair_of_data(texts, index):
             return index - 1, [""] * len(texts[index])
         figures = list(filter(is_number, texts[index]))

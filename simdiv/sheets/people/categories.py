@@ -127,9 +127,17 @@ def _as_written(
     if merges:
         note(f"column {shown(name)}: merged {abridged(merges[:5], len(merges), '; ')}")
     known = set(map(fold, names))
-    if alike := [text for text in names if text[-1] in ".,;:" and fold(text[:-1]) in known]:
+    if alike := [text for text in names if _is_known_but_for_punctuation(text, known)]:
         note(f"column {shown(name)}: only punctuation makes {listed(alike)} a type of its own")
     return recode[codes], names
+
+
+def _is_known_but_for_punctuation(label: str, known: Collection[str]) -> bool:
+    """As "North," is beside "North", and "S.C." beside "SC"."""
+    if label[-1] in ".,;:" and fold(label[:-1]) in known:
+        return True
+    letters = label.replace(".", "")
+    return letters != label and letters.isalpha() and fold(letters) in known
 
 
 def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, ...]], Ints]:

@@ -1,6 +1,8 @@
 """Joining a further sheet to the applicants' own, by ID."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,79 +10,83 @@ from attrs import evolve, frozen
 
 from simdiv.arrays import Bools, Ints
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
-from simdiv.labels import fold, locate
-from simdiv.sheets.people import resent_forms
+from simdiv.labels import fold, tidy
 from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text
-from simdiv.sheets.people.resent_forms import COUNTS, Repeats
+from simdiv.sheets.people.resent_forms import COUNTS, Repeats, note_replaced, replacing_rows
 from simdiv.sheets.reading import Dialect, Table, open_sheet
-from simdiv.sheets.sheet import Joined, Sheet
+from simdiv.sheets.sheet import SAMPLE, Joined, Sheet
 
 NOT_THERE = -1
 _MOST_NAMED = 12
+_MOST_COLUMNS_TRIED = 8
 
 
-@frozen(eq=False)
+@frozen(eq=False, kw_only=True)
 class FurtherSheet:
-    """A sheet about the applicants, other than that of their applications."""
+    """A sheet about the applicants, other than their own. It numbers its *people* from 0."""
 
     sheet: Sheet
     id_column: int
-    person_of_row: Ints
-    """Indices into `ids`."""
-    ids: pd.Index
-    """Each once, as text."""
+    ids: "pd.Series[str]"
+    """By row; and so is `people`."""
+    people: Ints
+    """NOT_THERE for a row without an ID."""
+    applicants: Sheet
+    applicant_ids: "pd.Series[str]"
+    """By row of the applicants' sheet; and so is `people_of_applicants`."""
+    people_of_applicants: Ints
+    """NOT_THERE for an ID that this sheet lacks."""
+    repeats: Repeats
 
-    @classmethod
-    def open(
-        cls, table: Table, option: str, id_name: str, dialect: Dialect, wanted: Sequence[str] = ()
-    ) -> "FurtherSheet":
-        """The IDs are under the applicants' own header for them, or else in the first column."""
-        if isinstance(table, pd.DataFrame) and _has_ids_as_index(table, id_name):
-            table = table.reset_index()
-        with at(option):
-            sheet = open_sheet(table, dialect, wanted or [id_name])
-        sheet = evolve(sheet, name_without_path=f"the table `{option}`")
-        with at(sheet.name):
-            if sheet.frame.shape[1] < 2:
-                raise InputError("it needs a column of IDs, and at least one more")
-            id_column = sheet.locate(id_name) if sheet.has_column(id_name) else 0
-        person_of_row, ids = pd.factorize(as_text(sheet.column(id_column)))
-        return cls(sheet, id_column, person_of_row, pd.Index(ids))
-
-    def find(self, ids: "pd.Series[str]") -> Ints:
-        """For each ID, its index into `ids` or NOT_THERE. 7.0 is 7, and "ANN" is "Ann"."""
-        codes, distinct = pd.factorize(ids)
-        found = self.ids.get_indexer(distinct)
-        if len(others := np.flatnonzero(found == NOT_THERE)):
-            loosely = locate(distinct[others], list(self.ids))
-            found[others] = [NOT_THERE if person is None else person for person in loosely]
-        found[distinct == ""] = NOT_THERE
-        return np.asarray(found[codes])
-
-    def rows_that_count(self, repeats: Repeats, subjects: Ints | None = None) -> Ints:
+    def rows_that_count(self, subjects: Ints | None = None) -> Ints:
         """By row: itself, or the row that counts in its place.
 
         There is one row for each person; or with `subjects`, for each person and subject.
         """
-        sheet = self.sheet
-        keys = self.person_of_row
-        if repeats != "error":
-            keys = resent_forms.numbered_ids(sheet.column(self.id_column))
+        keys = self.people
         if subjects is not None:
-            keys = keys * (subjects.max(initial=0) + 1) + subjects
-        has_id = np.asarray(self.ids != "")[self.person_of_row]
-        keys = np.where(has_id, keys, -1)
-        replaced_by = resent_forms.replacing_rows(sheet, keys, repeats)
-        if repeats == "error":
+            pairs = keys * (subjects.max(initial=0) + 1) + subjects
+            keys = np.where(keys == NOT_THERE, NOT_THERE, pairs)
+        replaced_by = replacing_rows(self.sheet, keys, self.repeats)
+        if self.repeats == "error":
             self._refuse_repeats(replaced_by, "" if subjects is None else " for one institution")
-        resent_forms.note_replaced(sheet, replaced_by, replaced_by != COUNTS, repeats)
+        note_replaced(self.sheet, replaced_by, replaced_by != COUNTS, self.repeats)
         return np.where(replaced_by == COUNTS, np.arange(len(keys)), replaced_by)
 
-    def row_of_each(self, repeats: Repeats) -> Ints:
-        """If there is a row for each person: the row of each that `find` gives, or NOT_THERE."""
-        rows = np.full(len(self.ids) + 1, NOT_THERE)  # the last is for NOT_THERE
-        rows[self.person_of_row] = self.rows_that_count(repeats)
-        return rows
+    def rows_of_applicants(self) -> Ints:
+        """If there is a row for each person: that of each applicant's row, or NOT_THERE."""
+        row_of_person = np.full(len(self.people) + 1, NOT_THERE)
+        row_of_person[self.people] = self.rows_that_count()
+        row_of_person[NOT_THERE] = NOT_THERE
+        return np.asarray(row_of_person[self.people_of_applicants])
+
+    def lacks(self, rows: Ints) -> str:
+        """In words, that the IDs in these rows of the applicants' sheet are not here."""
+        firsts = rows[~self.applicant_ids.iloc[rows].duplicated().to_numpy()]
+        unpadded = {fold(text).lstrip("0"): text for text in self.ids.unique() if text}
+        texts = []
+        for row in firsts[:_MOST_NAMED].tolist():
+            lacking = self.applicant_ids.iloc[row]
+            similar = unpadded.get(fold(lacking).lstrip("0"))
+            hint = f"; {self.sheet.name} has {shown(similar)}" if similar else ""
+            texts.append(f"{shown(lacking)} ({self.applicants.row(row)}{hint})")
+        return (
+            f"{self.sheet.name} lacks {counted(len(firsts), 'ID')} of {self.applicants.name}: "
+            f"{abridged(texts, len(firsts))}"
+        )
+
+    def note_those_who_did_not_apply(self) -> None:
+        has_applied = np.isin(self.people, self.people_of_applicants) & (self.people != NOT_THERE)
+        is_first = ~pd.Series(self.people).duplicated().to_numpy()
+        if len(rows := np.flatnonzero(is_first & ~has_applied)):
+            texts = (
+                f"{shown(self.ids.iloc[row])} ({self.sheet.row(row)})"
+                for row in rows[:_MOST_NAMED].tolist()
+            )
+            note(
+                f"{self.sheet.name} has {counted(len(rows), 'ID')} that {self.applicants.name} "
+                f"lacks. Those people take no part: {abridged(texts, len(rows))}"
+            )
 
     def _refuse_repeats(self, replaced_by: Ints, qualifier: str) -> None:
         errors = ErrorCollector(self.sheet.name)
@@ -88,60 +94,117 @@ class FurtherSheet:
         for last in np.unique(replaced_by[replaced_by != COUNTS])[:_MOST_NAMED].tolist():
             rows = np.append(np.flatnonzero(replaced_by == last), last)
             where = self.sheet.cells(self.id_column, rows)
-            errors.add(f"{where}: the ID {shown(self._id_in(last))} is repeated{qualifier}")
+            errors.add(f"{where}: the ID {shown(self.ids.iloc[last])} is repeated{qualifier}")
         errors.report()
 
-    def lacks(self, sheet: Sheet, ids: "pd.Series[str]", rows: Ints) -> str:
-        """In words, that the IDs in these rows of the applicants' sheet are not here."""
-        firsts = rows[~ids.iloc[rows].duplicated().to_numpy()]
-        unpadded = {fold(text).lstrip("0"): text for text in self.ids if text}
-        texts = []
-        for row in firsts[:_MOST_NAMED].tolist():
-            similar = unpadded.get(fold(ids.iloc[row]).lstrip("0"))
-            hint = f"; it has {shown(similar)}" if similar else ""
-            texts.append(f"{shown(ids.iloc[row])} ({sheet.row(row)}{hint})")
-        column = self.sheet.heading(self.id_column)
-        return (
-            f"{self.sheet.name} lacks {counted(len(firsts), 'ID')} in its {column}: "
-            f"{abridged(texts, len(firsts))}"
+
+@frozen(eq=False, kw_only=True)
+class FurtherSheetOpener:
+    """What every further sheet of one decision is read with."""
+
+    applicants: Sheet
+    id_name: str
+    dialect: Dialect
+    repeats: Repeats
+    in_use: Collection[str]
+    """The names of the columns that the decision reads as something other than IDs."""
+
+    def open(self, table: Table, option: str, wanted: Sequence[str] = ()) -> FurtherSheet:
+        """The IDs are under the applicants' own header for them, or else in the first column."""
+        id_name = self.id_name
+        if isinstance(table, pd.DataFrame):
+            table = with_index_as_column(table, id_name)
+        with at(option):
+            sheet = open_sheet(table, self.dialect, wanted or [id_name])
+        sheet = evolve(sheet, name_without_path=f"the table `{option}`")
+        with at(self.applicants.name):
+            applicant_ids = as_text(self.applicants.column(self.applicants.locate(id_name)))
+        with at(sheet.name):
+            id_column = self._id_column(sheet, applicant_ids)
+        ids = as_text(sheet.column(id_column))
+        people, people_of_applicants = _number_people(ids, applicant_ids, self.repeats)
+        further = FurtherSheet(
+            sheet=sheet,
+            id_column=id_column,
+            ids=ids,
+            people=people,
+            applicants=self.applicants,
+            applicant_ids=applicant_ids,
+            people_of_applicants=people_of_applicants,
+            repeats=self.repeats,
         )
+        further.note_those_who_did_not_apply()
+        return further
 
-    def note_unused(self, is_used: Bools, sheet: Sheet) -> None:
-        """Name those who are here, and not in the applicants' sheet. `is_used` is by row."""
-        is_applicant = np.zeros(len(self.ids), dtype=bool)
-        is_applicant[self.person_of_row[is_used]] = True
-        first_rows = np.unique(self.person_of_row, return_index=True)[1]
-        if len(rows := first_rows[~is_applicant]):
-            texts = (
-                f"{shown(self._id_in(row))} ({self.sheet.row(row)})"
-                for row in rows[:_MOST_NAMED].tolist()
-            )
-            note(
-                f"{self.sheet.name} has {counted(len(rows), 'ID')} that {sheet.name} lacks. "
-                f"Those people take no part: {abridged(texts, len(rows))}"
-            )
+    def _id_column(self, sheet: Sheet, applicant_ids: "pd.Series[str]") -> int:
+        if sheet.frame.shape[1] < 2:
+            raise InputError("it needs a column of IDs, and at least one more")
+        if sheet.has_column(self.id_name):
+            return sheet.locate(self.id_name)
+        first = sheet.frame.columns[0]
+        if is_corner_for(first, self.id_name) or is_corner_for(self.id_name, first):
+            return 0
+        self._check_no_other_column_fits(sheet, applicant_ids)
+        note(f"{sheet.name}: the IDs are taken from its first column, {shown(first)}")
+        return 0
 
-    def _id_in(self, row: int) -> str:
-        return str(self.ids[self.person_of_row[row]])
+    def _check_no_other_column_fits(self, sheet: Sheet, applicant_ids: "pd.Series[str]") -> None:
+        """A first column of serial numbers would give everyone someone else's row."""
+        sample = set(map(fold, applicant_ids.unique()[:SAMPLE]))
+
+        def ids_in(position: int) -> int:
+            return len(sample.intersection(map(fold, as_text(sheet.column(position)).unique())))
+
+        in_first = max(ids_in(0), 1)
+        not_ids = set(map(fold, [*self.in_use, *self.dialect.grid_headers, "score", "institution"]))
+        for position, header in list(enumerate(sheet.frame.columns))[1:_MOST_COLUMNS_TRIED]:
+            is_other = fold(header) not in not_ids and not str(header).endswith("]")
+            if is_other and ids_in(position) >= in_first:
+                raise InputError(
+                    f"its IDs may be in {sheet.heading(position)}, and not in its first column. "
+                    f"Head the right one {shown(self.id_name)}"
+                )
 
 
-def _has_ids_as_index(table: pd.DataFrame, id_name: str) -> bool:
+def is_corner_for(header: object, id_name: object) -> bool:
+    r"""A grid's corner may be empty, or name both its axes, as in "Student \ Project"."""
+    return header == "column 1" or fold(tidy(header).partition("\\")[0]) == fold(id_name)
+
+
+def with_index_as_column(table: pd.DataFrame, id_name: str) -> pd.DataFrame:
+    """A pivoted DataFrame has its IDs as its index."""
     is_a_column = fold(id_name) in map(fold, table.columns)
-    return not is_a_column and fold(table.index.name) == fold(id_name)
+    is_the_index = table.index.name is not None and fold(table.index.name) == fold(id_name)
+    return table.reset_index() if is_the_index and not is_a_column else table
 
 
-def with_columns_of(
-    people: FurtherSheet, sheet: Sheet, id_column: int, in_use: Collection[str], repeats: Repeats
-) -> Sheet:
-    """The sheet, with each row's columns from a sheet that has a row for each person.
+def _number_people(
+    ids: "pd.Series[str]", applicant_ids: "pd.Series[str]", repeats: Repeats
+) -> tuple[Ints, Ints]:
+    """A number for each ID of either sheet. "ANN" is "Ann", unless both sheets tell them apart."""
+    codes, distinct = pd.factorize(ids)
+    applicant_codes, applicants_distinct = pd.factorize(applicant_ids)
+    folded = {text: fold(text) for text in {*distinct.tolist(), *applicants_distinct.tolist()}}
+    in_both = set(distinct.tolist()) & set(applicants_distinct.tolist())
+    spellings = Counter(folded[text] for text in in_both if repeats == "error")
+
+    def key_of(text: str) -> str:
+        return text if spellings[folded[text]] > 1 else folded[text]
+
+    number_of_key = {"": NOT_THERE}
+    numbers = [number_of_key.setdefault(key_of(text), len(number_of_key) - 1) for text in distinct]
+    found = [number_of_key.get(key_of(text), NOT_THERE) for text in applicants_distinct]
+    return np.array(numbers, dtype=int)[codes], np.array(found, dtype=int)[applicant_codes]
+
+
+def with_columns_of(people: FurtherSheet, in_use: Collection[str]) -> Sheet:
+    """The applicants' sheet, with each row's columns from one that has a row for each person.
 
     A column that both have is not added. If it is `in_use`, the two have to agree.
     """
+    sheet = people.applicants
     source = people.sheet
-    row_of_person = people.row_of_each(repeats)
-    rows = row_of_person[people.find(as_text(sheet.column(id_column)))]
-    people.note_unused(np.isin(row_of_person[people.person_of_row], rows), sheet)
-
+    rows = people.rows_of_applicants()
     frame = sheet.frame.copy(deep=False)
     positions = {}
     for position, header in enumerate(source.frame.columns):
@@ -152,22 +215,23 @@ def with_columns_of(
             positions[frame.shape[1]] = position
             frame.insert(frame.shape[1], header, cells.set_axis(frame.index), allow_duplicates=True)
         elif fold(header) in map(fold, in_use):
-            _check_agree(sheet, sheet.locate(header), cells, rows != NOT_THERE, source.name)
+            with at(sheet.name):
+                _check_agree(sheet, sheet.locate(header), cells, rows != NOT_THERE, source.name)
     return evolve(sheet, frame=frame, joined=Joined(source, positions, rows))
 
 
-def _by_row(column: "pd.Series[str]", rows: Ints) -> "pd.Series[str]":
+def _by_row(column: "pd.Series[Any]", rows: Ints) -> "pd.Series[Any]":
     if (rows == NOT_THERE).any() and column.dtype.kind in "iub":
         column = column.astype(object)  # or a gap would turn whole numbers into floats
     return column.reset_index(drop=True).reindex(rows)
 
 
 def _check_agree(
-    sheet: Sheet, position: int, cells: "pd.Series[str]", is_there: Bools, other: str
+    sheet: Sheet, position: int, cells: "pd.Series[Any]", is_there: Bools, other: str
 ) -> None:
     own, theirs = (as_text(each).map(fold).to_numpy() for each in (sheet.column(position), cells))
     if len(rows := np.flatnonzero((own != theirs) & is_there)):
         raise InputError(
-            f"{sheet.name}: {sheet.cells(position, rows)}: {other} has that column too, and says "
-            "otherwise there. Rename or delete the column in one of the two"
+            f"{sheet.cells(position, rows)}: {other} has that column too, and says otherwise "
+            "there. Rename or delete the column in one of the two"
         )

@@ -11,6 +11,7 @@ from attrs import frozen
 from simdiv.arrays import Bools
 from simdiv.errors import ErrorCollector, listed, note, shown
 from simdiv.sheets.people.summary_rows import TypeColumn
+from simdiv.sheets.people.tie_break_values import is_date_or_answer
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _MOST_ROWS = 200
@@ -64,7 +65,12 @@ class GapReport:
         is_score = position in self.number_positions and position not in self.tie_breaker_positions
         if self.offers_decision_options and is_score:
             if_empty = f"; {IF_UNRANKED}"
-        self._add_errors(position, is_gap, self._advice(position, lost), if_empty)
+        advice = self._advice(position, lost)
+        if self.offers_decision_options and position in self.number_positions:
+            cell = self.sheet.column(position).iloc[is_gap.argmax()]
+            if is_date_or_answer(cell):
+                advice = "--tie-breaks reads dates, and yes and no, and can make the whole order"
+        self._add_errors(position, is_gap, advice, if_empty)
 
     def _whole_groups(self, is_gap: Bools) -> str:
         """In words, any group that has such a gap and none of whose rows is left."""
@@ -81,8 +87,7 @@ class GapReport:
     def _advice(self, position: int, lost: str) -> str:
         """`lost` is the whole group that would go with the incomplete rows, if there is one."""
         if position in self.tie_breaker_positions:
-            other_way = "; --tie-breaks reads dates, and yes and no"
-            return f"write a number, or {_EMPTY_IT}{other_way * self.offers_decision_options}"
+            return f"write a number, or {_EMPTY_IT}"
         drop = self.sheet.option_style.option("missing", "drop")
         if not lost:
             return f"use {drop} to set such rows aside"

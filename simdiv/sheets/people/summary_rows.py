@@ -130,7 +130,7 @@ class _Search:
         self.types = by[0].codes if by else np.zeros(len(scores), dtype=np.int64)
 
     def repeated_headers(self) -> dict[int, str]:
-        """The header again, as at the top of a printed page; or 1, 2, 3 under it."""
+        """The header again, as at the top of a printed page; or further rows under it."""
         found, names = {}, list(map(fold, self.sheet.frame))
         unread = np.flatnonzero(np.isnan(self.scores))
         cells = self.sheet.column(self.score).iloc[unread]
@@ -142,6 +142,10 @@ class _Search:
             counts = first == [str(i + 1) for i in range(len(names))]
             if counts and any(text and not is_number(text) for text in self.cells(1)):
                 found[0] = "the columns' numbers"
+        for row in range(min(len(self.scores), 2)):
+            # Qualtrics puts the questions under the header, and then a row of these.
+            if any(text.startswith('{"ImportId"') for text in self.cells(row)):
+                found |= dict.fromkeys(range(row + 1), "more of the header")
         found = {row: what for row, what in found.items() if not self.ruled[row]}
         self.apart[list(found)] = True
         return found

@@ -6,12 +6,17 @@ import pandas as pd
 from simdiv.arrays import Bools, Floats
 from simdiv.errors import InputError, at, note, shown
 from simdiv.labels import fold
-from simdiv.sheets.dates import as_seconds, looks_like_a_date
+from simdiv.sheets.dates import AS_ISO, as_seconds, looks_like_a_date
+from simdiv.sheets.numbers import holds_codes
 from simdiv.sheets.sheet import Sheet, blank
 
 _YES = ("yes", "y", "true", "x", "ja", "oui", "sí", "si", "sì", "sim")
 _NO = ("no", "n", "false", "nein", "nee", "non", "não")
 _ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+
+
+def is_date_or_answer(cell: object) -> bool:
+    return fold(cell) in _ANSWERS or looks_like_a_date(cell)
 
 
 def read_tie_break(sheet: Sheet, position: int, is_needed: Bools) -> Floats:
@@ -33,16 +38,18 @@ def read_tie_break(sheet: Sheet, position: int, is_needed: Bools) -> Floats:
         kind = "yes or no"
         values[is_read] = np.array([_ANSWERS.get(fold(cell), np.nan) for cell in distinct])[codes]
     elif looks_like_a_date(distinct[0]):
-        kind = "a date"
+        kind = "a date such as 2025-09-30"
         values[is_read] = _dates(sheet, position, cells)
     else:
         kind = "a number"
         with at(sheet.heading(position)):
             values[is_read] = sheet.scores(position)[is_read]
+        if holds_codes(cells.astype("str")):
+            note(f"{sheet.heading(position)} is read as numbers. If it holds dates, {AS_ISO}")
 
     if len(unread := np.flatnonzero(is_read & np.isnan(values))):
         if np.isnan(values[is_read.argmax()]):
-            kind = "a number, a date, yes or no"
+            kind = "a number, a date such as 2025-09-30, yes or no"
         raise InputError(
             f"{sheet.cells(position, unread)}: {shown(column.iloc[unread[0]])} is not {kind}; "
             "correct it, or empty the cell, which then comes last in any tie"

@@ -72,6 +72,14 @@ HARMLESS_TIE = changed(test=[9, 8, 8])
 DECIDING_TIE = changed(test=[9, 9])
 ALL_TIED = {"sheet": pd.concat([PEOPLE] * 9).assign(test=1, name=range(54))}
 NO_TIE = "No tie between equal scores decided a seat"
+BY_LOW_ESSAY = {"tie_breaks": [{"column": "essay", "best": "lowest"}]}
+LAST = {"unranked": "last"}
+VACANT = {"policy": {"name": "balanced", "unfilled": "vacant"}}
+GRID = {"sheet": PEOPLE.assign(Oak=1)}
+OWN_RESERVES = {
+    "policy": {"name": "fixed_quotas", "reserves": {"f": {"column": "kept"}}},
+    "institutions": {"Elm": {"seats": 1, "kept": 0}, "Oak": {"seats": 2, "kept": 1}},
+}
 IMMEDIATE = {"mechanism": "immediate_acceptance"}
 
 IN_BOTH = [
@@ -103,6 +111,18 @@ IN_BOTH = [
     ("a tie may have decided a seat", ALL_TIED | {"policy": every_other}, HARMLESS_TIE),
     ("Score to beat", {}, {"policy": "hamilton"}),
     ("Score to beat", {}, OWN_ORDER),
+    ("go by “essay”, lowest first, and then by", BY_LOW_ESSAY, {}),
+    ("priority is by “essay”, lowest first", BY_LOW_ESSAY | {"score": None}, BY_LOW_ESSAY),
+    ("a later date counts as higher", BY_LOW_ESSAY, {}),
+    (NO_TIE, LAST, changed(test=[None] * 6) | LAST),
+    (NO_TIE, {}, DECIDING_TIE | BY_LOW_ESSAY),
+    (NO_TIE, {}, DECIDING_TIE | {"score": ["test", "essay"]}),
+    ("No tie that was left after “essay”", DECIDING_TIE | BY_LOW_ESSAY, {}),
+    ("without a score come after all the others", LAST, LAST | {"min_score": 1}),
+    ("takes theirs to be the lowest", LAST, LAST | {"score": None, "rank": "test"}),
+    ("Nobody without a score may", {"unranked": "unacceptable"}, LAST),
+    ("the last in the sheet counts", {"repeats": "last"}, {"repeats": "first"}),
+    ("even if seats then stay vacant", BOUNDS | VACANT, BOUNDS),
 ]
 IN_A_SELECTION = [
     ("is as close to the target as these applicants allow.", {}, {"policy": "merit"}),
@@ -133,6 +153,17 @@ IN_A_MARKET = [
     ("Better off: 1. Worse off: 1.", {}, {"policy": "merit"}),
     ("would match 2, and change the outcome for 2", {"against": "merit"}, {"against": "hamilton"}),
     ("Not counted, as not eligible", changed(state=["ineligible"]), changed(state=["declined"])),
+    ("that they ranked, from rank 1", GRID | {"grid": "ranks"}, GRID | {"grid": "ratings"}),
+    ("that they rated above 0", GRID | {"grid": "ratings"}, {}),
+    ("nothing of institutions that an applicant put level", GRID | {"grid": "ranks"}, {}),
+    ("gave its own “score”", {"score": None, "priorities": PEOPLE[["name"]].assign(Oak=1)}, {}),
+    ("Seats due", BY_CATEGORY, BY_CATEGORY | {"target": None}),
+    ("That is the rule at “Oak”", OWN_RESERVES, RESERVES),
+    (
+        "Reserves: 1 for “f”",
+        OWN_RESERVES,
+        OWN_RESERVES | {"institutions": {"Oak": {"seats": 2, "kept": 0}}},
+    ),
     ("The margins are not all met", IMPOSSIBLE, BOUNDS),
     ("those of the largest institution", BY_CATEGORY | {"institutions": {"Oak": 2, "Elm": 1}}, {}),
 ]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats
@@ -21,6 +22,7 @@ from simdiv.sheets.sheet import Sheet, blank
 _NOT_LISTED = np.iinfo(np.int32).max
 """As a level, it comes after every institution that is listed."""
 _UNREAD = -1
+_NUMBER_AND_WORDS = r"\s*(\d+)\s*[-–:=(]\s*[^\d]+"
 _WORDS_FOR = {
     "ranks": re.compile(r"\b(rank|ranks|ranking)\b"),
     "ratings": re.compile(r"\b(rate|rating|ratings)\b"),
@@ -104,6 +106,7 @@ def _read_levels(sheet: Sheet, positions: Sequence[int], are_ranks: bool) -> _Le
     if len({str(cells.dtype) for cells in by_column}) > 1:
         by_column = [cells.astype(object) for cells in by_column]
     cells = pd.concat(by_column, ignore_index=True).rename(str(sheet.own_headers[positions[0]]))
+    cells = _without_words_after(cells)
     with at(sheet.name), at("the grid"):
         cell_levels = _ranks(sheet, cells) if are_ranks else _levels_of_ratings(sheet, cells)
 
@@ -120,6 +123,17 @@ def _read_levels(sheet: Sheet, positions: Sequence[int], are_ranks: bool) -> _Le
             own_levels[is_unread] = _NOT_LISTED
         levels[i] = own_levels[codes]
     return _Levels(levels.T, unread)
+
+
+def _without_words_after(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A form may explain its scale, as in "5 - Love it" or "1 (favourite)"."""
+    if is_numeric_dtype(cells):
+        return cells
+    texts = cells.astype("str")
+    has_words = texts.str.fullmatch(_NUMBER_AND_WORDS).to_numpy(dtype=bool)
+    if not has_words.any():
+        return cells
+    return cells.mask(has_words, texts.str.replace(_NUMBER_AND_WORDS, r"\1", regex=True))
 
 
 def _ranks(sheet: Sheet, cells: "pd.Series[Any]") -> Array:

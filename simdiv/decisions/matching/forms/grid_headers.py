@@ -1,7 +1,7 @@
 """Finding the columns of a grid, in which each header names an institution."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -48,9 +48,20 @@ def _naming(position: int, header: str, locator: Locator) -> GridColumn | None:
     return None
 
 
+def _surely_naming(sheet: Sheet, names: Sequence[str]) -> list[GridColumn]:
+    """Without a lone "Junior Choir", which may be another institution than "Choir"."""
+    columns = columns_naming(sheet, names)
+    uses = Counter(fold(column.before) for column in columns)
+
+    def is_set_off(column: GridColumn) -> bool:
+        return column.has_brackets or not column.before.rstrip()[-1:].isalnum()
+
+    return [column for column in columns if is_set_off(column) or uses[fold(column.before)] > 1]
+
+
 def named_columns(sheet: Sheet, positions: Sequence[int], names: Sequence[str]) -> list[GridColumn]:
     """The columns that the user has said are the grid."""
-    by_position = {column.position: column for column in columns_naming(sheet, names)}
+    by_position = {column.position: column for column in _surely_naming(sheet, names)}
     errors = ErrorCollector(sheet.name)
     for position in positions:
         if position not in by_position:
@@ -64,7 +75,7 @@ def find_columns(
 ) -> list[GridColumn]:
     """The columns of one question. `other_way` is advice on how else to say which they are."""
     by_question = defaultdict(list)
-    for column in columns_naming(sheet, names):
+    for column in _surely_naming(sheet, names):
         if column.position not in in_use:
             by_question[fold(column.before), column.has_brackets].append(column)
     if not by_question:
@@ -73,7 +84,7 @@ def find_columns(
     widest, *others = sorted(by_question.values(), key=len, reverse=True)
     in_widest = {column.institution for column in widest}
     for other in others:
-        # A lone "Address line 1" is no rival to a grid that has a column for institution 1.
+        # A question about only some of the grid's institutions is no rival to it.
         if len(other) == len(widest) or not in_widest >= {each.institution for each in other}:
             raise InputError(
                 f"{sheet.name}: {shown(widest[0].header)} and {shown(other[0].header)} both name "
@@ -88,10 +99,16 @@ def find_columns(
 
 def _why_there_is_no_grid(sheet: Sheet, names: Sequence[str]) -> str:
     text = f"no header names an institution, as {shown(names[0])} or {shown(f'Rank [{names[0]}]')}"
-    find = Locator(names).find
+    locator = Locator(names)
+    find = locator.find
+    if sheet.as_cells and len(sheet.frame):
+        first_row = [_naming(0, tidy(cell), locator) for cell in sheet.frame.iloc[0]]
+        if sum(bool(cell and cell.before) for cell in first_row) > 1:
+            option = sheet.option_style.option("header_row", int(sheet.row_numbers[0]))
+            return f"{text} would. {sheet.row(0).capitalize()} does, so give {option}"
     cells = sheet.column(0).iloc[:SAMPLE].dropna()
     if len(cells) and all(find(cell) is not None for cell in cells):
-        return f"{text}. The first column does, so transpose it: a grid has applicants as its rows"
+        return f"{text} would. The first column does, so transpose it: a grid has applicants as its rows"
     return f"{text} would. The headers are {listed(sheet.own_headers)}"
 
 

@@ -71,7 +71,7 @@ class _Splitter:
         sample = list(itertools.islice(unknown, SAMPLE))
         best, most_found = None, 0
         for separator in _SEPARATORS:
-            if separator == " " and any(" " in name for name in names):
+            if separator == " " and (best or any(" " in name for name in names)):
                 continue
             splitter = cls(separator, names)
             found = sum(splitter._count_names(text) for text in sample if separator in text)

@@ -16,7 +16,7 @@ from simdiv.labels import fold
 from simdiv.sheets.ordinals import number_in_ordinal
 from simdiv.sheets.sheet import Sheet
 
-_NAME_THE_GRID = 'name the grid\'s own columns, as in --choices "Rank *"'
+_NAME_THE_GRID = "give --choices for each of the grid's own columns, or for a pattern of them"
 
 
 def reshape(
