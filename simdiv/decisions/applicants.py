@@ -113,7 +113,7 @@ def open_applicants(
     return open_sheet(settings.table, dialect, wanted_columns)
 
 
-def scores_and_tie_breakers(settings: DecisionSettings) -> tuple[list[str], list[str]]:
+def score_and_further_scores(settings: DecisionSettings) -> tuple[list[str], list[str]]:
     """The columns that make up the score or the rank, and those that only break its ties."""
     names = settings.score_columns
     if settings.weights:
@@ -122,11 +122,11 @@ def scores_and_tie_breakers(settings: DecisionSettings) -> tuple[list[str], list
 
 
 def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> PeopleColumns:
-    scores, tie_breakers = scores_and_tie_breakers(settings)
+    scores, further_scores = score_and_further_scores(settings)
     return PeopleColumns(
         types=written.columns,
         scores=scores,
-        tie_breakers=tie_breakers,
+        further_scores=further_scores,
         tie_breaks=[each.column for each in settings.tie_break_columns],
         are_ranks=bool(settings.rank),
         id=settings.id,
@@ -164,7 +164,7 @@ def without_scores(people: People, settings: DecisionSettings) -> SheetApplicant
     """One for each usable row, in no order yet."""
     sheet = people.sheet
     # In a market, some columns of scores may be in another sheet.
-    in_the_score = list(filter(sheet.has_column, scores_and_tie_breakers(settings)[0]))
+    in_the_score = list(filter(sheet.has_column, score_and_further_scores(settings)[0]))
     if settings.weights:
         sheet.note_mixed_scales(in_the_score)
     return SheetApplicants(

@@ -75,9 +75,7 @@ def _parts(text: str) -> re.Match[str]:
 
 def _read(texts: Sequence[str]) -> Floats:
     moments = [_parts(text) for text in texts]
-    zones = {(moment["zone"] or "").upper() for moment in moments} - {"Z", "UTC", "GMT"}
-    has_offsets = {bool(moment["sign"] or moment["zone"]) for moment in moments}
-    if len(zones) > 1 or len(has_offsets) > 1:
+    if len(set(map(_zone, moments))) > 1:
         raise InputError("its times are in different time zones; write them all in one")
     times = np.array([_time_of_day(moment) for moment in moments])
     codes, dates = pd.factorize(pd.Series([moment["date"] for moment in moments], dtype=object))
@@ -126,6 +124,12 @@ def _day_number(date: str, date_format: str) -> int | None:
         day = datetime.strptime(parts, date_format)
         return day.toordinal() if day.year in _LIKELY_YEARS else None
     return None
+
+
+def _zone(moment: re.Match[str]) -> str:
+    """The zone that its time is in once any offset is taken off. Names are not looked up."""
+    name = (moment["zone"] or "").upper()
+    return "UTC" if moment["sign"] or name in ("Z", "GMT") else name
 
 
 def _time_of_day(moment: re.Match[str]) -> float:

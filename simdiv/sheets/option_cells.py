@@ -9,8 +9,28 @@ from simdiv.errors import InputError, at
 from simdiv.labels import fold, tidy
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
+_PLAIN_NUMBER = re.compile(r"\d+(\.\d+)?")
 _TRUTHS = {"true": True, "false": False}
 _COMMA_IN_A_PERCENTAGE = re.compile(r"^(\d+),(?=\d+ ?%)")
+
+
+class _KeepsItsText:
+    """A number to an option that takes one. As a label it is still 02139 or 1.10."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    __repr__ = __str__
+
+
+class _IntAsWritten(_KeepsItsText, int):
+    pass
+
+
+class _FloatAsWritten(_KeepsItsText, float):
+    pass
 
 
 def as_option_values(sheet: Sheet, position: int) -> list[object]:
@@ -27,7 +47,16 @@ def as_option_values(sheet: Sheet, position: int) -> list[object]:
 
 def _value(cell: object, number: float) -> object:
     if not pd.isna(number):
-        return int(number) if number.is_integer() else number
+        return _number(number, tidy(cell))
     if isinstance(cell, str):
         return _TRUTHS.get(fold(cell), _COMMA_IN_A_PERCENTAGE.sub(r"\1.", tidy(cell)))
     return cell
+
+
+def _number(number: float, text: str) -> float:
+    plain = int(number) if number.is_integer() else number
+    if fold(plain) == fold(text) or not _PLAIN_NUMBER.fullmatch(text) or float(text) != number:
+        return plain
+    as_written = _IntAsWritten(plain) if number.is_integer() else _FloatAsWritten(plain)
+    as_written.text = text
+    return as_written

@@ -33,6 +33,8 @@ class Joined(NamedTuple):
     """From each one's position here to its position in the source."""
     rows: Ints
     """For each row here, its position in the source; or −1 if its ID is not there."""
+    disagreements: Mapping[str, Ints]
+    """By folded name, for a column that both sheets have: the rows here in which they differ."""
 
     def by_row(self, values: Floats) -> Floats:
         """From the rows of the source to the rows here."""
@@ -112,6 +114,11 @@ class Sheet:
 
     def locate(self, name: object) -> int:
         """A column's position. Spaces and case matter only where they tell columns apart."""
+        if self.joined and (rows := self.joined.disagreements.get(fold(name))) is not None:
+            raise InputError(
+                f"{self.rows(rows)}, column {shown(name)}: {self.joined.source.name} has that "
+                "column too, and says otherwise there. Rename or delete it in one of the two"
+            )
         for spelling in (tidy, fold):
             found = [i for i, own in enumerate(self.frame) if spelling(own) == spelling(name)]
             if len(found) == 1:

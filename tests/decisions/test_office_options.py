@@ -110,6 +110,11 @@ def test_with_a_row_for_each_application_a_second_form_begins_at_choice_1():
         }
     with pytest.raises(simdiv.InputError, match="unclear which belong to which form"):
         decide(sheet | {"choice": [1, 1, 1, 2, 2, 3]}, repeats="last", **options)
+    sorted_by_choice = {"name": list("aaa"), "institution": list(schools), "choice": [1, 1, 2]}
+    with pytest.raises(simdiv.InputError, match="name them with --skip-rows"):
+        decide(sorted_by_choice, repeats="last", **options)
+    matching, _ = decide(sorted_by_choice, repeats="last", skip_rows=[1, 3], **options)
+    assert matching.applicants["institution"].tolist() == ["Elm"]
 
 
 @pytest.mark.parametrize(
@@ -152,6 +157,7 @@ def test_numbers_dates_and_answers_break_ties_and_an_empty_cell_comes_last(risin
         ([datetime.datetime(2025, 1, 9), "9/13/2025"], "not all written one way"),
         (["13/1/55", "13/1/99"], "write the dates as in"),
         (["2025-01-01 10:00 EST", "2025-01-01 10:00 PST"], "different time zones"),
+        (["2025-01-01 10:00 EST", "2025-01-01 11:00 UTC"], "different time zones"),
         (["2025-01-01", "soon"], r'row 2 \(index 1\), column "x": "soon" is not a date'),
         (["14/9/2025", "15/9/0025"], '"15/9/0025" is not a date'),
         (["yes", "maybe"], '"maybe" is not yes or no'),

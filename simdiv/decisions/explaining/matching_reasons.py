@@ -115,7 +115,7 @@ def _before_the_mechanism(market: MarketInput) -> tuple[Array, Array]:
         is_seated_elsewhere = np.isin(lists.applicants, lists.applicants[seated])
         cases = {"repeated": is_repeat, "seated_elsewhere": is_seated_elsewhere}
         if market.settings.turns_down_unranked:
-            cases["unranked"] = _is_unranked(market)
+            cases["unranked"] = np.isnan(lists.score_or_rank(market.settings.weights))
         reasons[is_dead] = first_reason(cases, otherwise="below_minimum")[is_dead]
         reasons = np.where(of_the_row == NO_REASON, reasons, of_the_row)
         is_set_aside = (of_the_row != NO_REASON) | np.isin(
@@ -124,13 +124,6 @@ def _before_the_mechanism(market: MarketInput) -> tuple[Array, Array]:
         outcomes[is_set_aside] = OUTCOMES.index("set_aside")
     reasons[seated] = CODE["seated"]
     return outcomes, reasons
-
-
-def _is_unranked(market: MarketInput) -> Bools:
-    """By application, as written. A weighted sum lacks a number if any of its parts does."""
-    names = market.lists.score_columns
-    in_the_score = names if market.settings.weights else names[:1]
-    return np.asarray(np.isnan([market.lists.scores(name) for name in in_the_score]).any(axis=0))
 
 
 def _reasons_for_rejection(run: MarketRun) -> Array:

@@ -12,7 +12,7 @@ from simdiv.errors import ErrorCollector, shown
 from simdiv.sheets.people.captions import plainly_captions
 from simdiv.sheets.people.ids import as_text, read_ids
 from simdiv.sheets.people.reading import PeopleReader
-from simdiv.sheets.people.resent_forms import COUNTS
+from simdiv.sheets.people.resent_forms import NOT_REPLACED
 from simdiv.sheets.people.summary_rows import RowOverrides, advice_to_skip_or_keep
 from simdiv.sheets.sheet import SAMPLE, Sheet
 
@@ -47,7 +47,7 @@ class ApplicantRows:
 
     def spread_types(self) -> None:
         """An applicant's type need be written in only one of their rows. Fill in the others."""
-        counts = ~self.is_skipped & (self._reader.replaced_by == COUNTS)
+        counts = ~self.is_skipped & (self._reader.replaced_by == NOT_REPLACED)
         for column in self._reader.type_columns:
             if (is_empty := column.codes < 0).any():
                 column.codes[is_empty] = self._stated(column.codes, counts)[is_empty]
@@ -55,9 +55,8 @@ class ApplicantRows:
     def leave_out(self, is_left_out: Bools) -> None:
         """Give NO_APPLICANT to these rows, and number the applicants who remain."""
         if is_left_out.any():
-            self.applicant_of_row[~is_left_out] = pd.factorize(self.applicant_of_row[~is_left_out])[
-                0
-            ]
+            renumbered, _ = pd.factorize(self.applicant_of_row[~is_left_out])
+            self.applicant_of_row[~is_left_out] = renumbered
             self.applicant_of_row[is_left_out] = NO_APPLICANT
 
     def take_back(self, is_superseded: Bools) -> None:

@@ -1,5 +1,6 @@
 """Reading a market's institutions: their names, their seats, and anything of their own."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _KEYS = {"seats": Option(Any), "target": Option(Any, None)}
 _MOST_NAMED = 5
+_SAYS_SEATS = re.compile(r"seats|places|capacity|spaces|spots|vacancies|total|^column \d+$")
 
 
 @frozen(eq=False, kw_only=True)
@@ -158,7 +160,7 @@ def _open(table: Any, settings: MatchSettings) -> Sheet:
 def _from_sheet(
     sheet: Sheet, settings: MatchSettings, for_options: Collection[str]
 ) -> list[_Written]:
-    name_column, seat_columns = _columns_of_names_and_seats(sheet, settings)
+    name_column, seat_columns = _columns_of_names_and_seats(sheet, settings, for_options)
     target_column = sheet.locate("target") if sheet.has_column("target") else None
     in_use = {name_column, *seat_columns, target_column, *locate(for_options, list(sheet.frame))}
     if unused := [header for i, header in enumerate(sheet.frame) if i not in in_use]:
@@ -181,15 +183,15 @@ def _what_may_be_meant(sheet: Sheet, name_column: int, settings: MatchSettings) 
     """The end of the note on columns that are not used."""
     header = sheet.frame.columns[name_column]
     if fold(header) not in (fold(settings.institution), "institution"):
-        return (
-            f'. The names are taken from {shown(header)}; if that is wrong, head them "institution"'
-        )
+        return f". The names are read from {shown(header)}"
     if settings.by and not sheet.has_column("target"):
         return '; own targets go in one column, "target"'
     return ""
 
 
-def _columns_of_names_and_seats(sheet: Sheet, settings: MatchSettings) -> tuple[int, list[int]]:
+def _columns_of_names_and_seats(
+    sheet: Sheet, settings: MatchSettings, for_options: Collection[str]
+) -> tuple[int, list[int]]:
     """Unless a header says otherwise, the names come first, and of two columns the seats second."""
     named = [name for name in (settings.institution, "institution") if sheet.has_column(name)]
     seat_headers = column_names(settings.seats_column)
@@ -202,7 +204,10 @@ def _columns_of_names_and_seats(sheet: Sheet, settings: MatchSettings) -> tuple[
     name_column = sheet.locate(named[0]) if named else others[0]
     if seat_columns:
         return name_column, seat_columns
-    if len(others) == 2 and not sheet.has_column("target"):
+    if len(others) == 2 and not any(map(sheet.has_column, ["target", *for_options])):
+        header = sheet.frame.columns[1 - name_column]
+        if not _SAYS_SEATS.search(fold(header)):
+            note(f"{sheet.name}: the seats are read from {shown(header)}")
         return name_column, [1 - name_column]
     raise InputError(
         f'which of {listed(sheet.frame)} holds the seats? Head that column "seats", or name it '

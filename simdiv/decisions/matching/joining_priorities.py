@@ -6,50 +6,54 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Bools
-from simdiv.decisions.applicants import scores_and_tie_breakers
+from simdiv.decisions.applicants import score_and_further_scores
 from simdiv.decisions.matching.application_columns import ApplicationColumn, ApplicationColumns
 from simdiv.decisions.matching.forms.written_lists import WrittenLists
 from simdiv.decisions.matching.priorities import Cells, Priorities
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
+from simdiv.sheets.option_styles import OptionStyle
+from simdiv.sheets.ordinals import number_in_ordinal
 from simdiv.sheets.people.further_sheets import NOT_THERE
 from simdiv.sheets.people.gaps import IF_UNRANKED, fault_in
-from simdiv.sheets.people.people import People
+from simdiv.sheets.people.people import RowKinds
 from simdiv.sheets.people.statuses import Status
-from simdiv.sheets.people.tie_break_values import read_tie_break
+from simdiv.sheets.people.tie_break_values import is_date_or_answer, read_tie_break
+from simdiv.sheets.sheet import Sheet
 
 _MOST_NAMED = 8
 
 
 def columns_from(
     priorities: Priorities,
-    people: People,
+    sheet: Sheet,
+    row_kinds: RowKinds,
     written: WrittenLists,
     settings: MatchSettings,
     institution_names: Sequence[str],
 ) -> tuple[ApplicationColumns, Bools]:
-    """The columns that it lends; and by application, which are set aside for a gap in those."""
-    sheet = people.sheet
+    """Its columns that are used; and by application, which are set aside for a gap in those."""
+    usable = row_kinds.usable()
     competes = np.zeros(len(sheet.frame), dtype=bool)
-    competes[people.rows] = people.row_kinds.statuses[people.rows] == Status.applied
+    competes[usable] = row_kinds.statuses[usable] == Status.applied
     join = _Join(
         priorities=priorities,
         written=written,
         settings=settings,
         institution_names=institution_names,
         competes=competes[written.rows],
-        is_incomplete=np.zeros(len(written.rows), dtype=bool),
     )
     join.name_those_who_are_not_there()
-    in_score, tie_breakers = scores_and_tie_breakers(settings)
-    tie_breaks = [each.column for each in settings.tie_break_columns]
+    in_score, further_scores = score_and_further_scores(settings)
     columns = {}
+    is_incomplete = np.zeros(len(written.rows), dtype=bool)
     for name in priorities.columns_among(settings.ordering_columns, sheet):
-        if name in in_score or name in tie_breakers:
-            columns[name] = join.scores(name, may_be_empty=name not in in_score)
-        elif name in tie_breaks:
+        if name in in_score or name in further_scores:
+            columns[name], has_gap = join.scores(name, only_breaks_ties=name not in in_score)
+            is_incomplete |= has_gap
+        else:
             columns[name] = join.tie_break(name)
-    return columns, join.is_incomplete
+    return columns, is_incomplete
 
 
 @frozen(eq=False, kw_only=True)
@@ -59,8 +63,7 @@ class _Join:
     settings: MatchSettings
     institution_names: Sequence[str]
     competes: Bools
-    """By application; and so is the next, which the methods fill in."""
-    is_incomplete: Bools
+    """By application."""
 
     def name_those_who_are_not_there(self) -> None:
         further = self.priorities.further
@@ -73,21 +76,23 @@ class _Join:
             raise InputError(f"{lacks}. Correct or add them; or {IF_UNRANKED}")
         note(lacks)
 
-    def scores(self, name: str, may_be_empty: bool) -> ApplicationColumn:
+    def scores(self, name: str, only_breaks_ties: bool) -> tuple[ApplicationColumn, Bools]:
+        """The column; and by application, which are set aside for a gap in it."""
         cells = self._cells(name)
         numbers, is_unread = self.priorities.numbers(cells, are_ranks=bool(self.settings.rank))
         is_unread &= self.competes
         is_empty = np.isnan(numbers) & self.competes & ~is_unread
-        if may_be_empty and is_empty.any():
+        if only_breaks_ties and is_empty.any():
             note(f"{self._pairs(is_empty)}: an empty {shown(name)} comes last in any tie")
-        is_empty &= not may_be_empty and self.settings.unranked == "error"
+        may_be_empty = only_breaks_ties or self.settings.unranked != "error"
+        is_lacking = np.zeros_like(is_empty) if may_be_empty else is_empty
+        has_gap = is_unread | is_lacking
         if self.settings.missing == "error":
-            self._refuse(name, cells, is_unread, is_empty)
-        elif (is_gap := is_unread | is_empty).any():
-            self.is_incomplete[is_gap] = True
-            number = counted(int(is_gap.sum()), "application")
-            note(f"set aside {number} without a number for {shown(name)}: {self._pairs(is_gap)}")
-        return ApplicationColumn(name, numbers, numbers)
+            self._refuse(name, cells, is_unread, is_lacking)
+        elif has_gap.any():
+            number = counted(int(has_gap.sum()), "application")
+            note(f"set aside {number} without a number for {shown(name)}: {self._pairs(has_gap)}")
+        return ApplicationColumn(name, numbers, numbers), has_gap
 
     def tie_break(self, name: str) -> ApplicationColumn:
         sheet = self.priorities.sheet
@@ -117,10 +122,8 @@ class _Join:
         for i in np.flatnonzero(is_unread)[:_MOST_NAMED].tolist():
             row, column = cells.rows.item(i), cells.columns.item(i)
             fault = fault_in(sheet.column(column).iloc[row : row + 1])
-            errors.add(
-                f"{sheet.row(row)}, {sheet.heading(column)}: {fault} (use --missing drop to set "
-                "such applications aside)"
-            )
+            advice = _advice_for(sheet.column(column).iloc[row], name)
+            errors.add(f"{sheet.row(row)}, {sheet.heading(column)}: {fault} ({advice})")
         if is_empty.any():
             errors.add(f"there is no {shown(name)} for {self._pairs(is_empty)} ({IF_UNRANKED})")
         errors.report()
@@ -135,3 +138,12 @@ class _Join:
             for i in found[:_MOST_NAMED]
         )
         return abridged(texts, len(found))
+
+
+def _advice_for(cell: object, name: str) -> str:
+    """For a cell that is no score."""
+    if number_in_ordinal(str(cell)) is not None:
+        return f"if these are ranks, give {OptionStyle.flags.option('rank', name)}"
+    if is_date_or_answer(cell):
+        return f"--tie-breaks {name}:highest reads dates, and yes and no"
+    return "use --missing drop to set such applications aside"

@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 
 from simdiv.decisions.applicants import open_applicants
 from simdiv.decisions.matching.priorities import Priorities, priorities_in
-from simdiv.decisions.settings import MatchSettings
+from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.sheets.people.further_sheets import (
     FurtherSheet,
     FurtherSheetOpener,
@@ -52,7 +52,12 @@ def open_sheets(
         not_lent = in_use if settings.priorities is None else type_columns
         lacking = [name for name in not_lent if not sheet.has_column(name)]
         people = opener.open(settings.people, "people", wanted=lacking)
-        sheet = with_columns_of(people, in_use)
+        of_lists = [
+            settings.institution,
+            settings.choice or "choice",
+            *column_names(settings.choices),
+        ]
+        sheet = with_columns_of(people, not_compared=of_lists)
         by_option["people"] = people.sheet
     if settings.priorities is not None:
         further = opener.open(settings.priorities, "priorities")

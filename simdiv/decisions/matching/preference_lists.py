@@ -1,7 +1,8 @@
 """Reading who lists which institutions, and with what scores."""
 
 from collections.abc import Sequence
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,12 +22,13 @@ from simdiv.decisions.matching.joining_priorities import columns_from
 from simdiv.decisions.matching.list_order import in_list_order
 from simdiv.decisions.matching.market_sheets import MarketSheets
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import counted, note
+from simdiv.errors import at, counted, note
 from simdiv.sheets.people.ids import IF_SENT_TWICE
 from simdiv.sheets.people.people import ListColumns, People, PeopleColumns, ReadingRules, RowKinds
 from simdiv.sheets.people.reading import PeopleReader
 from simdiv.sheets.people.statuses import Status
 from simdiv.sheets.sheet import Sheet
+from simdiv.theory.weighted_sums import weighted_sum
 
 _NAME_THE_CHOICE = (
     "With several rows for an applicant, name the column that numbers them with --choice."
@@ -73,11 +75,19 @@ class PreferenceLists:
             return self.own_columns[name].numbers
         return self.people.number_columns[self.people.sheet.locate(name)][self.rows]
 
+    def score_or_rank(self, weights: Sequence[Fraction]) -> Floats:
+        """By application: the score or the rank itself, which with weights is a sum."""
+        if weights:
+            return weighted_sum([self.scores(name) for name in self.score_columns], weights)
+        if not self.score_columns:
+            return np.full(len(self.rows), np.nan)
+        return self.scores(self.score_columns[0])
+
     def tie_break_values(self, name: str) -> Floats:
         """A column of `tie_breaks`, by application."""
         if name in self.own_columns:
             return self.own_columns[name].numbers
-        return self.people.tie_break_columns[self.people.sheet.locate(name)][self.rows]
+        return self.people.tie_break_numbers[self.people.sheet.locate(name)][self.rows]
 
 
 def read_lists(
@@ -90,83 +100,113 @@ def read_lists(
     sheet = sheets.applications
     limits.APPLICATIONS.check(len(sheet.frame))
     if sheets.priorities:
-        lent = sheets.priorities.columns_among(settings.ordering_columns, sheet)
-        columns = _without(lent, columns)
+        in_priorities = sheets.priorities.columns_among(settings.ordering_columns, sheet)
+        columns = _without(in_priorities, columns)
     reader = PeopleReader(sheet, columns, rules)
     written = reshape(sheet, settings, institution_names, set(reader.positions.values()))
-    reader.find_resent_forms(written.choice_of_row)
-    applicants = ApplicantRows(reader, sheet.locate(settings.id), rules.overrides)
-    if written.choice_of_row is not None:
-        applicants.spread_types()
+    rows = _sort_out_rows(reader, written, sheets, settings)
+    written = written.without_rows(rows.kinds.is_summary)
+    by_application = as_index(written.rows, len(sheet.frame))
 
-    per_choice = is_per_choice(settings, reader, written, applicants.is_skipped)
-    row_kinds = reader.classify_rows(_needs(reader, columns, written, per_choice))
-    is_applicant = ~(row_kinds.is_summary | row_kinds.is_superseded)
-    first_rows, ids = _number_applicants(applicants, written, is_applicant)
-    for cells in written.unread:
-        cells.add_to(reader.errors, sheet, among=is_applicant)
-    _name_those_not_among_people(sheets, settings, reader, row_kinds)
-    written = written.without_rows(row_kinds.is_summary)
-    people = reader.people(row_kinds)
-    applicants.note_repeats(first_rows, written.columns)
-    applicants.take_back(row_kinds.is_superseded)
-    _note_equal_choices(sheet, written, is_applicant, settings)
-
-    which = as_index(written.rows, len(sheet.frame))
-    is_incomplete = row_kinds.is_incomplete[which]
+    row_kinds = rows.kinds
+    is_incomplete = row_kinds.is_incomplete[by_application]
     own_columns: ApplicationColumns = {}
-    if per_choice:
+    if rows.per_choice:
         own_columns = scores_per_choice(settings, reader, written)
     elif sheets.priorities:
         own_columns, has_gap = columns_from(
-            sheets.priorities, people, written, settings, institution_names
+            sheets.priorities, sheet, row_kinds, written, settings, institution_names
         )
         is_incomplete = is_incomplete | has_gap
+        row_kinds = _with_rows_that_lose_all(has_gap, written, row_kinds)
+    people = reader.people(row_kinds)
 
-    with reader.errors.at():
-        who = applicants.applicant_of_row[which]
-        is_left_out = is_incomplete | row_kinds.is_superseded[which]
-        order = in_list_order(sheet, row_kinds, written, who, is_left_out)
-    reader.errors.report()
+    with at(sheet.name):
+        applicants = rows.applicant_of_row[by_application]
+        is_left_out = is_incomplete | row_kinds.is_superseded[by_application]
+        order = in_list_order(sheet, row_kinds, written, applicants, is_left_out)
     return PreferenceLists(
         people=people,
-        applicant_of_row=applicants.applicant_of_row,
-        ids=ids,
-        first_rows=first_rows,
+        applicant_of_row=rows.applicant_of_row,
+        ids=rows.ids,
+        first_rows=rows.first_rows,
         rows_are_whole_lists=written.rows_are_whole_lists,
-        list_columns=[*written.columns, *(people.number_columns if per_choice else ())],
+        list_columns=[*written.columns, *(people.number_columns if rows.per_choice else ())],
         rows=written.rows,
         institutions=written.institutions,
         choices=written.choices,
         is_incomplete=is_incomplete,
         own_columns=own_columns,
-        score_columns=list(own_columns) if per_choice else settings.score_columns,
+        score_columns=list(own_columns) if rows.per_choice else settings.score_columns,
         in_list_order=order,
     )
+
+
+class _Rows(NamedTuple):
+    """What each row of the sheet is, and whose. The fields are as in `PreferenceLists`."""
+
+    kinds: RowKinds
+    applicant_of_row: Ints
+    first_rows: Ints
+    ids: "pd.Series[str]"
+    per_choice: bool
+
+
+def _sort_out_rows(
+    reader: PeopleReader, written: WrittenLists, sheets: MarketSheets, settings: MatchSettings
+) -> _Rows:
+    """Tell the applicants' rows from the others, and raise all the faults in them together."""
+    sheet = reader.sheet
+    reader.find_resent_forms(written.choice_of_row)
+    applicants = ApplicantRows(reader, sheet.locate(settings.id), reader.rules.overrides)
+    if written.choice_of_row is not None:
+        applicants.spread_types()
+    per_choice = is_per_choice(settings, reader, written, applicants.is_skipped)
+    kinds = reader.classify_rows(_needs(reader, written, per_choice))
+
+    is_applicant = ~(kinds.is_summary | kinds.is_superseded)
+    first_rows, ids = _number_applicants(applicants, written, is_applicant)
+    for cells in written.unread:
+        cells.add_to(reader.errors, sheet, among=is_applicant)
+    _name_those_not_among_people(sheets, settings, reader, kinds)
+    reader.errors.report()
+
+    applicants.note_repeats(first_rows, written.columns)
+    _note_equal_choices(sheet, written, is_applicant, settings)
+    applicants.take_back(kinds.is_superseded)
+    return _Rows(kinds, applicants.applicant_of_row, first_rows, ids, per_choice)
+
+
+def _with_rows_that_lose_all(has_gap: Bools, written: WrittenLists, kinds: RowKinds) -> RowKinds:
+    """A row is incomplete if all its applications are, as if the scores had been in the row."""
+    if not has_gap.any():
+        return kinds
+    loses_all = np.zeros(len(kinds.is_incomplete), dtype=bool)
+    loses_all[written.rows[has_gap]] = True
+    loses_all[written.rows[~has_gap]] = False
+    return evolve(kinds, is_incomplete=kinds.is_incomplete | loses_all)
 
 
 def _without(names: Sequence[str], columns: PeopleColumns) -> PeopleColumns:
     return evolve(
         columns,
         scores=[name for name in columns.scores if name not in names],
-        tie_breakers=[name for name in columns.tie_breakers if name not in names],
+        further_scores=[name for name in columns.further_scores if name not in names],
         tie_breaks=[name for name in columns.tie_breaks if name not in names],
     )
 
 
-def _needs(
-    reader: PeopleReader, columns: PeopleColumns, written: WrittenLists, per_choice: bool
-) -> ListColumns:
+def _needs(reader: PeopleReader, written: WrittenLists, per_choice: bool) -> ListColumns:
     """A score is needed only where it is for an application."""
     needs_number: dict[int, Any] = {}
-    for place, name in enumerate([*columns.scores, *columns.tie_breakers]):
+    for place, name in enumerate([*reader.columns.scores, *reader.columns.further_scores]):
         position = reader.positions[name]
         is_needed = written.has_list
         if per_choice and written.is_filled is not None:
             is_needed = written.is_filled[:, place]
         needs_number[position] = is_needed | needs_number.get(position, False)
     return ListColumns(
-        positions=written.columns, needs_number=needs_number, has_tie_breakers=not per_choice
+        positions=written.columns, needs_number=needs_number, has_further_scores=not per_choice
     )
 
 

@@ -15,6 +15,7 @@ from simdiv.decisions.matching.forms.institution_cells import read_institution_c
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
 from simdiv.labels import fold
+from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
 from simdiv.sheets.sheet import Sheet, blank
 
@@ -54,6 +55,11 @@ class Priorities(ABC):
         if not settings.score_columns:
             score = self.usual_score(applications, tie_breaks=settings.ordering_columns)
             settings = evolve(settings, score=[] if score is None else [score])
+            if score is not None and fold(score) != "score":
+                note(
+                    f"{self.sheet.name}: {shown(score)} is read as the score, where higher is "
+                    f"better. If lower is, give {OptionStyle.flags.option('rank', score)}"
+                )
             if score is None:
                 errors = ErrorCollector()
                 evolve(settings, priorities=None).check(errors)  # for options that need a score
@@ -108,8 +114,8 @@ class _Grid(Priorities):
 
     def __init__(self, further: FurtherSheet, names: Sequence[str]) -> None:
         super().__init__(further)
-        other_way = "delete the columns that are not the grid's"
-        grid = grid_headers.find_columns(self.sheet, names, [further.id_column], other_way)
+        advice = "delete the columns that are not the grid's"
+        grid = grid_headers.find_columns(self.sheet, names, [further.id_column], advice)
         self._column_of_institution = np.full(len(names), NOT_THERE)
         for column in grid:
             self._column_of_institution[column.institution] = column.position
@@ -121,7 +127,7 @@ class _Grid(Priorities):
         return [name for name in names if fold(name) in free]
 
     def note_if_they_look_like_ranks(self) -> None:
-        if _SAYS_LOWER_IS_BETTER.search(fold(self._first_column.before)):
+        if _SAYS_LOWER_IS_BETTER.search(fold(self._first_column.question)):
             note(
                 f"{self.sheet.name}: under {shown(self._first_column.header)}, higher is read as "
                 "better. If lower is, give --rank rank"

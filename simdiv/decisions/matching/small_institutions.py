@@ -11,7 +11,7 @@ from simdiv.errors import InputError, PluginError, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.margins import check_bounds
 
-_ADVICE = 'A share, such as "20%", would follow each institution\'s size'
+_ADVICE = 'A share, such as "20%", would follow each institution\'s size if it is rounded down'
 
 
 def notes_on_small_institutions(market: MarketInput, policy: ConfiguredPlugin) -> Iterator[str]:

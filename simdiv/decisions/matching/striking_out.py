@@ -15,7 +15,6 @@ from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.preference_lists import PreferenceLists
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import ErrorCollector, counted, shown
-from simdiv.theory.weighted_sums import weighted_sum
 
 _MOST_LISTED = 20
 
@@ -29,21 +28,17 @@ def applicants_by_row(lists: PreferenceLists, settings: MatchSettings) -> SheetA
     elif not lists.score_columns:
         by_row = without_scores(people, settings)
     else:
-        scores = [lists.scores(name) for name in lists.score_columns]
-        score = weighted_sum(scores, settings.weights) if settings.weights else scores[0]
+        score = lists.score_or_rank(settings.weights)
         best = np.full(row_count, np.nan)
         np.fmax.at(best, lists.rows, np.where(lists.is_incomplete, np.nan, score))
         by_row = without_scores(people, settings).with_numbers(
             [best[people.rows]], bool(settings.rank)
         )
         by_row = with_unranked(by_row, settings)
-    if not (by_row.is_unacceptable.any() or lists.is_incomplete.any()):
+    if not by_row.is_unacceptable.any():
         return by_row
     # A row that lists nothing needs no score.
-    applications = np.bincount(lists.rows, minlength=row_count)[people.rows]
-    incomplete = np.bincount(lists.rows[lists.is_incomplete], minlength=row_count)[people.rows]
-    is_out = (by_row.is_unacceptable | (incomplete == applications)) & (applications > 0)
-    return evolve(by_row, is_unacceptable=is_out)
+    return evolve(by_row, is_unacceptable=by_row.is_unacceptable & np.isin(people.rows, lists.rows))
 
 
 def live_applications(

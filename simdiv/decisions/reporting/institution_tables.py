@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Floats
 from simdiv.column_references import columns_named_in
 from simdiv.decisions.matching.make_matching import MatchingDecision
 from simdiv.decisions.plugins import written_policies
 from simdiv.decisions.reporting.html_tables import HtmlTable
 from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.theory.weighted_sums import weighted_sum
 
 BY_SEAT = "By category of seat"
 OWN_VALUES = "Each institution's own values"
@@ -36,7 +34,7 @@ def _by_seat(decision: MatchingDecision) -> HtmlTable:
         {
             "institution": decision.market.lists.institutions[successful],
             "seat": result.seats[result.matched != UNMATCHED].to_numpy(),
-            "number": _scores_or_ranks(decision)[successful],
+            "number": decision.market.lists.score_or_rank(decision.settings.weights)[successful],
         }
     ).groupby(["institution", "seat"])["number"]
     kinds = pd.DataFrame(result.kinds_of_seat, columns=["institution", "seat", "size"])
@@ -54,16 +52,6 @@ def _by_seat(decision: MatchingDecision) -> HtmlTable:
         ("Last rank matched" if is_rank else "Lowest score matched", cutoffs.reindex(keys)),
     ]
     return HtmlTable.of_columns([each for each in columns if each[1].notna().any()])
-
-
-def _scores_or_ranks(decision: MatchingDecision) -> Floats:
-    """By application."""
-    lists = decision.market.lists
-    if weights := decision.settings.weights:
-        return weighted_sum([lists.scores(name) for name in lists.score_columns], weights)
-    if lists.score_columns:
-        return lists.scores(lists.score_columns[0])
-    return np.full(len(lists.rows), np.nan)
 
 
 def _own_values(decision: MatchingDecision) -> HtmlTable:

@@ -12,7 +12,7 @@ from simdiv.arrays import Bools, Ints
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text
-from simdiv.sheets.people.resent_forms import COUNTS, Repeats, note_replaced, replacing_rows
+from simdiv.sheets.people.resent_forms import NOT_REPLACED, Repeats, note_replaced, replacing_rows
 from simdiv.sheets.reading import Dialect, Table, open_sheet
 from simdiv.sheets.sheet import SAMPLE, Joined, Sheet
 
@@ -38,20 +38,22 @@ class FurtherSheet:
     """NOT_THERE for an ID that this sheet lacks."""
     repeats: Repeats
 
-    def rows_that_count(self, subjects: Ints | None = None) -> Ints:
+    def rows_that_count(self, institutions: Ints | None = None) -> Ints:
         """By row: itself, or the row that counts in its place.
 
-        There is one row for each person; or with `subjects`, for each person and subject.
+        There is one row for each person; or with `institutions`, for each person and institution.
         """
         keys = self.people
-        if subjects is not None:
-            pairs = keys * (subjects.max(initial=0) + 1) + subjects
+        if institutions is not None:
+            pairs = keys * (institutions.max(initial=0) + 1) + institutions
             keys = np.where(keys == NOT_THERE, NOT_THERE, pairs)
         replaced_by = replacing_rows(self.sheet, keys, self.repeats)
         if self.repeats == "error":
-            self._refuse_repeats(replaced_by, "" if subjects is None else " for one institution")
-        note_replaced(self.sheet, replaced_by, replaced_by != COUNTS, self.repeats)
-        return np.where(replaced_by == COUNTS, np.arange(len(keys)), replaced_by)
+            self._refuse_repeats(
+                replaced_by, "" if institutions is None else " for one institution"
+            )
+        note_replaced(self.sheet, replaced_by, replaced_by != NOT_REPLACED, self.repeats)
+        return np.where(replaced_by == NOT_REPLACED, np.arange(len(keys)), replaced_by)
 
     def rows_of_applicants(self) -> Ints:
         """If there is a row for each person: that of each applicant's row, or NOT_THERE."""
@@ -91,7 +93,7 @@ class FurtherSheet:
     def _refuse_repeats(self, replaced_by: Ints, qualifier: str) -> None:
         errors = ErrorCollector(self.sheet.name)
         errors.hint = IF_SENT_TWICE
-        for last in np.unique(replaced_by[replaced_by != COUNTS])[:_MOST_NAMED].tolist():
+        for last in np.unique(replaced_by[replaced_by != NOT_REPLACED])[:_MOST_NAMED].tolist():
             rows = np.append(np.flatnonzero(replaced_by == last), last)
             where = self.sheet.cells(self.id_column, rows)
             errors.add(f"{where}: the ID {shown(self.ids.iloc[last])} is repeated{qualifier}")
@@ -197,16 +199,17 @@ def _number_people(
     return np.array(numbers, dtype=int)[codes], np.array(found, dtype=int)[applicant_codes]
 
 
-def with_columns_of(people: FurtherSheet, in_use: Collection[str]) -> Sheet:
+def with_columns_of(people: FurtherSheet, not_compared: Collection[str]) -> Sheet:
     """The applicants' sheet, with each row's columns from one that has a row for each person.
 
-    A column that both have is not added. If it is `in_use`, the two have to agree.
+    A column that both have is not added, and can be used only if the two agree.
     """
     sheet = people.applicants
     source = people.sheet
     rows = people.rows_of_applicants()
     frame = sheet.frame.copy(deep=False)
     positions = {}
+    disagreements = {}
     for position, header in enumerate(source.frame.columns):
         if position == people.id_column:
             continue
@@ -214,10 +217,11 @@ def with_columns_of(people: FurtherSheet, in_use: Collection[str]) -> Sheet:
         if not sheet.has_column(header):
             positions[frame.shape[1]] = position
             frame.insert(frame.shape[1], header, cells.set_axis(frame.index), allow_duplicates=True)
-        elif fold(header) in map(fold, in_use):
-            with at(sheet.name):
-                _check_agree(sheet, sheet.locate(header), cells, rows != NOT_THERE, source.name)
-    return evolve(sheet, frame=frame, joined=Joined(source, positions, rows))
+        elif fold(header) not in map(fold, not_compared):
+            own = sheet.column([*map(fold, sheet.frame)].index(fold(header)))
+            if len(differing := np.flatnonzero(_differ(own, cells) & (rows != NOT_THERE))):
+                disagreements[fold(header)] = differing
+    return evolve(sheet, frame=frame, joined=Joined(source, positions, rows, disagreements))
 
 
 def _by_row(column: "pd.Series[Any]", rows: Ints) -> "pd.Series[Any]":
@@ -226,12 +230,5 @@ def _by_row(column: "pd.Series[Any]", rows: Ints) -> "pd.Series[Any]":
     return column.reset_index(drop=True).reindex(rows)
 
 
-def _check_agree(
-    sheet: Sheet, position: int, cells: "pd.Series[Any]", is_there: Bools, other: str
-) -> None:
-    own, theirs = (as_text(each).map(fold).to_numpy() for each in (sheet.column(position), cells))
-    if len(rows := np.flatnonzero((own != theirs) & is_there)):
-        raise InputError(
-            f"{sheet.cells(position, rows)}: {other} has that column too, and says otherwise "
-            "there. Rename or delete the column in one of the two"
-        )
+def _differ(some: "pd.Series[Any]", others: "pd.Series[Any]") -> Bools:
+    return np.asarray(as_text(some).map(fold).to_numpy() != as_text(others).map(fold).to_numpy())

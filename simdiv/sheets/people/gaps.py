@@ -29,7 +29,7 @@ class GapReport:
     type_columns: Sequence[TypeColumn]
     number_positions: Collection[int]
     """Those of the columns of scores or ranks."""
-    tie_breaker_positions: Collection[int]
+    further_score_positions: Collection[int]
     """Those among them that may be left empty."""
     are_ranks: bool
     drops_rows: bool
@@ -53,7 +53,7 @@ class GapReport:
         lost = self._whole_groups(is_gap)
         if self.drops_rows:
             column = shown(self.sheet.column(position).name)
-            if position in self.tie_breaker_positions:
+            if position in self.further_score_positions:
                 rows = self.sheet.rows(np.flatnonzero(is_gap))
                 note(f"{rows}, column {column}: it is not a number; to keep the row, {_EMPTY_IT}")
             if lost and self.is_left.any():
@@ -62,7 +62,9 @@ class GapReport:
         if_empty = ""
         if self.offers_unstated and position not in self.number_positions:
             if_empty = '; or, if an empty cell is an answer, --unstated ""'
-        is_score = position in self.number_positions and position not in self.tie_breaker_positions
+        is_score = (
+            position in self.number_positions and position not in self.further_score_positions
+        )
         if self.offers_decision_options and is_score:
             if_empty = f"; {IF_UNRANKED}"
         advice = self._advice(position, lost)
@@ -86,7 +88,7 @@ class GapReport:
 
     def _advice(self, position: int, lost: str) -> str:
         """`lost` is the whole group that would go with the incomplete rows, if there is one."""
-        if position in self.tie_breaker_positions:
+        if position in self.further_score_positions:
             return f"write a number, or {_EMPTY_IT}"
         drop = self.sheet.option_style.option("missing", "drop")
         if not lost:

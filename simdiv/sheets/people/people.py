@@ -24,8 +24,8 @@ class PeopleColumns:
     types: Sequence[str] = ()
     scores: Sequence[str] = ()
     """Every applicant needs a number in each of these."""
-    tie_breakers: Sequence[str] = ()
-    """Further scores, which may be left empty."""
+    further_scores: Sequence[str] = ()
+    """They only break ties, and may be left empty."""
     tie_breaks: Sequence[str] = ()
     """Further columns that break ties, and may also hold dates, or yes and no."""
     are_ranks: bool = False
@@ -60,7 +60,7 @@ class ListColumns:
     positions: Collection[int]
     needs_number: Mapping[int, Bools]
     """By position, for each column of scores: the rows in which the score is for an application."""
-    has_tie_breakers: bool
+    has_further_scores: bool
     """False if each column of scores belongs to one choice."""
 
 
@@ -100,7 +100,7 @@ class People:
     """The positions of the columns of types and of IDs, whose digits are not quantities."""
     number_columns: dict[int, Floats]
     """The columns of scores by position, each with every row of the sheet."""
-    tie_break_columns: dict[int, Floats]
+    tie_break_numbers: dict[int, Floats]
     """The same, for the columns of `tie_breaks`."""
 
     def numbers(self, name: str) -> Floats:
@@ -110,4 +110,4 @@ class People:
 
     def tie_break_values(self, name: str) -> Floats:
         """For each of the `rows`."""
-        return self.tie_break_columns[self.sheet.locate(name)][self.rows]
+        return self.tie_break_numbers[self.sheet.locate(name)][self.rows]

@@ -27,7 +27,7 @@ from simdiv.sheets.people.people import (
 )
 from simdiv.sheets.people.repeats import RepeatSearch
 from simdiv.sheets.people.resent_forms import (
-    COUNTS,
+    NOT_REPLACED,
     note_replaced,
     numbered_ids,
     replacing_rows,
@@ -65,12 +65,12 @@ class PeopleReader:
         limits.APPLICANTS.check(len(sheet.frame))
         self.sheet = sheet
         self.errors = ErrorCollector(sheet.name)
-        self._columns = columns
-        self._rules = rules
+        self.columns = columns
+        self.rules = rules
         self.positions = self._locate_columns()
         self.type_columns = [self._type_column(name) for name in columns.types]
         self.numbers = self._number_columns()
-        self.replaced_by = np.full(len(sheet.frame), COUNTS)
+        self.replaced_by = np.full(len(sheet.frame), NOT_REPLACED)
         """By row: the row that counts in its place, if its form was sent twice."""
         self.is_unknown = np.zeros(len(sheet.frame), dtype=bool)
         """By row: whether a further sheet lacks its ID."""
@@ -79,10 +79,10 @@ class PeopleReader:
 
     def find_resent_forms(self, choices: Floats | None = None) -> None:
         """`choices` is by row, if a form has a row for each choice."""
-        rules = self._rules
-        if rules.repeats == "error" or self._columns.id is None:
+        rules = self.rules
+        if rules.repeats == "error" or self.columns.id is None:
             return
-        senders = numbered_ids(self.sheet.column(self.positions[self._columns.id]))
+        senders = numbered_ids(self.sheet.column(self.positions[self.columns.id]))
         senders[np.isin(self.sheet.row_numbers, list(rules.overrides.skip))] = -1
         with self.errors.at():
             self.replaced_by = replacing_rows(self.sheet, senders, rules.repeats, choices)
@@ -91,12 +91,12 @@ class PeopleReader:
     def classify_rows(self, lists: ListColumns | None = None) -> RowKinds:
         """Find the rows to set aside."""
         is_summary = self._summary_rows(lists)
-        is_superseded = (self.replaced_by != COUNTS) & ~is_summary
-        note_replaced(self.sheet, self.replaced_by, is_superseded, self._rules.repeats)
+        is_superseded = (self.replaced_by != NOT_REPLACED) & ~is_summary
+        note_replaced(self.sheet, self.replaced_by, is_superseded, self.rules.repeats)
         statuses = self._statuses(is_summary)
         self._check_no_status_is_lost(statuses, is_superseded)
         is_left_out = is_summary | is_superseded
-        if self._columns.status is None and self._rules.offers_decision_options:
+        if self.columns.status is None and self.rules.offers_decision_options:
             in_use = [*self.positions.values(), *(lists.positions if lists else ())]
             note_unnamed_status(self.sheet, in_use)
         is_out = (statuses >= Status.declined) & ~is_left_out
@@ -116,11 +116,11 @@ class PeopleReader:
                 errors=self.errors,
                 type_columns=self.type_columns,
                 number_positions=self.numbers.keys(),
-                tie_breaker_positions=self._tie_breakers(lists),
-                are_ranks=self._columns.are_ranks,
-                drops_rows=self._rules.missing == "drop",
-                offers_unstated=self._rules.offers_unstated,
-                offers_decision_options=self._rules.offers_decision_options,
+                further_score_positions=self._further_scores(lists),
+                are_ranks=self.columns.are_ranks,
+                drops_rows=self.rules.missing == "drop",
+                offers_unstated=self.rules.offers_unstated,
+                offers_decision_options=self.rules.offers_decision_options,
                 is_seated=is_seated,
                 is_left=is_in & ~is_incomplete,
             )
@@ -137,7 +137,7 @@ class PeopleReader:
     def people(self, row_kinds: RowKinds, ids: "pd.Series[str] | None" = None) -> People:
         """Raise the faults found so far, or else give each usable row its type."""
         sheet = self.sheet
-        tie_break_columns = self._tie_break_columns(row_kinds)
+        tie_break_numbers = self._tie_break_numbers(row_kinds)
         self.errors.report()
         if len(dropped := np.flatnonzero(row_kinds.is_incomplete)):
             number = counted(len(dropped), "row")
@@ -161,8 +161,8 @@ class PeopleReader:
                 labels, types = combine([(c.codes[usable], c.labels) for c in self.type_columns])
             self.errors.report()
         text_columns = [column.position for column in self.type_columns]
-        if self._columns.id is not None:
-            text_columns.append(self.positions[self._columns.id])
+        if self.columns.id is not None:
+            text_columns.append(self.positions[self.columns.id])
         return People(
             sheet=sheet,
             row_kinds=row_kinds,
@@ -172,13 +172,13 @@ class PeopleReader:
             ids=ids,
             text_columns=tuple(text_columns),
             number_columns=self.numbers,
-            tie_break_columns=tie_break_columns,
+            tie_break_numbers=tie_break_numbers,
         )
 
     def note_repeats(self, rows: Ints, may_differ: Collection[int] = ()) -> None:
         """Note anyone who seems to have two of these rows. They need not agree in `may_differ`."""
-        if self._columns.id is not None:
-            may_differ = [*may_differ, self.positions[self._columns.id]]
+        if self.columns.id is not None:
+            may_differ = [*may_differ, self.positions[self.columns.id]]
         search = RepeatSearch(
             sheet=self.sheet,
             in_use=self.positions.values(),
@@ -189,19 +189,19 @@ class PeopleReader:
         search.note_repeats(rows)
 
     def _note_unused_categories(self, rows: Ints) -> None:
-        grouping = self._rules.categories
+        grouping = self.rules.categories
         note_unused_unstated(
             self.sheet, [column.position for column in self.type_columns], grouping
         )
-        for name, column in zip(self._columns.types, self.type_columns, strict=True):
+        for name, column in zip(self.columns.types, self.type_columns, strict=True):
             if edges := grouping.bands.get(fold(name)):
                 bands = column.labels[: len(edges) + 1]
                 note_empty_bands(self.sheet, name, bands, column.codes, rows)
 
     def _locate_columns(self) -> dict[str, int]:
-        columns = self._columns
+        columns = self.columns
         positions = {}
-        names = [*columns.types, *columns.scores, *columns.tie_breakers, *columns.tie_breaks]
+        names = [*columns.types, *columns.scores, *columns.further_scores, *columns.tie_breaks]
         for name in *names, columns.id, columns.status:
             if name is not None:
                 with self.errors.at():
@@ -210,26 +210,26 @@ class PeopleReader:
         return positions
 
     def _type_column(self, name: str) -> TypeColumn:
-        rules = self._rules
+        rules = self.rules
         codes, labels = read_categories(self.sheet, name, rules.known_labels, rules.categories)
         return TypeColumn(self.positions[name], codes, labels)
 
     def _number_columns(self) -> dict[int, Floats]:
         """By position. A column that cannot be read is left out, with its fault in `errors`."""
         numbers = {}
-        for name in [*self._columns.scores, *self._columns.tie_breakers]:
+        for name in [*self.columns.scores, *self.columns.further_scores]:
             position = self.positions[name]
             with self.errors.at(self.sheet.heading(position)):
-                numbers[position] = self.sheet.scores(position, self._columns.are_ranks)
+                numbers[position] = self.sheet.scores(position, self.columns.are_ranks)
         return numbers
 
-    def _tie_break_columns(self, row_kinds: RowKinds) -> dict[int, Floats]:
+    def _tie_break_numbers(self, row_kinds: RowKinds) -> dict[int, Floats]:
         is_needed = np.zeros(len(self.sheet.frame), dtype=bool)
-        if self._columns.tie_breaks:
+        if self.columns.tie_breaks:
             is_needed[row_kinds.usable()] = True
             is_needed &= row_kinds.statuses < Status.declined
         columns = {}
-        for position in dict.fromkeys(self.positions[name] for name in self._columns.tie_breaks):
+        for position in dict.fromkeys(self.positions[name] for name in self.columns.tie_breaks):
             with self.errors.at():
                 columns[position] = read_tie_break(self.sheet, position, is_needed)
         return columns
@@ -248,34 +248,34 @@ class PeopleReader:
             note(f"the status in {self.sheet.rows(rows)} is set aside too, with its form")
 
     def _summary_rows(self, lists: ListColumns | None) -> Bools:
-        if self._rules.is_summary is not None:
-            return self._rules.is_summary
+        if self.rules.is_summary is not None:
+            return self.rules.is_summary
         none = np.zeros(len(self.sheet.frame), dtype=bool)
         score = None
-        if self._columns.scores:
-            position = self.positions[self._columns.scores[0]]
+        if self.columns.scores:
+            position = self.positions[self.columns.scores[0]]
             if position not in self.numbers:
                 return none
             score = position, self.numbers[position]
         if not len(self.sheet.frame):
             return none
         known: set[str] = set()
-        for label in self._rules.known_labels:
+        for label in self.rules.known_labels:
             known.update(map(fold, [label, *tidy(label).split("/")]))
         return find_summary_rows(
             self.sheet,
             self.type_columns,
             score,
             known,
-            self._rules.overrides,
+            self.rules.overrides,
             self.errors,
             list_columns=lists.positions if lists else (),
         )
 
     def _statuses(self, is_summary: Bools) -> Array:
-        if self._columns.status is None:
+        if self.columns.status is None:
             return np.full(len(is_summary), Status.applied, dtype=np.int8)
-        position = self.positions[self._columns.status]
+        position = self.positions[self.columns.status]
         statuses = read_statuses(self.sheet, position)
         list_unknown(self.sheet, position, (statuses == Status.unknown) & ~is_summary, self.errors)
         return statuses
@@ -285,7 +285,7 @@ class PeopleReader:
     ) -> dict[int, Bools]:
         """By column, the applicants who lack there a type or a number that they need."""
         gaps = {column.position: (column.codes < 0) & is_applicant for column in self.type_columns}
-        tie_breakers = self._tie_breakers(lists)
+        further_scores = self._further_scores(lists)
         for position, values in self.numbers.items():
             is_gap = np.isnan(values) & is_applicant
             if lists:
@@ -293,20 +293,20 @@ class PeopleReader:
             if is_gap.any():
                 is_empty = blank(self.sheet.column(position))
                 is_gap &= ~(is_seated & is_empty)
-                if position in tie_breakers:
-                    self._note_empty_tie_breakers(position, is_gap & is_empty)
-                if position in tie_breakers or self._rules.allows_unranked:
+                if position in further_scores:
+                    self._note_empty_further_scores(position, is_gap & is_empty)
+                if position in further_scores or self.rules.allows_unranked:
                     is_gap &= ~is_empty
             gaps[position] = is_gap | gaps[position] if position in gaps else is_gap
         return gaps
 
-    def _tie_breakers(self, lists: ListColumns | None) -> set[int]:
+    def _further_scores(self, lists: ListColumns | None) -> set[int]:
         """The positions of the columns of numbers that may be left empty."""
-        if lists and not lists.has_tie_breakers:
+        if lists and not lists.has_further_scores:
             return set()
-        return self.numbers.keys() - {self.positions[name] for name in self._columns.scores}
+        return self.numbers.keys() - {self.positions[name] for name in self.columns.scores}
 
-    def _note_empty_tie_breakers(self, position: int, is_empty: Bools) -> None:
+    def _note_empty_further_scores(self, position: int, is_empty: Bools) -> None:
         if is_empty.any():
             where = self.sheet.cells(position, np.flatnonzero(is_empty))
             note(f"{where}: an empty cell comes last in any tie")

@@ -14,7 +14,7 @@ from simdiv.sheets.dates import as_seconds
 from simdiv.sheets.people.ids import as_text
 from simdiv.sheets.sheet import ERRORS, Sheet
 
-COUNTS = -1
+NOT_REPLACED = -1
 """In place of the row that replaces it, for a row that nothing replaces."""
 
 Repeats = Literal["error", "first", "last"]
@@ -35,12 +35,12 @@ def numbered_ids(column: "pd.Series[str]") -> Ints:
 def replacing_rows(
     sheet: Sheet, senders: Ints, repeats: Repeats, choices: Floats | None = None
 ) -> Ints:
-    """By row: the first row of the form that counts in its place, or COUNTS.
+    """By row: the first row of the form that counts in its place, or NOT_REPLACED.
 
     senders: by row, a number for who sent it; or −1 for a row that takes no part in this.
     choices: by row, its number on the sender's list, if a form has a row for each choice.
     """
-    replaced_by = np.full(len(senders), COUNTS)
+    replaced_by = np.full(len(senders), NOT_REPLACED)
     table = pd.DataFrame({"sender": senders, "row": np.arange(len(senders))})[senders >= 0]
     table["form"] = table["row"] if choices is None else _first_rows_of_forms(sheet, table, choices)
     counting = table.groupby("sender")["form"].transform("min" if repeats == "first" else "max")
@@ -61,12 +61,16 @@ def _first_rows_of_forms(sheet: Sheet, table: pd.DataFrame, choices: Floats) -> 
 
     is_muddled = table.assign(form=forms).duplicated(["form", "choice"]) & is_numbered
     is_muddled |= has_several & is_first_row & (table["choice"] != 1)
+    # The choices 1, 1, 2 may have been sorted, and then the 2 could be of either form.
+    by_sender = table.groupby("sender")["choice"]
+    ever_falls = (by_sender.diff() < 0).groupby(table["sender"]).transform("any")
+    is_muddled |= has_several & ~ever_falls & (table["choice"] > 1)
     if is_muddled.any():
         sender = table["sender"][is_muddled].iloc[0]
         rows = sheet.rows(table["row"][table["sender"] == sender].to_numpy())
         raise InputError(
             f"{rows}: these are one applicant's, and it is unclear which belong to which form. "
-            "Put each form's rows together, beginning with choice 1"
+            "Delete those that do not count, or name them with --skip-rows"
         )
     return forms
 

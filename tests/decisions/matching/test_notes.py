@@ -17,7 +17,7 @@ def test_ties_lotteries_and_what_goes_unused_are_told():
         )
     assert table["tie_decided"].tolist() == [False, True, False]
     assert table["reason"].tolist()[1:] == ["below_cutoff", "no_quota"]
-    for text in '"targets" is not used', "decided 1 rejection", 'met in full at "A"':
+    for text in 'nothing uses "targets"', "decided 1 rejection", 'met in full at "A"':
         assert any(text in str(note.message) for note in notes)
     drawn = simdiv.match(pool, schools, **settings, policy="lottery").applications
     assert drawn["reason"].dropna().tolist() == ["not_drawn"] * 2

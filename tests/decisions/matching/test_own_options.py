@@ -250,7 +250,9 @@ def test_the_record_has_each_categorys_cutoff_and_everyones_own_values_and_repea
     ]
     APPLICATIONS.to_csv("a.csv", index=False)
     policy = {"name": "seat_categories", "categories": categories}
-    matching = simdiv.match("a.csv", write("s.csv", SCHOOLS), policy=policy, **OPTIONS)
+    matching = simdiv.match(
+        "a.csv", write("s.csv", SCHOOLS + "Ash,1,1\n"), policy=policy, **OPTIONS
+    )
     matching.write("r.html")
     by_seat, own_values, by_group, *_ = tables_in("r.html")
     assert [list(row.values()) for row in by_seat] == [
@@ -258,9 +260,11 @@ def test_the_record_has_each_categorys_cutoff_and_everyones_own_values_and_repea
         ["Oak", "low", "1", "1", "7"],
         ["Elm", "open", "2", "2", "8"],
         ["Elm", "low", "0", "0", ""],
+        ["Ash", "open", "0", "0", ""],
+        ["Ash", "low", "1", "0", ""],
     ]
     assert "Seats due" not in by_group[0]
-    assert [list(row.values()) for row in own_values] == [["Oak", "2", "1"], ["Elm", "2", "0"]]
+    assert [list(row.values()) for row in own_values[:2]] == [["Oak", "2", "1"], ["Elm", "2", "0"]]
     assert simdiv.match(write("r.toml", settings_in("r.html"))).applicants.equals(
         matching.applicants
     )
@@ -274,6 +278,21 @@ def test_a_matrix_that_leaves_seats_over_or_a_label_with_dots_is_noted():
     table = APPLICATIONS.assign(low=["SC", "S.C."] * 3)
     notes = notes_of(simdiv.match, table, {"Oak": 1, "Elm": 1}, id="id", by="low")
     assert 'only punctuation makes "S.C." a type of its own' in notes
+
+
+@pytest.mark.parametrize(("local", "other"), [("02139", "2139"), ("1.10", "1.1")])
+def test_a_cell_that_looks_like_a_number_is_still_its_own_label(local, other):
+    sheet = write("a.csv", f"id,zone,institution\na,{other},Oak\nb,{local},Oak\n")
+    schools = write("s.csv", f"institution,seats,zone,kept\nOak,1,{local},01\n")
+    category = {"label": "x", "seats": {"column": "kept"}, "eligible": {"zone": {"column": "zone"}}}
+    policy = {"name": "seat_categories", "categories": [category]}
+    places = simdiv.match(sheet, schools, id="id", ties="order", policy=policy).applicants
+    assert places["seat"].fillna("").tolist() == ["", "x"]
+
+
+def test_a_column_of_reserves_is_not_taken_for_the_seats():
+    with pytest.raises(simdiv.InputError, match="holds the seats"):
+        matched("institution,reserved\nOak,1\nElm,1\n", policy=AS_RESERVE, seats_column=None)
 
 
 def test_a_note_names_the_institutions_at_which_a_minimum_rounds_to_nothing():

@@ -130,6 +130,7 @@ def test_a_gap_in_the_priorities_is_of_one_application(priorities):
             {"lists": "id,first,second,mark\nAnn,Oak,,5\n", "people": PEOPLE, "score": "mark"},
             'row 2, column "mark": people.csv has that column too',
         ),
+        ({"priorities": GRID.replace("Ann,2", "Ann,2nd")}, "if these are ranks, give --rank score"),
         ({"priorities": GRID, "per_choice": True}, "give either that or `priorities`"),
     ],
 )
@@ -214,6 +215,37 @@ def test_one_workbook_may_hold_all_the_sheets():
     options = {"sheet": "Form", "seats_column": "Places", "people": "all.xlsx", "score": "mark"}
     found = simdiv.match("all.xlsx", "all.xlsx", id="id", choices=["first", "second"], **options)
     assert found.applicants["institution"].fillna("").tolist() == ["", "Oak", "Elm"]
+
+
+def test_someone_with_no_score_anywhere_is_dropped_as_if_the_scores_were_in_the_sheet():
+    people = "id,g\nAnn,x\nBob,y\nCy,z\n"
+    options = {"people": people, "by": "g", "target": "uniform", "missing": "drop"}
+    table = decide(priorities=GRID.replace("0,2", "0,"), **options).institutions
+    assert set(table["type"]) == {"x", "y"}
+
+
+def test_a_column_that_two_sheets_give_differently_is_refused_whatever_reads_it():
+    lists = "id,first,second,essay\nAnn,Oak,,1\nBob,Oak,,2\n"
+    people = "id,essay,first\nAnn,2,x\nBob,1,x\n"
+    assert len(places(lists=lists, people=people)) == 2
+    by_essay = {"name": "composite", "weights": {"essay": 1}}
+    for options in (
+        {"policy": {"name": "merit", "sees": {"priority": by_essay}}},
+        {"against": {"name": "hamilton", "sees": {"by": "essay"}}},
+    ):
+        with pytest.raises(simdiv.InputError, match="has that column too, and says otherwise"):
+            decide(lists, people=people, **options)
+
+
+def test_what_is_assumed_of_a_column_is_noted():
+    assert '"points" is read as the score' in notes_of(decide, priorities=PAIRS)
+    assert "is read as the score" not in notes_of(decide, priorities=PAIRS, score="points")
+    assert 'seats are read from "Floor"' in notes_of(
+        decide, institutions="School,Floor\nOak,1\nElm,1"
+    )
+    assert "seats are read" not in notes_of(decide, institutions="School,Capacity\nOak,1\nElm,1")
+    notes = notes_of(decide, "id,first,second\nAnn,1,\n", institutions="No,School,seats\n1,Oak,1")
+    assert 'The names are read from "No"' in notes
 
 
 def test_each_sheet_has_its_own_decimal_mark():

@@ -11,7 +11,7 @@ from pandas.api.types import is_numeric_dtype
 from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats
 from simdiv.decisions.matching.forms.grid_headers import GridColumn
-from simdiv.decisions.matching.forms.written_lists import SOUND, UnreadCells, WrittenLists
+from simdiv.decisions.matching.forms.written_lists import READABLE, UnreadCells, WrittenLists
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import at, note, shown
 from simdiv.labels import fold, tidy
@@ -19,7 +19,7 @@ from simdiv.sheets.ordinals import number_in_ordinal
 from simdiv.sheets.people import ids
 from simdiv.sheets.sheet import Sheet, blank
 
-_NOT_LISTED = np.iinfo(np.int32).max
+_UNWANTED = np.iinfo(np.int32).max
 """As a level, it comes after every institution that is listed."""
 _UNREAD = -1
 _NUMBER_AND_WORDS = r"\s*(\d+)\s*[-–:=(]\s*[^\d]+"
@@ -43,14 +43,14 @@ def read_grid(
     institutions = np.array([column.institution for column in columns])
     levels, unread = _read_levels(sheet, positions, are_ranks=settings.grid == "ranks")
     _note_if_the_question_says_otherwise(columns[0], str(settings.grid))
-    lengths = np.count_nonzero(levels != _NOT_LISTED, axis=1)
+    lengths = np.count_nonzero(levels != _UNWANTED, axis=1)
     limits.APPLICATIONS.check(lengths.sum())
 
     # From here on, each row has its best institution first. Axes: (rows, places on the list)
     order, levels_in_order = _sorted_rows(levels, width=lengths.max(initial=0))
-    is_listed = levels_in_order != _NOT_LISTED
-    is_level = (levels_in_order[:, 1:] == levels_in_order[:, :-1]) & is_listed[:, 1:]
-    has_equals = np.asarray(is_level.any(axis=1))
+    is_listed = levels_in_order != _UNWANTED
+    equals_next = (levels_in_order[:, 1:] == levels_in_order[:, :-1]) & is_listed[:, 1:]
+    has_equals = np.asarray(equals_next.any(axis=1))
     if settings.ties != "order" and has_equals.any():
         rows = np.flatnonzero(has_equals)
         applicant_ids = ids.as_text(sheet.column(sheet.locate(settings.id)).iloc[rows])
@@ -59,7 +59,7 @@ def read_grid(
 
     has_list = lengths > 0
     for cells in unread:
-        has_list |= cells.codes != SOUND
+        has_list |= cells.codes != READABLE
     return WrittenLists(
         rows=np.arange(len(lengths)).repeat(lengths),
         institutions=institutions[order[is_listed]],
@@ -115,12 +115,12 @@ def _read_levels(sheet: Sheet, positions: Sequence[int], are_ranks: bool) -> _Le
     start = 0
     for i, (codes, own_cells) in enumerate(factorized):
         # The code of a missing cell is −1, which picks the item that is added at the end.
-        own_levels = np.append(cell_levels[start : start + len(own_cells)], _NOT_LISTED)
+        own_levels = np.append(cell_levels[start : start + len(own_cells)], _UNWANTED)
         start += len(own_cells)
         if (is_unread := own_levels == _UNREAD).any():
-            unread_codes = np.where(is_unread[codes], codes, SOUND)
+            unread_codes = np.where(is_unread[codes], codes, READABLE)
             unread.append(_unread_cells(positions[i], unread_codes, own_cells, are_ranks))
-            own_levels[is_unread] = _NOT_LISTED
+            own_levels[is_unread] = _UNWANTED
         levels[i] = own_levels[codes]
     return _Levels(levels.T, unread)
 
@@ -153,7 +153,7 @@ def _levels_of_ratings(sheet: Sheet, cells: "pd.Series[Any]") -> Array:
 
 
 def _as_levels(levels: Floats | Array, is_listed: Bools, is_not_listed: Bools) -> Array:
-    return np.select([is_listed, is_not_listed], [levels, _NOT_LISTED], _UNREAD).astype(np.int32)
+    return np.select([is_listed, is_not_listed], [levels, _UNWANTED], _UNREAD).astype(np.int32)
 
 
 def _unread_cells(position: int, codes: Array, cells: Any, are_ranks: bool) -> UnreadCells:
@@ -173,7 +173,7 @@ def _unread_cells(position: int, codes: Array, cells: Any, are_ranks: bool) -> U
 
 def _note_if_the_question_says_otherwise(column: GridColumn, grid: str) -> None:
     """Ranks that are read as ratings turn every list upside down."""
-    question = fold(column.before)
+    question = fold(column.question)
     other = "ranks" if grid == "ratings" else "ratings"
     if _WORDS_FOR[other].search(question) and not _WORDS_FOR[grid].search(question):
         best = "1" if grid == "ranks" else "the highest number"

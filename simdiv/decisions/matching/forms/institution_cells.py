@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools, Ints
-from simdiv.decisions.matching.forms.written_lists import SOUND, UnreadCells
+from simdiv.decisions.matching.forms.written_lists import READABLE, UnreadCells
 from simdiv.errors import shown, suggestion
 from simdiv.labels import fold, locate
 from simdiv.sheets.sheet import Sheet
@@ -30,7 +30,7 @@ def read_institution_cells(sheet: Sheet, position: int, names: Sequence[str]) ->
     institutions = np.array([NOT_LISTED if index is None else index for index in found])
     unread = []
     if (is_unknown := is_filled & (institutions == NOT_LISTED)).any():
-        unknown_codes = np.where(is_unknown[codes], codes, SOUND)
+        unknown_codes = np.where(is_unknown[codes], codes, READABLE)
         unread.append(UnreadCells(position, unknown_codes, lambda i: _fault(cells[i], names)))
     return InstitutionCells(institutions[codes], is_filled[codes], unread)
 
@@ -49,8 +49,12 @@ def no_such_institution(name: object, names: Sequence[str]) -> str:
     return f"there is no institution {shown(name)}{suggestion(name, names)}"
 
 
-def _fault(cell: object, names: Sequence[str]) -> str:
+def looks_like_a_list(cell: object, names: Sequence[str]) -> bool:
     pieces = cell if isinstance(cell, tuple) else str(cell).replace(";", ",").split(",")
-    if len(pieces) > 1 and None not in locate(pieces[:2], names):
+    return len(pieces) > 1 and None not in locate(pieces[:2], names)
+
+
+def _fault(cell: object, names: Sequence[str]) -> str:
+    if looks_like_a_list(cell, names):
         return f"{shown(cell)} is a whole list; to read those, give --choices this column alone"
     return no_such_institution(cell, names)

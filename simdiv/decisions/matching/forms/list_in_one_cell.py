@@ -9,7 +9,7 @@ import numpy as np
 from simdiv import limits
 from simdiv.arrays import concatenated_ranges
 from simdiv.decisions.matching.forms.institution_cells import distinct_cells, no_such_institution
-from simdiv.decisions.matching.forms.written_lists import SOUND, UnreadCells, WrittenLists
+from simdiv.decisions.matching.forms.written_lists import READABLE, UnreadCells, WrittenLists
 from simdiv.errors import InputError, note, shown
 from simdiv.labels import Locator, tidy
 from simdiv.sheets.sheet import SAMPLE, Sheet
@@ -40,13 +40,13 @@ def read_whole_lists(sheet: Sheet, position: int, names: Sequence[str]) -> Writt
     limits.APPLICATIONS.check(lengths.sum())
     end_to_end = np.fromiter(itertools.chain.from_iterable(lists), dtype=np.int64)
     starts = (lengths_by_code.cumsum() - lengths_by_code)[codes]
-    unread_codes = np.where(np.isin(codes, list(faults)), codes, SOUND)
+    unread_codes = np.where(np.isin(codes, list(faults)), codes, READABLE)
     return WrittenLists(
         rows=np.arange(len(codes)).repeat(lengths),
         institutions=end_to_end[concatenated_ranges(starts, lengths)],
         choices=concatenated_ranges(np.ones_like(lengths), lengths),
         columns=[position],
-        has_list=(lengths > 0) | (unread_codes != SOUND),
+        has_list=(lengths > 0) | (unread_codes != READABLE),
         rows_are_whole_lists=True,
         unread=[UnreadCells(position, unread_codes, faults.__getitem__)],
     )

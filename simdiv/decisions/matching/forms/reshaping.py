@@ -7,11 +7,14 @@ from simdiv.decisions.matching.forms import grid_headers
 from simdiv.decisions.matching.forms.column_for_each_choice import read_columns
 from simdiv.decisions.matching.forms.grid import read_grid
 from simdiv.decisions.matching.forms.list_in_one_cell import read_whole_lists
-from simdiv.decisions.matching.forms.mistaken_grids import check_is_no_grid
+from simdiv.decisions.matching.forms.mistaken_grids import (
+    check_is_no_grid,
+    note_if_it_may_be_a_list,
+)
 from simdiv.decisions.matching.forms.row_for_each_application import read_rows
 from simdiv.decisions.matching.forms.written_lists import WrittenLists
 from simdiv.decisions.settings import MatchSettings, column_names
-from simdiv.errors import ErrorCollector, InputError, listed, shown
+from simdiv.errors import ErrorCollector, InputError, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.ordinals import number_in_ordinal
 from simdiv.sheets.sheet import Sheet
@@ -24,11 +27,12 @@ def reshape(
 ) -> WrittenLists:
     """`names` are the institutions', and `in_use` the columns of IDs, types and scores."""
     positions = _columns_of_choices(sheet, column_names(settings.choices), in_use)
-    if settings.grid and positions:
-        columns = grid_headers.named_columns(sheet, sorted(positions), names)
-        return read_grid(sheet, columns, settings, names)
     if settings.grid:
-        columns = grid_headers.find_columns(sheet, names, in_use, _NAME_THE_GRID)
+        if positions:
+            columns = grid_headers.named_columns(sheet, sorted(positions), names)
+        else:
+            columns = grid_headers.find_columns(sheet, names, in_use, _NAME_THE_GRID)
+        note_if_it_may_be_a_list(columns, names)
         return read_grid(sheet, columns, settings, names)
     if not positions:
         return read_rows(sheet, settings, names)
@@ -60,10 +64,11 @@ def _matching(sheet: Sheet, pattern: str, in_use: Collection[int]) -> list[int]:
     if not numbers:
         raise InputError(f"no header is like {shown(pattern)}; known: {listed(sheet.own_headers)}")
     known = [number for number in numbers.values() if number is not None]
+    headers = listed(sheet.own_headers[position] for position in numbers)
     if len(known) < len(numbers):
+        note(f"the choices, from the best down, are in {headers}")
         return list(numbers)
     if len(set(known)) < len(known):
-        headers = listed((sheet.own_headers[position] for position in numbers), 6)
         raise InputError(
             f"the headers like {shown(pattern)} use one number twice, so they are not one list: "
             f"{headers}. Give --choices for each column, best first"

@@ -9,12 +9,12 @@ from simdiv.decisions.matching.forms.grid_headers import columns_naming
 from simdiv.decisions.matching.forms.institution_cells import (
     NOT_LISTED,
     distinct_cells,
+    looks_like_a_list,
     read_institution_cells,
 )
-from simdiv.decisions.matching.forms.written_lists import SOUND, UnreadCells, WrittenLists
+from simdiv.decisions.matching.forms.written_lists import READABLE, UnreadCells, WrittenLists
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import ErrorCollector, at, listed
-from simdiv.labels import locate
+from simdiv.errors import ErrorCollector, at, listed, shown
 from simdiv.sheets.sheet import SAMPLE, Sheet
 
 _NAME_THE_LISTS = (
@@ -34,7 +34,7 @@ def read_rows(sheet: Sheet, settings: MatchSettings, names: Sequence[str]) -> Wr
             numbers = sheet.scores(choice_column, ranks=True)
         is_whole = (numbers >= 1) & (numbers < 2**31) & (numbers == np.floor(numbers))
         if (is_wrong := is_listed & ~is_whole).any():
-            codes = np.where(is_wrong, 0, SOUND)
+            codes = np.where(is_wrong, 0, READABLE)
             fault = "a choice is a whole number from 1"
             unread = [*unread, UnreadCells(choice_column, codes, lambda _: fault)]
             is_listed &= is_whole
@@ -80,9 +80,7 @@ def _what_it_looks_like(sheet: Sheet, names: Sequence[str]) -> str | None:
         )
     for position, header in enumerate(sheet.frame.columns):
         _, cells = distinct_cells(sheet.column(position).iloc[:SAMPLE])
-        for cell in cells:
-            pieces = str(cell).replace(";", ",").split(",")
-            if len(pieces) > 1 and None not in locate(pieces[:2], names):
-                choices = sheet.option_style.option("choices", str(header))
-                return f"If each cell of {listed([header])} is a whole list, give {choices}."
+        if any(looks_like_a_list(cell, names) for cell in cells):
+            choices = sheet.option_style.option("choices", str(header))
+            return f"If each cell of {shown(header)} is a whole list, give {choices}."
     return None

@@ -10,7 +10,7 @@ from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.errors import ErrorCollector
 from simdiv.sheets.sheet import Sheet
 
-SOUND = -1
+READABLE = -1
 """In place of the code of a cell that could not be read."""
 _MOST_LISTED = 20
 
@@ -20,13 +20,13 @@ class UnreadCells(NamedTuple):
 
     column: int
     codes: Array
-    """By row: a number that is the same for the same fault, or SOUND."""
+    """By row: a number that is the same for the same fault, or READABLE."""
     fault: Callable[[int], str]
     """From a code to what is wrong."""
 
     def add_to(self, errors: ErrorCollector, sheet: Sheet, among: Bools) -> None:
-        codes = np.where(among, self.codes, SOUND)
-        distinct = np.unique(codes[codes != SOUND]).tolist()
+        codes = np.where(among, self.codes, READABLE)
+        distinct = np.unique(codes[codes != READABLE]).tolist()
         for code in distinct[:_MOST_LISTED]:
             where = sheet.cells(self.column, np.flatnonzero(codes == code), 3)
             errors.add(f"{where}: {self.fault(code)}")

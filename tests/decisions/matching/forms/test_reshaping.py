@@ -122,7 +122,9 @@ def test_every_form_gives_the_tables_of_one_plain_sheet(search):
         )
         if rng.random() < 0.4:
             scores.loc[rng.random(len(scores)) < 0.2, "score"] = np.nan
-            options |= one_of(rng, {"unranked": "last"}, {"unranked": "unacceptable"})
+            options |= one_of(
+                rng, {"unranked": "last"}, {"unranked": "unacceptable"}, {"missing": "drop"}
+            )
         seats = pd.DataFrame({"School": schools, "Places": rng.integers(1, 4, 3)})
 
         rows = [(who, each, i) for who, own in lists.items() for i, each in enumerate(own, 1)]
@@ -259,6 +261,7 @@ def test_lists_that_all_follow_one_order_are_noted_as_tick_boxes():
         ),
         (["id,Junior Choir", "a,1"], {"grid": "ranks", "choices": "J*"}, "names no institution"),
         (["id,list", "a,Choir;Robots", 'b,"Robots, Choir"'], {"choices": "list"}, "row 3"),
+        (["id,R: Robots,R: Choirr", "a,First,Second"], {"grid": "ranks"}, 'did you mean "Choir"'),
         (["id,x,y", "a,1,2"], {"grid": "ranks"}, "no header names an institution"),
         (
             ["id,list", "a,Choir;Robot;"],
@@ -285,6 +288,19 @@ def test_what_is_passed_over_beside_a_grid_is_noted():
     assert 'column "Age" names no institution' in notes
     assert 'no column for "Pottery"' in notes
     assert "Sent" not in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("id,1,2,West 2\na,2,3,1", {"grid": "ranks"}, '"West 2" names no institution'),
+        ("id,1,2,Seen [2]\na,2,3,1", {"grid": "ranks"}, '"Seen [2]" is not read as part'),
+        ("id,Choice 1,Choice 2\na,2,1", {"grid": "ranks"}, "give --choices in place of --grid"),
+        ("id,Choice 1,Choice then\na,2,1", {"choices": "Choice *"}, '"Choice 1", "Choice then"'),
+    ],
+)
+def test_a_doubtful_header_is_noted(text, options, words):
+    assert words in notes_of(simdiv.match, write("a.csv", text), {1: 1, 2: 1}, id="id", **options)
 
 
 def test_a_row_that_is_skipped_or_superseded_may_hold_anything():
