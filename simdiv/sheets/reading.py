@@ -246,4 +246,6 @@ def _empty_rows(body: pd.DataFrame, positions: Sequence[int]) -> Bools:
     for position in positions:
         column = body.iloc[:, position]
         empty[empty] = blank(column if empty.all() else column[empty])
+        if not empty.any():
+            break
     return empty

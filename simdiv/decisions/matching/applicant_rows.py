@@ -106,6 +106,8 @@ class ApplicantRows:
         applicants = self.applicant_of_row[:SAMPLE]
         head = self._sheet.frame.iloc[:SAMPLE][applicants != NO_APPLICANT]
         applicants = applicants[applicants != NO_APPLICANT]
+        if len(set(applicants)) == len(applicants):
+            return []
         found = []
         for position in range(head.shape[1]):
             texts = as_text(head.iloc[:, position]).to_numpy()

@@ -164,9 +164,8 @@ def _from_sheet(
     target_column = sheet.locate("target") if sheet.has_column("target") else None
     in_use = {name_column, *seat_columns, target_column, *locate(for_options, list(sheet.frame))}
     if unused := [header for i, header in enumerate(sheet.frame) if i not in in_use]:
-        note(
-            f"{sheet.name}: nothing uses {listed(unused)}{_what_may_be_meant(sheet, name_column, settings)}"
-        )
+        ending = _what_may_be_meant(sheet, name_column, settings)
+        note(f"{sheet.name}: nothing uses {listed(unused)}{ending}")
 
     names = _cells(sheet, name_column, if_empty="")
     seats = _seats(sheet, seat_columns)

@@ -12,10 +12,17 @@ from simdiv.sheets.sheet import Sheet
 
 
 def in_list_order(
-    sheet: Sheet, row_kinds: RowKinds, written: WrittenLists, applicants: Ints, is_left_out: Bools
+    sheet: Sheet,
+    row_kinds: RowKinds,
+    written: WrittenLists,
+    applicant_of_row: Ints,
+    is_left_out: Bools,
 ) -> Ints:
-    """The numbers of the applications. The two arrays are by application."""
+    """The numbers of the applications. `is_left_out` is by application."""
+    if written.is_tidy:
+        return np.flatnonzero(~is_left_out)
     rows = written.rows
+    applicants = applicant_of_row[as_index(rows, len(applicant_of_row))]
     institutions = written.institutions
     places_on_lists = applicants << 31
     places_on_lists |= written.choices

@@ -122,9 +122,8 @@ def read_lists(
     people = reader.people(row_kinds)
 
     with at(sheet.name):
-        applicants = rows.applicant_of_row[by_application]
         is_left_out = is_incomplete | row_kinds.is_superseded[by_application]
-        order = in_list_order(sheet, row_kinds, written, applicants, is_left_out)
+        order = in_list_order(sheet, row_kinds, written, rows.applicant_of_row, is_left_out)
     return PreferenceLists(
         people=people,
         applicant_of_row=rows.applicant_of_row,

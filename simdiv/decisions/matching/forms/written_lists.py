@@ -51,6 +51,8 @@ class WrittenLists:
     """By row: whether it lists anything, or tries to."""
     rows_are_whole_lists: bool
     """False if each row is one application."""
+    is_tidy: bool = False
+    """Whether they are sure to stand list by list, best first, with none twice."""
     unread: Sequence[UnreadCells] = ()
     choice_of_row: Floats | None = None
     """By row, if an applicant may have several."""
