@@ -197,21 +197,29 @@ def _columns_of_names_and_seats(
     if not seat_headers and sheet.has_column("seats"):
         seat_headers = ["seats"]
     seat_columns = list(dict.fromkeys(map(sheet.locate, seat_headers)))
-    others = [i for i in range(sheet.frame.shape[1]) if i not in seat_columns]
-    if not others:
+    taken = {*seat_columns, *locate(["target", *for_options], list(sheet.frame))}
+    free = [position for position in range(sheet.frame.shape[1]) if position not in taken]
+    # Of two columns, one headed like "Capacity" has the seats even if it comes first.
+    is_a_pair = not seat_columns and len(free) == sheet.frame.shape[1] == 2
+    if is_a_pair and _says_seats(sheet, 0) and not _says_seats(sheet, 1):
+        free.reverse()
+    if not (named or free):
         raise InputError('it has no column of names; head one "institution"')
-    name_column = sheet.locate(named[0]) if named else others[0]
+    name_column = sheet.locate(named[0]) if named else free[0]
     if seat_columns:
         return name_column, seat_columns
-    if len(others) == 2 and not any(map(sheet.has_column, ["target", *for_options])):
-        header = sheet.frame.columns[1 - name_column]
-        if not _SAYS_SEATS.search(fold(header)):
-            note(f"{sheet.name}: the seats are read from {shown(header)}")
+    if is_a_pair:
+        if not _says_seats(sheet, 1 - name_column):
+            note(f"{sheet.name}: the seats are read from {sheet.heading(1 - name_column)}")
         return name_column, [1 - name_column]
     raise InputError(
         f'which of {listed(sheet.frame)} holds the seats? Head that column "seats", or name it '
         "with --seats-column"
     )
+
+
+def _says_seats(sheet: Sheet, position: int) -> bool:
+    return bool(_SAYS_SEATS.search(fold(sheet.frame.columns[position])))
 
 
 def _seats(sheet: Sheet, positions: Sequence[int]) -> list[Any]:

@@ -22,7 +22,8 @@ class Matching:
     ----------
     applicants
         A row for each applicant, with their ID, the `institution` that they got, and which `choice`
-        of theirs that was. The last two are missing for someone who got no place.
+        of theirs that was. The last two are missing for someone who got no place. It ends with
+        the columns of `people`, if that was given.
     applications
         A row for each application, with its `outcome` and the `reason` for it. An application that
         was rejected also has `score_to_beat` and `tie_decided`.

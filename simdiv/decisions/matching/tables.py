@@ -19,7 +19,7 @@ from simdiv.engine.markets.measures import measure_markets
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
 from simdiv.labels import fold
-from simdiv.sheets.dataframes import as_dataframe
+from simdiv.sheets.dataframes import as_dataframe, with_cells_as_written
 
 
 def users_table(market: MarketInput, others: Sequence[ConfiguredPlugin]) -> pd.DataFrame:
@@ -47,24 +47,29 @@ def applicants_table(
     for other in others:
         columns[f"institution_{other.policy.label}"] = _names_of_places(market, other)
     add_columns(applicants, columns)
-    _add_columns_of_people(applicants, market)
+    taken = set(map(fold, applicants.columns))
+    for header, column in columns_of_people(market).items():
+        name = f"{header} (people)" if fold(header) in taken else header
+        applicants.insert(applicants.shape[1], name, column, allow_duplicates=True)
     return applicants
 
 
-def _add_columns_of_people(applicants: pd.DataFrame, market: MarketInput) -> None:
-    """They hold what a letter needs, such as a name and an address."""
+def columns_of_people(market: MarketInput, as_written: bool = False) -> pd.DataFrame:
+    """By applicant. They hold what a letter needs, such as a name and an address."""
     people = market.sheets.people
     joined = market.sheets.applications.joined
     if people is None or joined is None:
-        return
+        return pd.DataFrame()
     labels = [joined.positions.get(position, -1) for position in market.lists.people.text_columns]
-    table = as_dataframe(people.sheet, labels).reset_index(drop=True)
-    table = table.reindex(joined.rows[market.lists.first_rows]).reset_index(drop=True)
-    taken = set(map(fold, applicants.columns))
-    for position, (header, column) in enumerate(table.items()):
-        if position != people.id_column:
-            name = f"{header} (people)" if fold(header) in taken else header
-            applicants.insert(applicants.shape[1], name, column, allow_duplicates=True)
+    table = as_dataframe(people.sheet, labels)
+    if as_written:
+        table = with_cells_as_written(people.sheet, table, scores=())
+    others = [position for position in range(table.shape[1]) if position != people.id_column]
+    table = table.iloc[:, others].reset_index(drop=True)
+    rows = joined.rows[market.lists.first_rows]
+    if (rows < 0).any():
+        table = table.convert_dtypes()  # or a gap would turn whole numbers into floats
+    return table.reindex(rows).reset_index(drop=True)
 
 
 def _names_of_places(market: MarketInput, result: PolicyResult) -> Any:

@@ -11,6 +11,7 @@ from simdiv.arrays import Array, Ints
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
 from simdiv.decisions.matching.make_matching import MatchingDecision
+from simdiv.decisions.matching.tables import columns_of_people
 from simdiv.decisions.reporting import institution_tables, rules
 from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
@@ -84,6 +85,14 @@ class MatchingReport(Report[MatchingDecision]):
 
     def summary_lines(self) -> list[str]:
         return [self._outcome(), *self._gains_and_losses(), *self.index_lines()]
+
+    def applicants_as_text(self) -> pd.DataFrame:
+        table = self.decision.tables["applicants"].copy()
+        of_people = columns_of_people(self.decision.market, as_written=True)
+        first = table.shape[1] - of_people.shape[1]
+        for position, (_, column) in enumerate(of_people.items(), first):
+            table.isetitem(position, column.array)
+        return table
 
     def record_sections(self) -> RecordSections:
         decision = self.decision

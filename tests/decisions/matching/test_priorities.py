@@ -202,6 +202,8 @@ def test_the_table_of_applicants_has_the_columns_of_people_for_the_letters():
     table = decide(people=people, priorities=GRID).applicants
     assert list(table) == ["id", "institution", "choice", "name", "institution (people)", "phone"]
     assert table.iloc[0].tolist() == ["Ann", "Oak", 1, "Anna", "Yew", "012"]
+    decide(people="id;fee\nAnn;1,50\nBob;2\nCy;3\n", priorities=GRID).write("letters.csv")
+    assert pd.read_csv("letters.csv", dtype=str)["fee"].tolist() == ["1,50", "2", "3"]
 
 
 def test_one_workbook_may_hold_all_the_sheets():
@@ -240,7 +242,7 @@ def test_a_column_that_two_sheets_give_differently_is_refused_whatever_reads_it(
 def test_what_is_assumed_of_a_column_is_noted():
     assert '"points" is read as the score' in notes_of(decide, priorities=PAIRS)
     assert "is read as the score" not in notes_of(decide, priorities=PAIRS, score="points")
-    assert 'seats are read from "Floor"' in notes_of(
+    assert 'seats are read from column "Floor"' in notes_of(
         decide, institutions="School,Floor\nOak,1\nElm,1"
     )
     assert "seats are read" not in notes_of(decide, institutions="School,Capacity\nOak,1\nElm,1")
@@ -272,6 +274,7 @@ def test_repeats_says_which_row_of_a_further_sheet_counts():
         ("Oak,2\nElm,1\n", {}),
         ("Our schools\nOak;2\nElm;1\n", {}),
         ("seats,School\n2,Oak\n1,Elm\n", {}),
+        ("Capacity,School\n2,Oak\n1,Elm\n", {}),
         ("School,2026\nOak,2\nElm,1\n", {}),
         ("School,floor,Places\nOak,7,2\nElm,7,1\n", {"seats_column": "places"}),
         ("School,a,b\nOak,1,1\nElm,0,1\n", {"seats_column": ["a", "b"]}),
