@@ -49,8 +49,8 @@ def open_sheets(
     )
     people = priorities = None
     if settings.people is not None:
-        not_lent = in_use if settings.priorities is None else type_columns
-        lacking = [name for name in not_lent if not sheet.has_column(name)]
+        not_in_priorities = in_use if settings.priorities is None else type_columns
+        lacking = [name for name in not_in_priorities if not sheet.has_column(name)]
         people = opener.open(settings.people, "people", wanted=lacking)
         of_lists = [
             settings.institution,

@@ -47,6 +47,8 @@ class PreferenceLists:
     first_rows: Ints
     rows_are_whole_lists: bool
     """False if each row is one application."""
+    has_equal_choices: bool
+    """Whether anyone put some institutions level, as a grid allows."""
     list_columns: Sequence[int]
     """The positions of the columns that the applications and `own_columns` were read from."""
 
@@ -130,6 +132,8 @@ def read_lists(
         ids=rows.ids,
         first_rows=rows.first_rows,
         rows_are_whole_lists=written.rows_are_whole_lists,
+        has_equal_choices=written.has_equal_choices is not None
+        and bool(written.has_equal_choices.any()),
         list_columns=[*written.columns, *(people.number_columns if rows.per_choice else ())],
         rows=written.rows,
         institutions=written.institutions,

@@ -32,7 +32,7 @@ class Cells(NamedTuple):
 
 
 class Priorities(ABC):
-    """It lends the applications some columns, which `score`, `rank` and `tie_breaks` can name."""
+    """It gives the applications further columns, which `score`, `rank` and `tie_breaks` can name."""
 
     def __init__(self, further: FurtherSheet) -> None:
         self.further = further
@@ -50,32 +50,41 @@ class Priorities(ABC):
     def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
         """The arrays are by application, and `rows` are in the applications' own sheet."""
 
+    @abstractmethod
+    def says_lower_is_better(self) -> str | None:
+        """A header that does, if the name which the user gives for the score would not show it."""
+
     def with_its_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
         """The settings, with a score if they had none."""
         if not settings.score_columns:
-            score = self.usual_score(applications, tie_breaks=settings.ordering_columns)
-            settings = evolve(settings, score=[] if score is None else [score])
-            if score is not None and fold(score) != "score":
-                note(
-                    f"{self.sheet.name}: {shown(score)} is read as the score, where higher is "
-                    f"better. If lower is, give {OptionStyle.flags.option('rank', score)}"
-                )
-            if score is None:
-                errors = ErrorCollector()
-                evolve(settings, priorities=None).check(errors)  # for options that need a score
-                errors.report()
+            settings = self._with_usual_score(settings, applications)
         elif not self.columns_among(settings.ordering_columns, applications):
             raise InputError(
                 f"priorities: nothing in {self.sheet.name} is used, as `score` or `rank` names "
                 f"other columns. Name {shown(self.usual_score(applications))} there too, or leave "
                 "them out"
             )
-        if not settings.rank and self.columns_among(settings.score_columns, applications):
-            self.note_if_they_look_like_ranks()
+        is_score = not settings.rank and self.columns_among(settings.score_columns, applications)
+        if is_score and (header := self.says_lower_is_better()):
+            note(
+                f"{self.sheet.name}: under {shown(header)}, higher is read as better. If lower is, "
+                "give --rank rank"
+            )
         return settings
 
-    def note_if_they_look_like_ranks(self) -> None:  # noqa: B027
-        """Of scores that the user may not have had to name."""
+    def _with_usual_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
+        score = self.usual_score(applications, tie_breaks=settings.ordering_columns)
+        if score is None:
+            errors = ErrorCollector()
+            evolve(settings, priorities=None).check(errors)  # for options that need a score
+            errors.report()
+            return settings
+        if fold(score) != "score":
+            note(
+                f"{self.sheet.name}: {shown(score)} is read as the score, where higher is better. "
+                f"If lower is, give {OptionStyle.flags.option('rank', score)}"
+            )
+        return evolve(settings, score=[score])
 
     def numbers(self, cells: Cells, are_ranks: bool) -> tuple[Floats, Bools]:
         """By application: its number or NaN, and whether its cell is filled with something else."""
@@ -126,12 +135,9 @@ class _Grid(Priorities):
         free = self._free_names(applications)
         return [name for name in names if fold(name) in free]
 
-    def note_if_they_look_like_ranks(self) -> None:
-        if _SAYS_LOWER_IS_BETTER.search(fold(self._first_column.question)):
-            note(
-                f"{self.sheet.name}: under {shown(self._first_column.header)}, higher is read as "
-                "better. If lower is, give --rank rank"
-            )
+    def says_lower_is_better(self) -> str | None:
+        column = self._first_column
+        return column.header if _SAYS_LOWER_IS_BETTER.search(fold(column.question)) else None
 
     def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
         if self.columns_among(tie_breaks, applications):
@@ -193,6 +199,9 @@ class _RowForEach(Priorities):
                 "one of the two"
             )
         return own
+
+    def says_lower_is_better(self) -> None:
+        """Its columns go by their own headers."""
 
     def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
         others = [each for each in self._headers if fold(each) not in map(fold, tie_breaks)]

@@ -225,7 +225,7 @@ class MatchingReport(Report[MatchingDecision]):
             return ""
         market = self.decision.market
         text = rules.no_tie(market.settings, market.lists.score_columns, "matching")
-        if market.settings.grid:
+        if market.lists.has_equal_choices:
             text += " That says nothing of institutions that an applicant put level."
         return text
 

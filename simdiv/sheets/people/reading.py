@@ -237,7 +237,7 @@ class PeopleReader:
     def _check_no_status_is_lost(self, statuses: Array, is_superseded: Bools) -> None:
         """An office may have marked only the form that it saw first."""
         rows = np.flatnonzero(is_superseded)
-        rows = rows[(statuses[rows] > Status.applied)]
+        rows = rows[statuses[rows] > Status.applied]
         rows = rows[statuses[rows] != statuses[self.replaced_by[rows]]]
         if len(seated := rows[statuses[rows] == Status.seated]):
             self.errors.add(

@@ -76,6 +76,11 @@ BY_LOW_ESSAY = {"tie_breaks": [{"column": "essay", "best": "lowest"}]}
 LAST = {"unranked": "last"}
 VACANT = {"policy": {"name": "balanced", "unfilled": "vacant"}}
 GRID = {"sheet": PEOPLE.assign(Oak=1)}
+LEVEL = {
+    "sheet": PEOPLE.assign(Oak=1, Elm=1),
+    "institutions": {"Oak": 1, "Elm": 1},
+    "grid": "ranks",
+}
 OWN_RESERVES = {
     "policy": {"name": "fixed_quotas", "reserves": {"f": {"column": "kept"}}},
     "institutions": {"Elm": {"seats": 1, "kept": 0}, "Oak": {"seats": 2, "kept": 1}},
@@ -155,7 +160,7 @@ IN_A_MARKET = [
     ("Not counted, as not eligible", changed(state=["ineligible"]), changed(state=["declined"])),
     ("that they ranked, from rank 1", GRID | {"grid": "ranks"}, GRID | {"grid": "ratings"}),
     ("that they rated above 0", GRID | {"grid": "ratings"}, {}),
-    ("nothing of institutions that an applicant put level", GRID | {"grid": "ranks"}, {}),
+    ("nothing of institutions that an applicant put level", LEVEL, GRID | {"grid": "ranks"}),
     ("gave its own “score”", {"score": None, "priorities": PEOPLE[["name"]].assign(Oak=1)}, {}),
     ("Seats due", BY_CATEGORY, BY_CATEGORY | {"target": None}),
     ("That is the rule at “Oak”", OWN_RESERVES, RESERVES),

@@ -74,7 +74,7 @@ def named_columns(sheet: Sheet, positions: Sequence[int], names: Sequence[str]) 
 def find_columns(
     sheet: Sheet, names: Sequence[str], in_use: Collection[int], advice: str
 ) -> list[GridColumn]:
-    """The columns of one question. `advice` is advice on how else to say which they are."""
+    """The columns of one question. `advice` is on how else to say which they are."""
     by_question = defaultdict(list)
     for column in _surely_naming(sheet, names):
         if column.position not in in_use:
