@@ -52,7 +52,7 @@ class Priorities(ABC):
 
     @abstractmethod
     def says_lower_is_better(self) -> str | None:
-        """A header that does, if the name which the user gives for the score would not show it."""
+        """A header that does, if the name that the user gives the score would not show it."""
 
     def with_its_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
         """The settings, with a score if they had none."""

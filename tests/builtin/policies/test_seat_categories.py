@@ -10,6 +10,7 @@ from samples import experiment
 from searches import searches
 
 import simdiv
+import simdiv.testing
 
 
 def policy(*categories):
@@ -228,3 +229,17 @@ def test_seating_those_who_hold_an_offer_keeps_a_minimum_that_was_met():
     with pytest.warns(simdiv.SimdivWarning) as notes:
         simdiv.select(pool, seats=3, score="score", policy=policy(*INDIA))
     assert 'the minimums of "open" fall short by 1' in [str(note.message) for note in notes]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("unfilled", ["merit", "next", "vacant"])
+def test_it_is_substitutable_and_ignores_the_rejected_even_with_overlapping_minimums(unfilled):
+    minimums = [{"eligible": {"type": list(pair)}, "seats": "1/2"} for pair in ("ab", "bc")]
+    categories = [
+        {"label": "x", "seats": "1/3 up", "eligible": {"type": "c"}, "unfilled": unfilled},
+        {"label": "y", "eligible": {"type": list("abc")}, "minimums": minimums},
+    ]
+    options = {"categories": categories}
+    report = simdiv.testing.check_policy("seat_categories", options, types=list("abcd"))
+    assert report["substitutable"].holds
+    assert report["ignores_rejected"].holds
