@@ -32,7 +32,7 @@ class Cells(NamedTuple):
 
 
 class Priorities(ABC):
-    """It gives the applications further columns, which `score`, `rank` and `tie_breaks` can name."""
+    """It gives the applications columns that `score`, `rank` and `tie_breaks` can name."""
 
     def __init__(self, further: FurtherSheet) -> None:
         self.further = further
