@@ -386,7 +386,7 @@ class MatchSettings(DecisionSettings):
     )
     choices: Columns = option(
         "If there is a row for each applicant, the columns that hold their choices, best first. It "
-        'may be a pattern such as "Choice *", or one column whose cells hold whole lists.',
+        "may be a pattern such as `Choice *`, or one column whose cells hold whole lists.",
         (),
         read=column_names,
         flag=_COLUMNS,
