@@ -53,6 +53,16 @@ def is_rising(values: Array) -> bool:
     return bool((values[:-1] < values[1:]).all())
 
 
+def with_gaps_filled(values: Floats, fill: float) -> Floats:
+    """The values, with `fill` in place of NaN. If there is no NaN, nothing is copied.
+
+    >>> with_gaps_filled(np.array([2.0, np.nan]), 0).tolist()
+    [2.0, 0.0]
+    """
+    is_gap = np.isnan(values)
+    return np.where(is_gap, fill, values) if is_gap.any() else values
+
+
 def cached_slices(array: Array) -> Iterator[slice]:
     """Runs of rows that stay in the processor's cache through several passes."""
     rows_that_fit = _CACHED_CELLS * len(array) // max(array.size, 1)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints, as_index
+from simdiv.arrays import Array, Bools, Floats, Ints, as_index, with_gaps_filled
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
 from simdiv.errors import note
@@ -76,7 +76,7 @@ class SheetApplicants:
         """Some of the `scores`, with a number for the unranked."""
         if scores is None or self.score_of_unranked is None:
             return scores
-        return np.where(np.isnan(scores), self.score_of_unranked, scores)
+        return with_gaps_filled(scores, self.score_of_unranked)
 
     def subset(self, positions: Ints) -> "SheetApplicants":
         which = as_index(positions, len(self))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints, read_only
+from simdiv.arrays import Array, Bools, Floats, Ints, read_only, with_gaps_filled
 from simdiv.decisions.applicants import SheetApplicants
 from simdiv.engine.drawing_pools import ranking_of
 from simdiv.engine.random_streams import stream
@@ -61,7 +61,7 @@ class RankedApplicants:
             return np.arange(len(self))
         is_new_level = np.zeros(len(self), dtype=bool)
         for key in self.applicants.keys:
-            ordered = _filled(key[self.order])
+            ordered = _with_gaps_last(key[self.order])
             is_new_level[1:] |= ordered[1:] != ordered[:-1]
         return is_new_level.cumsum()
 
@@ -79,7 +79,7 @@ class RankedApplicants:
         keys = self.applicants.keys
         is_tied = np.full(len(some), bool(keys))
         for key in keys:
-            is_tied &= _filled(key[some]) == _filled(key[others])
+            is_tied &= _with_gaps_last(key[some]) == _with_gaps_last(key[others])
         return is_tied
 
     def subset(self, is_kept: Bools) -> "RankedApplicants":
@@ -169,13 +169,12 @@ def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:
     if not len(order):
         return order
     for key in reversed(keys):
-        order = order.take(descending(_filled(key.take(order))))
+        order = order.take(descending(_with_gaps_last(key.take(order))))
     return order
 
 
-def _filled(key: Floats) -> Floats:
-    is_empty = np.isnan(key)
-    return np.where(is_empty, _LAST, key) if is_empty.any() else key
+def _with_gaps_last(key: Floats) -> Floats:
+    return with_gaps_filled(key, _LAST)
 
 
 def _as_on_paper(scores: Floats) -> Floats:

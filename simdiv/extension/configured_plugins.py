@@ -137,8 +137,10 @@ class ConfiguredPlugin:
         """Whether it selects the same people in whatever order they apply, a few at a time."""
         if self.own_options:
             return all(each.is_path_independent for each in self.local_policies)
-        needs_no_losers = "fills_seats" in self.properties or self.ignores_rejected
-        return "substitutable" in self.properties and needs_no_losers
+        if "substitutable" not in self.properties:
+            return False
+        # A substitutable policy that fills its seats ignores the rejected without declaring so.
+        return "fills_seats" in self.properties or self.ignores_rejected
 
     @property
     def may_leave_seats_for_margins(self) -> bool:

@@ -25,7 +25,7 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 _BETWEEN_PARTS = re.compile(r"[-/., ]+")
-_IDLE = re.compile(r"^[a-z]+day\b|(?<=\d)(st|nd|rd|th)\b|(?<=sep)t\b", re.IGNORECASE)
+_IGNORED_PARTS = re.compile(r"^[a-z]+day\b|(?<=\d)(st|nd|rd|th)\b|(?<=sep)t\b", re.IGNORECASE)
 """A weekday, and the ends of "1st" and "Sept"."""
 _LIKELY_YEARS = range(1880, 2200)
 _WITH_FULL_YEAR = (
@@ -119,7 +119,7 @@ def _day_numbers(dates: Sequence[str], date_format: str) -> Floats | None:
 
 
 def _day_number(date: str, date_format: str) -> int | None:
-    parts = _BETWEEN_PARTS.sub(" ", _IDLE.sub("", date)).strip()
+    parts = _BETWEEN_PARTS.sub(" ", _IGNORED_PARTS.sub("", date)).strip()
     with suppress(ValueError):
         day = datetime.strptime(parts, date_format)
         return day.toordinal() if day.year in _LIKELY_YEARS else None

@@ -83,7 +83,7 @@ def _is_greedy(*, precedence: str) -> bool:
 
 
 def _ignores_rejected(*, unfilled: Unfilled, precedence: str) -> bool:
-    """Otherwise "fills_seats" says as much."""
+    """Only vacant seats need this declaration. A rule that fills its seats implies it."""
     return unfilled == "vacant" and precedence == "reserves_first"
 
 

@@ -19,7 +19,7 @@ def in_list_order(
     is_left_out: Bools,
 ) -> Ints:
     """The numbers of the applications. `is_left_out` is by application."""
-    if written.is_tidy:
+    if written.is_in_list_order:
         return np.flatnonzero(~is_left_out)
     rows = written.rows
     applicants = applicant_of_row[as_index(rows, len(applicant_of_row))]

@@ -20,7 +20,7 @@ from simdiv.decisions.lotteries import (
     note_if_there_are_no_scores,
     priority_is_drawn,
 )
-from simdiv.decisions.matching.institutions import Institutions, read_institutions
+from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.market_sheets import MarketSheets, open_sheets
 from simdiv.decisions.matching.own_options import configure_for_each
 from simdiv.decisions.matching.own_targets import (
@@ -29,6 +29,7 @@ from simdiv.decisions.matching.own_targets import (
     resolve_own_targets,
 )
 from simdiv.decisions.matching.preference_lists import PreferenceLists, read_lists
+from simdiv.decisions.matching.reading_institutions import read_institutions
 from simdiv.decisions.matching.striking_out import applicants_by_row, live_applications
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority

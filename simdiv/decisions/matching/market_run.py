@@ -111,8 +111,8 @@ def _seats_and_their_kinds(
     # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
     if not policy.declared.seating or market.settings.mechanism == "immediate_acceptance":
         return None, []
-    if not len(market.lists.people.rows):  # so there are no columns for the policy to see
-        return pd.Series([], dtype=object).reindex(range(len(market.lists.first_rows))), []
-    labels, kinds = seats_held(outcome, policy.without_own_priority())
     everyone = range(len(market.lists.first_rows))
+    if not len(market.lists.people.rows):  # so there are no columns for the policy to see
+        return pd.Series([], dtype=object).reindex(everyone), []
+    labels, kinds = seats_held(outcome, policy.without_own_priority())
     return pd.Series(labels, index=market.counted).reindex(everyone), kinds

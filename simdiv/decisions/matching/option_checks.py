@@ -32,31 +32,40 @@ def check_margins(market: MarketInput, policy: ConfiguredPlugin) -> None:
 
 def check_options(market: MarketInput, policy: ConfiguredPlugin) -> None:
     """Common options have to suit the largest institution. Each one's own have to suit it."""
+    if policy.own_options is None:
+        _check_common_options(market, policy)
+    else:
+        _check_own_options(market, policy, policy.own_options.of_institution)
+
+
+def _check_common_options(market: MarketInput, policy: ConfiguredPlugin) -> None:
+    institutions = market.institutions
+    with collecting_notes(quietly=True), at(policy.label):
+        market.common.check(policy, institutions.most_seats, len(market.counted))
+
+    def check_for_notes(_institution: int, seats: int) -> None:
+        with suppress(InputError, PluginError):  # `small_institutions.py` tells of these
+            market.common.check(policy, seats, len(market.counted))
+
+    _at_each(groups_with_equal(institutions.seats), institutions, check_for_notes)
+
+
+def _check_own_options(market: MarketInput, policy: ConfiguredPlugin, variants: Ints) -> None:
+    """`variants` has a number for each institution, which is the same for the same options."""
     institutions = market.institutions
     faults = {}
 
     def check(institution: int, seats: int) -> None:
-        market.common.check(policy.at(institution), seats, len(market.counted))
-
-    def check_if_it_suits(institution: int, seats: int) -> None:
-        with suppress(InputError, PluginError):  # `small_institutions.py` tells of these
-            check(institution, seats)
-
-    def check_own(institution: int, seats: int) -> None:
         try:
             with at(policy.label):
-                check(institution, seats)
+                market.common.check(policy.at(institution), seats, len(market.counted))
         except InputError as fault:
             faults[institution] = fault
 
-    if policy.own_options is None:
-        with collecting_notes(quietly=True), at(policy.label):
-            check(institutions.largest, institutions.most_seats)
-        _at_each(groups_with_equal(institutions.seats), institutions, check_if_it_suits)
-    else:
-        alike = groups_with_equal(institutions.seats, policy.own_options.of_institution)
-        _at_each(sorted(alike, key=min), institutions, check_own)
-        institutions.report(faults, tried=sum(institutions.seats[each[0]] > 0 for each in alike))
+    alike = groups_with_equal(institutions.seats, variants)
+    _at_each(sorted(alike, key=min), institutions, check)
+    tried = sum(institutions.seats[group[0]] > 0 for group in alike)
+    institutions.raise_faults(faults, tried)
 
 
 def _at_each(

@@ -45,7 +45,7 @@ def configure_for_each(
             except InputError as fault:
                 faults[institution] = fault
         of_institution.append(number_by_values[repr(values)])
-    institutions.report(faults, tried=len(number_by_values))
+    institutions.raise_faults(faults, tried=len(number_by_values))
     return _as_one(distinct, of_institution, institutions.largest)
 
 

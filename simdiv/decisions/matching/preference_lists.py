@@ -126,14 +126,14 @@ def read_lists(
     with at(sheet.name):
         is_left_out = is_incomplete | row_kinds.is_superseded[by_application]
         order = in_list_order(sheet, row_kinds, written, rows.applicant_of_row, is_left_out)
+    equal_choices = written.has_equal_choices
     return PreferenceLists(
         people=people,
         applicant_of_row=rows.applicant_of_row,
         ids=rows.ids,
         first_rows=rows.first_rows,
         rows_are_whole_lists=written.rows_are_whole_lists,
-        has_equal_choices=written.has_equal_choices is not None
-        and bool(written.has_equal_choices.any()),
+        has_equal_choices=equal_choices is not None and bool(equal_choices.any()),
         list_columns=[*written.columns, *(people.number_columns if rows.per_choice else ())],
         rows=written.rows,
         institutions=written.institutions,

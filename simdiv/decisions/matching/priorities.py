@@ -51,8 +51,8 @@ class Priorities(ABC):
         """The arrays are by application, and `rows` are in the applications' own sheet."""
 
     @abstractmethod
-    def says_lower_is_better(self) -> str | None:
-        """A header that does, if the name that the user gives the score would not show it."""
+    def header_saying_lower_is_better(self) -> str | None:
+        """A header such as "Rank [North]", if the name given to the score hides it."""
 
     def with_its_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
         """The settings, with a score if they had none."""
@@ -65,7 +65,7 @@ class Priorities(ABC):
                 "them out"
             )
         is_score = not settings.rank and self.columns_among(settings.score_columns, applications)
-        if is_score and (header := self.says_lower_is_better()):
+        if is_score and (header := self.header_saying_lower_is_better()):
             note(
                 f"{self.sheet.name}: under {shown(header)}, higher is read as better. If lower is, "
                 "give --rank rank"
@@ -135,7 +135,7 @@ class _Grid(Priorities):
         free = self._free_names(applications)
         return [name for name in names if fold(name) in free]
 
-    def says_lower_is_better(self) -> str | None:
+    def header_saying_lower_is_better(self) -> str | None:
         column = self._first_column
         return column.header if _SAYS_LOWER_IS_BETTER.search(fold(column.question)) else None
 
@@ -184,8 +184,12 @@ class _RowForEach(Priorities):
             if i not in (position, further.id_column)
         ]
         self._institution_count = len(names)
-        self._counting_rows = further.rows_that_count(cells.institutions)
-        self._pairs = self._as_pairs(further.people, cells.institutions)
+        counting_rows = further.rows_that_count(cells.institutions)
+        pair_of_row = self._as_pairs(further.people, cells.institutions)
+        pairs, first_rows = np.unique(pair_of_row, return_index=True)
+        self._pairs = pd.Index(pairs)
+        # A pair that is not found has the position −1, which picks the item added at the end.
+        self._row_of_pair = np.append(counting_rows[first_rows], NOT_THERE)
 
     def _as_pairs(self, people: Ints, institutions: Ints) -> Ints:
         """One number for each."""
@@ -200,7 +204,7 @@ class _RowForEach(Priorities):
             )
         return own
 
-    def says_lower_is_better(self) -> None:
+    def header_saying_lower_is_better(self) -> None:
         """Its columns go by their own headers."""
 
     def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
@@ -217,9 +221,8 @@ class _RowForEach(Priorities):
 
     def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
         people = self.further.people_of_applicants[rows]
-        pairs, firsts = np.unique(self._pairs, return_index=True)
-        found = pd.Index(pairs).get_indexer(pd.Index(self._as_pairs(people, institutions)))
-        own_rows = np.append(self._counting_rows[firsts], NOT_THERE)[found]
+        found = self._pairs.get_indexer(pd.Index(self._as_pairs(people, institutions)))
+        own_rows = self._row_of_pair[found]
         own_rows[people == NOT_THERE] = NOT_THERE
         with at(self.sheet.name):
             return Cells(own_rows, np.full(len(rows), self.sheet.locate(name)))

@@ -1,7 +1,7 @@
 """The report of a matching."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -199,7 +199,14 @@ class MatchingReport(Report[MatchingDecision]):
         yield from paragraphs
         if policy.sees.priority and not policy.declared.draws_order:
             yield "In the reasons, “priority” means that order too."
+        yield from self._how_the_rule_varies(paragraphs)
+
+    def _how_the_rule_varies(self, paragraphs: Sequence[str]) -> Iterator[str]:
+        """The `paragraphs` state the rule as it is at the largest institution."""
+        market = self.decision.market
+        policy = self.decision.policies[0]
         has_numbers = any(re.search(r"\d", paragraph) for paragraph in paragraphs)
+        has_smaller_ones = market.institutions.seats.min() < market.institutions.most_seats
         if policy.own_options:
             title = rules.quoted(institution_tables.OWN_VALUES)
             example = market.institutions.names[market.institutions.largest]
@@ -207,11 +214,7 @@ class MatchingReport(Report[MatchingDecision]):
                 f"That is the rule at {rules.quoted(example)}. Each other institution has its own "
                 f"seats, and its own values in the table {title}."
             )
-        elif (
-            callable(policy.declared.rule)
-            and has_numbers
-            and market.institutions.seats.min() < largest
-        ):
+        elif callable(policy.declared.rule) and has_numbers and has_smaller_ones:
             yield (
                 "Any numbers of seats in that rule are those of the largest institution. At a "
                 "smaller one, a share is of its own seats, a whole number holds as far as its "
@@ -220,8 +223,8 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
-        has_scores = self.decision.settings.has_an_order and not result.policy.declared.draws_order
-        if result.tie_may_have_decided or not has_scores:
+        is_by_lot = not self.decision.settings.has_an_order or result.policy.declared.draws_order
+        if result.tie_may_have_decided or is_by_lot:
             return ""
         market = self.decision.market
         text = rules.no_tie(market.settings, market.lists.score_columns, "matching")

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from attrs import Factory, frozen
 
-from simdiv.arrays import Array, Floats, Ints, narrow_indices
+from simdiv.arrays import Array, Floats, Ints, narrow_indices, with_gaps_filled
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
@@ -102,7 +102,7 @@ class Applications:
         scores = self.slot_scores
         if scores is None or self.score_of_unranked is None:
             return scores
-        return np.where(np.isnan(scores), self.score_of_unranked, scores)
+        return with_gaps_filled(scores, self.score_of_unranked)
 
     @property
     def type_count(self) -> int:

@@ -44,8 +44,9 @@ class Header:
     option_style: OptionStyle = OptionStyle.flags
     """How the user could say more about the file, for advice."""
     may_be_pairs: bool = False
+    """See `Dialect.may_be_pairs`."""
     grid_headers: Collection[str] = ()
-    """This and the one above are as in `Dialect`."""
+    """See `Dialect.grid_headers`."""
 
     def holds_names(self, cells: Sequence[object]) -> bool:
         return bool(self.names) and set(map(fold, self.names)) <= set(map(fold, cells))

@@ -62,13 +62,10 @@ class GapReport:
         if_empty = ""
         if self.offers_unstated and position not in self.number_positions:
             if_empty = '; or, if an empty cell is an answer, --unstated ""'
-        is_score = (
-            position in self.number_positions and position not in self.further_score_positions
-        )
-        if self.offers_decision_options and is_score:
-            if_empty = f"; {IF_UNRANKED}"
         advice = self._advice(position, lost)
         if self.offers_decision_options and position in self.number_positions:
+            if position not in self.further_score_positions:
+                if_empty = f"; {IF_UNRANKED}"
             cell = self.sheet.column(position).iloc[is_gap.argmax()]
             if is_date_or_answer(cell):
                 advice = "--tie-breaks reads dates, and yes and no, and can make the whole order"

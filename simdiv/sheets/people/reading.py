@@ -34,7 +34,7 @@ from simdiv.sheets.people.resent_forms import (
 )
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
 from simdiv.sheets.people.summary_rows import TypeColumn, find_summary_rows
-from simdiv.sheets.people.tie_break_values import read_tie_break
+from simdiv.sheets.people.tie_break_values import note_empty_cells_come_last, read_tie_break
 from simdiv.sheets.people.unnamed_status import note_unnamed_status
 from simdiv.sheets.sheet import Sheet, blank
 
@@ -294,7 +294,7 @@ class PeopleReader:
                 is_empty = blank(self.sheet.column(position))
                 is_gap &= ~(is_seated & is_empty)
                 if position in further_scores:
-                    self._note_empty_further_scores(position, is_gap & is_empty)
+                    note_empty_cells_come_last(self.sheet, position, is_gap & is_empty)
                 if position in further_scores or self.rules.allows_unranked:
                     is_gap &= ~is_empty
             gaps[position] = is_gap | gaps[position] if position in gaps else is_gap
@@ -305,8 +305,3 @@ class PeopleReader:
         if lists and not lists.has_further_scores:
             return set()
         return self.numbers.keys() - {self.positions[name] for name in self.columns.scores}
-
-    def _note_empty_further_scores(self, position: int, is_empty: Bools) -> None:
-        if is_empty.any():
-            where = self.sheet.cells(position, np.flatnonzero(is_empty))
-            note(f"{where}: an empty cell comes last in any tie")

@@ -19,13 +19,17 @@ def is_date_or_answer(cell: object) -> bool:
     return fold(cell) in _ANSWERS or looks_like_a_date(cell)
 
 
+def note_empty_cells_come_last(sheet: Sheet, position: int, is_empty: Bools) -> None:
+    if is_empty.any():
+        where = sheet.cells(position, np.flatnonzero(is_empty))
+        note(f"{where}: an empty cell comes last in any tie")
+
+
 def read_tie_break(sheet: Sheet, position: int, is_needed: Bools) -> Floats:
     """By row, with NaN for an empty cell. A later date is higher, and yes is higher than no."""
     column = sheet.column(position)
     is_empty = blank(column)
-    if (is_empty & is_needed).any():
-        where = sheet.cells(position, np.flatnonzero(is_empty & is_needed))
-        note(f"{where}: an empty cell comes last in any tie")
+    note_empty_cells_come_last(sheet, position, is_empty & is_needed)
     is_read = is_needed & ~is_empty
     values = np.full(len(column), np.nan)
     if not is_read.any():

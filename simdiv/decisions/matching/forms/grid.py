@@ -62,7 +62,7 @@ def read_grid(
         columns=positions,
         has_list=has_list,
         rows_are_whole_lists=True,
-        is_tidy=True,
+        is_in_list_order=True,
         unread=cells.unread,
         has_equal_choices=has_equal_choices,
     )

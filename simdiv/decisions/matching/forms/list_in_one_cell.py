@@ -16,6 +16,8 @@ from simdiv.sheets.sheet import SAMPLE, Sheet
 
 _SEPARATORS = (";", "\n", "|", "\t", ",", ">", "、", " ")
 _ENOUGH_LISTS = 10
+"""Fewer could all follow one order by chance."""
+_CHOICES_COMPARED = 10
 
 
 def read_whole_lists(sheet: Sheet, position: int, names: Sequence[str]) -> WrittenLists | None:
@@ -135,7 +137,8 @@ def _note_if_all_are_in_one_order(
 ) -> None:
     """Tick boxes are exported in the form's own order, whatever the applicant liked best."""
     longer = [each for each in lists if len(each) > 1][:SAMPLE]
-    pairs = {pair for each in longer for pair in itertools.combinations(each[:_ENOUGH_LISTS], 2)}
+    tops = (each[:_CHOICES_COMPARED] for each in longer)
+    pairs = {pair for top in tops for pair in itertools.combinations(top, 2)}
     if len(longer) >= _ENOUGH_LISTS and not any(pair[::-1] in pairs for pair in pairs):
         note(
             f"{sheet.heading(position)}: the lists all follow one order, as answers to tick boxes "

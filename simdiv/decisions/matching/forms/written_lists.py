@@ -11,7 +11,7 @@ from simdiv.errors import ErrorCollector
 from simdiv.sheets.sheet import Sheet
 
 READABLE = -1
-"""In place of the code of a cell that could not be read."""
+"""The code of a cell in which there is no fault."""
 _MOST_LISTED = 20
 
 
@@ -51,7 +51,7 @@ class WrittenLists:
     """By row: whether it lists anything, or tries to."""
     rows_are_whole_lists: bool
     """False if each row is one application."""
-    is_tidy: bool = False
+    is_in_list_order: bool = False
     """Whether they are sure to stand list by list, best first, with none twice."""
     unread: Sequence[UnreadCells] = ()
     choice_of_row: Floats | None = None
