@@ -42,7 +42,7 @@ _HOMES = {
     "theory.order": ("Comparison", "compare", "transform", "transfers", "priority_dominates"),
     "sheets.reading": ("read_sheet",),
     "extension.hooks": ("hookimpl", "batched", "precheck"),
-    "extension.declarations": ("declare", "Seating"),
+    "extension.declarations": ("declare", "Seating", "Chances"),
     "extension.between": ("Between",),
     "decisions.matching.match": ("Matching", "match"),
     "extension.market": ("Market",),
@@ -89,7 +89,11 @@ if TYPE_CHECKING:
     from simdiv.extension.between import Between as Between
     from simdiv.extension.choice import Choice as Choice
     from simdiv.extension.composition import Composition as Composition
-    from simdiv.extension.declarations import Seating as Seating, declare as declare
+    from simdiv.extension.declarations import (
+        Chances as Chances,
+        Seating as Seating,
+        declare as declare,
+    )
     from simdiv.extension.distributions import ByType as ByType, Distribution as Distribution
     from simdiv.extension.hooks import (
         batched as batched,

@@ -125,7 +125,7 @@ WITH_OWN_OPTIONS = [
     },
 ]
 """For markets. The first has scores to beat."""
-LOTTERIES = [{"name": "lottery"}, {"name": "hamilton", "ties": "lottery"}]
+LOTTERIES = [{"name": "lottery"}, {"name": "hamilton", "ties": "lottery"}, {"name": "fair_lottery"}]
 TARGETS = [
     {"by": "area", "target": "pool"},
     {"by": "area", "target": {"north": 1, "south": 2, "isles": 1}},

@@ -1,21 +1,16 @@
 """One self-contained page about a run."""
 
-import base64
-import io
 import itertools
 import json
-import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
-import matplotlib
 import numpy as np
 import pandas as pd
 
 from simdiv.analysis import templates
-from simdiv.analysis.figures import axes_layout, levels, one_scenario, sweeps, tradeoff
+from simdiv.analysis.figures import levels, one_scenario, sweeps, tradeoff
+from simdiv.analysis.figures.pictures import Draw, Picture
 from simdiv.analysis.level_shares import type_to_show
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.scenario_details import scenarios_in
@@ -28,15 +23,8 @@ _MOST_PATHS = 3
 _MOST_SETTINGS = 100_000
 _COMPOSITION = "Who was selected, against the target."
 
-_Draw = Callable[[axes_layout.Placement], object]
-_Figures = Iterator[tuple[str, _Draw]]
+_Figures = Iterator[tuple[str, Draw]]
 """Each with its caption."""
-
-
-class Picture(NamedTuple):
-    caption: str
-    svg: str
-    """In base 64. As an image, nothing in it can act on the page."""
 
 
 def render(overview: RunOverview) -> str:
@@ -130,18 +118,4 @@ def _gain_and_cost(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
 
 
 def _pictures(figures: _Figures) -> list[Picture]:
-    return [Picture(caption, _svg(draw)) for caption, draw in figures]
-
-
-def _svg(draw: _Draw) -> str:
-    image = io.BytesIO()
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings(
-            "ignore", "Glyph|no installed font"
-        )  # the browser's fonts draw the text, not ours
-        axes_layout.figure_of(draw).savefig(image, format="svg", metadata={"Date": None})
-    svg = re.sub(rb"(?s)<metadata>.*</metadata>|(?<=>)\s+(?=<)", b"", image.getvalue())
-    return base64.b64encode(svg).decode()
+    return [Picture.of(caption, draw) for caption, draw in figures]

@@ -7,6 +7,7 @@ from simdiv.builtin import indices, metrics, priorities
 from simdiv.builtin.policies.balanced import balanced
 from simdiv.builtin.policies.bonus import bonus
 from simdiv.builtin.policies.divisor import divisor
+from simdiv.builtin.policies.fair_lottery import fair_lottery
 from simdiv.builtin.policies.fixed_quotas import fixed_quotas
 from simdiv.builtin.policies.hamilton import hamilton
 from simdiv.builtin.policies.lottery import lottery
@@ -36,6 +37,7 @@ def simdiv_policies() -> Functions:
         penalty,
         balanced,
         seat_categories,
+        fair_lottery,
     )
 
 

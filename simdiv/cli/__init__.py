@@ -34,7 +34,7 @@ app = typer.Typer(
 for _command in (
     *(experiments.init, experiments.run, experiments.report, table.table),
     *(experiments.solve, experiments.replay),
-    *(decisions.select, decisions.tradeoff, decisions.match),
+    *(decisions.select, decisions.tradeoff, decisions.match, decisions.verify),
     *(theory.frontier, theory.compare, plugins.check),
 ):
     app.command(cls=_Command)(_command)

@@ -1,20 +1,22 @@
-"""simdiv select, tradeoff and match. Their options are declared in `decisions/settings.py`."""
+"""simdiv select, tradeoff, match and verify. Most options are in `decisions/settings.py`."""
 
 import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import Format, OutputFormat
+from simdiv.cli.arguments import Format, OutputFormat, Plugins
 from simdiv.cli.decision_flags import with_flags_of
 from simdiv.cli.terminal import print_message, print_result, show, show_json
 from simdiv.decisions.settings import MatchSettings, SelectSettings, TradeoffSettings
 from simdiv.errors import InputError
+from simdiv.labels import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from simdiv.decisions.decision import DecisionBasis
     from simdiv.decisions.reporting.report import Report
 
 Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet.")]
@@ -22,29 +24,48 @@ OutOrRecord = Annotated[
     Path | None,
     Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet; the record as .html."),
 ]
+Fingerprint = Annotated[
+    bool,
+    Option(
+        "--fingerprint",
+        help="Decide nothing, and print a hash of the inputs and of every setting but the seed.",
+    ),
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 
 
 @with_flags_of(SelectSettings)
 def select(
-    settings: SelectSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
+    settings: SelectSettings,
+    out: OutOrRecord = None,
+    format: OutputFormat = Format.table,
+    fingerprint: Fingerprint = False,
 ) -> None:
     """Select from a sheet of applicants, with a reason for each."""
-    from simdiv.decisions.make_selection import make_selection
+    from simdiv.decisions.make_selection import basis_of_selection, make_selection
     from simdiv.decisions.reporting.selection_report import SelectionReport
 
+    if fingerprint:
+        _print_fingerprint(basis_of_selection(settings), out, format)
+        return
     report = SelectionReport(make_selection(settings))
     _present(report, out, format, "For each applicant's outcome and reason, add --out FILE.")
 
 
 @with_flags_of(MatchSettings)
 def match(
-    settings: MatchSettings, out: OutOrRecord = None, format: OutputFormat = Format.table
+    settings: MatchSettings,
+    out: OutOrRecord = None,
+    format: OutputFormat = Format.table,
+    fingerprint: Fingerprint = False,
 ) -> None:
     """Match applicants to institutions, with a reason for each."""
-    from simdiv.decisions.matching.make_matching import make_matching
+    from simdiv.decisions.matching.make_matching import basis_of_matching, make_matching
     from simdiv.decisions.reporting.matching_report import MatchingReport
 
+    if fingerprint:
+        _print_fingerprint(basis_of_matching(settings), out, format)
+        return
     report = MatchingReport(make_matching(settings))
     _present(report, out, format, "For each applicant's place and reasons, add --out FILE.xlsx.")
 
@@ -75,6 +96,33 @@ def tradeoff(
     if format is Format.table:
         curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
     show(curve if format is Format.json else _with_text_cells(curve), format)
+
+
+def verify(
+    record: Annotated[
+        Path, Argument(metavar="RECORD", help="A decision that was saved as .html or .xlsx.")
+    ],
+    plugin: Plugins = None,
+) -> None:
+    """Check a record: that its inputs are unchanged, and that deciding again gives the same."""
+    from simdiv.decisions.verifying.verify import verify as verdict_on
+
+    verdict = verdict_on(record, plugin or [])
+    for remark in verdict.remarks:
+        print_message(f"note: {remark}")
+    if verdict.problems:
+        problems = [f"  {problem}" for problem in verdict.problems]
+        print_result(printable("\n".join([f"{record} is not verified:", *problems])))
+        raise Exit(1)
+    print_result(printable("\n".join([f"{record} is verified.", *verdict.findings])))
+
+
+def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format) -> None:
+    from simdiv.decisions.fingerprints import fingerprint_of
+
+    if out or format is not Format.table:
+        raise InputError("--fingerprint decides nothing, so it takes neither --out nor --format")
+    print_result(fingerprint_of(basis))
 
 
 def _present(report: "Report[Any]", out: Path | None, format: Format, advice: str) -> None:

@@ -18,12 +18,14 @@ from simdiv.cli.terminal import (
     show,
     show_json,
 )
-from simdiv.errors import InputError, as_argument, counted, shown
+from simdiv.errors import InputError, as_argument, at, counted, shown
 from simdiv.labels import printable
+from simdiv.seeds import read_seed
 
 if TYPE_CHECKING:
     from simdiv.analysis.overview import RunOverview
     from simdiv.planning.experiments import Experiment
+    from simdiv.planning.settings import RawSettings
     from simdiv.storage.store import Store
 
 Stored = Annotated[Path, Argument(metavar="DIR", help="The folder of a stored run.")]
@@ -35,7 +37,10 @@ Workers = Annotated[
 Replications = Annotated[
     int | None, Option(help="How many pools to draw, in place of the number in the file.")
 ]
-Seed = Annotated[int | None, Option(help="The seed, in place of the one in the file.")]
+Seed = Annotated[
+    str | None,
+    Option("--seed", metavar="SEED", help="The seed, in place of the one in the file."),
+]
 File = Annotated[
     Path, Argument(metavar="EXPERIMENT", help="A TOML file; `simdiv init` writes one.")
 ]
@@ -94,9 +99,8 @@ def run(
     """Run an experiment, or resume or extend its stored run."""
     from simdiv.cli.run_output import show_run
     from simdiv.planning.experiments import planned
-    from simdiv.planning.settings import read_settings
 
-    written = read_settings(file).overridden(plugin or [], replications=replications, seed=seed)
+    written = _experiment(file, plugin, replications, seed)
     with planned(written) as experiment:
         if dry_run:
             return _dry_run(experiment, format)
@@ -148,10 +152,9 @@ def solve(
     import attrs
     import pandas as pd
 
-    from simdiv.planning.settings import read_settings
     from simdiv.runner.solve import solve_written
 
-    written = read_settings(file).overridden(plugin or [], replications=replications, seed=seed)
+    written = _experiment(file, plugin, replications, seed)
     solution = solve_written(
         written,
         setting,
@@ -257,3 +260,14 @@ def _dry_run(experiment: "Experiment", format: Format) -> None:
         f"{total['types_rows']:,.0f} in types.\nEstimated time: {total['seconds']:,.1f} s on one "
         f"worker. Estimated disk: {total['megabytes']:,.1f} MB. Nothing was written."
     )
+
+
+def _experiment(
+    file: Path, plugins: list[Path] | None, replications: int | None, seed: str | None
+) -> "RawSettings":
+    """The file's settings, with the flags in their place."""
+    from simdiv.planning.settings import read_settings
+
+    with at("seed"):
+        given_seed = None if seed is None else read_seed(seed)
+    return read_settings(file).overridden(plugins or [], replications=replications, seed=given_seed)

@@ -16,38 +16,45 @@ from simdiv.sheets.sheet import Sheet
 
 
 @frozen(eq=False, kw_only=True)
-class Decision:
-    """A decision's tables, and all that is needed to report it and to repeat it."""
+class DecisionBasis:
+    """All that a decision rests on, and so all that is needed to repeat it."""
 
     settings: DecisionSettings
     policies: Sequence[ConfiguredPlugin]
-    """The one that decided, with the targets that it saw; and then those of `against`."""
+    """The one that decides, and then those of `against`."""
     indices: Sequence[ConfiguredPlugin]
     sheets: Mapping[str, Sheet]
     """By the name of the option that gave each. The applicants' is the first."""
     digests: Mapping[Path, str]
     """The SHA-256 of every other input."""
-    tables: Mapping[str, pd.DataFrame]
-    """By name, with `applicants` first."""
-    added: Mapping[str, str]
-    """What each column that was added to the user's table has been called."""
-    notes: Sequence[str]
 
     @property
     def sheet(self) -> Sheet:
         return self.sheets[self.settings.sheet_option]
 
     @property
-    def inputs(self) -> list[Path | None]:
-        """The files that must not be overwritten."""
-        return [*(sheet.path for sheet in self.sheets.values()), *self.digests]
+    def digests_of_files(self) -> dict[Path, str]:
+        """Of every file that was read, the sheets too."""
+        of_sheets = {sheet.path: sheet.digest for sheet in self.sheets.values() if sheet.path}
+        return of_sheets | dict(self.digests)
+
+
+@frozen(eq=False, kw_only=True)
+class Decision(DecisionBasis):
+    """A decision once it is made. Its first policy has the targets that it saw."""
+
+    tables: Mapping[str, pd.DataFrame]
+    """By name, with `applicants` first."""
+    added: Mapping[str, str]
+    """What each column that was added to the user's table has been called."""
+    notes: Sequence[str]
 
 
 def digests_of(
     settings: DecisionSettings, plugins: DecisionPlugins, target_files: Sequence[Path]
 ) -> dict[Path, str]:
     """The SHA-256 of each input but the sheets, as it is when the decision is made."""
-    files = [settings.file, *target_files, *settings.plugins]
+    files = [settings.file, *target_files, *settings.plugins, *plugins.module_files]
     for configured in *plugins.policies, *plugins.indices:
         files.append(target_file(configured.sees.target, settings.folder))
         for each in configured.local_policies or [configured]:

@@ -11,6 +11,7 @@ from simdiv.decisions.settings import DecisionSettings, SelectSettings
 from simdiv.engine.random_streams import stream
 from simdiv.errors import note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.seeds import Seed
 from simdiv.sheets.people import ids
 from simdiv.sheets.people.people import People
 
@@ -35,7 +36,7 @@ def tie_order_of_people(people: People, settings: SelectSettings) -> Ints:
 class ApplicationLots:
     """A market's lotteries. Each gives the applications, from the one that wins every tie."""
 
-    seed: int
+    seed: Seed
     applicant_ids: "pd.Series[str]"
     list_starts: Ints
     """Applications are numbered list by list."""
@@ -57,13 +58,13 @@ class ApplicationLots:
 
 def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:
     """Whether the deciding policy's own draw is the order of priority, as there is no other."""
-    return policy.declared.draws_order and not settings.has_an_order
+    return policy.declared.goes_by_lot and not settings.has_an_order
 
 
-def priority_without_scores(settings: DecisionSettings, policy: ConfiguredPlugin | None) -> str:
+def priority_without_scores(settings: DecisionSettings, policy: ConfiguredPlugin) -> str:
     """What the priority goes by when there is no score or rank, in words."""
-    if policy and priority_is_drawn(settings, policy):
-        return f"the policy's own lottery, with seed {settings.seed}"
+    if priority_is_drawn(settings, policy):
+        return f"the policy's own lottery, with seed {settings.seed_in_words}"
     return f"{tie_breaks_in_words(settings)}{settings.tie_rule}"
 
 
@@ -74,15 +75,13 @@ def tie_breaks_in_words(settings: DecisionSettings) -> str:
     )
 
 
-def note_if_there_are_no_scores(
-    settings: DecisionSettings, policy: ConfiguredPlugin | None
-) -> None:
+def note_if_there_are_no_scores(settings: DecisionSettings, policy: ConfiguredPlugin) -> None:
     if not settings.score_columns:
         basis = priority_without_scores(settings, policy)
         note(f"there is no score or rank, so the priority is by {basis}")
-    if settings.tie_breaks and policy and policy.declared.draws_order:
+    if settings.tie_breaks and policy.declared.goes_by_lot:
         note(f"tie_breaks: {shown(policy.label)} draws an order of its own, so they decide no seat")
 
 
-def _order_of_lots(applicant_ids: "pd.Series[str]", seed: int) -> Ints:
+def _order_of_lots(applicant_ids: "pd.Series[str]", seed: Seed) -> Ints:
     return ids.rising_order(ids.lots(applicant_ids, seed))

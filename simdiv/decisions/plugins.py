@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from attrs import frozen
@@ -33,6 +34,8 @@ class DecisionPlugins:
     indices: Sequence[ConfiguredPlugin]
     imports_own_modules: bool
     """Whether a plugin file does. Those can be imported only until the decision is made."""
+    module_files: Sequence[Path]
+    """Those of such modules that lie in the plugin file's folder."""
 
 
 @contextmanager
@@ -49,7 +52,13 @@ def plugins_for(
             policies=_policies(settings, registry, configure_policy),
             indices=_indices(settings, registry),
             imports_own_modules=any(file.modules for file in files),
+            module_files=[path for file in files for path in _modules_beside(file)],
         )
+
+
+def _modules_beside(file: plugins.PluginFile) -> list[Path]:
+    paths = [Path(module.path) for module in file.modules.values() if module.path]
+    return [path for path in paths if path.is_relative_to(file.path.parent)]
 
 
 def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """One policy on one sheet: the people as it sees them, and whom it selects."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ from attrs import evolve
 
 from simdiv.arrays import Array, Bools, Ints
 from simdiv.decisions.selection_input import SelectionInput
+from simdiv.decisions.tickets import tickets_of
 from simdiv.engine.floors_and_caps import FloorsAndCaps, declared_floors_and_caps
 from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask, batch_for
 from simdiv.engine.random_streams import stream
@@ -50,11 +52,15 @@ class PolicyRun:
         self.candidates = given.ranked
         if policy.sees.priority and self.has_own_order:
             self.candidates = given.ranked_by(policy.sees.priority)
+        elif policy.declared.ignores_priority:
+            self.candidates = given.ranked.by_lot_alone()
         self.positions = self.candidates.positions_in(given.ranked)
         if not is_candidate.all():
             self.candidates = self.candidates.subset(is_candidate[self.positions])
             self.positions = self.candidates.positions_in(given.ranked)
 
+        with at(policy.label):
+            self._tickets = tickets_of(self.candidates.applicants, policy)
         self.candidates_seats, seating = self.choose(slice(None))
         self.is_chosen: Bools = self.candidates_seats != VACANT
         self.selected = self.for_everyone(self.is_chosen, self.is_settled)
@@ -65,7 +71,8 @@ class PolicyRun:
     @property
     def has_own_order(self) -> bool:
         """Whether the policy goes by a priority of its own."""
-        return bool(self.policy.sees.priority) and not self._has_drawn_already
+        is_ignored = self._has_drawn_already or self.policy.declared.ignores_priority
+        return bool(self.policy.sees.priority) and not is_ignored
 
     @property
     def uses_common_targets(self) -> bool:
@@ -143,6 +150,9 @@ class PolicyRun:
         scores = self.candidates.applicants.as_a_policy_sees(self.candidates.scores)
         rng = stream(given.settings.seed, "policy")
         is_as_ranked = isinstance(order, slice)
+        extras: dict[Hashable, Array] = {}
+        if self._tickets is not None:
+            extras[self.policy.tickets_column] = self._tickets[self.candidates.order][order][None]
         return PolicyInput(
             queues=self._all_type_queues if is_as_ranked else self._queues_in(order),
             scores=None if scores is None else scores[order][None],
@@ -151,6 +161,7 @@ class PolicyRun:
             rng=lambda _: rng,
             seated=settled,
             capacity=given.seats,
+            extras=extras,
         )
 
     @cached_property

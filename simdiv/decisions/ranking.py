@@ -14,6 +14,7 @@ from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.priority import Applicants
 from simdiv.planning.population_types import PopulationTypes
+from simdiv.seeds import Seed
 from simdiv.sorting import descending
 
 _LAST = np.finfo(float).min
@@ -85,6 +86,10 @@ class RankedApplicants:
     def subset(self, is_kept: Bools) -> "RankedApplicants":
         return evolve(self, order=self.order[is_kept])
 
+    def by_lot_alone(self) -> "RankedApplicants":
+        """In the order that breaks ties, whatever the scores."""
+        return evolve(self, order=self.tie_order)
+
     def in_order(self, positions: Ints) -> "RankedApplicants":
         """With the people at these positions standing first, second and so on.
 
@@ -117,7 +122,7 @@ def rank(applicants: SheetApplicants, tie_order: Ints) -> RankedApplicants:
 
 
 def rank_by_priority(
-    ranked: RankedApplicants, priority: ConfiguredPlugin, types: PopulationTypes, seed: int
+    ranked: RankedApplicants, priority: ConfiguredPlugin, types: PopulationTypes, seed: Seed
 ) -> RankedApplicants:
     """The same applicants in a policy's own order. The priority sees them all as one pool."""
     if not len(ranked):

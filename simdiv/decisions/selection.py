@@ -27,7 +27,8 @@ class Selection:
         whether they got a seat, and `merit_selected` whether merit alone would have given them one.
         `reason` says why. `tie_decided` says whether a tie between equal scores settled it.
         `score_to_beat` is the score above which someone who was turned down would have been
-        selected, where that can be worked out.
+        selected, where that can be worked out. Under a lottery, `chance` is how likely they were
+        to get a seat.
     types
         A row for each policy and type: how many applied, were due and were selected. Its columns
         are those of `Results.types`.

@@ -15,7 +15,7 @@ from simdiv.decisions.applicants import (
     open_applicants,
     reading_rules,
 )
-from simdiv.decisions.lotteries import note_if_there_are_no_scores, tie_order_of_people
+from simdiv.decisions.lotteries import tie_order_of_people
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.targets import DecisionTargets
@@ -113,7 +113,6 @@ def selection_input(
     applicants = applicants_in(people, settings)
     note_if_nobody_reaches_the_minimum(applicants)
     _check_there_is_a_selection(applicants, settings.seats)
-    note_if_there_are_no_scores(settings, policies[0] if policies else None)
     ranked = rank(applicants, tie_order_of_people(people, settings))
     given = _with_targets(settings, written, ranked)
     _check_margins(given, policies[:1])

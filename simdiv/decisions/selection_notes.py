@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from simdiv.analysis import margin_misses
+from simdiv.decisions.explaining.reasons import CODE
 from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.engine.policy_calls import PolicyInput
 from simdiv.engine.random_streams import stream
-from simdiv.errors import counted
+from simdiv.errors import abridged, counted, shown
 from simdiv.extension.type_queues import TypeQueues
+
+_MOST_NAMED = 20
 
 
 def notes_on_selection(decision: SelectionDecision) -> Iterator[str]:
@@ -22,6 +25,8 @@ def notes_on_selection(decision: SelectionDecision) -> Iterator[str]:
         yield partly_stated
     if run.seating:
         yield from run.seating.notes
+    if without_chance := _on_those_with_no_chance(decision):
+        yield without_chance
     if decision.tie_notice:
         yield decision.tie_notice
     if run.meets_common_margins:
@@ -29,6 +34,21 @@ def notes_on_selection(decision: SelectionDecision) -> Iterator[str]:
             yield f"the margins cannot all be met: {misses}"
     elif given.settings.has_target and (advice := _advice_to_use_margins(decision)):
         yield advice
+
+
+def _on_those_with_no_chance(decision: SelectionDecision) -> str | None:
+    people = decision.given.people
+    rows = np.sort(decision.given.ranked.rows[decision.explained.reasons == CODE["no_chance"]])
+    if not len(rows):
+        return None
+    names = [decision.sheet.row(row) for row in rows[:_MOST_NAMED].tolist()]
+    if people.ids is not None:
+        ids = people.ids.iloc[people.rows.searchsorted(rows[:_MOST_NAMED])]
+        names = [f"{shown(id)} in {row}" for id, row in zip(ids, names, strict=True)]
+    return (
+        f"{counted(len(rows), 'applicant')} can be in no selection that the rule allows, and so "
+        f'had no chance (the reason "no_chance"): {abridged(names, len(rows))}'
+    )
 
 
 def _on_the_partly_stated(decision: SelectionDecision) -> str | None:

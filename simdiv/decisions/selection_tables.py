@@ -69,6 +69,8 @@ def _outcome_columns(
         columns["seat"] = text_column(run.seating.labels, seats)
     for label, selected in selected_against.items():
         columns[f"selected_{label}"] = by_row(selected, False)
+    if explained.chances:
+        columns["chance"] = by_row(explained.chances.values, 0.0)
     return columns
 
 

@@ -21,6 +21,7 @@ from simdiv import defaults, limits
 from simdiv.decisions.option_fields import Flag, option, options_in
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.between import Between
+from simdiv.seeds import Seed, read_seed
 
 if TYPE_CHECKING:
     from simdiv.extension.configured_plugins import PluginLike
@@ -191,7 +192,13 @@ class DecisionSettings:
     ties: Literal["lottery", "order"] = option(
         "Whether equal scores go by lottery or by the order of the rows.", "lottery"
     )
-    seed: Annotated[int, Between(0)] = option("The seed from which any lottery is drawn.", 0)
+    seed: Seed = option(
+        "The seed from which any lottery is drawn: a whole number, or text such as the numbers of "
+        "a public draw.",
+        0,
+        read=read_seed,
+        flag=Flag(str, "SEED"),
+    )
     id: str | None = option(
         "The column that tells applicants apart, which `match` requires. Lots are drawn by ID.",
         read=str,
@@ -302,9 +309,13 @@ class DecisionSettings:
         return _weights(self.score) if isinstance(self.score, Mapping) else []
 
     @property
+    def seed_in_words(self) -> str:
+        return f'"{self.seed}"' if isinstance(self.seed, str) else str(self.seed)
+
+    @property
     def tie_rule(self) -> str:
         """How ties are broken, in words."""
-        return "row order" if self.ties == "order" else f"lottery with seed {self.seed}"
+        return "row order" if self.ties == "order" else f"lottery with seed {self.seed_in_words}"
 
 
 TARGET_OR_MARGINS = "give either target (one for the types) or margins (one for each column)"
@@ -447,4 +458,4 @@ class MatchSettings(DecisionSettings):
         if self.ties == "order":
             return "row order"
         draw = "one lottery" if self.ties == "lottery" else "a lottery at each institution"
-        return f"{draw}, with seed {self.seed}"
+        return f"{draw}, with seed {self.seed_in_words}"

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,8 @@ from simdiv.decisions.settings import DecisionSettings, SelectSettings, Tradeoff
 from simdiv.errors import ErrorCollector, InputError
 from simdiv.extension.options import REQUIRED, Option, convert_all
 from simdiv.labels import escaped
-from simdiv.planning.settings import read_settings, relative
+from simdiv.planning.settings import read_settings
 from simdiv.planning.targets import target_file
-from simdiv.storage.manifests import as_json_value
 
 _LONGEST_LIST = 88
 """In characters. A longer list gets a line for each item."""
@@ -33,12 +31,20 @@ def path_if_toml(sheet: object) -> Path | None:
 
 def read(file: Path, settings_class: type[DecisionSettings]) -> dict[str, Any]:
     """The file's settings by name, with its paths no longer relative to it."""
-    if settings_class is TradeoffSettings:
-        settings_class = SelectSettings
-    options = options_in(settings_class)
     written = dict(read_settings(file).settings)
     if written["name"] == escaped(file.stem):  # which is what an experiment is called by default
         del written["name"]
+    return checked(written, file, settings_class)
+
+
+def checked(
+    parsed: Mapping[str, Any], file: Path, settings_class: type[DecisionSettings]
+) -> dict[str, Any]:
+    """As `read`, for settings that have been parsed already from that file."""
+    if settings_class is TradeoffSettings:
+        settings_class = SelectSettings
+    options = options_in(settings_class)
+    written = dict(parsed)
     if "applicants" in written and settings_class.sheet_option not in written:
         written[settings_class.sheet_option] = written.pop("applicants")
 
@@ -56,7 +62,7 @@ def read(file: Path, settings_class: type[DecisionSettings]) -> dict[str, Any]:
         with errors.at(name):
             options[name].check_is_for(settings_class.command)
     errors.report()
-    return _with_paths(written, lambda path: file.parent / path)
+    return with_paths(written, lambda path: file.parent / path)
 
 
 def overridden(written: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,12 +78,9 @@ def overridden(written: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict
     return settings
 
 
-def as_toml(settings: Mapping[str, Any], folder: Path) -> str:
-    """The text of a file in that folder. Settings that are None are left out."""
-    values = as_json_value(_with_paths(settings, partial(relative, start=folder)))
-    return tomlkit.dumps(
-        {name: _as_toml_item(value) for name, value in values.items() if value is not None}
-    )
+def as_toml(settings: Mapping[str, Any]) -> str:
+    """The text of a file, from values that JSON could hold, other than None."""
+    return tomlkit.dumps({name: _as_toml_item(value) for name, value in settings.items()})
 
 
 def _type_in_file(annotation: Any) -> Any:
@@ -86,7 +89,7 @@ def _type_in_file(annotation: Any) -> Any:
     return annotation if is_of_paths else Any
 
 
-def _with_paths(settings: Mapping[str, Any], change: Callable[[Path], object]) -> dict[str, Any]:
+def with_paths(settings: Mapping[str, Any], change: Callable[[Path], object]) -> dict[str, Any]:
     """The settings, with each path changed."""
 
     def changed_target(target: object) -> object:
@@ -114,8 +117,7 @@ def _as_toml_item(value: Any) -> Any:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         for key, item in value.items():
-            if item is not None:  # TOML has no None, and it means that an option was not given
-                table[key] = _as_toml_item(item)
+            table[key] = _as_toml_item(item)
         return table
     if isinstance(value, list):
         array = tomlkit.array()

@@ -4,6 +4,7 @@ import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast, get_type_hints
 
 from attrs import evolve
@@ -46,7 +47,14 @@ def settings_from(
         given = settings_file.overridden(settings_file.read(file, settings_class), given)
     if policy_options:
         given["policy"] = _merged(as_table(given.get("policy", {})), policy_options)
+    return checked_settings(settings_class, given, file)
 
+
+def checked_settings(
+    settings_class: type[_Settings], given: Mapping[str, Any], file: Path | None
+) -> _Settings:
+    """From values by the names of options. `file` is where they were written, if anywhere."""
+    options = options_in(settings_class)
     errors = ErrorCollector()
     values = {}
     for name, value in given.items():

@@ -10,6 +10,7 @@ from simdiv.arrays import Ints
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Population
 from simdiv.extension.process import Process
+from simdiv.seeds import Seed
 from simdiv.theory.target_set import Column, TargetSet
 
 # These are part of what a seed means, so changing them changes every result.
@@ -57,7 +58,7 @@ class Plan:
 
     number: int
     """Of the scenario, counted from 0."""
-    seed: int
+    seed: Seed
     replications: int
     seats: int
     source: PoolSource

@@ -5,14 +5,21 @@ from collections.abc import Callable, Hashable, Mapping
 import numpy as np
 from attrs import Factory, evolve, frozen
 
+from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats, Ints, padded, take_rows
 from simdiv.engine.policy_contract import ReturnedPositions, as_positions, checked_selections
-from simdiv.errors import SimdivError, at, counted
+from simdiv.errors import InputError, SimdivError, at, counted, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT, TypeQueues, in_order
+from simdiv.labels import locate
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import Column, TargetSet
+
+_NOT_IN_A_NEW_POOL = (
+    "which a pool that a process builds anew does not hold; take a part of `trial.pool`, or of a "
+    "fresh pool, by indexing it"
+)
 
 
 @frozen(eq=False)
@@ -31,7 +38,7 @@ class PolicyInput:
     capacity: int | Ints | None = None
     """The size of the group once it is complete, if not `seats`: one number, or a column."""
     extras: Mapping[Hashable, Array] = Factory(dict)
-    """The pools' extras, which hold everyone's rank and score under a policy's own priority."""
+    """The pools' extras, which hold any tickets, and ranks and scores under own priorities."""
     weights: Target | None = None
     """Each pool's own target, in place of the policy's."""
 
@@ -73,6 +80,7 @@ def batch_for(policy: ConfiguredPlugin, pools: PolicyInput) -> Batch:
         seated=seated,
         queues=queues,
         scores=pools.scores,
+        tickets=_tickets_for(policy, pools),
         targets=targets,
         pool=targets.pool(pools.shares),
         stream=pools.rng,
@@ -83,6 +91,28 @@ def queues_like(queues: TypeQueues, types: Array, type_count: int) -> TypeQueues
     """Pools of the same lengths, with other types. The filling of a short row stays of type 0."""
     is_present = np.arange(types.shape[1]) < queues.lengths
     return TypeQueues(types * is_present, type_count, queues.lengths[:, 0])
+
+
+def _tickets_for(policy: ConfiguredPlugin, pools: PolicyInput) -> Floats | None:
+    if policy.tickets_column is None:
+        return None
+    tickets = tickets_among(pools.extras, policy)
+    is_present = np.arange(tickets.shape[1]) < pools.queues.lengths
+    held = tickets[is_present]
+    with at(f"the tickets in {shown(policy.tickets_column)}"):
+        if not (held > 0).all():
+            raise InputError(f"each must be above 0, and someone has {held.min():g}")
+        limits.TICKETS.check(held.max(initial=0) / held.min(initial=np.inf))
+    return np.where(is_present, tickets, 1.0)
+
+
+def tickets_among(extras: Mapping[Hashable, Array], policy: ConfiguredPlugin) -> Floats:
+    """For a policy that declares a column of them."""
+    signals = [key for key in extras if isinstance(key, str)]
+    (position,) = locate([policy.tickets_column], signals)
+    if position is None:
+        raise policy.fault(f"reads tickets, {_NOT_IN_A_NEW_POOL}")
+    return extras[signals[position]]
 
 
 def _targets_for(policy: ConfiguredPlugin, pools: PolicyInput) -> TargetSet:
@@ -106,6 +136,7 @@ def _select_by_own_priority(policy: ConfiguredPlugin, pools: PolicyInput) -> Int
         pools,
         queues=queues_like(pools.queues, types, pools.queues.type_count),
         scores=None if np.isnan(scores).any() else scores,
+        extras={key: take_rows(values, order) for key, values in pools.extras.items()},
     )
     chosen = _select(policy, batch_for(policy, reordered))
     if not chosen.size:
@@ -118,10 +149,7 @@ def _own_order(policy: ConfiguredPlugin, pools: PolicyInput) -> Ints:
     """(pools, applicants): each pool's positions, from best to worst by the policy's priority."""
     ranks = pools.extras.get((policy.sees.priority, "rank"))
     if ranks is None:
-        raise policy.fault(
-            "has a priority of its own, which a pool that a process builds anew does not hold; "
-            "take a part of `trial.pool`, or of a fresh pool, by indexing it"
-        )
+        raise policy.fault(f"has a priority of its own, {_NOT_IN_A_NEW_POOL}")
     is_filling = np.arange(pools.queues.types.shape[1]) >= pools.queues.lengths
     return np.where(is_filling, np.inf, ranks).argsort(kind="stable")
 

@@ -20,10 +20,11 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import TypeQueues
+from simdiv.seeds import Seed
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet
 
-Seeds = Sequence[tuple[int, int]]
+Seeds = Sequence[tuple[Seed, int]]
 """For each pool, its scenario's seed and its replication's number."""
 
 

@@ -21,6 +21,7 @@ from simdiv.extension.policy_option import Policy
 from simdiv.extension.problem import NoScores
 from simdiv.extension.registry import Plugin
 from simdiv.extension.scenario import Scenario
+from simdiv.labels import locate
 from simdiv.theory.target_set import TargetSet
 
 PluginLike = str | Callable[..., Any] | Mapping[str, Any]
@@ -166,6 +167,17 @@ class ConfiguredPlugin:
             return None
         return list(self._declared_names(self.declared.columns))
 
+    @cached_property
+    def tickets_column(self) -> str | None:
+        """The column of tickets that it declares with these options."""
+        declared = self.declared.tickets
+        if not callable(declared):
+            return declared
+        name, *others = {each.call_declared(declared) for each in self.local_policies or [self]}
+        if others:
+            raise InputError("every institution must read its tickets from the same column")
+        return None if name is None else str(name)
+
     @property
     def policies(self) -> list["ConfiguredPlugin"]:
         """The policies among its options, such as a shortlist's `final`."""
@@ -209,6 +221,12 @@ class ConfiguredPlugin:
             if isinstance(value, ByType):
                 with errors.at(f".{key}"):
                     value._check_labels(scenario.labels)
+        tickets = self.tickets_column
+        if tickets is not None and locate([tickets], scenario.signals) == [None]:
+            errors.add(
+                f"its tickets are in {shown(tickets)}, which is neither a column of a sheet nor "
+                f"one of a population's `signals`{suggestion(tickets, scenario.signals)}"
+            )
         errors.report()
         if precheck := self._mark("simdiv_precheck"):
             self.guard(precheck, scenario, **self._fresh_options())

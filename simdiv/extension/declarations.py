@@ -39,8 +39,16 @@ class Declaration:
     meets_margins: bool = False
     keeps_order: bool = False
     draws_order: bool = False
+    ignores_priority: bool = False
+    chances: Callable[..., "Chances"] | None = None
+    tickets: str | Callable[..., str | None] | None = None
     per_person: bool | Callable[..., bool] = False
     note: Callable[..., str | None] | None = None
+
+    @property
+    def goes_by_lot(self) -> bool:
+        """Whether it is a lottery in which scores and priority play no part."""
+        return self.draws_order or self.ignores_priority
 
 
 @frozen(eq=False, kw_only=True)
@@ -77,6 +85,31 @@ class Seating:
     notes: Sequence[str] = ()
 
 
+@frozen(eq=False, kw_only=True)
+class Chances:
+    """How likely each applicant is to be selected, under a policy that draws lots.
+
+    A policy's `chances` function makes one and returns it; see `simdiv.declare`.
+
+    Attributes
+    ----------
+    values
+        A number from 0 to 1 for each applicant of the `Problem`, in the same order.
+    remarks
+        Sentences for the summary and the record, such as what is proved of these chances.
+
+    Examples
+    --------
+    Of three applicants, the first is sure of a seat, and the others draw lots for another.
+
+    >>> import simdiv
+    >>> chances = simdiv.Chances(values=[1, 0.5, 0.5])
+    """
+
+    values: ArrayLike = field(repr=False)
+    remarks: Sequence[str] = ()
+
+
 def declare(
     *,
     rule: str | Callable[..., str | Sequence[str]] | None = None,
@@ -90,6 +123,9 @@ def declare(
     meets_margins: bool = False,
     keeps_order: bool = False,
     draws_order: bool = False,
+    ignores_priority: bool = False,
+    chances: Callable[..., Chances] | None = None,
+    tickets: str | Callable[..., str | None] | None = None,
     per_person: bool | Callable[..., bool] = False,
     note: Callable[..., str | None] | None = None,
 ) -> Callable[[_Function], _Function]:
@@ -148,6 +184,17 @@ def declare(
     draws_order
         True if the policy is a plain lottery, in which everyone has the same chance. In a market,
         each institution then draws one order, and keeps that order from round to round.
+    ignores_priority
+        True if the policy is a lottery in which nobody's chance depends on any score, or on the
+        order of priority. On a sheet it is then shown the applicants in an order drawn by lot, so
+        that no score and no tie can change who wins.
+    chances : function
+        For a policy that draws lots. The function takes the same `Problem` as the policy, or a
+        `Batch` of one pool, and returns a `simdiv.Chances`. `simdiv.select` then has the column
+        `chance`, and the record has a figure. A policy that `draws_order` needs no such function.
+    tickets : str or function
+        The column that says how many tickets each applicant holds, or a function that returns its
+        name or None. The policy finds the numbers in `Problem.tickets`.
     per_person : bool or function
         For a priority only. True if the score that it gives someone depends on nothing but that
         person's own data. Or a function that returns True or False.
@@ -191,6 +238,9 @@ def declare(
         meets_margins=meets_margins,
         keeps_order=keeps_order,
         draws_order=draws_order,
+        ignores_priority=ignores_priority,
+        chances=chances,
+        tickets=tickets,
         per_person=per_person,
         note=note,
     )

@@ -80,6 +80,15 @@ class Problem:
         return scores
 
     @property
+    def tickets(self) -> Floats:
+        """Each applicant's tickets in a lottery, which are above 0. The shape is (applicants,).
+
+        Everyone has 1, unless the policy declares a column of `tickets`.
+        """
+        tickets: Floats = self._batch.tickets[self._row, : len(self.types)]
+        return tickets
+
+    @property
     def target(self) -> tuple[Fraction, ...]:
         """The share of the group that each type should have, in the order of `labels`.
 
@@ -189,6 +198,7 @@ class Batch:
     _capacity: int | Ints = field(repr=False)
     _queues: TypeQueues = field(repr=False)
     _scores: Floats | None = field(repr=False)
+    _tickets: Floats | None = field(default=None, repr=False)
     _targets: TargetSet = field(repr=False)
     _pool: Target = field(repr=False)
     """The shares that a "pool" target stands for."""
@@ -266,6 +276,14 @@ class Batch:
         if self._scores is None:
             raise NoScores("it needs scores, and these applicants have only ranks, or a lottery")
         return read_only(self._scores)
+
+    @cached_property
+    def tickets(self) -> Floats:
+        """Each applicant's tickets in a lottery. The shape is (pools, applicants).
+
+        Everyone has 1, unless the policy declares a column of `tickets`.
+        """
+        return read_only(np.ones(self.types.shape) if self._tickets is None else self._tickets)
 
     @cached_property
     def places(self) -> Ints:

@@ -26,6 +26,7 @@ from simdiv.planning.plugins import PluginFile
 from simdiv.planning.sample import Sample, crossed, rounded_where_whole
 from simdiv.planning.scenarios import Planner
 from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
+from simdiv.seeds import Seed, read_seed
 
 _MOST_PROBLEMS = 50
 
@@ -157,13 +158,12 @@ def _with_sample(
     return sweep
 
 
-def _first_seed(settings: Mapping[str, Any], sweep: Sweep) -> int:
+def _first_seed(settings: Mapping[str, Any], sweep: Sweep) -> Seed:
     """The first scenario's seed. If that is faulty, planning the scenario will say so."""
-    option = PER_SCENARIO["seed"]
     seed = sweep.values["seed"][0] if "seed" in sweep.values else settings.get("seed")
     with suppress(InputError):
-        return int(convert(seed, option.annotation))
-    return int(option.default)
+        return read_seed(seed)
+    return read_seed(PER_SCENARIO["seed"].default)
 
 
 def _plan_on_trial(

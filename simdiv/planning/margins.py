@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 from attrs import evolve
 
-from simdiv.errors import ErrorCollector, InputError, closest, counted, suggestion
+from simdiv.errors import ErrorCollector, InputError, at, closest, counted, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
@@ -32,6 +32,7 @@ from simdiv.theory.written_target import WrittenTarget
 _Bounds = tuple[Amount, Amount]
 """A category's `min` and `max`."""
 
+_ALL_OTHERS = "*"
 _BOUND_KEYS = {"min": Option(Any, 0), "max": Option(Any, "100%")}
 _UNBOUNDED: _Bounds = (0, Share(Fraction(1)))
 
@@ -114,9 +115,7 @@ def targets_on_columns(types: PopulationTypes, margins: Sequence[ColumnTarget]) 
 def column_target(column: Column, value: object, come_from_sheet: bool = True) -> ColumnTarget:
     """Match one column's weights or bounds to its categories, which take their order."""
     if _are_bounds(value):
-        bounds = _parse_bounds(column, value, come_from_sheet)
-        column = _in_order_of(WrittenTarget("weights", labels=tuple(bounds)), column)
-        return ColumnTarget(column, bounds=list(bounds.values()))
+        return _with_bounds(column, convert(value, dict[str, Any]), come_from_sheet)
     written = written_target(value, [column.name], column.labels)
     column = _in_order_of(written, column)
     return ColumnTarget(column, weights=weights_of(written, column.labels))
@@ -128,9 +127,18 @@ def _in_order_of(written: WrittenTarget, column: Column) -> Column:
     return Column(column.name, labels, of_types)
 
 
-def _parse_bounds(column: Column, written: object, come_from_sheet: bool) -> dict[str, _Bounds]:
-    """The bounds of each category: first those that are listed, then the rest, which are free."""
-    tables = convert(written, dict[str, Any])
+def _with_bounds(column: Column, tables: dict[str, Any], come_from_sheet: bool) -> ColumnTarget:
+    """The categories that are listed come first. The rest are free, unless "*" bounds them."""
+    of_the_rest = None
+    if _ALL_OTHERS in tables and _ALL_OTHERS in column.labels:
+        note(
+            f"some people's {shown(column.name)} is {shown(_ALL_OTHERS)}, so the margin for that "
+            "bounds them alone. To bound every category that is not listed, give them another label"
+        )
+    elif _ALL_OTHERS in tables:
+        with at(f".{_ALL_OTHERS}"):
+            of_the_rest = _parse_min_and_max(tables.pop(_ALL_OTHERS))
+
     positions = locate(column.labels, list(tables))
     unlisted = [
         label for label, position in zip(column.labels, positions, strict=True) if position is None
@@ -143,7 +151,12 @@ def _parse_bounds(column: Column, written: object, come_from_sheet: bool) -> dic
             if position not in positions:
                 _check_is_no_slip(label, unlisted, come_from_sheet)
     errors.report()
-    return bounds | dict.fromkeys(unlisted, _UNBOUNDED)
+    bounds |= dict.fromkeys(unlisted, of_the_rest or _UNBOUNDED)
+    return ColumnTarget(
+        _in_order_of(WrittenTarget("weights", labels=tuple(bounds)), column),
+        bounds=list(bounds.values()),
+        bounded_alike=frozenset(unlisted if of_the_rest else ()),
+    )
 
 
 def _parse_min_and_max(table: object) -> _Bounds:

@@ -21,6 +21,7 @@ from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, check_path
 from simdiv.planning.settings import PER_SCENARIO, distributions_in_sample
 from simdiv.roundable import Roundable
+from simdiv.seeds import Seed
 
 _USUAL_POINTS = 64
 _EXAMPLE = '{ distribution = "uniform", loc = 0, scale = 1 }'
@@ -52,7 +53,7 @@ class Sample:
         limits.SAMPLED_PATHS.check(len(distributions))
         return cls(points, distributions)
 
-    def draw(self, seed: int) -> dict[str, list[Any]]:
+    def draw(self, seed: Seed) -> dict[str, list[Any]]:
         """Each path's value at each of the points."""
         quantiles = _sobol_points(self.points, len(self.distributions), seed)
         values = {}
@@ -111,7 +112,7 @@ def _distribution_of(path: str, written: object) -> Distribution:
     return parse_distribution(written)
 
 
-def _sobol_points(count: int, dimensions: int, seed: int) -> Floats:
+def _sobol_points(count: int, dimensions: int, seed: Seed) -> Floats:
     """The first points of a scrambled Sobol sequence. Axes: (points, dimensions)."""
     from scipy.stats import qmc
 

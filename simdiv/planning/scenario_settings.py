@@ -17,13 +17,14 @@ from simdiv.planning.margins import open_margins
 from simdiv.planning.settings import PER_SCENARIO, PLUGIN_LISTS, RawSettings, default_settings
 from simdiv.planning.step_cache import Step, StepCache
 from simdiv.planning.targets import labels_in, open_target, target_file
+from simdiv.seeds import Seed, read_seed
 
 
 @frozen(eq=False, kw_only=True)
 class ScenarioSettings:
     """One scenario's settings, not yet checked against each other. A faulty one is None."""
 
-    seed: int | None
+    seed: Seed | None
     replications: int | None
     seats: int | str | None
     """A number, or a share of the pool such as "10%"."""
@@ -75,6 +76,8 @@ class SettingsReader:
             alternative = ", or else margins" if key == "target" else ""
             raise InputError(f"this key is required{alternative}")
         written = convert(written, PER_SCENARIO[key].annotation)
+        if key == "seed":
+            return read_seed(written)
         if key == "target":
             return self._parse_target(written)
         if key == "margins":

@@ -23,11 +23,10 @@ from simdiv.theory.amounts import in_seats, parse_amount
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
-Seed = Annotated[int, Between(0)]
 Seats = Annotated[int, Between(1, limits.SEATS.most)]
 
 PER_SCENARIO = {
-    "seed": Option(Seed, 0),
+    "seed": Option(Any, 0),
     "replications": Option(Annotated[int, Between(1, 10**12)], REQUIRED),
     "seats": Option(Seats | str, REQUIRED),
     "target": Option(Any, REQUIRED),

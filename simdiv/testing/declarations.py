@@ -9,10 +9,10 @@ from attrs import evolve
 from simdiv.arrays import Bools, Ints
 from simdiv.engine.floors_and_caps import declared_floors_and_caps
 from simdiv.engine.policy_calls import apply_policy, as_mask, batch_for
-from simdiv.engine.random_streams import stream
 from simdiv.engine.seating import seating_of
 from simdiv.errors import InputError, PluginError
 from simdiv.extension.type_queues import VACANT, TypeQueues
+from simdiv.testing.lotteries import chances_are_as_declared, draws_order, ignores_priority
 from simdiv.testing.policy_under_test import PolicyUnderTest
 from simdiv.testing.properties import Faults, Property, Select, on_frontier
 from simdiv.testing.small_problems import SmallProblems
@@ -25,9 +25,6 @@ _TWO_COLUMNS = [
 ]
 _NO_SEAT = np.iinfo(np.int64).max
 """This comes after every kind of seat."""
-_DRAWS = 400
-_LEEWAY = 0.17
-"""By Hoeffding's inequality, a fair chance is missed by this much less than once in 10⁹ times."""
 
 
 def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
@@ -48,7 +45,11 @@ def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
     if declared.keeps_order:
         tests["keeps_order"] = _keeps_order
     if declared.draws_order:
-        tests["draws_order"] = partial(_draws_order, subject)
+        tests["draws_order"] = partial(draws_order, subject)
+    if declared.ignores_priority:
+        tests["ignores_priority"] = partial(ignores_priority, subject)
+    if declared.chances:
+        tests["chances"] = partial(chances_are_as_declared, subject)
     return tests
 
 
@@ -213,24 +214,3 @@ def _meets_margins(
 def _keeps_order(problems: SmallProblems, chosen: Bools, select: Select) -> Faults:
     is_at_top = np.arange(problems.size) < problems.seats
     yield (chosen != is_at_top).any(axis=1), f"but the best are {problems.names(is_at_top)}"
-
-
-def _draws_order(
-    subject: PolicyUnderTest, problems: SmallProblems, chosen: Bools, select: Select
-) -> Faults:
-    """This takes many draws, so it tries only the first pool of each shape."""
-    if not problems.size:
-        return
-    copies = np.zeros(_DRAWS, dtype=np.int64)
-    policy, pools = subject.inputs(
-        evolve(problems, types=problems.types[copies], scores=problems.scores[copies])
-    )
-    rng = stream("draws_order")
-    draws = as_mask(apply_policy(policy, evolve(pools, rng=lambda _: rng)), problems.size)
-    chances = draws.mean(axis=0)
-    fair = min(problems.seats / problems.size, 1)
-    is_unfair = np.abs(chances - fair).max() > _LEEWAY
-    yield (
-        np.array([is_unfair]),
-        f"over {_DRAWS} draws the chances are {chances.round(2).tolist()}, not all {fair:.2g}",
-    )

@@ -58,6 +58,8 @@ class ColumnTarget:
     weights: Target | None = None
     bounds: Sequence[tuple[Amount, Amount]] | None = None
     """Each category's floor and cap."""
+    bounded_alike: frozenset[str] = frozenset()
+    """The categories that were not listed, and have the bounds that were given for "*"."""
 
     def target(self, pool: Target, size: int | Ints) -> Target:
         """The column's shares. Under bounds they are in proportion to the bounds' midpoints."""

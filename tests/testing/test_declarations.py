@@ -16,6 +16,10 @@ def fair_share(batch):
     return batch.fill(*batch.frontier())
 
 
+def equal_chances(batch):
+    return simdiv.Chances(values=[min(batch.seats / batch.pool_size, 1)] * batch.pool_size)
+
+
 def lottery_among_the_best(batch):
     shortlist = min(batch.seats + 1, batch.pool_size)
     return [batch.rng(row).permutation(shortlist)[: batch.seats] for row in range(len(batch))]
@@ -60,6 +64,8 @@ def first_types_reserved(batch):
         (best, {"meets_margins": True}, "meets_margins"),
         (fair_share, {"keeps_order": True}, "keeps_order"),
         (lottery_among_the_best, {"draws_order": True}, "draws_order"),
+        (best, {"ignores_priority": True}, "ignores_priority"),
+        (best, {"chances": equal_chances}, "chances"),
     ],
 )
 def test_a_false_declaration_is_unmet_though_nobody_requires_it(function, declaration, finding):

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.arrays import Floats, Ints, count_types, take_rows
-from simdiv.builtin.policies.pool_under_margins import PoolUnderMargins, TooSlow, squared_misses
+from simdiv.builtin.policies.margin_bounds import NOT_ALLOWED, BatchBounds, TooSlow
+from simdiv.builtin.policies.pool_under_margins import PoolUnderMargins
 from simdiv.builtin.policies.solver import Solver
 from simdiv.builtin.policies.unfilled_seats import Unfilled
 from simdiv.errors import PluginError
@@ -65,39 +66,20 @@ def balanced(
     batch: Batch, *, seconds: Annotated[float, Between(0)] = 60, unfilled: Unfilled | None = None
 ) -> Ints:
     """The least Σ (people outside a category's bounds)², and then the highest total score."""
-    margins = list(batch.margins.values())
-    # The categories of all the columns are numbered in one sequence.
-    first_categories = np.cumsum([0, *(len(margin.labels) for margin in margins[:-1])])
-    categories = np.column_stack([margin.of_types for margin in margins]) + first_categories
-    # (pools, categories), for those still to be selected
-    floors = np.hstack([margin.reserves - margin.seated for margin in margins])
-    caps = np.hstack([margin.quotas - margin.seated for margin in margins])
-
-    caps_are_firm = unfilled == "vacant"
-    if caps_are_firm:
-        caps = np.maximum(caps, 0)  # those seated may be past a maximum already, and they stay
-
-    greedy = _select_greedily(batch, categories, floors, caps, caps_are_firm)
-    if len(margins) == 1:
+    bounds = BatchBounds(batch, caps_are_firm=unfilled == "vacant")
+    greedy = _select_greedily(batch, bounds.added_misses())
+    if len(batch.margins) == 1:
         return greedy
 
-    # The greedy choice is also exact for one seat, and for a pool that leaves no choice.
     counts = count_types(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
-    seats = batch.seats_each[:, 0]
-    pool_sizes = batch.pool_size_each[:, 0]
-    has_a_choice = pool_sizes > 1 if caps_are_firm else pool_sizes > seats
     with Solver() as solver:
-        for row in np.flatnonzero((seats > 1) & has_a_choice).tolist():
-            pool_size = pool_sizes[row]
+        for row in bounds.pools_that_need_a_solver():
+            pool_size = batch.pool_size_each.item(row)
             pool = PoolUnderMargins(
                 types=batch.types[row, :pool_size],
                 places=batch.places[row, :pool_size],
                 scores=_scores_if_any(batch, row, pool_size),
-                seats=int(seats[row]),
-                categories=categories,
-                floors=floors[row],
-                caps=caps[row],
-                caps_are_firm=caps_are_firm,
+                bounds=bounds.of_pool(row),
                 solver=solver,
             )
             solver.allow(seconds)
@@ -108,23 +90,11 @@ def balanced(
     return batch.fill(batch.seated + counts)
 
 
-def _select_greedily(
-    batch: Batch, categories: Ints, floors: Ints, caps: Ints, caps_are_firm: bool
-) -> Ints:
-    """Take those who add least to the sum of squared misses, after those of their own type."""
-    costs = np.zeros(batch.types.shape, dtype=np.int64)  # (pools, applicants)
-    is_allowed = batch.present.copy()
-    for category_of_type in categories.T:
-        own_floors = take_rows(floors[:, category_of_type], batch.types)
-        own_caps = take_rows(caps[:, category_of_type], batch.types)
-        before = squared_misses(batch.places, own_floors, own_caps)
-        after = squared_misses(batch.places + 1, own_floors, own_caps)
-        costs += after - before
-        if caps_are_firm:
-            is_allowed &= batch.places < own_caps
-    costs = np.where(is_allowed, costs, np.iinfo(np.int64).max)
-    chosen = batch.first(np.argsort(costs, kind="stable"))
-    return np.where(take_rows(is_allowed, np.maximum(chosen, 0)), chosen, VACANT)
+def _select_greedily(batch: Batch, added_misses: Ints) -> Ints:
+    """Take those who add least to the miss."""
+    chosen = batch.first(np.argsort(added_misses, kind="stable"))
+    is_allowed = take_rows(added_misses, np.maximum(chosen, 0)) != NOT_ALLOWED
+    return np.where(is_allowed, chosen, VACANT)
 
 
 def _scores_if_any(batch: Batch, row: int, pool_size: int) -> Floats | None:

@@ -133,7 +133,7 @@ def _reasons_for_rejection(run: MarketRun) -> Array:
         "no_seats": applications.free_seats[institutions] == 0,
         "blocking_pair": rejections.is_blocking,
     }
-    if run.policy.declared.draws_order:
+    if run.policy.declared.goes_by_lot:
         return first_reason(cases, otherwise="not_drawn")
     if rejections.is_capped is None:
         return first_reason(cases | {"below_cutoff": rejections.is_behind_all}, "displaced")

@@ -51,6 +51,7 @@ REASONS = {
         "afresh, if need be in place of someone whom the institution holds.",
     ),
     "not_drawn": Reason("Not drawn", "The institution's lottery gave its seats to others."),
+    "no_chance": Reason("No chance", "No selection that the rule could have drawn includes them."),
     "no_seats": Reason("No seats", "The institution had no free seat to give."),
     "repeated": Reason("Listed twice", "It is higher on their list as well."),
     "superseded": Reason("Sent twice", "Another form with the same ID counts in its place."),

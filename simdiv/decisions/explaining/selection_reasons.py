@@ -4,6 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Array, Floats
+from simdiv.decisions.explaining.chances import EveryonesChances, chances_in
 from simdiv.decisions.explaining.quota_selection import QuotaSelection
 from simdiv.decisions.explaining.reasons import CODE, first_reason
 from simdiv.decisions.explaining.scores_to_beat import scores_to_beat_in
@@ -18,18 +19,27 @@ class SelectionOutcomes:
     scores_to_beat: Floats
     """∞ where no score would do, and NaN where the score is not known or not needed."""
     ties: Ties
+    chances: EveryonesChances | None
 
 
 def explain_selection(run: PolicyRun) -> SelectionOutcomes:
+    chances = chances_in(run)
     return SelectionOutcomes(
-        reasons=_reasons_in(run), scores_to_beat=scores_to_beat_in(run), ties=ties_in(run)
+        reasons=_reasons_in(run, chances),
+        scores_to_beat=scores_to_beat_in(run),
+        ties=ties_in(run),
+        chances=chances,
     )
 
 
-def _reasons_in(run: PolicyRun) -> Array:
+def _reasons_in(run: PolicyRun, chances: EveryonesChances | None) -> Array:
     """Everyone's reason, as a code."""
     reasons = np.full(len(run.selected), CODE["below_cutoff"], dtype=np.int8)
     reasons[run.given.by_merit] = CODE["displaced"]
+    if run.policy.declared.chances or run.policy.declared.ignores_priority:
+        reasons[:] = CODE["not_drawn"]
+        if chances:
+            reasons[chances.values == 0] = CODE["no_chance"]
     reasons[run.selected] = CODE["selected"]
     if run.free_seats and (selection := QuotaSelection.of(run)):
         reasons = run.for_everyone(_reasons_under_caps(run, selection), reasons)

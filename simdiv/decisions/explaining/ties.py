@@ -21,7 +21,7 @@ from simdiv.extension.type_queues import VACANT
 def ties_in(run: PolicyRun) -> Ties:
     if run.policy.declared.keeps_order and not run.has_own_order:
         return Ties(ties_under_merit(run.given), is_complete=True)
-    if run.policy.declared.draws_order and _ties_reach_the_targets(run):
+    if run.policy.declared.goes_by_lot and _ties_reach_the_targets(run):
         # Such a tie changes how many seats are drawn, and nobody can say who would then win them.
         return Ties(ties_under_merit(run.given) & run.given.is_unstated, is_complete=False)
     with collecting_notes(quietly=True):
@@ -62,7 +62,7 @@ def _ties_reach_its_own_priority(run: PolicyRun) -> bool:
 def _among_candidates(run: PolicyRun) -> Ties:
     """When the policy's own list of candidates is all that a tie can change."""
     levels = run.candidates.levels
-    if not run.free_seats or not run.candidates.has_ties or run.policy.declared.draws_order:
+    if not run.free_seats or not run.candidates.has_ties or run.policy.declared.goes_by_lot:
         return Ties(np.zeros(len(levels), dtype=bool), is_complete=True)
     if run.policy.declared.keeps_order:
         return Ties(_tied_at_cutoff(levels, run.free_seats), is_complete=True)

@@ -4,18 +4,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
-from attrs import evolve, frozen
+from attrs import asdict, evolve, frozen
 
-from simdiv.decisions.decision import Decision, digests_of
+from simdiv.decisions.decision import Decision, DecisionBasis, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.index_notes import note_on_indices_in_market
+from simdiv.decisions.lotteries import note_if_there_are_no_scores
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, opened_market
-from simdiv.decisions.matching.market_run import PolicyResult, run_against, run_policy
+from simdiv.decisions.matching.market_run import (
+    PolicyResult,
+    run_against,
+    run_policy,
+    with_checked_options,
+)
 from simdiv.decisions.matching.notes import notes_on_matching
 from simdiv.decisions.matching.option_checks import check_margins
 from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.settings import MatchSettings
+from simdiv.decisions.tickets import tickets_of
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.errors import at, collecting_notes, note
 from simdiv.planning.indices import check_each_index
@@ -36,8 +43,20 @@ class _Matched(NamedTuple):
     measures: pd.DataFrame
 
 
+def basis_of_matching(settings: MatchSettings) -> DecisionBasis:
+    """Read and check all that the matching rests on, and match nobody."""
+    with opened_market(settings) as (market, plugins):
+        policy = plugins.policies[0]
+        check_margins(market, policy)
+        with_checked_options(policy, market)
+        with at(policy.label):
+            tickets_of(market.ranked.applicants, policy)
+        return _basis(market, plugins)
+
+
 def make_matching(settings: MatchSettings) -> MatchingDecision:
     with collecting_notes() as notes, opened_market(settings) as (market, plugins):
+        note_if_there_are_no_scores(market.settings, plugins.policies[0])
         check_margins(market, plugins.policies[0])
         with at("indices"):
             scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
@@ -48,15 +67,9 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         applicants = tables.applicants_table(users_table, market, results)
         applications, added = tables.applications_table(users_table, market, explained)
 
-    sheets = dict(market.sheets.by_option)
-    if market.institutions.sheet:
-        sheets["institutions"] = market.institutions.sheet
+    basis = evolve(_basis(market, plugins), policies=[result.policy for result in results])
     return MatchingDecision(
-        settings=market.settings,
-        policies=[result.policy for result in results],
-        indices=plugins.indices,
-        sheets=sheets,
-        digests=digests_of(settings, plugins, [*market.written.files, *market.own_targets.files]),
+        **asdict(basis, recurse=False),
         tables={
             "applicants": applicants,
             "applications": applications,
@@ -68,6 +81,20 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         market=market,
         results=results,
         explained=explained,
+    )
+
+
+def _basis(market: MarketInput, plugins: DecisionPlugins) -> DecisionBasis:
+    sheets = dict(market.sheets.by_option)
+    if market.institutions.sheet:
+        sheets["institutions"] = market.institutions.sheet
+    target_files = [*market.written.files, *market.own_targets.files]
+    return DecisionBasis(
+        settings=market.settings,
+        policies=plugins.policies,
+        indices=plugins.indices,
+        sheets=sheets,
+        digests=digests_of(market.settings, plugins, target_files),
     )
 
 

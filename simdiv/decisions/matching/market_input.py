@@ -17,7 +17,6 @@ from simdiv.decisions.applicants import (
 )
 from simdiv.decisions.lotteries import (
     ApplicationLots,
-    note_if_there_are_no_scores,
     priority_is_drawn,
 )
 from simdiv.decisions.matching.institutions import Institutions
@@ -71,10 +70,10 @@ class MarketInput:
 
     def ranked_for(self, policy: ConfiguredPlugin) -> RankedApplicants:
         """The live applications, by the priority that this policy goes by."""
-        if policy.declared.draws_order and not self.is_drawn:
+        if policy.declared.goes_by_lot and not self.is_drawn:
             order = self.lots.at_each_institution()
             return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
-        if policy.declared.draws_order or not policy.sees.priority:
+        if policy.declared.goes_by_lot or not policy.sees.priority:
             return self.ranked
         seed = self.settings.seed
         return rank_by_priority(self.ranked, policy.sees.priority, self.common.types, seed)
@@ -108,7 +107,6 @@ def _market_input(
     lists = read_lists(
         sheets, settings, columns_to_read(settings, written), rules, institutions.names
     )
-    note_if_there_are_no_scores(settings, policies[0])
     is_drawn = priority_is_drawn(settings, policies[0])
     return _market(settings, written, own_targets, institutions, sheets, lists, is_drawn)
 

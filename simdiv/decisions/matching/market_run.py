@@ -12,6 +12,7 @@ from simdiv.decisions.explaining.matching_ties import TieWatch
 from simdiv.decisions.matching.market_input import MarketInput, market_with_further_columns
 from simdiv.decisions.matching.option_checks import check_options
 from simdiv.decisions.ranking import RankedApplicants, ties_reach_own_priority
+from simdiv.decisions.tickets import tickets_of
 from simdiv.engine.markets.applications import UNMATCHED, of_successful
 from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
 from simdiv.engine.markets.rounds import Round
@@ -51,10 +52,12 @@ class MarketRun:
 
 
 def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
-    policy = _with_targets(policy, market)
+    policy = with_checked_options(policy, market)
     with at(policy.label):
         ranked = market.ranked_for(policy)
         applications = market.applications_in(ranked)
+        if (tickets := tickets_of(market.ranked.applicants, policy)) is not None:
+            applications = evolve(applications, tickets=tickets)
         ties = TieWatch(applications, ranked, policy)
         final_rounds: list[Round] = []
 
@@ -66,7 +69,7 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
         outcome = run_mechanism(market.settings.mechanism, applications, policy, watcher)
     matched = np.full(len(market.lists.first_rows), UNMATCHED)
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
-    goes_by_scores = not policy.declared.draws_order
+    goes_by_scores = not policy.declared.goes_by_lot
     ties_reach_its_order = goes_by_scores and ties_reach_own_priority(policy, market.ranked)
     seats, kinds_of_seat = _seats_and_their_kinds(policy, market, outcome)
     result = PolicyResult(
@@ -94,7 +97,7 @@ def run_against(other: ConfiguredPlugin, market: MarketInput, notes: Sequence[st
     return evolve(run, outcome=run.outcome._replace(matched=matched))
 
 
-def _with_targets(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPlugin:
+def with_checked_options(policy: ConfiguredPlugin, market: MarketInput) -> ConfiguredPlugin:
     """The policy with the targets that it sees, once its options are checked against those."""
     common = market.common
     if not len(market.lists.people.rows):  # so there are no columns to see and no labels to check

@@ -13,7 +13,7 @@ from simdiv.decisions.matching.market_run import MarketRun
 from simdiv.decisions.matching.own_targets import COMMON
 from simdiv.decisions.matching.small_institutions import notes_on_small_institutions
 from simdiv.engine.markets.mechanisms import MECHANISMS
-from simdiv.errors import counted
+from simdiv.errors import counted, shown
 
 
 def notes_on_matching(
@@ -28,6 +28,7 @@ def notes_on_matching(
     yield from notes_on_small_institutions(market, run.policy)
     texts = [
         _on_assumed_target(market, runs, by_merit),
+        _on_drawing_anew(market, run),
         _on_blocking_pairs(run),
         _on_ties(market, run, explained),
         _on_missed_margins(market, run, institutions),
@@ -55,6 +56,18 @@ def _on_assumed_target(
         f"{assumed}. Balancing by type changed the place of {changed}. "
         "For the breakdown by type alone, give --policy merit"
     )
+
+
+def _on_drawing_anew(market: MarketInput, run: MarketRun) -> str | None:
+    if not run.policy.declared.ignores_priority or run.policy.declared.draws_order:
+        return None
+    text = (
+        f"each institution draws anew under {shown(run.policy.label)} in every round, so nobody's "
+        "chance in the market as a whole is known"
+    )
+    if market.settings.mechanism == "deferred_acceptance":
+        text += ", and whoever is held for more rounds must win more draws"
+    return text
 
 
 def _on_blocking_pairs(run: MarketRun) -> str | None:

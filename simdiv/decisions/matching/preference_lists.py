@@ -252,7 +252,11 @@ def _note_equal_choices(
     if written.has_equal_choices is None:
         return
     if len(rows := np.flatnonzero(written.has_equal_choices & is_applicant)):
-        how = "by column" if settings.ties == "order" else f"by lot, with seed {settings.seed}"
+        how = (
+            "by column"
+            if settings.ties == "order"
+            else f"by lot, with seed {settings.seed_in_words}"
+        )
         note(
             f"{counted(len(rows), 'applicant')} put some institutions level, and those go {how}: "
             f"{sheet.rows(rows, 4)}"

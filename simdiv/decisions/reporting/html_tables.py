@@ -49,7 +49,9 @@ def with_none_would_do(scores_to_beat: "pd.Series[Any]") -> "pd.Series[Any]":
 
 def _holds_numbers(column: "pd.Series[Any]") -> bool:
     """Even if words stand in for some of them."""
-    return is_numeric_dtype(column) or infer_dtype(column) in ("floating", "mixed")
+    if is_numeric_dtype(column) or infer_dtype(column) in ("floating", "mixed"):
+        return True
+    return infer_dtype(column) == "string" and bool(column.dropna().str.endswith("%").all())
 
 
 def _cells(column: "pd.Series[Any]") -> list[str]:

@@ -173,8 +173,13 @@ class MatchingReport(Report[MatchingDecision]):
         if policy.declared.draws_order:
             yield (
                 "Each institution draws one order of its applicants, and keeps it in every round. "
-                f"A lot depends only on the seed ({settings.seed}), the applicant's ID and the "
-                "institution's name."
+                f"A lot depends only on the seed ({settings.seed_in_words}), the applicant's "
+                "ID and the institution's name."
+            )
+        elif policy.declared.ignores_priority:
+            yield (
+                f"Each institution draws anew in every round, with seed {settings.seed_in_words}. "
+                "What the rule says of chances holds for one such draw, and not for the market."
             )
         else:
             yield from rules.priority(settings, policy, market.lists.score_columns)
@@ -197,7 +202,7 @@ class MatchingReport(Report[MatchingDecision]):
         scenario = market.common.scenario(largest, len(market.counted), policy.targets)
         paragraphs = list(rules.policy(policy, scenario, market.common.targets))
         yield from paragraphs
-        if policy.sees.priority and not policy.declared.draws_order:
+        if policy.sees.priority and not policy.declared.goes_by_lot:
             yield "In the reasons, “priority” means that order too."
         yield from self._how_the_rule_varies(paragraphs)
 
@@ -223,7 +228,7 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
-        is_by_lot = not self.decision.settings.has_an_order or result.policy.declared.draws_order
+        is_by_lot = not self.decision.settings.has_an_order or result.policy.declared.goes_by_lot
         if result.tie_may_have_decided or is_by_lot:
             return ""
         market = self.decision.market

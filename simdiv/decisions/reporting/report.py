@@ -4,7 +4,7 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import pandas as pd
 from attrs import frozen
@@ -13,10 +13,13 @@ from simdiv.decisions.decision import Decision
 from simdiv.decisions.explaining.reasons import REASONS
 from simdiv.decisions.reporting import provenance
 from simdiv.decisions.reporting.html_tables import HtmlTable
-from simdiv.errors import InputError
+from simdiv.errors import InputError, named
 from simdiv.labels import printable
 from simdiv.sheets.files import output
 from simdiv.sheets.writing import SUFFIXES, write_tables
+
+if TYPE_CHECKING:
+    from simdiv.analysis.figures.pictures import Picture
 
 _Decision = TypeVar("_Decision", bound=Decision)
 _MOST_ROWS_IN_A_NOTEBOOK = 60
@@ -31,6 +34,8 @@ class RecordSections:
     """By title."""
     rule: Sequence[str]
     costs: Sequence[str]
+    chances: Sequence[str] = ()
+    picture_of_chances: "Picture | None" = None
     reason_counts: Mapping[str, int]
     people: HtmlTable
     on_people: Sequence[str]
@@ -89,11 +94,11 @@ class Report(ABC, Generic[_Decision]):
         """In the form that the file's suffix asks for."""
         suffix = path.suffix.lower()
         if suffix in (".html", ".htm"):
-            page = self._record(path.parent)
-            with output(path, *self.decision.inputs) as draft:
+            page = self.record(path.parent)
+            with output(path, *self.decision.digests_of_files) as draft:
                 draft.write_text(page, encoding="utf-8", errors="replace")
         elif suffix in SUFFIXES:
-            write_tables(path, self._tables_for(path), *self.decision.inputs)
+            write_tables(path, self._tables_for(path), *self.decision.digests_of_files)
         else:
             raise InputError(f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet or .html")
 
@@ -110,18 +115,28 @@ class Report(ABC, Generic[_Decision]):
                 )
             yield f"Diversity under {row['policy']}: {', '.join(values)}."
 
+    def workbook_tables(self, folder: Path) -> dict[str, pd.DataFrame]:
+        """The sheets of a workbook that is saved in that folder."""
+        tables = dict(self.decision.tables)
+        tables["applicants"] = _with_named_index(tables["applicants"])
+        return tables | {"record": provenance.as_table(self.decision, folder)}
+
     def _tables_for(self, path: Path) -> dict[str, pd.DataFrame]:
         suffix = path.suffix.lower()
-        tables = dict(self.decision.tables)
-        if suffix in (".csv", ".tsv"):
-            tables["applicants"] = self.applicants_as_text()
-        if any(name is not None for name in tables["applicants"].index.names):  # IDs, perhaps
-            tables["applicants"] = tables["applicants"].reset_index(allow_duplicates=True)
         if suffix == ".xlsx":
-            tables["record"] = provenance.as_table(self.decision, path.parent)
-        return tables
+            return self.workbook_tables(path.parent)
+        is_text = suffix in (".csv", ".tsv")
+        table = self.applicants_as_text() if is_text else self.decision.tables["applicants"]
+        return {"applicants": _with_named_index(table)}
 
-    def _record(self, folder: Path) -> str:
+    def _without_folders(self, note: str) -> str:
+        """So that the record does not depend on where the command was run."""
+        for path in self.decision.digests_of_files:
+            note = note.replace(named(path), named(path.name))
+        return note
+
+    def record(self, folder: Path) -> str:
+        """The page, as it is saved in that folder."""
         from simdiv.analysis import templates
 
         decision = self.decision
@@ -139,11 +154,19 @@ class Report(ABC, Generic[_Decision]):
             command=decision.settings.command,
             source=printable(decision.sheet.path.name) if decision.sheet.path else "a table",
             indices=list(self.index_lines()),
-            notes=[_as_a_sentence(printable(text)) for text in decision.notes],
+            notes=[
+                _as_a_sentence(printable(self._without_folders(text))) for text in decision.notes
+            ],
             reasons=reasons,
             settings=provenance.settings_as_toml(decision, folder),
             facts=provenance.facts(decision, folder),
         )
+
+
+def _with_named_index(table: pd.DataFrame) -> pd.DataFrame:
+    """An index that has a name may hold the IDs, and so becomes a column."""
+    has_name = any(name is not None for name in table.index.names)
+    return table.reset_index(allow_duplicates=True) if has_name else table
 
 
 def _as_a_sentence(note: str) -> str:

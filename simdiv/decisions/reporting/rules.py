@@ -121,7 +121,7 @@ def policy(configured: ConfiguredPlugin, scenario: Scenario, common: TargetSet) 
         yield f"Its settings: {options}."
     if sentences := list(_groups_and_target_seen(configured, common)):
         yield " ".join(sentences)
-    if configured.sees.priority and not declared.draws_order:
+    if configured.sees.priority and not declared.goes_by_lot:
         order = _own_order(configured.sees.priority, scenario)
         yield (
             f"The rule goes by an order of its own: {order}. That order is what “priority” and "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.decisions.explaining.reasons import REASONS
-from simdiv.decisions.reporting import as_the_rule_sees_it, rules, selection_summary
+from simdiv.decisions.reporting import as_the_rule_sees_it, chances, rules, selection_summary
 from simdiv.decisions.reporting.html_tables import NONE_WOULD_DO, HtmlTable, with_none_would_do
 from simdiv.decisions.reporting.report import RecordSections, Report
 from simdiv.decisions.selection_decision import SelectionDecision
@@ -37,6 +37,7 @@ _SUMMARY_HEADINGS = {
 }
 _PEOPLE_HEADINGS = {
     "weighted_score": "Weighted score",
+    "chance": "Chance",
     "selected": "Selected",
     "reason": "Reason",
     "seat": "Category of seat",
@@ -52,7 +53,12 @@ class SelectionReport(Report[SelectionDecision]):
         return selection_summary.tables(self.decision)
 
     def summary_lines(self) -> list[str]:
-        return [*selection_summary.lines(self.decision), *self.index_lines()]
+        decision = self.decision
+        return [
+            *selection_summary.lines(decision),
+            *self._chances_in_summary(),
+            *self.index_lines(),
+        ]
 
     def applicants_as_text(self) -> pd.DataFrame:
         people = self.decision.given.people
@@ -79,6 +85,8 @@ class SelectionReport(Report[SelectionDecision]):
             summaries=summaries,
             rule=list(self._rule(has_own_table=own_groups is not None)),
             costs=list(self._costs()),
+            chances=list(chances.sentences(decision)),
+            picture_of_chances=chances.picture(decision),
             reason_counts={str(name): count for name, count in reasons.value_counts().items()},
             people=people,
             on_people=list(self._on_people(people)),
@@ -86,6 +94,11 @@ class SelectionReport(Report[SelectionDecision]):
             next_in=HtmlTable.of_table(next_in, headings),
             has_vacancies=bool(decision.tables["measures"]["vacant"][0]),
         )
+
+    def _chances_in_summary(self) -> list[str]:
+        """A plain lottery's go without saying."""
+        is_declared = self.decision.run.policy.declared.chances
+        return list(chances.sentences(self.decision)) if is_declared else []
 
     def _headings_of_other_policies(self) -> dict[str, str]:
         labels = [policy.label for policy in self.decision.policies[1:]]
@@ -182,7 +195,7 @@ class SelectionReport(Report[SelectionDecision]):
         decision = self.decision
         if decision.tie_notice or not decision.settings.has_an_order:
             return ""
-        if decision.run.policy.declared.draws_order:
+        if decision.run.policy.declared.goes_by_lot:
             return "No tie between equal scores decided a seat: the lottery does not go by scores."
         return rules.no_tie(decision.settings, decision.settings.score_columns, "selection")
 
@@ -227,6 +240,7 @@ class SelectionReport(Report[SelectionDecision]):
         settings = decision.settings
         names = [*decision.given.written.columns, *settings.ordering_columns]
         names += decision.run.candidates.columns_read
+        names += filter(None, [decision.run.policy.tickets_column])
         first = 0 if settings.id is None else decision.sheet.locate(settings.id)
         return list(dict.fromkeys([first, *map(decision.sheet.locate, names)]))
 
@@ -234,6 +248,8 @@ class SelectionReport(Report[SelectionDecision]):
         """One of the columns that were added to the user's table."""
         if name == "reason":
             return column.map({key: reason.title for key, reason in REASONS.items()})
+        if name == "chance":
+            return column.map(chances.as_percentage)
         if name == "score_to_beat":
             by_row = np.full(len(column), np.nan)
             by_row[self.decision.given.ranked.rows] = self.decision.explained.scores_to_beat

@@ -10,9 +10,10 @@ from simdiv.arrays import Bools
 from simdiv.decisions.reporting.rules import goes_by_limits_of
 from simdiv.decisions.selection_decision import SelectionDecision
 from simdiv.errors import counted
-from simdiv.theory.target_set import Column
+from simdiv.theory.target_set import Column, ColumnTarget
 
 _SHOWN = ("attribute", "type", "available", "entitlement", "reserve", "quota", "selected")
+_MOST_ALIKE_SHOWN = 12
 
 
 def tables(decision: SelectionDecision) -> dict[str, pd.DataFrame]:
@@ -81,11 +82,28 @@ def _by_type(decision: SelectionDecision) -> pd.DataFrame:
     if not given.settings.has_target:
         table = table.drop(columns=["entitlement", "reserve", "quota"])
     if targets.by_margins:
+        for margin in targets.margins:
+            table = _with_the_alike_in_one_row(table, margin)
         return table.rename(columns={"type": "category", "reserve": "min", "quota": "max"})
     if goes_by_limits_of(run.policy, targets):
         return table
     # The frontier's bounds are not this policy's, and must not be taken for them.
     return table.rename(columns={"reserve": "frontier_min", "quota": "frontier_max"})
+
+
+def _with_the_alike_in_one_row(table: pd.DataFrame, margin: ColumnTarget) -> pd.DataFrame:
+    """A row for each of a thousand households would hide all the others."""
+    if len(margin.bounded_alike) <= _MOST_ALIKE_SHOWN:
+        return table
+    is_alike = (table["attribute"] == margin.column.name) & table["type"].isin(margin.bounded_alike)
+    alike = table[is_alike]
+    first = alike.index[0]
+    together = table.drop(alike.index[1:])
+    for name in table.columns.drop(["attribute", "type"]):
+        together.loc[first, name] = alike[name].min() if name == "cutoff" else alike[name].sum()
+    bounds = f"{alike['reserve'][first]:,} to {alike['quota'][first]:,}"
+    together.loc[first, "type"] = f"{len(alike):,} with {bounds} each"
+    return together
 
 
 def _totals(by_type: pd.DataFrame, column: Column) -> pd.DataFrame:

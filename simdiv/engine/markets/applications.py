@@ -10,7 +10,7 @@ outside their own. Applicants and institutions are then numbered market by marke
 Slots lie all over memory, where `take` fetches them faster than indexing does.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,8 @@ class Applications:
     """By application."""
     score_of_unranked: float | None = None
     """What a policy is shown in place of a score that is NaN."""
+    tickets: Floats | None = None
+    """By application, under a policy that declares a column of them."""
     ranked: Ints
     """All the applications, with those to any one institution in its order of priority."""
     seated: Ints = Factory(lambda: np.empty(0, dtype=np.int64))
@@ -129,6 +131,12 @@ class Applications:
     def unseated_applicants(self) -> Ints:
         """Those who start without a place."""
         return np.delete(np.arange(len(self.types)), self.slot_applicants[self.seated_slots])
+
+    def extras_for(self, policy: ConfiguredPlugin, slots: Ints) -> dict[Hashable, Array]:
+        """What a policy reads of these slots besides their types and scores."""
+        if self.tickets is None:
+            return {}
+        return {policy.tickets_column: self.tickets[self.slot_applications[slots]]}
 
     def own_targets_for(self, policy: ConfiguredPlugin, institutions: Ints) -> Target | None:
         """These institutions' own targets, unless the policy sees a target of its own."""

@@ -102,6 +102,7 @@ def problem_set_of(
         rng=lambda pool: applications.rng(int(institutions[pool])),
         weights=applications.own_targets_for(policy, institutions),
         institutions=institutions,
+        extras=applications.extras_for(policy, slots),
     )
 
 
@@ -155,5 +156,6 @@ def seating_at(
         shares=applications.shares.rows(np.array([institution])),
         rng=lambda _: applications.rng(institution),
         weights=applications.own_targets_for(policy, np.array([institution])),
+        extras=applications.extras_for(policy, slots[None]),
     )
     return seating_of(policy.at(institution), pool, is_seated)

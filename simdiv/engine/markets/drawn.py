@@ -9,6 +9,7 @@ from attrs import frozen
 from simdiv.arrays import Array, Floats, Ints
 from simdiv.engine.markets.mechanisms import MECHANISMS
 from simdiv.engine.plans import Plan
+from simdiv.engine.policy_calls import tickets_among
 from simdiv.errors import InputError, listed
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Market, Mechanism
@@ -35,6 +36,8 @@ class DrawnMarket:
     scores: Floats
     """(applicants, choices): the score that the listed institution gives the applicant."""
     own_priority: OwnPriority | None
+    tickets: Floats | None
+    """By applicant, if the policy declares a column of them."""
     seats: Ints
     shares: Target
     """What a "pool" target stands for."""
@@ -69,6 +72,7 @@ def drawn_market(
         lists=lists,
         scores=_institutions_scores(market, pool.scores, lists),
         own_priority=own_priority,
+        tickets=None if policy.tickets_column is None else tickets_among(pool._extras, policy),
         seats=seats,
         shares=trial._shares,
         own_targets=_own_targets(trial, market),

@@ -15,6 +15,7 @@ from simdiv.engine.markets.drawn import DrawnMarket
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.seeds import Seed
 from simdiv.sorting import descending_in_rows
 from simdiv.theory.target import Target
 
@@ -44,6 +45,7 @@ class MarketsSideBySide:
             types=np.concatenate([market.types for market in markets]),
             institutions=self._by_application(lists),
             scores=self._by_application(scores),
+            tickets=self._tickets(),
             ranked=self._ranked(scores),
             seats=np.concatenate([market.seats for market in markets]),
             targets=plan.source.targets,
@@ -93,6 +95,10 @@ class MarketsSideBySide:
             return np.asarray(self._is_listed.sum(axis=2).ravel())
         return np.full(market_count * applicant_count, choice_count)
 
+    def _tickets(self) -> Floats | None:
+        by_market = [market.tickets for market in self._markets if market.tickets is not None]
+        return np.concatenate(by_market).repeat(self._list_lengths()) if by_market else None
+
     def _by_application(self, values: Array) -> Array:
         return values[self._is_listed] if self._has_gaps else values.ravel()
 
@@ -137,7 +143,7 @@ class _Streams:
     each other, and their large arrays would have to wait for the garbage collector.
     """
 
-    seed: int
+    seed: Seed
     policy_label: str
     replications: Sequence[int]
     institutions_each: int

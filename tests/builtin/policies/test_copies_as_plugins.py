@@ -44,10 +44,10 @@ def applications():
 
 
 def record_of(decision, name):
-    """Without the plugin's name, its source and its digest."""
+    """Without the plugin's name, its source and the fingerprint."""
     decision.write("record.html")
     page = Path("record.html").read_text(encoding="utf-8")
-    page = re.sub(r"<tr><th scope=\"row\">source of twin.*\n", "", page)
+    page = re.sub(r"<tr><th scope=\"row\">(source of twin|fingerprint).*\n", "", page)
     return page.replace(f"name = &#34;{name}&#34;", "")
 
 

@@ -129,6 +129,8 @@ IN_BOTH = [
     ("the last in the sheet counts", {"repeats": "last"}, {"repeats": "first"}),
     ("even if seats then stay vacant", BOUNDS | VACANT, BOUNDS),
 ]
+FAIR = {"policy": "fair_lottery"}
+BY_TICKETS = {"name": "fair_lottery", "tickets": "essay"}
 IN_A_SELECTION = [
     ("is as close to the target as these applicants allow.", {}, {"policy": "merit"}),
     ("with the seats that were settled beforehand", changed(state=["seated"] * 2), {}),
@@ -143,6 +145,13 @@ IN_A_SELECTION = [
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | TWO_COLUMNS),
     ("by the policy's own lottery", {"score": None, "policy": "lottery"}, {"score": None}),
     ("Nobody lost the draw because", {"policy": "lottery"}, {"score": None, "policy": "lottery"}),
+    ("The chance was 33.33% for each of the 6", FAIR, FAIR | BOUNDS),
+    ("The chance was 33.33% for each of the 6", {"policy": "lottery"}, {}),
+    ("ran from 0% to 66.67%", FAIR | BOUNDS, FAIR),
+    ("3 had no chance. The lowest among the others was 66.67%", FAIR | BOUNDS, FAIR),
+    ("No selection that the rule could have drawn", FAIR | BOUNDS, FAIR),
+    ("It is proved that no lottery", FAIR, {"policy": "lottery"}),
+    ("everyone's tickets are in “essay”", {"policy": BY_TICKETS}, FAIR),
     ("may let in more than one", {"seats": 7}, {"seats": 6}),
     ("leaves out 1 of the 2", {}, {"policy": "merit"}),
     ("mean score is 7.5, against 8.5", {}, {"score": None, "rank": "test"}),
@@ -155,6 +164,7 @@ IN_A_MARKET = [
     ("in the round that decided it, which is the last", {}, IMMEDIATE),
     ("which is the one in which they applied", IMMEDIATE, {}),
     ("A lot depends only on the seed (0)", {"policy": "lottery"}, {"score": None}),
+    ("holds for one such draw, and not for the market", FAIR, {"policy": "lottery"}),
     ("Better off: 1. Worse off: 1.", {}, {"policy": "merit"}),
     ("would match 2, and change the outcome for 2", {"against": "merit"}, {"against": "hamilton"}),
     ("Not counted, as not eligible", changed(state=["ineligible"]), changed(state=["declined"])),

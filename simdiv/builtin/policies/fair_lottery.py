@@ -1,0 +1,162 @@
+"""A lottery among the groups that keep the margins, with chances as equal as they can be."""
+
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import numpy as np
+
+from simdiv.arrays import Floats, Ints, concatenated_ranges, padded
+from simdiv.builtin.policies.leximin.kinds import kinds_in
+from simdiv.builtin.policies.leximin.one_column import SystematicLottery, one_column_lottery
+from simdiv.builtin.policies.margin_bounds import BatchBounds, TooSlow
+from simdiv.builtin.policies.unfilled_seats import Unfilled
+from simdiv.errors import PluginError, note
+from simdiv.extension.between import Between
+from simdiv.extension.declarations import Chances, declare
+from simdiv.extension.hooks import batched
+from simdiv.extension.problem import Batch
+from simdiv.extension.scenario import Scenario
+from simdiv.extension.type_queues import VACANT
+
+if TYPE_CHECKING:
+    from simdiv.builtin.policies.leximin.mixing import Lottery
+    from simdiv.builtin.policies.leximin.search import Gap
+
+
+class _PoolLottery(NamedTuple):
+    """First a number of each kind is drawn, and then that many of its people, all alike."""
+
+    of_kinds: "SystematicLottery | Lottery"
+    kind_of_person: Ints
+    gap: "Gap | None" = None
+
+    def chances(self) -> Floats:
+        by_kind = self.of_kinds.expected_seats / np.bincount(self.kind_of_person)
+        return np.asarray(by_kind[self.kind_of_person])
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        group = self.of_kinds.draw(rng)
+        kinds = self.kind_of_person
+        by_kind_then_lot = np.lexsort((rng.permutation(len(kinds)), kinds))
+        sizes = np.bincount(kinds)
+        return by_kind_then_lot[concatenated_ranges(sizes.cumsum() - sizes, group)]
+
+
+def _rule(scenario: Scenario, *, tickets: str | None, unfilled: Unfilled) -> list[str]:
+    which = (
+        "One selection is drawn by lot from those that keep each group between its fewest and its "
+        "most. If none does, it is drawn from those that miss by least."
+    )
+    if unfilled == "vacant":
+        which = (
+            "No group is given a seat beyond its most, even if seats then stay vacant. Of the "
+            "selections that keep to that, take those that come nearest to giving each group its "
+            "fewest, and of those the ones that fill the most seats. One of them is drawn by lot."
+        )
+    how = (
+        "The lottery aims to make the lowest chance as high as it can be, then the next lowest, "
+        "and so on. That is known as leximin. Scores and priority change nobody's chance."
+    )
+    if tickets is not None:
+        how += f" Chances are compared per ticket, and everyone's tickets are in “{tickets}”."
+    return [which, how]
+
+
+def _properties(*, unfilled: Unfilled) -> list[str]:
+    return ["on_frontier"] if unfilled == "vacant" else ["fills_seats", "on_frontier"]
+
+
+def _column_of_tickets(*, tickets: str | None) -> str | None:
+    return tickets
+
+
+def _chances(batch: Batch, *, tickets: str | None, seconds: float, unfilled: Unfilled) -> Chances:
+    (lottery,) = _lotteries(batch, seconds, unfilled)
+    remark = "It is proved that no lottery by these rules has fairer chances (leximin)."
+    if lottery.gap:
+        remark = f"The chances are not proved the fairest: {_in_words(lottery.gap, tickets)}."
+    return Chances(values=lottery.chances(), remarks=[remark])
+
+
+@batched(ragged=True)
+@declare(
+    rule=_rule,
+    properties=_properties,
+    meets_margins=True,
+    ignores_priority=True,
+    chances=_chances,
+    tickets=_column_of_tickets,
+)
+def fair_lottery(
+    batch: Batch,
+    *,
+    tickets: str | None = None,
+    seconds: Annotated[float, Between(0)] = 60,
+    unfilled: Unfilled = "merit",
+) -> Ints:
+    """By lot within the margins, with the lowest chance as high as it can be, and so on."""
+    drawn = []
+    for row, lottery in enumerate(_lotteries(batch, seconds, unfilled)):
+        drawn.append(lottery.draw(batch.rng(row)))
+        if lottery.gap:
+            note(
+                f"fair_lottery stopped at seconds = {seconds:g}, before it had proved the fairest "
+                f"chances: {_in_words(lottery.gap, tickets)}"
+            )
+    return padded(np.concatenate(drawn), np.array(list(map(len, drawn))), VACANT)
+
+
+def _lotteries(batch: Batch, seconds: float, unfilled: Unfilled) -> Iterator[_PoolLottery]:
+    """One for each pool."""
+    bounds = BatchBounds(batch, caps_are_firm=unfilled == "vacant")
+    added_misses = bounds.added_misses()
+    need_a_solver = set(bounds.pools_that_need_a_solver())
+    for row in range(len(batch)):
+        is_present = batch.present[row]
+        types = batch.types[row, is_present].astype(np.int64)
+        tickets = batch.tickets[row, is_present]
+        if row not in need_a_solver:
+            seats = batch.seats_each.item(row)
+            yield _PoolLottery(
+                *one_column_lottery(types, tickets, added_misses[row, is_present], seats)
+            )
+            continue
+        # It brings in the solvers, which are slow to import.
+        from simdiv.builtin.policies.leximin.search import leximin_lottery
+
+        kinds, kind_of_person = kinds_in(types, tickets, bounds.of_pool(row))
+        try:
+            lottery, gap = leximin_lottery(kinds, seconds)
+        except TooSlow as stop:
+            raise _too_slow(seconds, str(stop), row) from None
+        yield _PoolLottery(lottery, kind_of_person, gap)
+
+
+def _in_words(gap: "Gap", tickets: str | None) -> str:
+    lowest = "the lowest chance" if tickets is None else "the lowest chance per ticket"
+    on_the_lowest = f"{lowest} is the best possible"
+    if gap.best_lowest > gap.lowest:
+        on_the_lowest = (
+            f"{lowest} is {100 * gap.lowest:.6g}%, and the best possible is at most "
+            f"{100 * gap.best_lowest:.6g}%"
+        )
+    return (
+        f"{on_the_lowest}. Nobody's chance is more than {_rounded_up(100 * gap.shortfall)} "
+        "percentage points below their chance under an ideal that no lottery can beat"
+    )
+
+
+def _rounded_up(number: float) -> str:
+    """To two digits."""
+    digits = Context(prec=2, rounding=ROUND_CEILING).create_decimal_from_float(number)
+    return f"{digits:f}"
+
+
+def _too_slow(seconds: float, unproved: str, row: int) -> PluginError:
+    error = PluginError(
+        f"fair_lottery ran out of time before it had any lottery: {unproved}. Raise `seconds` "
+        f"(for a sheet: --option seconds={10 * max(seconds, 60):.0f}), or loosen the margins"
+    )
+    error.row = row
+    return error

@@ -1,0 +1,58 @@
+"""The *ideal*: each kind's expected seats under leximin, if people could be divided.
+
+Every lottery's expected seats keep the bounds, so no lottery is fairer than the ideal. One that
+reaches it is therefore proved to be leximin.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simdiv.arrays import Floats
+from simdiv.builtin.policies.leximin.highs import Model
+from simdiv.builtin.policies.leximin.kinds import Kinds
+from simdiv.builtin.policies.leximin.work import Work
+
+_LEAST_PRICE = 1e-7
+"""A lower price may be a rounding error."""
+
+
+class Limit(NamedTuple):
+    """A fact about whole people: `weights` @ group ≤ `most`, in every allowed group."""
+
+    weights: Floats
+    most: float
+
+
+def ideal_seats(kinds: Kinds, limits: Sequence[Limit], work: Work) -> Floats:
+    """Raise everyone's chance per ticket together, leave behind those who are stuck, and repeat."""
+    model = Model.of(kinds.program, are_whole=False)
+    for weights, most in limits:
+        weighted = np.flatnonzero(weights)
+        model.add_row(-np.inf, most, weighted, weights[weighted])
+    # Each kind that is still rising has a row: its seats are at least its claim times the level.
+    level = model.add_variable(gain=1, most=np.inf, coefficients=np.zeros(0))
+    rows = np.array(
+        [
+            model.add_row(0, np.inf, np.array([kind, level]), np.array([1, -claim]))
+            for kind, claim in enumerate(kinds.claims)
+        ]
+    )
+
+    seats = np.zeros(len(kinds))
+    rising = np.arange(len(kinds))
+    while len(rising):
+        model.solve()
+        work.charge(200 + (model.steps + 10) * len(kinds) * (1 + len(limits) / 20) / 20)
+        values = model.values
+        seats[rising] = np.minimum(values[level] * kinds.claims[rising], values[rising])
+        # If a row has a price, its kind cannot rise unless someone who is no better off falls.
+        is_stuck = model.prices[rows[rising]] * kinds.claims[rising] > _LEAST_PRICE
+        is_stuck |= seats[rising] >= kinds.sizes[rising]
+        stuck = rising[is_stuck]
+        model.bound_variables(stuck, seats[stuck].clip(0, kinds.sizes[stuck]), kinds.sizes[stuck])
+        for row in rows[stuck].tolist():
+            model.drop_row(row)
+        rising = rising[~is_stuck]
+    return np.asarray(seats.clip(0, kinds.sizes))

@@ -1,0 +1,66 @@
+"""Each person's chance of a seat, under a lottery. Arrays are in priority order."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simdiv.arrays import Floats
+from simdiv.decisions.explaining.ties import ties_under_merit
+from simdiv.decisions.policy_run import PolicyRun
+from simdiv.decisions.selection_input import SelectionInput
+from simdiv.decisions.settings import SelectSettings
+from simdiv.engine.chances import declared_chances
+from simdiv.errors import InputError, shown
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+
+
+class EveryonesChances(NamedTuple):
+    values: Floats
+    remarks: Sequence[str] = ()
+
+
+def check_chances_can_be_known(settings: SelectSettings, policy: ConfiguredPlugin) -> None:
+    if policy.declared.chances and settings.unstated and settings.has_target:
+        raise InputError(
+            f"unstated: {shown(policy.label)} cannot take it, since merit would then settle some "
+            "seats before the draw. Leave it out, and give those people a category of their own, "
+            'such as "not stated". Under bounds, a category that is not listed is free'
+        )
+
+
+def chances_in(run: PolicyRun) -> EveryonesChances | None:
+    """None unless the policy has declared enough for them to be known."""
+    declared = run.policy.declared
+    if declared.chances and run.free_seats and len(run.candidates):
+        chances = declared_chances(run.policy, run.batch)
+        values = run.for_everyone(np.asarray(chances.values), run.is_settled.astype(float))
+        return EveryonesChances(values, chances.remarks)
+    if declared.chances or declared.draws_order:
+        return EveryonesChances(_in_a_plain_lottery(run))
+    return None
+
+
+def _in_a_plain_lottery(run: PolicyRun) -> Floats:
+    """The candidates share the seats that the seated, and any who are left to merit, leave."""
+    given = run.given
+    chances = given.ranked.is_seated.astype(float)
+    is_candidate = ~given.ranked.is_seated
+    if run.leaves_unstated_to_merit:
+        chances[given.is_unstated] = _under_merit(given)[given.is_unstated]
+        is_candidate &= ~given.is_unstated
+    if is_candidate.any():
+        chances[is_candidate] = min((given.seats - chances.sum()) / is_candidate.sum(), 1)
+    return chances
+
+
+def _under_merit(given: SelectionInput) -> Floats:
+    """Those who are tied at the cutoff draw lots for the last seats."""
+    chances = given.by_merit.astype(float)
+    if given.settings.ties == "lottery":
+        is_tied = (
+            ties_under_merit(given) if given.settings.has_an_order else ~given.ranked.is_seated
+        )
+        if is_tied.any():
+            chances[is_tied] = chances[is_tied].mean()
+    return chances

@@ -1,0 +1,45 @@
+"""A decision's fingerprint: one hash of its inputs, and of every setting but the seed.
+
+An office publishes it before the seed is known, and `simdiv verify` works it out again years later.
+So how it is made must never change. Files count by their contents alone, and a setting that has its
+default does not count, which lets a later release add options.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+
+from simdiv.decisions.decision import DecisionBasis
+from simdiv.decisions.option_fields import options_in
+from simdiv.decisions.settings_in_full import settings_in_full
+from simdiv.sheets.sheet import Sheet
+from simdiv.sheets.writing import to_csv
+
+
+def fingerprint_of(decision: DecisionBasis) -> str:
+    digests = decision.digests_of_files
+    by_resolved_path = {path.resolve(): digest for path, digest in digests.items()}
+
+    def as_digest(path: Path) -> str:
+        return by_resolved_path.get(path.resolve(), "")
+
+    options = options_in(type(decision.settings))
+    settings = {
+        name: value
+        for name, value in settings_in_full(decision, as_digest).items()
+        if name != "seed" and value != options[name].default
+    }
+    settings |= {name: digest_of(sheet) for name, sheet in decision.sheets.items()}
+    # Some files are named only in other files. The file of settings may hold the seed.
+    files = {digest for path, digest in digests.items() if path != decision.settings.file}
+    files -= {sheet.digest for sheet in decision.sheets.values()}
+    # Within a setting the order stays as it is, since that of types or institutions can matter.
+    contents = [decision.settings.command, sorted(settings.items()), sorted(files)]
+    return hashlib.sha256(json.dumps(contents).encode()).hexdigest()
+
+
+def digest_of(sheet: Sheet) -> str:
+    """The SHA-256 of its file; or of a DataFrame, that of its text as CSV."""
+    if sheet.path:
+        return sheet.digest
+    return hashlib.sha256(to_csv(sheet.frame).encode(errors="replace")).hexdigest()

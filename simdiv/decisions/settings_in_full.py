@@ -1,0 +1,64 @@
+"""A decision's settings as plain values, with every default and every plugin spelled out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from simdiv.column_references import names_a_column
+from simdiv.decisions import settings_file
+from simdiv.decisions.decision import DecisionBasis
+from simdiv.decisions.option_fields import options_in
+from simdiv.decisions.plugins import written_indices, written_policies
+from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.planning.targets import target_file
+from simdiv.storage.manifests import as_json_value
+
+_AsText = Callable[[Path], str]
+
+
+def settings_in_full(decision: DecisionBasis, path_as_text: _AsText) -> dict[str, Any]:
+    """Those that are not given are left out, and so is a sheet that came from a DataFrame."""
+    settings = decision.settings
+    values = {}
+    for name, option in options_in(type(settings)).items():
+        value = getattr(settings, name)
+        is_empty = isinstance(value, list | tuple) and not value
+        if not (is_empty and option.default == ()):
+            values[name] = value
+
+    def as_tables(written: Sequence[Any], ran: Sequence[ConfiguredPlugin]) -> list[Any]:
+        pairs = zip(written, ran, strict=True)
+        return [
+            _as_table(table, configured, settings.folder, path_as_text)
+            for table, configured in pairs
+        ]
+
+    values["policy"], *others = as_tables(written_policies(settings), decision.policies)
+    values["against"] = others or None
+    if settings.indices:
+        values["indices"] = as_tables(written_indices(settings), decision.indices)
+    for name, sheet in decision.sheets.items():
+        if sheet.path is None:
+            del values[name]
+    with_paths_as_text = settings_file.with_paths(values, path_as_text)
+    return dict(_without_none(as_json_value(with_paths_as_text)))
+
+
+def _as_table(
+    written: Mapping[str, Any], configured: ConfiguredPlugin, folder: Path, path_as_text: _AsText
+) -> dict[str, Any]:
+    """A plugin as the user wrote it, but by name. `folder` is what its paths were relative to."""
+    table = {**written, "name": configured.plugin.name}
+    for name, value in configured.options.items():
+        if isinstance(value, Path) and not names_a_column(written.get(name)):
+            table[name] = path_as_text(value)
+    if path := target_file(configured.sees.target, folder):
+        table["sees"] = {**written["sees"], "target": path_as_text(path)}
+    return table
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no None, and it means that an option was not given."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return list(map(_without_none, value)) if isinstance(value, list) else value
