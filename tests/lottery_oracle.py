@@ -33,7 +33,8 @@ def groups_within(sheet, seats, margins, leaves_vacant=False):
             group = (*seated, *newcomers)
             if not (leaves_vacant and _adds_past_a_maximum(rows, group, newcomers, margins)):
                 ranked[group] = miss_of([rows[i] for i in group], margins)[0], -size
-    return [group for group, rank in ranked.items() if rank == min(ranked.values())]
+    best = min(ranked.values())
+    return [group for group, rank in ranked.items() if rank == best]
 
 
 def _adds_past_a_maximum(rows, group, newcomers, margins):

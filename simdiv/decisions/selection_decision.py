@@ -34,6 +34,11 @@ class SelectionDecision(Decision):
         """The deciding policy's rows of the table `types`."""
         return self.tables["types"].iloc[: len(self.given.common.targets.rows)]
 
+    @property
+    def has_no_merit(self) -> bool:
+        """Whether the priority only puts a lottery's winners first, and so is no comparison."""
+        return self.run.policy.declared.ignores_priority and not self.settings.has_an_order
+
     @cached_property
     def next_in(self) -> pd.DataFrame:
         return next_in(self.run)

@@ -44,6 +44,7 @@ class RecordSections:
     """The sentence that says so, if it is proved that no tie decided a seat."""
     next_in: HtmlTable | None = None
     has_vacancies: bool = False
+    shows_priority_alone: bool = False
 
 
 class Report(ABC, Generic[_Decision]):

@@ -92,6 +92,7 @@ class SelectionReport(Report[SelectionDecision]):
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
             next_in=HtmlTable.of_table(next_in, headings),
+            shows_priority_alone=not decision.has_no_merit,
             has_vacancies=bool(decision.tables["measures"]["vacant"][0]),
         )
 
@@ -177,6 +178,8 @@ class SelectionReport(Report[SelectionDecision]):
         by_merit = decision.given.by_merit.sum()
         for row in decision.tables["measures"].to_dict("records"):
             others = decision.selected_against.get(row["policy"])
+            if decision.has_no_merit and others is None:
+                continue
             leaves = "leaves" if others is None else f"{rules.quoted(row['policy'])} would leave"
             text = (
                 f"The rule {leaves} out {row['displaced']:,} of the {by_merit:,} whom priority "

@@ -73,7 +73,8 @@ def _by_type(decision: SelectionDecision) -> pd.DataFrame:
         return np.hstack([margin.column.totals(by_type)[0] for margin in targets.margins])
 
     table = decision.types[[name for name in _SHOWN if name in decision.types]].copy()
-    table["merit_selected"] = counts_of(given.by_merit)
+    if not decision.has_no_merit:
+        table["merit_selected"] = counts_of(given.by_merit)
     for label, selected in decision.selected_against.items():
         table[f"selected_{label}"] = counts_of(selected)
     if given.ranked.scores is not None:

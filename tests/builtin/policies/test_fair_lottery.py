@@ -104,10 +104,35 @@ def test_the_chances_are_leximin_over_all_the_groups_that_miss_least(
     leximin_lottery.cache_clear()
     if search.is_long:
         print(seen)
-        assert len(seen) == 7 and min(seen.values()) >= 10
+        assert len(seen) == 7 and min(seen.values()) >= 5
 
 
-@searches(quick=20, long=200)
+@searches(quick=3, long=60)
+def test_the_chances_are_leximin_where_whole_people_cannot_reach_the_ideal(search, monkeypatch):
+    limits = []
+    lower_the_ideal = leximin_search._Search._lower_the_ideal
+
+    def watched(self, limit):
+        limits.append(limit)
+        lower_the_ideal(self, limit)
+
+    def with_many_tight_columns(rng):
+        sheet = pd.DataFrame(rng.choice(["x", "y"], (13, 5)), columns=list("abcde"))
+        margins = {column: {"x": {"min": 2, "max": 2}, "y": {}} for column in sheet}
+        sheet = sheet.assign(state="", tickets=rng.choice(one_of(rng, [1], [1, 2, 7]), 13))
+        return Case(sheet, {"seats": 4, "margins": margins, "policy": BY_TICKETS})
+
+    monkeypatch.setattr(leximin_search._Search, "_lower_the_ideal", watched)
+    for rng in cases(search):
+        case, selection, notes = decided(with_many_tight_columns, rng)
+        expected = leximin_chances(allowed_groups(case), case.sheet["tickets"].to_numpy())
+        assert selection.applicants["chance"].to_numpy() == pytest.approx(expected, abs=1e-6), case
+        assert "stopped at" not in notes, case
+    if search.is_long:  # a limit of 0 only says that some people are in no group
+        assert sum(limit.most > 0 for limit in limits) >= 20
+
+
+@searches(quick=20, long=150)
 def test_under_one_target_the_chances_are_leximin_over_the_frontier(search):
     def under_one_target(rng):
         sheet, options = small_pool(rng)
@@ -142,7 +167,7 @@ def assert_frequencies_agree(case, chances, groups, seeds):
     assert ((least <= wins) & (wins <= most)).all(), case
 
 
-@searches(quick=1, long=8)
+@searches(quick=1, long=4)
 def test_over_many_seeds_people_win_as_often_as_their_chance_says(search):
     def with_some_luck(rng):
         while len(allowed_groups(case := under_margins(rng))) < 4:

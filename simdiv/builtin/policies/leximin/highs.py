@@ -25,9 +25,6 @@ class Model:
         self.set(output_flag=False, presolve="off", random_seed=0)
         self.set(primal_feasibility_tolerance=_TOLERANCE, dual_feasibility_tolerance=_TOLERANCE)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        # Python acts on Ctrl-C only while it runs code of its own, so the solver calls some.
-        self._highs.cbSimplexInterrupt.subscribe(lambda _: None)
-        self._highs.cbMipInterrupt.subscribe(lambda _: None)
 
     @classmethod
     def of(cls, program: IntegerProgram, are_whole: bool) -> "Model":
@@ -55,7 +52,7 @@ class Model:
         self.set(simplex_strategy=_PRIMAL_SIMPLEX)
 
     def limit_steps(self, steps: float) -> None:
-        self.set(simplex_iteration_limit=int(np.clip(steps, 0, highspy.kHighsIInf)))
+        self.set(simplex_iteration_limit=int(steps))
 
     def add_empty_rows(self, least: Array, most: Array) -> None:
         self._highs.addRows(len(least), least, most, 0, np.zeros(len(least), np.int32), [], [])

@@ -13,6 +13,8 @@ from simdiv.builtin.policies.leximin.work import Work
 
 _MOST_NUDGES = 4
 _MOST_STEPS_OF_A_NUDGE = 1000
+_STRETCH = 2e6
+"""In microseconds."""
 _LOWEST_FIRST = 100
 """How much more it counts to bring everyone to the lowest level than to go on to the ideal."""
 
@@ -101,9 +103,12 @@ class Mixer:
     def best_lottery(self) -> Lottery | None:
         """If the work runs out, it is the best so far, or None."""
         step_cost = 10 + self._kind_count**2 / 200
-        self._model.limit_steps(self._work.microseconds_left / step_cost)
-        self._model.solve()
-        self._work.charge((self._model.steps + 20) * step_cost + len(self._groups))
+        is_solved = False
+        while not (is_solved or self._work.is_used_up):
+            # It goes on in stretches, because Python cannot act on Ctrl-C while the solver runs.
+            self._model.limit_steps(1 + min(self._work.microseconds_left, _STRETCH) / step_cost)
+            is_solved = self._model.solve()
+            self._work.charge((self._model.steps + 20) * step_cost + len(self._groups))
         if not self._model.has_solution:
             return None
         weights = self._model.values[list(self._variables.values())]
