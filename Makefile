@@ -40,6 +40,7 @@ results: data
 	$(BIN)/python experiments/reference.py
 
 benchmarks: .venv/.developed
+	$(PIP) --editable ".[benchmarks]"
 	$(BIN)/python benchmarks/run.py
 
 .venv/.installed: pyproject.toml

@@ -5,6 +5,7 @@ import warnings
 
 import careers
 import engine
+import lotteries
 import margins
 import markets
 import offices
@@ -18,6 +19,7 @@ BENCHMARKS = [
     *[engine.speed, engine.workers, engine.start_up, engine.report, engine.memory, engine.growth],
     *[engine.plugin_calls, processes.processes, processes.first_release, margins.balanced],
     *[
+        lotteries.fair_lottery,
         selection.select,
         selection.categories,
         selection.tradeoff,

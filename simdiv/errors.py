@@ -108,9 +108,14 @@ _note_collector: ContextVar[_NoteCollector | None] = ContextVar("note_collector"
 
 @contextmanager
 def collecting_notes(*, quietly: bool = False) -> Iterator[list[str]]:
-    """Gather the notes of a `with` block in a list. Unless `quietly`, each is a warning too."""
+    """Gather the notes of a `with` block in a list. Unless `quietly`, each is a warning too.
+
+    A block within a quiet one is quiet too.
+    """
     notes: list[str] = []
-    token = _note_collector.set(_NoteCollector(notes, is_quiet=quietly))
+    outer = _note_collector.get()
+    is_quiet = quietly or (outer is not None and outer.is_quiet)
+    token = _note_collector.set(_NoteCollector(notes, is_quiet))
     try:
         yield notes
     finally:

@@ -11,7 +11,7 @@ from samples import ROOT
 
 import simdiv
 import simdiv.testing
-from simdiv.cli import app
+from simdiv.cli import app, main
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
@@ -54,6 +54,17 @@ def test_a_pages_examples_run_and_print_what_it_shows(page, monkeypatch):
     for output in follow(page):
         assert output.shown in output.printed
     pyplot.close("all")
+    assert_records_are_verified_after_a_move()
+
+
+def assert_records_are_verified_after_a_move():
+    files = list(Path().iterdir())
+    Path("moved").mkdir()
+    for file in files:
+        file.rename("moved" / file)
+    plugins = [word for file in Path("moved").glob("*.py") for word in ("--plugin", str(file))]
+    for record in *Path("moved").glob("*.html"), *Path("moved").glob("*.xlsx"):
+        assert main(["verify", str(record), *plugins]) == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

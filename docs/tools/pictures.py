@@ -9,11 +9,15 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from examples import ROOT, follow
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 import simdiv
+from simdiv.analysis.figures.axes_layout import figure_of
+from simdiv.analysis.figures.chances import chances
 
 DOCS = ROOT / "docs"
 PICTURES = DOCS / "pictures"
@@ -90,6 +94,19 @@ def _draw_group(ax: Axes, group: Sequence[int], x: float, y: float) -> None:
     ax.text(x, y - 0.22, str(tuple(group)), ha="center", va="center", color=GREY)
 
 
+def draw_chances() -> None:
+    """In each of five columns the later categories are rarer, and yet all are due equal seats."""
+    rng = np.random.default_rng(0)
+    volunteers = pd.DataFrame()
+    for column, count in enumerate([2, 4, 5, 3, 3]):
+        shares = np.linspace(2, 1, count)
+        volunteers[f"c{column}"] = rng.choice(count, 300, p=shares / shares.sum())
+    margins = dict.fromkeys(volunteers, "uniform")
+    table = simdiv.select(volunteers, seats=30, margins=margins, policy="fair_lottery").applicants
+    figure = figure_of(lambda place: chances(place, table["chance"].to_numpy()))
+    figure.savefig(PICTURES / "chances.png", dpi=110)
+
+
 @contextlib.contextmanager
 def after_following(page: str, until: str | None = None) -> Iterator[None]:
     """In the folder that a reader has at the end of that page, or at the heading `until`."""
@@ -116,6 +133,7 @@ if __name__ == "__main__":
     pyplot.switch_backend("agg")
     draw_robin_hood()
     draw_frontier()
+    draw_chances()
     with after_following("tutorials/office.md"):
         screenshot("round-2.html", "office-record.png", height=755)
     with after_following("how-to/make-figures-and-tables.md"):

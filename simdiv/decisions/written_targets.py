@@ -51,7 +51,7 @@ def read_targets(
         written = _target(settings)
     elif in_market:
         written = WrittenTargets(by=column_names(settings.by) or seen, target="pool")
-    elif policies and not policies[0].needs_target:
+    elif policies and _can_do_without_a_target(policies[0], settings):
         written = _only_to_measure(column_names(settings.by), seen)
         _note_targets_assumed(policies[1:], written, bool(settings.unstated))
     else:
@@ -68,6 +68,12 @@ def read_targets(
     for target in written.target, *written.margins.values():
         check_has_labels(target, settings)
     return evolve(written, columns=columns)
+
+
+def _can_do_without_a_target(policy: ConfiguredPlugin, settings: DecisionSettings) -> bool:
+    """A lottery still has a meaning if there are no types at all, as when it goes by tickets."""
+    has_types = bool(settings.by or policy.sees.by)
+    return not policy.needs_target or (policy.declared.ignores_priority and not has_types)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:

@@ -54,6 +54,8 @@ def _rule(scenario: Scenario, *, tickets: str | None, unfilled: Unfilled) -> lis
             "selections that keep to that, take those that come nearest to giving each group its "
             "fewest, and of those the ones that fill the most seats. One of them is drawn by lot."
         )
+    elif len(scenario.labels) == 1:
+        which = "The seats are drawn by lot among those in the running."
     how = (
         "The lottery aims to make the lowest chance as high as it can be, then the next lowest, "
         "and so on. That is known as leximin. Scores and priority change nobody's chance."

@@ -2,6 +2,7 @@ import re
 import time
 from collections import Counter
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -394,3 +395,40 @@ def test_in_an_experiment_it_is_on_the_frontier_with_the_scores_of_a_lottery():
     runs = results.runs.groupby("policy")
     assert runs["on_frontier"].all()["fair_lottery"]
     assert runs["merit_loss"].min()["fair_lottery"] > 0
+
+
+def test_with_no_types_only_the_tickets_matter():
+    table = simdiv.select(PANEL, seats=2, policy=BY_TICKETS).applicants
+    assert table["chance"].tolist() == pytest.approx((2 * PANEL["tickets"] / 16).tolist())
+    with pytest.raises(simdiv.InputError, match="give either target"):
+        simdiv.select(PANEL, seats=2, by="sex", policy=BY_TICKETS)
+
+
+def test_a_plugin_gets_tickets_chances_and_a_figure_by_declaring_them():
+    def by_tickets(problem):
+        return simdiv.Chances(values=problem.tickets / problem.tickets.sum(), remarks=["A raffle."])
+
+    @simdiv.declare(chances=by_tickets, tickets="tickets", ignores_priority=True)
+    def raffle(problem):
+        return [problem.rng.choice(len(problem.types), p=by_tickets(problem).values)]
+
+    selection = simdiv.select(PANEL, seats=1, score="score", policy=raffle)
+    assert selection.applicants["chance"].tolist() == pytest.approx(list(PANEL["tickets"] / 16))
+    selection.write("r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "from 6.25% to 25%" in page and "A raffle." in page and "<img" in page
+
+
+@pytest.mark.parametrize(
+    ("given", "fault"),
+    [
+        ([0.1] * 12, "not a simdiv.Chances"),
+        (simdiv.Chances(values=[1]), "each applicant a chance"),
+        (simdiv.Chances(values=[np.nan] * 12), "each applicant a chance"),
+        (simdiv.Chances(values=[0.5] * 12), "add up to 6, more than the seats"),
+    ],
+)
+def test_chances_that_cannot_be_right_are_the_plugins_fault(given, fault):
+    policy = simdiv.declare(chances=lambda problem: given, needs_target=False)(lambda problem: [0])
+    with pytest.raises(simdiv.PluginError, match=fault):
+        simdiv.select(PANEL, seats=1, policy=policy)
