@@ -114,7 +114,8 @@ def verify(
         problems = [f"  {problem}" for problem in verdict.problems]
         print_result(printable("\n".join([f"{record} is not verified:", *problems])))
         raise Exit(1)
-    print_result(printable("\n".join([f"{record} is verified.", *verdict.findings])))
+    headline = f"{record} is verified{' in part' if verdict.is_partial else ''}."
+    print_result(printable("\n".join([headline, *verdict.findings])))
 
 
 def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format) -> None:

@@ -1,8 +1,8 @@
 """A decision's fingerprint: one hash of its inputs, and of every setting but the seed.
 
 An office publishes it before the seed is known, and `simdiv verify` works it out again years later.
-So how it is made must never change. Files count by their contents alone, and a setting that has its
-default does not count, which lets a later release add options.
+So how it is made must never change. The settings' files count by their contents alone. A setting
+that has its default does not count, which lets a later release add options.
 """
 
 import hashlib
@@ -17,11 +17,14 @@ from simdiv.sheets.writing import to_csv
 
 
 def fingerprint_of(decision: DecisionBasis) -> str:
-    digests = decision.digests_of_files
-    by_resolved_path = {path.resolve(): digest for path, digest in digests.items()}
+    digests = {path.resolve(): digest for path, digest in decision.digests_of_files.items()}
+    other_files = dict(digests)
+    if decision.settings.file:  # which may hold the seed
+        other_files.pop(decision.settings.file.resolve(), None)
 
     def as_digest(path: Path) -> str:
-        return by_resolved_path.get(path.resolve(), "")
+        other_files.pop(path.resolve(), None)
+        return digests.get(path.resolve(), "")
 
     options = options_in(type(decision.settings))
     settings = {
@@ -30,11 +33,11 @@ def fingerprint_of(decision: DecisionBasis) -> str:
         if name != "seed" and value != options[name].default
     }
     settings |= {name: digest_of(sheet) for name, sheet in decision.sheets.items()}
-    # Some files are named only in other files. The file of settings may hold the seed.
-    files = {digest for path, digest in digests.items() if path != decision.settings.file}
-    files -= {sheet.digest for sheet in decision.sheets.values()}
+    # The files that are left are named in a sheet or a plugin, so their names give their roles.
+    by_name = [(path.name, digest) for path, digest in other_files.items()]
+    by_name.sort(key=lambda pair: pair[0])
     # Within a setting the order stays as it is, since that of types or institutions can matter.
-    contents = [decision.settings.command, sorted(settings.items()), sorted(files)]
+    contents = [decision.settings.command, sorted(settings.items()), by_name]
     return hashlib.sha256(json.dumps(contents).encode()).hexdigest()
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import asdict, evolve
 
 from simdiv.arrays import Bools
 from simdiv.decisions.against import reading_again_for
@@ -57,8 +56,13 @@ def make_selection(settings: SelectSettings) -> SelectionDecision:
         selections = {deciding.label: run.selected, **selected_against}
         types, measures = measured_tables(run.given, selections, plugins.indices)
         applicants, added = applicants_table(run, explained, others, selected_against)
+        basis = _basis(given, plugins)
         decision = SelectionDecision(
-            **asdict(evolve(_basis(given, plugins), policies=[run.policy, *others]), recurse=False),
+            settings=settings,
+            policies=[run.policy, *others],
+            indices=basis.indices,
+            sheets=basis.sheets,
+            digests=basis.digests,
             tables={"applicants": applicants, "types": types, "measures": measures},
             added=added,
             notes=notes,

@@ -52,13 +52,8 @@ def plugins_for(
             policies=_policies(settings, registry, configure_policy),
             indices=_indices(settings, registry),
             imports_own_modules=any(file.modules for file in files),
-            module_files=[path for file in files for path in _modules_beside(file)],
+            module_files=[path for file in files for path in file.modules_beside],
         )
-
-
-def _modules_beside(file: plugins.PluginFile) -> list[Path]:
-    paths = [Path(module.path) for module in file.modules.values() if module.path]
-    return [path for path in paths if path.is_relative_to(file.path.parent)]
 
 
 def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ from simdiv.decisions.lotteries import tie_order_of_people
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.targets import DecisionTargets
-from simdiv.decisions.unstated import TargetsWithUnstated
+from simdiv.decisions.unstated import LotteryTargetsWithUnstated, TargetsWithUnstated
 from simdiv.decisions.written_targets import WrittenTargets, read_targets
 from simdiv.errors import InputError, at, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -114,7 +114,7 @@ def selection_input(
     note_if_nobody_reaches_the_minimum(applicants)
     _check_there_is_a_selection(applicants, settings.seats)
     ranked = rank(applicants, tie_order_of_people(people, settings))
-    given = _with_targets(settings, written, ranked)
+    given = _with_targets(settings, written, ranked, policies)
     _check_margins(given, policies[:1])
     return given
 
@@ -135,22 +135,26 @@ def selection_with_further_columns(
 
     order = still_here(given.ranked.order)
     ranked = RankedApplicants(applicants, order, still_here(given.ranked.tie_order))
-    finer = evolve(_with_targets(settings, written, ranked), is_drawn=given.is_drawn)
+    finer = evolve(_with_targets(settings, written, ranked, policies), is_drawn=given.is_drawn)
     _check_margins(finer, policies)
     return finer
 
 
 def _with_targets(
-    settings: SelectSettings, written: WrittenTargets, ranked: RankedApplicants
+    settings: SelectSettings,
+    written: WrittenTargets,
+    ranked: RankedApplicants,
+    policies: Sequence[ConfiguredPlugin],
 ) -> SelectionInput:
+    """The first of the policies decides."""
     assert settings.seats is not None
     applicants = ranked.applicants
     people = applicants.people
     pool = np.bincount(applicants.types[applicants.counts_in_pool], minlength=len(people.labels))
     if settings.unstated and settings.has_target:
-        targets: DecisionTargets = TargetsWithUnstated(
-            settings, written, people, pool, settings.seats
-        )
+        is_lottery = bool(policies) and policies[0].declared.ignores_priority
+        with_unstated = LotteryTargetsWithUnstated if is_lottery else TargetsWithUnstated
+        targets: DecisionTargets = with_unstated(settings, written, people, pool, settings.seats)
     else:
         targets = DecisionTargets(settings, written, people, pool)
     return SelectionInput(

@@ -37,6 +37,11 @@ def settings_in_full(decision: DecisionBasis, path_as_text: _AsText) -> dict[str
     values["against"] = others or None
     if settings.indices:
         values["indices"] = as_tables(written_indices(settings), decision.indices)
+    if isinstance(institutions := values.get("institutions"), Mapping):
+        values["institutions"] = {
+            name: _with_target_file(own, settings.folder, path_as_text)
+            for name, own in institutions.items()
+        }
     for name, sheet in decision.sheets.items():
         if sheet.path is None:
             del values[name]
@@ -52,8 +57,15 @@ def _as_table(
     for name, value in configured.options.items():
         if isinstance(value, Path) and not names_a_column(written.get(name)):
             table[name] = path_as_text(value)
-    if path := target_file(configured.sees.target, folder):
-        table["sees"] = {**written["sees"], "target": path_as_text(path)}
+    if target_file(configured.sees.target):
+        table["sees"] = _with_target_file(written["sees"], folder, path_as_text)
+    return table
+
+
+def _with_target_file(table: object, folder: Path, path_as_text: _AsText) -> object:
+    """A table whose `target` may be the path of a file."""
+    if isinstance(table, Mapping) and (path := target_file(table.get("target"), folder)):
+        return {**table, "target": path_as_text(path)}
     return table
 
 

@@ -36,6 +36,8 @@ class DecisionTargets:
         """By type: whether it counts as unstated, though it states some of the target's columns."""
         self.unstated_patterns = np.zeros(len(pool), dtype=np.int64)
         """By type: a number, which is the same for types that leave out the same columns."""
+        self.has_unstated_in_the_draw = False
+        """Whether some state no type, and take part in a lottery as a category of their own."""
         self._settings = settings
         self._written = written
         self._people = people

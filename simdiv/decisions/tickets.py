@@ -4,6 +4,7 @@ import numpy as np
 
 from simdiv.arrays import Floats
 from simdiv.decisions.applicants import SheetApplicants
+from simdiv.engine.policy_calls import check_ticket_range
 from simdiv.errors import InputError, at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
@@ -23,4 +24,6 @@ def tickets_of(applicants: SheetApplicants, policy: ConfiguredPlugin) -> Floats 
             f"{sheet.name}, {sheet.cells(position, lacking)}: tickets must be a number above 0. To "
             "leave someone out of the draw, mark them as ineligible in a column of `status`"
         )
+    with at(f"{sheet.name}, {sheet.heading(position)}"):
+        check_ticket_range(tickets[competes])
     return np.where(competes, tickets, 1.0)

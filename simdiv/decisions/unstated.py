@@ -36,6 +36,8 @@ class _StatedTarget(NamedTuple):
 class TargetsWithUnstated(DecisionTargets):
     """Those who state no type keep the seats that merit gives them. The target divides the rest."""
 
+    _WHAT_THEY_GET = "keeps what merit gives it"
+
     def __init__(
         self,
         settings: DecisionSettings,
@@ -64,8 +66,7 @@ class TargetsWithUnstated(DecisionTargets):
         margins = []
         for margin, has_unstated, *_ in self._stated:
             if has_unstated:
-                kept = margin.column.totals(by_merit).item(-1)
-                margin = _with_last_category_due(margin, kept, self._seats)
+                margin = self._with_their_due(margin, by_merit)
             margins.append(margin)
         if self._written.margins:
             return self._as_common(targets_on_columns(self.types, margins))
@@ -89,6 +90,10 @@ class TargetsWithUnstated(DecisionTargets):
             return False
         return True
 
+    def _with_their_due(self, margin: ColumnTarget, by_merit: Ints) -> ColumnTarget:
+        kept = margin.column.totals(by_merit).item(-1)
+        return _with_last_category_due(margin, kept, self._seats)
+
     def _among_stated(self, columns: Sequence[str], margins: Sequence[str]) -> _StatedTarget:
         is_stated = self._types_that_state(columns)
         # If the target lists "unstated", the note that nobody is of that type would be false. So
@@ -98,7 +103,7 @@ class TargetsWithUnstated(DecisionTargets):
         margin = targets.margins[0]
         column = margin.column.after(targets.types)
         if UNSTATED in map(fold, column.labels):
-            raise InputError(f"{shown(UNSTATED)} keeps what merit gives it; give it no target")
+            raise InputError(f"{shown(UNSTATED)} {self._WHAT_THEY_GET}; give it no target")
         for text in notes:
             note(text)
         if is_stated.all():
@@ -122,6 +127,34 @@ class TargetsWithUnstated(DecisionTargets):
         if not is_stated.any():
             raise InputError(f"unstated: nobody states their {' and '.join(columns)}")
         return is_stated
+
+
+class LotteryTargetsWithUnstated(TargetsWithUnstated):
+    """A lottery has no merit to go by, so those who state no type are a category like any other.
+
+    Under weights they are due their share of the pool. Under bounds they are free.
+    """
+
+    _WHAT_THEY_GET = "is due its share of the pool, or is free under bounds"
+
+    def __init__(
+        self,
+        settings: DecisionSettings,
+        written: WrittenTargets,
+        people: People,
+        pool: Ints,
+        seats: int,
+    ) -> None:
+        super().__init__(settings, written, people, pool, seats)
+        self.is_unstated = np.zeros_like(self.is_unstated)
+        self.unstated_patterns = np.zeros_like(self.unstated_patterns)
+        self.has_unstated_in_the_draw = any(target.has_unstated for target in self._stated)
+
+    def _with_their_due(self, margin: ColumnTarget, by_merit: Ints) -> ColumnTarget:
+        if margin.bounds:
+            return evolve(margin, bounds=[*margin.bounds, (0, self._seats)])
+        in_pool = margin.column.totals(self.shares.numerators)
+        return _with_last_category_due(margin, int(in_pool.item(-1)), int(in_pool.sum()))
 
 
 def _with_unstated(column: Column, is_stated: Bools) -> Column:

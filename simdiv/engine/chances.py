@@ -20,10 +20,11 @@ def declared_chances(policy: ConfiguredPlugin, batch: Batch) -> Chances:
     if not isinstance(chances, Chances):
         raise policy.fault(f"gave {shown(chances)} as its chances, not a simdiv.Chances")
 
-    values = policy.guard(np.asarray, chances.values, dtype=float).ravel().round(_DECIMALS)
+    values = policy.guard(np.asarray, chances.values, dtype=float).ravel()
     if len(values) != batch.pool_size or not ((values > -1e-9) & (values < 1 + 1e-9)).all():
         raise policy.fault("must give each applicant a chance from 0 to 1")
     if values.sum() > batch.seats + 1e-6:
         raise policy.fault(f"gave chances that add up to {values.sum():g}, more than the seats")
+    values = np.where(values < 1e-9, values, values.round(_DECIMALS))  # no chance may round to 0
     remarks = [chances.remarks] if isinstance(chances.remarks, str) else chances.remarks
     return evolve(chances, values=values.clip(0, 1), remarks=policy.guard(tuple, remarks))

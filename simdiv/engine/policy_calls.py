@@ -98,12 +98,16 @@ def _tickets_for(policy: ConfiguredPlugin, pools: PolicyInput) -> Floats | None:
         return None
     tickets = tickets_among(pools.extras, policy)
     is_present = np.arange(tickets.shape[1]) < pools.queues.lengths
-    held = tickets[is_present]
     with at(f"the tickets in {shown(policy.tickets_column)}"):
-        if not (held > 0).all():
-            raise InputError(f"each must be above 0, and someone has {held.min():g}")
-        limits.TICKETS.check(held.max(initial=0) / held.min(initial=np.inf))
+        check_ticket_range(tickets[is_present])
     return np.where(is_present, tickets, 1.0)
+
+
+def check_ticket_range(tickets: Floats) -> None:
+    if not (tickets > 0).all():
+        raise InputError(f"each must be above 0, and someone has {tickets.min():g}")
+    if len(tickets):
+        limits.TICKETS.check(float(tickets.max()) / float(tickets.min()))
 
 
 def tickets_among(extras: Mapping[Hashable, Array], policy: ConfiguredPlugin) -> Floats:

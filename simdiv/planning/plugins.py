@@ -58,6 +58,12 @@ class PluginFile(NamedTuple):
     def digest(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
+    @property
+    def modules_beside(self) -> list[Path]:
+        """The files of those `modules` that lie in its own folder, or below it."""
+        paths = [Path(module.path) for module in self.modules.values() if module.path]
+        return [path for path in paths if path.is_relative_to(self.path.parent)]
+
     def load(self) -> ModuleType:
         """The file as a module. Its own `modules` must have been passed to `provide` first.
 

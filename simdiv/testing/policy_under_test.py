@@ -37,6 +37,7 @@ class PolicyUnderTest:
             seats=problems.seats,
             pool_size=problems.size,
             attributes={self._column: problems.labels},
+            signals=tuple(filter(None, [self.policy.tickets_column])),
         )
         try:
             with at(self.policy.label):
@@ -66,6 +67,8 @@ class PolicyUnderTest:
         targets = TargetSet.plain(Column(self._column, problems.labels), None)
         queues = TypeQueues(problems.types, len(problems.labels))
         pools = PolicyInput(queues, problems.scores, problems.seats, problems.target, rng)
+        if column := self.policy.tickets_column:  # the first type holds 1 each, the second 2, …
+            pools = evolve(pools, extras={column: problems.types + 1.0})
         return evolve(self.policy, targets=targets), pools
 
 

@@ -68,6 +68,19 @@ def test_it_calls_no_policy_but_refuses_what_the_decision_would(cli):
     assert len(fingerprint(cli, SELECT, "--plugin", "rule.py", "--policy", "rule")) == 64
     for flags in "--id nobody", "--policy fair_lottery --option tickets=sex", "--out r.html":
         assert cli(f"{SELECT} {flags} --fingerprint").status == 2
+    write("a.csv", SHEET.replace("3", "3000000"))
+    assert cli(f"{SELECT} --policy fair_lottery --option tickets=score --fingerprint").status == 2
+
+
+def test_it_changes_if_two_files_that_a_sheet_names_change_places(cli):
+    write("a.csv", "id,institution,sex\na,Oak,f\nb,Elm,m\n")
+    write("schools.csv", "institution,seats,target\nOak,1,oak.csv\nElm,1,elm.csv\n")
+    found = set()
+    for first, second in ("oak.csv", "elm.csv"), ("elm.csv", "oak.csv"):
+        write(first, "sex,weight\nf,1\nm,3\n")
+        write(second, "sex,weight\nf,3\nm,1\n")
+        found.add(fingerprint(cli, "match a.csv schools.csv --id id --by sex"))
+    assert len(found) == 2
 
 
 def winners(seed):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import numpy as np
 
 from simdiv.arrays import Floats, Ints, concatenated_ranges, padded
+from simdiv.builtin.policies.leximin.fairness import Gap
 from simdiv.builtin.policies.leximin.kinds import kinds_in
 from simdiv.builtin.policies.leximin.one_column import SystematicLottery, one_column_lottery
 from simdiv.builtin.policies.margin_bounds import BatchBounds, TooSlow
@@ -21,7 +22,6 @@ from simdiv.extension.type_queues import VACANT
 
 if TYPE_CHECKING:
     from simdiv.builtin.policies.leximin.mixing import Lottery
-    from simdiv.builtin.policies.leximin.search import Gap
 
 
 class _PoolLottery(NamedTuple):
@@ -29,7 +29,7 @@ class _PoolLottery(NamedTuple):
 
     of_kinds: "SystematicLottery | Lottery"
     kind_of_person: Ints
-    gap: "Gap | None" = None
+    gap: Gap | None = None
 
     def chances(self) -> Floats:
         by_kind = self.of_kinds.expected_seats / np.bincount(self.kind_of_person)
@@ -75,7 +75,8 @@ def _column_of_tickets(*, tickets: str | None) -> str | None:
 
 def _chances(batch: Batch, *, tickets: str | None, seconds: float, unfilled: Unfilled) -> Chances:
     (lottery,) = _lotteries(batch, seconds, unfilled)
-    remark = "It is proved that no lottery by these rules has fairer chances (leximin)."
+    chances = "chances" if tickets is None else "chances per ticket"
+    remark = f"It is proved that no lottery by these rules has fairer {chances} (leximin)."
     if lottery.gap:
         remark = f"The chances are not proved the fairest: {_in_words(lottery.gap, tickets)}."
     return Chances(values=lottery.chances(), remarks=[remark])
@@ -103,8 +104,8 @@ def fair_lottery(
         drawn.append(lottery.draw(batch.rng(row)))
         if lottery.gap:
             note(
-                f"fair_lottery stopped at seconds = {seconds:g}, before it had proved the fairest "
-                f"chances: {_in_words(lottery.gap, tickets)}"
+                f"fair_lottery stopped before it had proved the fairest chances, with seconds = "
+                f"{seconds:g}: {_in_words(lottery.gap, tickets)}"
             )
     return padded(np.concatenate(drawn), np.array(list(map(len, drawn))), VACANT)
 
@@ -135,7 +136,7 @@ def _lotteries(batch: Batch, seconds: float, unfilled: Unfilled) -> Iterator[_Po
         yield _PoolLottery(lottery, kind_of_person, gap)
 
 
-def _in_words(gap: "Gap", tickets: str | None) -> str:
+def _in_words(gap: Gap, tickets: str | None) -> str:
     lowest = "the lowest chance" if tickets is None else "the lowest chance per ticket"
     on_the_lowest = f"{lowest} is the best possible"
     if gap.best_lowest > gap.lowest:
@@ -145,7 +146,7 @@ def _in_words(gap: "Gap", tickets: str | None) -> str:
         )
     return (
         f"{on_the_lowest}. Nobody's chance is more than {_rounded_up(100 * gap.shortfall)} "
-        "percentage points below their chance under an ideal that no lottery can beat"
+        "percentage points below what leximin would give them if seats could be split"
     )
 
 

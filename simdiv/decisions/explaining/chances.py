@@ -21,11 +21,12 @@ class EveryonesChances(NamedTuple):
 
 
 def check_chances_can_be_known(settings: SelectSettings, policy: ConfiguredPlugin) -> None:
-    if policy.declared.chances and settings.unstated and settings.has_target:
+    goes_by_priority = policy.declared.chances and not policy.declared.ignores_priority
+    if goes_by_priority and settings.unstated and settings.has_target:
         raise InputError(
-            f"unstated: {shown(policy.label)} cannot take it, since merit would then settle some "
-            "seats before the draw. Leave it out, and give those people a category of their own, "
-            'such as "not stated". Under bounds, a category that is not listed is free'
+            f"unstated: {shown(policy.label)} cannot take it, since merit would settle some seats "
+            "before the draw, and the chances would not be known. Leave it out, and give those "
+            'people a category of their own, such as "not stated"'
         )
 
 

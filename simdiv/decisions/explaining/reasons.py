@@ -50,7 +50,7 @@ REASONS = {
         "They were turned down, but the institution's rule would choose them if it were applied "
         "afresh, if need be in place of someone whom the institution holds.",
     ),
-    "not_drawn": Reason("Not drawn", "The institution's lottery gave its seats to others."),
+    "not_drawn": Reason("Not drawn", "The lottery gave the seats to others."),
     "no_chance": Reason("No chance", "No selection that the rule could have drawn includes them."),
     "no_seats": Reason("No seats", "The institution had no free seat to give."),
     "repeated": Reason("Listed twice", "It is higher on their list as well."),

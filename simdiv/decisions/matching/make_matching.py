@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
-from attrs import asdict, evolve, frozen
+from attrs import evolve, frozen
 
 from simdiv.decisions.decision import Decision, DecisionBasis, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
@@ -51,7 +51,7 @@ def basis_of_matching(settings: MatchSettings) -> DecisionBasis:
         with_checked_options(policy, market)
         with at(policy.label):
             tickets_of(market.ranked.applicants, policy)
-        return _basis(market, plugins)
+        return _basis(settings, market, plugins)
 
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
@@ -67,9 +67,13 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         applicants = tables.applicants_table(users_table, market, results)
         applications, added = tables.applications_table(users_table, market, explained)
 
-    basis = evolve(_basis(market, plugins), policies=[result.policy for result in results])
+    basis = _basis(settings, market, plugins)
     return MatchingDecision(
-        **asdict(basis, recurse=False),
+        settings=settings,
+        policies=[result.policy for result in results],
+        indices=basis.indices,
+        sheets=basis.sheets,
+        digests=basis.digests,
         tables={
             "applicants": applicants,
             "applications": applications,
@@ -84,17 +88,18 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
     )
 
 
-def _basis(market: MarketInput, plugins: DecisionPlugins) -> DecisionBasis:
+def _basis(settings: MatchSettings, market: MarketInput, plugins: DecisionPlugins) -> DecisionBasis:
+    """With the settings as they were given. The market's own may have a score that it inferred."""
     sheets = dict(market.sheets.by_option)
     if market.institutions.sheet:
         sheets["institutions"] = market.institutions.sheet
     target_files = [*market.written.files, *market.own_targets.files]
     return DecisionBasis(
-        settings=market.settings,
+        settings=settings,
         policies=plugins.policies,
         indices=plugins.indices,
         sheets=sheets,
-        digests=digests_of(market.settings, plugins, target_files),
+        digests=digests_of(settings, plugins, target_files),
     )
 
 

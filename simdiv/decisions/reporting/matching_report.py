@@ -228,7 +228,9 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
-        is_by_lot = not self.decision.settings.has_an_order or result.policy.declared.goes_by_lot
+        is_by_lot = (
+            not self.decision.market.settings.has_an_order or result.policy.declared.goes_by_lot
+        )
         if result.tie_may_have_decided or is_by_lot:
             return ""
         market = self.decision.market
@@ -322,7 +324,7 @@ class MatchingReport(Report[MatchingDecision]):
         sheet = lists.people.sheet
         for name in lists.score_columns:
             yield name, lists.scores(name)
-        for name in (each.column for each in self.decision.settings.tie_break_columns):
+        for name in (each.column for each in self.decision.market.settings.tie_break_columns):
             if name in lists.own_columns:
                 yield name, lists.own_columns[name].cells
             else:

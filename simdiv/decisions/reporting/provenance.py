@@ -15,13 +15,14 @@ from simdiv.extension.registry import BUILT_IN
 from simdiv.labels import escaped
 from simdiv.planning.settings import relative
 
-THIS_EDITION = "1"
-"""Raise it when a record's words or columns change. `verify` then compares only older outcomes."""
+EDITIONS = ("1",)
+"""Add one when a record's words or columns change. Older ones are then verified in part."""
 
 # The names of facts.
 SEED = "seed"
 FINGERPRINT = "fingerprint"
 EDITION = "edition of the record"
+SOURCE_OF = "source of "
 DIGEST_OF = "SHA-256 of "
 DATAFRAME_DIGEST = re.compile(f"{DIGEST_OF}the (\\w+), as CSV")
 
@@ -42,11 +43,11 @@ def settings_as_toml(decision: DecisionBasis, folder: Path) -> str:
 def facts(decision: DecisionBasis, folder: Path) -> list[tuple[str, str]]:
     """Each with its name."""
     found = [(SEED, str(decision.settings.seed)), (FINGERPRINT, fingerprint_of(decision))]
-    found += [(EDITION, THIS_EDITION), *versions().items()]
+    found += [(EDITION, EDITIONS[-1]), *versions().items()]
     priorities = [policy.sees.priority for policy in decision.policies if policy.sees.priority]
     for configured in *decision.policies, *priorities, *decision.indices:
         if configured.plugin.origin != BUILT_IN:
-            found.append((f"source of {configured.plugin.name}", configured.plugin.origin))
+            found.append((f"{SOURCE_OF}{configured.plugin.name}", configured.plugin.origin))
     for path, digest in decision.digests_of_files.items():
         found.append((f"{DIGEST_OF}{relative(path, folder)}", digest))
     for name, sheet in decision.sheets.items():

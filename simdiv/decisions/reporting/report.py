@@ -132,7 +132,7 @@ class Report(ABC, Generic[_Decision]):
 
     def _without_folders(self, note: str) -> str:
         """So that the record does not depend on where the command was run."""
-        for path in self.decision.digests_of_files:
+        for path in sorted(self.decision.digests_of_files, key=lambda path: -len(str(path))):
             note = note.replace(named(path), named(path.name))
         return note
 

@@ -80,8 +80,10 @@ def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
         yield "Where numbers are in bands, a band includes its lower edge and not its upper one."
 
 
-def target(targets: TargetSet, table: str) -> str:
+def target(targets: TargetSet, table: str, has_seats_due: bool = True) -> str:
     """What the groups are, and what "seats due" means in the table that has them."""
+    if not has_seats_due:
+        return f"{_groups(targets)} The fewest and the most of each are in {table}."
     if any(margin.bounds for margin in targets.margins):
         return (
             f"{_groups(targets)} The fewest and the most of each are in {table}. Where they were "

@@ -1,6 +1,6 @@
 """The report of a selection."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -75,9 +75,6 @@ class SelectionReport(Report[SelectionDecision]):
         own_groups = as_the_rule_sees_it.table_of(decision.run)
         if own_groups is not None:
             summaries[as_the_rule_sees_it.TITLE] = HtmlTable.of_table(own_groups, headings)
-        next_in = decision.next_in
-        if decision.settings.id is None:
-            next_in = next_in.drop(columns="id")
         reasons = decision.tables["applicants"][decision.added["reason"]]
         people = self._people()
         return RecordSections(
@@ -91,10 +88,20 @@ class SelectionReport(Report[SelectionDecision]):
             people=people,
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
-            next_in=HtmlTable.of_table(next_in, headings),
+            next_in=self._next_in(headings),
             shows_priority_alone=not decision.has_no_merit,
             has_vacancies=bool(decision.tables["measures"]["vacant"][0]),
         )
+
+    def _next_in(self, headings: Mapping[str, str]) -> HtmlTable | None:
+        """A lottery's record promises nobody a seat, since the next draw may have a new seed."""
+        decision = self.decision
+        if decision.run.policy.declared.ignores_priority:
+            return None
+        next_in = decision.next_in
+        if decision.settings.id is None:
+            next_in = next_in.drop(columns="id")
+        return HtmlTable.of_table(next_in, headings)
 
     def _chances_in_summary(self) -> list[str]:
         """A plain lottery's go without saying."""
@@ -158,7 +165,7 @@ class SelectionReport(Report[SelectionDecision]):
         run = self.decision.run
         targets = given.common.targets
         title = rules.quoted(_TITLES["type"])
-        sentences = [rules.target(targets, f"the table {title}")]
+        sentences = [rules.target(targets, f"the table {title}", self.decision.shows_seats_due)]
         if isinstance(given.written.target, str) and given.written.target == "pool":
             applicants = given.ranked.applicants
             has_left = (applicants.counts_in_pool & ~applicants.takes_part).any()
@@ -169,6 +176,12 @@ class SelectionReport(Report[SelectionDecision]):
             yield (
                 "Those who did not state a group are listed as “unstated”. They are due as many "
                 "seats as priority alone gives them, and the target divides the rest."
+            )
+        if given.targets.has_unstated_in_the_draw:
+            yield (
+                "Those who did not state a group are listed as “unstated”. Where a column has "
+                "shares, they are due their share of the applicants. Where it has limits, they "
+                "have none."
             )
         if run.leaves_unstated_to_merit:
             yield "Priority alone decides for the unstated. The rule is for everyone else."

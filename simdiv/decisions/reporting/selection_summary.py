@@ -82,6 +82,8 @@ def _by_type(decision: SelectionDecision) -> pd.DataFrame:
 
     if not given.settings.has_target:
         table = table.drop(columns=["entitlement", "reserve", "quota"])
+    if not decision.shows_seats_due:
+        table = table.drop(columns="entitlement")
     if targets.by_margins:
         for margin in targets.margins:
             table = _with_the_alike_in_one_row(table, margin)

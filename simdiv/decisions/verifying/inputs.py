@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from simdiv.decisions.reporting.provenance import DATAFRAME_DIGEST, DIGEST_OF
+from simdiv.decisions.reporting.provenance import DATAFRAME_DIGEST, DIGEST_OF, EDITION
 from simdiv.decisions.verifying.saved_record import SavedRecord
 from simdiv.errors import as_argument
+from simdiv.planning.plugins import PluginFile
 from simdiv.sheets.files import read_bytes
 from simdiv.sheets.writing import to_csv
 
@@ -20,6 +21,7 @@ class RecordedInputs:
 
     def __init__(self, record: SavedRecord, folder: Path, plugins: Sequence[Path]) -> None:
         self._folder = folder
+        self._lists_modules = record.fact(EDITION) is not None
         self._allowed = {_digest(read_bytes(path)): path for path in plugins}
         self._files: dict[str, str] = {}
         """Digests by path, as the record writes it."""
@@ -35,17 +37,23 @@ class RecordedInputs:
     def has_dataframes(self) -> bool:
         return bool(self._dataframes)
 
-    def problems(self, plugins: Sequence[str]) -> Iterator[str]:
-        """`plugins` are the files that the record's settings would run."""
+    @property
+    def are_all_there(self) -> bool:
+        """Whether there is a file for each sheet and each target, changed or not."""
+        needed = [name for name in self._files if not (_is_of_settings(name) or _is_code(name))]
+        return all((self._folder / name).is_file() for name in needed)
+
+    def changes(self) -> Iterator[str]:
+        """The inputs that are not as they were. Files of settings get `remarks` instead."""
         for name in self._files:
-            if name not in plugins and not _is_of_settings(name) and (fault := self._fault(name)):
+            is_elsewhere = _is_code(name) and not (self._folder / name).is_file()
+            if not (_is_of_settings(name) or is_elsewhere) and (fault := self._fault(name)):
                 yield fault
+
+    def obstacles(self, plugins: Sequence[str]) -> Iterator[str]:
+        """Why the decision cannot be made again. `plugins` are those in the record's settings."""
         for name in plugins:
-            if self._files.get(name) not in self._allowed:
-                yield self._fault(name) or (
-                    f"the decision used the plugin {name}, which would run as code. Read it, and "
-                    f"then add --plugin {as_argument(self._folder / name)}"
-                )
+            yield from self._obstacles_to_running(name)
         for option, digest in self._dataframes.items():
             if self._dataframe_with(digest) is None:
                 yield (
@@ -67,12 +75,26 @@ class RecordedInputs:
         """By the name of the option."""
         return {name: self._dataframe_with(digest) for name, digest in self._dataframes.items()}
 
+    def _obstacles_to_running(self, name: str) -> Iterator[str]:
+        """Neither a plugin nor a module that it imports may run unless it is the recorded one."""
+        allowed = self._allowed.get(self._files.get(name, ""))
+        if allowed is None:
+            code = " and ".join(dict.fromkeys([name, *filter(_is_code, self._files)]))
+            yield self._fault(name) or (
+                f"the decision used the plugin {name}, which would run as code. Read {code}, and "
+                f"then add --plugin {as_argument(self._folder / name)}"
+            )
+        elif self._lists_modules:
+            for module in PluginFile.read(allowed).modules_beside:
+                if _digest(read_bytes(module)) not in self._files.values():
+                    yield f"{module}, which {name} imports, has no SHA-256 that the record lists"
+
     def _fault(self, name: str) -> str | None:
         path = self._folder / name
         if name not in self._files:
             return f"the record has no SHA-256 of {name}"
         if not path.is_file():
-            return f"{name} is missing: the record expects it at {path}"
+            return f"{name} is missing; that is its path from the folder that the record is in"
         if _digest(read_bytes(path)) != self._files[name]:
             return f"{name} has changed since the decision: its SHA-256 is not the record's"
         return None
@@ -93,6 +115,10 @@ def _as_dataframe(csv: bytes) -> pd.DataFrame:
     if to_csv(frame).encode() != csv:
         frame = pd.read_csv(io.BytesIO(csv), dtype=str, **options)
     return frame
+
+
+def _is_code(name: str) -> bool:
+    return name.lower().endswith(".py")
 
 
 def _is_of_settings(name: str) -> bool:

@@ -15,6 +15,17 @@ _NO_PLACE = "without a place"
 _SELECTED = {"Yes": "selected", "No": "not selected", "True": "selected", "False": "not selected"}
 
 
+def undo_sorting(saved: SavedRecord, fresh: SavedRecord, id_column: str | None) -> None:
+    """Someone may have sorted a workbook's applicants, which changes nothing if they have names."""
+    heading = _column_of_names(fresh, id_column)
+    table = _people(saved)
+    names = _column(table, heading)
+    fresh_names = _column(_people(fresh), heading)
+    row_by_name = dict(zip(names, table.rows, strict=True))
+    if len(row_by_name) == len(names) and sorted(names) == sorted(fresh_names):
+        table.rows = [row_by_name[name] for name in fresh_names]
+
+
 def different_outcomes(
     saved: SavedRecord, fresh: SavedRecord, id_column: str | None, is_matching: bool
 ) -> Iterator[str]:

@@ -16,7 +16,6 @@ from simdiv.sheets.files import read_bytes
 from simdiv.sheets.formats import workbook_xml
 
 _UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
-_NOTES = "Ties and notes"
 _HEADINGS = ("h1", "h2", "h3")
 _BLOCKS = (*_HEADINGS, "p", "li", "pre", "figcaption", "summary", "style", "title")
 _CELLS = ("td", "th")
@@ -37,8 +36,7 @@ class SavedRecord:
     facts: list[tuple[str, str]] = Factory(list)
     tables: list[SavedTable] = Factory(list)
     sentences: list[str] = Factory(list)
-    """All other text, a paragraph at a time, except for the notes."""
-    notes: list[str] = Factory(list)
+    """All other text, a paragraph at a time."""
 
     def fact(self, name: str) -> str | None:
         return dict(self.facts).get(name)
@@ -125,8 +123,7 @@ class _PageReader(HTMLParser):
         elif text and self._place != "style":
             if self._place in _HEADINGS:
                 self._title = text
-            is_note = self._title == _NOTES and self._place not in _HEADINGS
-            (self.record.notes if is_note else self.record.sentences).append(text)
+            self.record.sentences.append(text)
 
     def _file_the_table(self) -> None:
         rows = self._rows

@@ -1,5 +1,6 @@
 """Checking a record: its inputs, then its fingerprint and its seed, then all that it says."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,9 @@ from simdiv.decisions.reporting.selection_report import SelectionReport
 from simdiv.decisions.settings import MatchSettings, SelectSettings
 from simdiv.decisions.settings_from_arguments import checked_settings
 from simdiv.decisions.verifying import saved_record
-from simdiv.decisions.verifying.contents import different_contents, different_texts
+from simdiv.decisions.verifying.contents import different_contents
 from simdiv.decisions.verifying.inputs import RecordedInputs
-from simdiv.decisions.verifying.outcomes import different_outcomes
+from simdiv.decisions.verifying.outcomes import different_outcomes, undo_sorting
 from simdiv.decisions.verifying.saved_record import SavedRecord
 from simdiv.errors import InputError, collecting_notes, shown
 from simdiv.labels import tidy
@@ -37,20 +38,23 @@ class Verdict:
     """What the user should know either way."""
     findings: list[str] = Factory(list)
     """What does agree, in sentences."""
+    is_partial: bool = False
+    """Whether only the inputs and the outcomes could be compared."""
 
 
 def verify(path: Path, plugins: Sequence[Path] = ()) -> Verdict:
     """Only the files in `plugins` may run as code."""
     saved = saved_record.read_record(path)
     inputs = RecordedInputs(saved, path.parent, plugins)
-    verdict = Verdict(remarks=list(inputs.remarks()))
+    verdict = Verdict(problems=list(inputs.changes()), remarks=list(inputs.remarks()))
     try:
         written = parse_toml(saved.settings)
-        verdict.problems += inputs.problems(_plugins_in(written))
-        if not verdict.problems:
+        obstacles = list(inputs.obstacles(_plugins_in(written)))
+        if inputs.are_all_there and not obstacles:
             with collecting_notes(quietly=True):
                 report = _decided_again(written, path, inputs)
             _compare(saved, report, path, inputs, verdict)
+        verdict.problems += [text for text in obstacles if text not in verdict.problems]
     except InputError as error:
         verdict.problems.append(f"the decision cannot be checked: {error}")
     if verdict.problems:
@@ -80,46 +84,61 @@ def _compare(
     settings = report.decision.settings
     if saved.is_workbook:
         fresh = saved_record.of_workbook(workbook_bytes(report.workbook_tables(path.parent)))
+        undo_sorting(saved, fresh, settings.id)
     else:
         fresh = saved_record.of_page(report.record(path.parent))
-    fingerprint = fingerprint_of(report.decision)
-    verdict.problems += _edited_settings(saved, fingerprint, str(settings.seed))
+    outcomes = _abridged(different_outcomes(saved, fresh, settings.id, report.is_matching))
+    if verdict.problems:  # so an input has changed
+        verdict.problems += outcomes or ["even so, everyone's outcome is the same as in the record"]
+        return
 
-    outcomes = list(different_outcomes(saved, fresh, settings.id, report.is_matching))
+    fingerprint = fingerprint_of(report.decision)
+    verdict.problems += _edited_facts(saved, fingerprint, str(settings.seed))
     if outcomes and not verdict.problems:
         verdict.problems.append(_why_outcomes_may_differ(saved, settings.seed_in_words))
-    verdict.problems += _abridged(outcomes)
+    verdict.problems += outcomes
 
-    who = "everyone's place" if report.is_matching else "who was selected"
-    compared = f"the same outcome for everyone. Only {who} was compared, since "
-    if not _is_of_this_edition(saved):
-        compared += "another release of simdiv wrote the record, in other words"
-    elif inputs.has_dataframes:
-        compared += "a CSV file does not keep all of a DataFrame"
-    else:
-        compared = "the same outcome for everyone, and the same in every table and sentence"
-        if not verdict.problems:
-            verdict.problems += _abridged(list(different_contents(saved, fresh)))
-        if not verdict.problems:  # a note may go by the clock, as advice to use margins does
-            verdict.remarks += different_texts(saved.notes, fresh.notes)
+    why_partial = _why_only_outcomes_compare(saved, inputs)
+    verdict.is_partial = why_partial is not None
+    if not (verdict.problems or verdict.is_partial):
+        verdict.problems += _abridged(different_contents(saved, fresh))
     verdict.findings = [
-        f"Its inputs are unchanged, and deciding again gives {compared}.",
+        "Its inputs are unchanged, and deciding again gives everyone the same outcome.",
+        why_partial or "Every table and every sentence is the same too.",
         f"seed: {settings.seed}",
         f"fingerprint: {fingerprint}",
     ]
 
 
+def _why_only_outcomes_compare(saved: SavedRecord, inputs: RecordedInputs) -> str | None:
+    not_compared = "Its reasons, chances, totals and sentences were NOT compared"
+    if not _is_of_this_edition(saved):
+        return f"{not_compared}: it is in the form of an older release, which words them otherwise."
+    if inputs.has_dataframes:
+        return f"{not_compared}: a CSV file does not keep all of a DataFrame."
+    return None
+
+
 def _is_of_this_edition(saved: SavedRecord) -> bool:
-    return saved.fact(provenance.EDITION) == provenance.THIS_EDITION
+    return saved.fact(provenance.EDITION) == provenance.EDITIONS[-1]
 
 
-def _edited_settings(saved: SavedRecord, fingerprint: str, seed: str) -> Iterator[str]:
+def _edited_facts(saved: SavedRecord, fingerprint: str, seed: str) -> Iterator[str]:
+    for name, count in Counter(name for name, _ in saved.facts).items():
+        if count > 1 and not name.startswith((provenance.DIGEST_OF, provenance.SOURCE_OF)):
+            yield f"the record gives {shown(name)} more than once"
+    edition = saved.fact(provenance.EDITION)
+    stated = saved.fact(provenance.FINGERPRINT)
+    is_from_before_editions = edition is None and stated is None
+    if edition not in provenance.EDITIONS and not is_from_before_editions:
+        yield (
+            f"the record's edition is {edition or 'missing'}. Either that was edited, or a newer "
+            "release of simdiv wrote the record"
+        )
     stated_seed = saved.fact(provenance.SEED)
     if tidy(stated_seed) != seed:
         yield f"the record's seed is {shown(stated_seed)}, but its settings have {shown(seed)}"
-    stated = saved.fact(provenance.FINGERPRINT)
-    is_from_before_fingerprints = stated is None and saved.fact(provenance.EDITION) is None
-    if stated != fingerprint and not is_from_before_fingerprints:
+    if stated != fingerprint and not is_from_before_editions:
         yield (
             f"the record's fingerprint is {stated or 'missing'}, but its settings and inputs give "
             f"{fingerprint}. So one of them was edited after the decision"
@@ -144,7 +163,8 @@ def _other_versions(saved: SavedRecord) -> Iterator[str]:
             )
 
 
-def _abridged(problems: list[str]) -> list[str]:
+def _abridged(found: Iterator[str]) -> list[str]:
+    problems = list(found)
     if len(problems) <= _MOST_LISTED:
         return problems
     return [*problems[:_MOST_LISTED], f"and {len(problems) - _MOST_LISTED:,} more"]

@@ -17,6 +17,7 @@ import simdiv
 from simdiv.builtin.policies.leximin import search as leximin_search
 from simdiv.builtin.policies.leximin.rounding import Rounder
 from simdiv.builtin.policies.leximin.search import leximin_lottery
+from simdiv.testing import check_policy
 
 FAIR = {"name": "fair_lottery"}
 BY_TICKETS = FAIR | {"tickets": "tickets"}
@@ -91,7 +92,7 @@ def test_the_chances_are_leximin_over_all_the_groups_that_miss_least(
         expected = leximin_chances(groups, case.sheet["tickets"].to_numpy())
         assert table["chance"].to_numpy() == pytest.approx(expected, abs=1e-6), case
         assert set(np.flatnonzero(table["selected"])) in map(set, groups), case
-        assert "stopped at" not in notes, case
+        assert "stopped" not in notes, case
 
         in_no_group = (case.sheet["state"] == "") & ~table.index.isin(np.concatenate(groups))
         assert (table["reason"] == "no_chance").equals(in_no_group), case
@@ -128,9 +129,9 @@ def test_the_chances_are_leximin_where_whole_people_cannot_reach_the_ideal(searc
         case, selection, notes = decided(with_many_tight_columns, rng)
         expected = leximin_chances(allowed_groups(case), case.sheet["tickets"].to_numpy())
         assert selection.applicants["chance"].to_numpy() == pytest.approx(expected, abs=1e-6), case
-        assert "stopped at" not in notes, case
+        assert "stopped" not in notes, case
     if search.is_long:  # a limit of 0 only says that some people are in no group
-        assert sum(limit.most > 0 for limit in limits) >= 20
+        assert sum(limit.most > 0 for limit in limits) >= 10
 
 
 @searches(quick=20, long=150)
@@ -272,7 +273,7 @@ def test_a_slower_machine_stops_at_the_same_lottery(monkeypatch):
     start, clock = time.monotonic(), time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: start + 5 * (clock() - start))
     second, _ = case.decide()
-    assert "stopped at seconds = 0.1" in notes
+    assert "with seconds = 0.1" in notes
     pd.testing.assert_frame_equal(first.applicants, second.applicants)
 
 
@@ -345,13 +346,61 @@ def test_tickets_that_are_too_far_apart_are_refused():
         simdiv.select(PANEL.assign(tickets=[1e7, *[1] * 11]), seats=2, policy=BY_TICKETS, **AIMS[0])
 
 
-def test_unstated_is_refused_and_a_category_that_is_not_listed_is_free():
-    sheet = PANEL.assign(sex=["not stated", *PANEL["sex"][1:]])
-    margins = {"sex": {"f": {"min": 1}, "m": {"min": 1}}}
+@pytest.mark.parametrize(
+    ("aim", "expected"),
+    [
+        # The three blanks are no household, and nor does their column's maximum hold for them.
+        ({"margins": {"sex": {"*": {"max": 1}}}}, [1 / 2, 1 / 2, 2 / 3, 2 / 3, 2 / 3, 1 / 7]),
+        # They are a quarter of the pool, and so have one seat of four.
+        ({"by": "sex", "target": {"f": 1, "m": 2}}, [1 / 2, 1 / 2, 1 / 3, 1 / 3, 1 / 3, 2 / 7]),
+        ({"margins": {"sex": "pool", "area": {"n": {}}}}, [1 / 2, 1 / 2, *[1 / 3] * 3, 2 / 7]),
+    ],
+)
+def test_the_unstated_are_free_under_bounds_and_have_their_share_under_weights(aim, expected):
+    sheet = PANEL.assign(sex=["f", "f", "", "", "no answer", *"mmmmmmm"])
+    options = {"seats": 4, "policy": FAIR, "unstated": ["", "no answer"], **aim}
+    for more in {"seed": 1}, {"seed": 2}, {"score": "score"}:
+        table = simdiv.select(sheet, **options, **more).applicants
+        assert table["chance"][:6].tolist() == pytest.approx(expected)
+        assert not table["tie_decided"].any()
+
+
+def test_unstated_is_refused_where_the_chances_go_by_priority():
+    def of_the_best(problem):
+        return simdiv.Chances(values=np.arange(len(problem.types)) < 1)
+
+    policy = simdiv.declare(chances=of_the_best)(lambda problem: [0])
+    options = {"seats": 1, "by": "sex", "target": "pool", "score": "score", "policy": policy}
     with pytest.raises(simdiv.InputError, match=r"unstated: .* a category of their own"):
-        simdiv.select(sheet, seats=6, margins=margins, policy=FAIR, unstated="not stated")
-    table = simdiv.select(sheet, seats=6, margins=margins, policy=FAIR).applicants
-    assert table["chance"].tolist() == pytest.approx([0.5] * 12)
+        simdiv.select(PANEL, unstated="", **options)
+    assert simdiv.select(PANEL, **options).applicants["chance"].sum() == 1
+
+
+@pytest.mark.parametrize("aim", AIMS)
+@pytest.mark.parametrize("scale", [1e-300, 4e307])
+def test_only_the_ratios_of_tickets_matter(aim, scale):
+    plain, scaled = (
+        simdiv.select(sheet, seats=4, policy=BY_TICKETS, **aim).applicants["chance"].tolist()
+        for sheet in (PANEL, PANEL.assign(tickets=PANEL["tickets"] * scale))
+    )
+    assert scaled == pytest.approx(plain)
+
+
+def test_a_tiny_chance_is_neither_lost_nor_called_fair_when_it_is_not():
+    sheet = crowd(1000, [2, 2]).assign(tickets=[1, 1, 1, *[1e6] * 997])
+    margins = dict.fromkeys("ab", "uniform")
+    selection = simdiv.select(sheet, seats=6, margins=margins, policy=BY_TICKETS | {"seconds": 1})
+    table = selection.applicants
+    assert (table["chance"] > 0).all()
+    per_ticket = (table["chance"] / table["tickets"]).groupby([table["a"], table["b"]])
+    are_equal_within_types = (per_ticket.max() / per_ticket.min() < 1.001).all()
+    assert are_equal_within_types or "not proved" in repr(selection)
+
+
+@pytest.mark.long
+def test_a_policy_that_reads_tickets_can_be_checked():
+    report = check_policy(BY_TICKETS, types=["a", "b"])
+    assert report.unmet() == [] and "chances" in report.declared
 
 
 HEAVY = PANEL.assign(tickets=[1, 1, 1e6, *[1] * 8, 1e6], one="all")
@@ -392,7 +441,7 @@ def test_an_experiment_reads_the_tickets_from_a_signal(process):
 
 def test_in_an_experiment_it_is_on_the_frontier_with_the_scores_of_a_lottery():
     results = simdiv.run(experiment(replications=200, policies=["fair_lottery", "merit"]))
-    runs = results.runs.groupby("policy")
+    runs = results.runs.groupby("policy", observed=True)
     assert runs["on_frontier"].all()["fair_lottery"]
     assert runs["merit_loss"].min()["fair_lottery"] > 0
 

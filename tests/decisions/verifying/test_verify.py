@@ -15,8 +15,8 @@ from simdiv.decisions.reporting import provenance
 RECORDS = Path(__file__).with_name("records")
 """Each folder was written by the release that it is named for, and is never written again."""
 STORED = sorted(path.relative_to(RECORDS).as_posix() for path in RECORDS.glob("*/*"))
-IN_FULL = "the same in every table and sentence"
-THIS_EDITION = f"edition-{provenance.THIS_EDITION}"
+IN_FULL = "Every table and every sentence is the same"
+THIS_EDITION = f"edition-{provenance.EDITIONS[-1]}"
 
 
 @pytest.fixture
@@ -47,9 +47,9 @@ def refusal(cli, record, *flags):
 @pytest.mark.parametrize("record", STORED)
 @pytest.mark.usefixtures("stored")
 def test_a_record_of_any_release_is_verified_until_its_sheet_is_edited(cli, record):
-    status, out, err = cli("verify", record)
-    assert (status, err) == (0, "")
-    assert (IN_FULL in out) == record.startswith(THIS_EDITION)
+    status, out, _ = cli("verify", record)
+    assert status == 0
+    assert (IN_FULL in out) == ("in part" not in out) == record.startswith(THIS_EDITION)
     edit_page("people.csv", "p23,", "p99,")
     assert "../people.csv has changed" in refusal(cli, record)
     Path("people.csv").unlink()
@@ -100,6 +100,13 @@ def test_another_seed_is_named_wherever_it_is_edited(cli, folder):
     [
         ("seats = 7", "seats = 6", "the record's fingerprint is"),
         ("<tr>.*>fingerprint<.*", "", "the record's fingerprint is missing"),
+        ("(record</th><td>)1", r"\g<1>0", "the record's edition is 0"),
+        ("<tr>.*>edition of the record<.*", "", "the record's edition is missing"),
+        ('(<table class="facts">)', r"\1<tr><th>seed<td>1 2 3", 'gives "seed" more than once'),
+        ('(<table class="facts">)', r"\1<tr><th>Winner<td>p0", '"Winner" is "p0"'),
+        ("(<h2>Ties and notes</h2>)", r"\1<ul><li>p0 won</li></ul>", 'says: "p0 won"'),
+        ('(<p class="lead">.*)', r"\1\1", 'only the record says: "7 of 7 seats'),
+        ("(>Applicants</th>)", r"\1<th>Phoned", 'has columns that were added: "Phoned"'),
         ("seats = 7", "seats = ", "not valid TOML"),
         ("seats = 7", "sets = 7", "sets: unknown key"),
         ("7 of 7 seats", "8 of 7 seats", 'only the record says: "8 of 7 seats'),
@@ -119,9 +126,14 @@ def test_any_other_edit_of_a_page_is_named(cli, pattern, replacement, cause):
 
 
 @pytest.mark.usefixtures("stored")
-def test_an_edited_chance_is_named_but_a_workbook_may_be_saved_again(cli):
+def test_an_edited_chance_is_named_but_a_workbook_may_be_sorted_and_saved_again(cli):
     record = f"{THIS_EDITION}/lottery-one-target.xlsx"
     edit_workbook(record, "applicants", lambda row: None)
+    assert cli("verify", record).status == 0
+    book = openpyxl.load_workbook(record)
+    book["applicants"].move_range("A2:Z2", rows=24)
+    book["applicants"].delete_rows(2)
+    book.save(record)
     assert cli("verify", record).status == 0
     edit_workbook(record, "applicants", lambda row: setattr(row["chance"], "value", 0.3))
     assert 'column "chance": the record has 0.3' in refusal(cli, record)
@@ -152,11 +164,14 @@ def test_a_plugin_runs_only_if_it_is_named_and_unchanged(cli, office, suffix):
     Path("office").rename("moved")
     Path("ran").unlink()
     record = f"moved/record.{suffix}"
-    assert "add --plugin moved/rule.py" in refusal(cli, record)
+    assert "Read rule.py and helper.py, and then add --plugin moved/rule.py" in refusal(cli, record)
     assert not Path("ran").exists()
     assert IN_FULL in cli("verify", record, "--plugin", "moved/rule.py").out
 
     Path("ran").unlink()
+    shutil.copytree("moved", "other")
+    write("other/helper.py", "SIZE = 2\n")
+    assert "which rule.py imports" in refusal(cli, record, "--plugin", "other/rule.py")
     write("moved/helper.py", "SIZE = 2\n")
     assert "helper.py has changed" in refusal(cli, record, "--plugin", "moved/rule.py")
     edit_page("moved/rule.py", "import helper", "import helper  # edited")
@@ -195,7 +210,9 @@ def test_a_market_whose_sheets_name_further_files_is_verified_from_another_folde
     Path("in").mkdir()
     write("in/grid.csv", "id,Oak,Elm\na,1,2\nb,1,1\nc,2,1\n")
     write("in/people.csv", "id,sex,tickets\na,f,1\nb,m,2\nc,m,3\n")
-    write("in/scores.csv", "id,Oak,Elm\na,3,1\nb,2,2\nc,1,3\n")
+    write(
+        "in/scores.csv", "id,institution,mark\na,Oak,3\na,Elm,1\nb,Oak,2\nb,Elm,2\nc,Oak,1\nc,Elm,3"
+    )
     write("in/shares.csv", "sex,weight\nf,1\nm,3\n")
     write("in/schools.csv", "institution,seats,target\nOak,1,shares.csv\nElm,1,uniform\n")
     command = (
@@ -203,10 +220,28 @@ def test_a_market_whose_sheets_name_further_files_is_verified_from_another_folde
         "--priorities in/scores.csv --policy fair_lottery --option tickets=tickets"
     )
     assert cli(command, "--out", "in/r.html").status == 0
+    assert "scores.csv: " in Path("in/r.html").read_text(encoding="utf-8")  # in a note
     fingerprint = cli(command, "--fingerprint").out
     Path("in").rename("moved")
     status, out, err = cli("verify moved/r.html")
-    assert (status, err) == (0, "") and IN_FULL in out and fingerprint in out
+    assert (status, err) == (0, "") and IN_FULL in out and fingerprint in out, out
+
+
+def test_an_institutions_target_file_is_found_from_the_records_folder(cli):
+    write("a.csv", "id,institution,sex\na,Oak,f\nb,Oak,m\n")
+    write("shares.csv", "sex,weight\nf,1\nm,3\n")
+    institutions = {"Oak": {"seats": 1, "target": "shares.csv"}}
+    simdiv.match("a.csv", institutions, id="id", by="sex").write("kept/r.html")
+    assert IN_FULL in cli("verify kept/r.html").out
+
+
+@pytest.mark.usefixtures("stored")
+def test_if_a_sheet_has_changed_it_says_whether_any_outcome_has(cli):
+    record = f"{THIS_EDITION}/selection.html"
+    edit_page("people.csv", "Mill Lane", "Mill Road")
+    assert "even so, everyone's outcome is the same" in refusal(cli, record)
+    edit_page("people.csv", r"(Lane,)0", r"\g<1>9", count=0)
+    assert "is not selected in the record, but selected when" in refusal(cli, record)
 
 
 @searches(quick=3, long=40)

@@ -22,7 +22,7 @@ class Model:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.set(output_flag=False, presolve="off", random_seed=0)
+        self.set(output_flag=False, presolve="off", random_seed=0, small_matrix_value=1e-12)
         self.set(primal_feasibility_tolerance=_TOLERANCE, dual_feasibility_tolerance=_TOLERANCE)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
 

@@ -15,7 +15,7 @@ from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.work import Work
 
 _LEAST_PRICE = 1e-7
-"""A lower price may be a rounding error."""
+"""As a share of the highest. A lower price may be a rounding error."""
 
 
 class Limit(NamedTuple):
@@ -48,7 +48,8 @@ def ideal_seats(kinds: Kinds, limits: Sequence[Limit], work: Work) -> Floats:
         values = model.values
         seats[rising] = np.minimum(values[level] * kinds.claims[rising], values[rising])
         # If a row has a price, its kind cannot rise unless someone who is no better off falls.
-        is_stuck = model.prices[rows[rising]] * kinds.claims[rising] > _LEAST_PRICE
+        prices = model.prices[rows[rising]]
+        is_stuck = prices >= _LEAST_PRICE * prices.max()
         is_stuck |= seats[rising] >= kinds.sizes[rising]
         stuck = rising[is_stuck]
         model.bound_variables(stuck, seats[stuck].clip(0, kinds.sizes[stuck]), kinds.sizes[stuck])

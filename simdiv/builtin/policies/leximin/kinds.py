@@ -41,7 +41,7 @@ class Kinds:
     @cached_property
     def claims(self) -> Floats:
         """Each kind's tickets together, scaled so that they add up to the seats."""
-        totals = self.sizes * self.tickets
+        totals = self.sizes * (self.tickets / self.tickets.max())
         return np.asarray(totals * (self.bounds.seats / totals.sum()))
 
     @cached_property

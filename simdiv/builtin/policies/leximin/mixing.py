@@ -66,9 +66,10 @@ class Mixer:
 
     There is a row for each kind, and a last one that makes the probabilities add up to 1:
 
-        its expected seats  ≥  a × its seats at the lowest level  +  b × the rest of its ideal
+        its expected seats  ≥  a share of its seats at the lowest level
+                               + a share of the rest of its ideal
 
-    Both a and b are at most 1, and are to be as high as they can.
+    The two shares are the same for every kind. They are to be as high as they can, up to 1.
     """
 
     def __init__(self, kind_count: int, work: Work) -> None:
@@ -77,7 +78,8 @@ class Mixer:
         self._groups: list[Ints] = []
         self._variables: dict[bytes, int] = {}
         """One for each of the groups."""
-        self._a_and_b: list[int] = []
+        self._shares: list[int] = []
+        """The variables of the two shares."""
         self._model = Model()
         self._model.use_primal_simplex()
         self._model.add_empty_rows(np.zeros(kind_count), np.full(kind_count, np.inf))
@@ -93,9 +95,9 @@ class Mixer:
         return True
 
     def aim_at(self, ideal: Floats, at_lowest_level: Floats) -> None:
-        for old in self._a_and_b:
+        for old in self._shares:
             self._model.bound_variables(old, 0, 0)
-        self._a_and_b = [
+        self._shares = [
             self._model.add_variable(gain=_LOWEST_FIRST, most=1, coefficients=-at_lowest_level),
             self._model.add_variable(gain=1, most=1, coefficients=at_lowest_level - ideal),
         ]

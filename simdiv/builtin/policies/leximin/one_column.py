@@ -45,6 +45,7 @@ def one_column_lottery(
     )
     seats = min(seats, int(np.count_nonzero(added_misses != NOT_ALLOWED)))
     kind_types = types[examples]
+    kind_tickets = tickets[examples] / tickets.max(initial=0)
     if not seats:
         return SystematicLottery(np.zeros(len(sizes)), kind_types), kind_of_person
 
@@ -55,9 +56,9 @@ def one_column_lottery(
     chances = _shared_out(
         seats,
         sizes,
-        tickets[examples],
-        lowest=_chances_within_types(fewest, kind_types, sizes, tickets[examples]),
-        highest=_chances_within_types(most, kind_types, sizes, tickets[examples]),
+        kind_tickets,
+        lowest=_chances_within_types(fewest, kind_types, sizes, kind_tickets),
+        highest=_chances_within_types(most, kind_types, sizes, kind_tickets),
     )
     return SystematicLottery(chances * sizes, kind_types), kind_of_person
 

@@ -12,12 +12,12 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Floats, Ints
+from simdiv.builtin.policies.leximin.fairness import Fairness, Gap
 from simdiv.builtin.policies.leximin.highs import Model
 from simdiv.builtin.policies.leximin.ideal import Limit, ideal_seats
 from simdiv.builtin.policies.leximin.kinds import Kinds
@@ -27,26 +27,13 @@ from simdiv.builtin.policies.leximin.work import Work
 from simdiv.builtin.policies.margin_bounds import TooSlow
 from simdiv.builtin.policies.solver import OutOfTime, Solver
 
-_CLOSE_ENOUGH = 1e-8
-"""A chance that is this near to its ideal has reached it."""
-_GAP_TO_TELL = 1e-7
+_ROUNDING_ERROR = 1e-9
 _LEAST_PATIENCE = 60
 """Seconds by the clock, for the steps without which there is no lottery at all."""
 _ROUNDS_OF_ROUNDING = 3
 _HIGHEST_PRICE = 1e4
 """The solver's tolerances are absolute, so prices are scaled to this."""
 _MOST_NODES = 1000
-
-
-class Gap(NamedTuple):
-    """How far a lottery may be from leximin. Those who can be in no group are left aside."""
-
-    lowest: float
-    """Its lowest chance per ticket."""
-    best_lowest: float
-    """No lottery has a higher one."""
-    shortfall: float
-    """The most by which anyone's chance is below their ideal."""
 
 
 @lru_cache(maxsize=8)  # a decision asks for the draw and then for the chances
@@ -81,7 +68,7 @@ class _Search:
         self._limits: list[Limit] = []
         self._ideal = ideal_seats(kinds, self._limits, work)
         self._groups: list[Ints] = []
-        """All that rounding has found."""
+        """Those that have been found, and not yet given to the mixer."""
         self._is_possible = np.ones(len(kinds), dtype=bool)
         """For each kind, whether it may be in an allowed group, as far as is known."""
         self._mixer = Mixer(len(kinds), work)
@@ -94,17 +81,7 @@ class _Search:
             while not self._is_over() and (limit := self._generate_groups()):
                 self._lower_the_ideal(limit)
         assert self._best
-        return self._best, self._gap_of(self._best.expected_seats)
-
-    def _gap_of(self, seats: Floats) -> Gap | None:
-        if self._shortfall(seats) <= _GAP_TO_TELL:
-            return None
-        all_tickets = self._kinds.sizes * self._kinds.tickets
-        lowest = (seats / all_tickets)[self._is_possible].min()
-        best_lowest = (self._ideal / all_tickets)[self._is_possible].min()
-        if lowest >= best_lowest * (1 - _GAP_TO_TELL):
-            best_lowest = lowest
-        return Gap(lowest, best_lowest, self._shortfall(seats))
+        return self._best, self._fairness.gap(self._best.expected_seats)
 
     def _round(self) -> None:
         rounder = Rounder(self._kinds, self._ideal, self._work)
@@ -138,7 +115,7 @@ class _Search:
             is_left_out &= group == 0
         self._is_possible = ~is_left_out
         self._offer(Lottery.of(self._groups, np.ones(len(self._groups))))
-        if self._ideal[is_left_out].sum() > _CLOSE_ENOUGH:
+        if self._ideal[is_left_out].sum() > _ROUNDING_ERROR:
             self._lower_the_ideal(Limit(weights=is_left_out.astype(float), most=0))
 
     def _lower_the_ideal(self, limit: Limit) -> None:
@@ -151,7 +128,7 @@ class _Search:
         """Returns a limit that the ideal breaks, or None once there is no more to be done."""
         while self._groups:
             self._mixer.add(self._groups.pop())
-        at_lowest_level = self._lowest_level(self._ideal) * self._kinds.claims
+        at_lowest_level = self._fairness.lowest_level(self._ideal) * self._kinds.claims
         self._mixer.aim_at(self._ideal, np.minimum(at_lowest_level, self._ideal))
         while True:
             if lottery := self._mixer.best_lottery():
@@ -160,7 +137,7 @@ class _Search:
                 return None
             dearest, limit = self._dearest_group(self._mixer.prices())
             is_new = dearest is not None and self._mixer.add(dearest)
-            if limit.weights @ self._ideal > limit.most + _CLOSE_ENOUGH / 10:
+            if limit.weights @ self._ideal > limit.most + _ROUNDING_ERROR:
                 return limit
             if not is_new:
                 return None
@@ -169,7 +146,7 @@ class _Search:
         """The dearest that a limited search finds, and what no group is worth more than."""
         if prices.max() <= 0:
             raise ArithmeticError("the solver gave no prices")
-        weights = np.where(prices > 1e-9 * prices.max(), prices / prices.max(), 0)
+        weights = np.where(prices > _ROUNDING_ERROR * prices.max(), prices / prices.max(), 0)
         model = Model.of(self._kinds.program, are_whole=True)
         model.set(mip_rel_gap=0.0, mip_max_nodes=_MOST_NODES)
         model.set_gains(weights * _HIGHEST_PRICE)
@@ -184,27 +161,15 @@ class _Search:
         return group, Limit(weights, most)
 
     def _offer(self, lottery: Lottery) -> None:
-        if self._best is None or self._fairness(lottery) > self._fairness(self._best):
+        key = self._fairness.key
+        if self._best is None or key(lottery.expected_seats) > key(self._best.expected_seats):
             self._best = lottery
-
-    def _fairness(self, lottery: Lottery) -> tuple[bool, float, float]:
-        """A key for comparing lotteries: the lowest chance first, and then the others."""
-        seats = lottery.expected_seats
-        lowest = min(
-            self._lowest_level(seats), self._lowest_level(self._ideal) * (1 - _CLOSE_ENOUGH)
-        )
-        return self._shortfall(seats) <= _CLOSE_ENOUGH, lowest, -self._shortfall(seats)
-
-    def _lowest_level(self, seats: Floats) -> float:
-        return float((seats / self._kinds.claims)[self._is_possible].min())
-
-    def _shortfall(self, seats: Floats) -> float:
-        """The most by which anyone's chance is below their ideal."""
-        return float(((self._ideal - seats) / self._kinds.sizes).max())
 
     def _is_over(self) -> bool:
         if self._work.is_used_up:
             return True
-        return (
-            self._best is not None and self._shortfall(self._best.expected_seats) <= _CLOSE_ENOUGH
-        )
+        return self._best is not None and self._fairness.is_reached_by(self._best.expected_seats)
+
+    @property
+    def _fairness(self) -> Fairness:
+        return Fairness(self._kinds, self._ideal, self._is_possible)
