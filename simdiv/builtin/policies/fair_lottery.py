@@ -58,7 +58,8 @@ def _rule(scenario: Scenario, *, tickets: str | None, unfilled: Unfilled) -> lis
         which = "The seats are drawn by lot among those in the running."
     how = (
         "The lottery aims to make the lowest chance as high as it can be, then the next lowest, "
-        "and so on. That is known as leximin. Scores and priority change nobody's chance."
+        "and so on. That is known as leximin. Among those in the running, scores and priority "
+        "change nobody's chance."
     )
     if tickets is not None:
         how += f" Chances are compared per ticket, and everyone's tickets are in “{tickets}”."
@@ -146,7 +147,7 @@ def _in_words(gap: Gap, tickets: str | None) -> str:
         )
     return (
         f"{on_the_lowest}. Nobody's chance is more than {_rounded_up(100 * gap.shortfall)} "
-        "percentage points below what leximin would give them if seats could be split"
+        "percentage points below their chance in an ideal lottery, which no real one can beat"
     )
 
 
