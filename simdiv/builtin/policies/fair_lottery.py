@@ -105,7 +105,7 @@ def fair_lottery(
         drawn.append(lottery.draw(batch.rng(row)))
         if lottery.gap:
             note(
-                f"fair_lottery stopped before it had proved the fairest chances, with seconds = "
+                "the lottery stopped before it had proved the fairest chances, with seconds = "
                 f"{seconds:g}: {_in_words(lottery.gap, tickets)}"
             )
     return padded(np.concatenate(drawn), np.array(list(map(len, drawn))), VACANT)
