@@ -1,5 +1,6 @@
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -156,7 +157,9 @@ def test_a_file_that_is_no_record_is_bad_input(cli, content):
 
 
 @pytest.mark.parametrize("suffix", ["html", "xlsx"])
-def test_a_plugin_runs_only_if_it_is_named_and_unchanged(cli, office, suffix):
+def test_a_plugin_runs_only_if_it_is_named_and_unchanged(cli, office, suffix, request):
+    # Left in place, an edited module would count as stale in later tests.
+    request.addfinalizer(lambda: sys.modules.pop("helper", None))
     rule = Path("office/rule.py")
     write("office/helper.py", "SIZE = 1\n")
     write(rule, f"import helper\nopen('ran', 'w').close()\n{rule.read_text()}")
