@@ -28,9 +28,9 @@ def bounds_for(sheet, seats):
     }
 
 
-def ours(sheet, seats, margins, policy="fair_lottery"):
+def ours(sheet, seats, margins):
     leximin_lottery.cache_clear()
-    return simdiv.select(sheet, seats=seats, margins=margins, policy=policy)
+    return simdiv.select(sheet, seats=seats, margins=margins, policy="fair_lottery")
 
 
 def their_lowest_chance(sheet, seats, margins):

@@ -11,7 +11,6 @@ from simdiv.cli.decision_flags import with_flags_of
 from simdiv.cli.terminal import print_message, print_result, show, show_json
 from simdiv.decisions.settings import MatchSettings, SelectSettings, TradeoffSettings
 from simdiv.errors import InputError
-from simdiv.labels import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,17 +104,17 @@ def verify(
     plugin: Plugins = None,
 ) -> None:
     """Check a record: that its inputs are unchanged, and that deciding again gives the same."""
-    from simdiv.decisions.verifying.verify import verify as verdict_on
+    from simdiv.decisions.verifying.verify import verdict_on
 
     verdict = verdict_on(record, plugin or [])
     for remark in verdict.remarks:
         print_message(f"note: {remark}")
     if verdict.problems:
         problems = [f"  {problem}" for problem in verdict.problems]
-        print_result(printable("\n".join([f"{record} is not verified:", *problems])))
+        print_result("\n".join([f"{record} is not verified:", *problems]))
         raise Exit(1)
     headline = f"{record} is verified{' in part' if verdict.is_partial else ''}."
-    print_result(printable("\n".join([headline, *verdict.findings])))
+    print_result("\n".join([headline, *verdict.findings]))
 
 
 def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format) -> None:

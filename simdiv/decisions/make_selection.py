@@ -33,10 +33,9 @@ def basis_of_selection(settings: SelectSettings) -> DecisionBasis:
     """Read and check all that the selection rests on, and select nobody."""
     with plugins_for(settings) as plugins:
         given = _checked_input(settings, plugins)
-        policy = plugins.policies[0]
+        policy = given.with_checked_options(plugins.policies[0])
         with at(policy.label):
-            given.common.check(given.common.with_targets(policy), given.seats, len(given.ranked))
-            tickets_of(given.ranked.applicants, policy)
+            tickets_of(given.ranked.applicants, policy)  # which checks them
         return _basis(given, plugins)
 
 

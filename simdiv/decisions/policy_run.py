@@ -39,9 +39,7 @@ class PolicyRun:
     """As `choose` gives them."""
 
     def __init__(self, policy: ConfiguredPlugin, given: SelectionInput) -> None:
-        with at(policy.label):
-            policy = given.common.with_targets(policy)
-            given.common.check(policy, given.seats, len(given.ranked))
+        policy = given.with_checked_options(policy)
         assert policy.targets
         self.policy = policy
         self.targets = policy.targets

@@ -87,6 +87,13 @@ class SelectionInput:
         """(1, types)"""
         return np.bincount(self.ranked.types[who], minlength=len(self.shares.labels))[None]
 
+    def with_checked_options(self, policy: ConfiguredPlugin) -> ConfiguredPlugin:
+        """The policy with the targets that it sees, once its options are checked against those."""
+        with at(policy.label):
+            policy = self.common.with_targets(policy)
+            self.common.check(policy, self.seats, len(self.ranked))
+        return policy
+
     def ranked_by(self, priority: ConfiguredPlugin) -> RankedApplicants:
         return rank_by_priority(self.ranked, priority, self.targets.types, self.settings.seed)
 

@@ -82,7 +82,7 @@ class TargetsWithUnstated(DecisionTargets):
         margins = []
         for margin, has_unstated, *_ in self._stated:
             if has_unstated and margin.bounds:
-                margin = evolve(margin, bounds=[*margin.bounds, (0, seats)])
+                margin = _with_last_category_free(margin, seats)
             margins.append(margin)
         try:
             check_bounds(targets_on_columns(self.types, margins), seats, policies)
@@ -152,7 +152,7 @@ class LotteryTargetsWithUnstated(TargetsWithUnstated):
 
     def _with_their_due(self, margin: ColumnTarget, by_merit: Ints) -> ColumnTarget:
         if margin.bounds:
-            return evolve(margin, bounds=[*margin.bounds, (0, self._seats)])
+            return _with_last_category_free(margin, self._seats)
         in_pool = margin.column.totals(self.shares.numerators)
         return _with_last_category_due(margin, int(in_pool.item(-1)), int(in_pool.sum()))
 
@@ -162,6 +162,12 @@ def _with_unstated(column: Column, is_stated: Bools) -> Column:
     of_types = np.full(len(is_stated), len(column.labels))
     of_types[is_stated] = column.of(np.arange(is_stated.sum()))
     return Column(column.name, (*column.labels, UNSTATED), of_types)
+
+
+def _with_last_category_free(margin: ColumnTarget, seats: int) -> ColumnTarget:
+    """For a margin of bounds: the last category may have any number of the seats."""
+    assert margin.bounds
+    return evolve(margin, bounds=[*margin.bounds, (0, seats)])
 
 
 def _with_last_category_due(margin: ColumnTarget, kept: int, seats: int) -> ColumnTarget:

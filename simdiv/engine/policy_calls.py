@@ -140,8 +140,10 @@ def _select_by_own_priority(policy: ConfiguredPlugin, pools: PolicyInput) -> Int
         pools,
         queues=queues_like(pools.queues, types, pools.queues.type_count),
         scores=None if np.isnan(scores).any() else scores,
-        extras={key: take_rows(values, order) for key, values in pools.extras.items()},
     )
+    if policy.tickets_column is not None:
+        tickets = take_rows(tickets_among(pools.extras, policy), order)
+        reordered = evolve(reordered, extras={policy.tickets_column: tickets})
     chosen = _select(policy, batch_for(policy, reordered))
     if not chosen.size:
         return chosen

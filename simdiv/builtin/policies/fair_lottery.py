@@ -44,26 +44,31 @@ class _PoolLottery(NamedTuple):
 
 
 def _rule(scenario: Scenario, *, tickets: str | None, unfilled: Unfilled) -> list[str]:
-    which = (
-        "One selection is drawn by lot from those that keep each group between its fewest and its "
-        "most. If none does, it is drawn from those that miss by least."
-    )
-    if unfilled == "vacant":
-        which = (
-            "No group is given a seat beyond its most, even if seats then stay vacant. Of the "
-            "selections that keep to that, take those that come nearest to giving each group its "
-            "fewest, and of those the ones that fill the most seats. One of them is drawn by lot."
-        )
-    elif len(scenario.labels) == 1:
-        which = "The seats are drawn by lot among those in the running."
-    how = (
+    on_chances = (
         "The lottery aims to make the lowest chance as high as it can be, then the next lowest, "
         "and so on. That is known as leximin. Among those in the running, scores and priority "
         "change nobody's chance."
     )
     if tickets is not None:
-        how += f" Chances are compared per ticket, and everyone's tickets are in “{tickets}”."
-    return [which, how]
+        on_chances += (
+            f" Chances are compared per ticket, and everyone's tickets are in “{tickets}”."
+        )
+    return [_what_is_drawn(scenario, unfilled), on_chances]
+
+
+def _what_is_drawn(scenario: Scenario, unfilled: Unfilled) -> str:
+    if unfilled == "vacant":
+        return (
+            "No group is given a seat beyond its most, even if seats then stay vacant. Of the "
+            "selections that keep to that, take those that come nearest to giving each group its "
+            "fewest, and of those the ones that fill the most seats. One of them is drawn by lot."
+        )
+    if len(scenario.labels) == 1:
+        return "The seats are drawn by lot among those in the running."
+    return (
+        "One selection is drawn by lot from those that keep each group between its fewest and its "
+        "most. If none does, it is drawn from those that miss by least."
+    )
 
 
 def _properties(*, unfilled: Unfilled) -> list[str]:

@@ -23,6 +23,11 @@ def squared_misses(counts: Ints, floors: Ints, caps: Ints) -> Ints:
     return np.asarray(np.square(counts - counts.clip(floors, caps)))
 
 
+def miss_of_one_more(counts: Ints, floors: Ints, caps: Ints) -> Ints:
+    """What one more person adds to each count's squared miss. Below a floor, it is negative."""
+    return squared_misses(counts + 1, floors, caps) - squared_misses(counts, floors, caps)
+
+
 class TooSlow(Exception):
     """Time ran out. The message says what was left unproved."""
 
@@ -62,9 +67,7 @@ class BatchBounds:
         for category_of_type in self._categories.T:
             own_floors = take_rows(self._floors[:, category_of_type], batch.types)
             own_caps = take_rows(self._caps[:, category_of_type], batch.types)
-            before = squared_misses(batch.places, own_floors, own_caps)
-            after = squared_misses(batch.places + 1, own_floors, own_caps)
-            added += after - before
+            added += miss_of_one_more(batch.places, own_floors, own_caps)
             if self._caps_are_firm:
                 is_allowed &= batch.places < own_caps
         return np.where(is_allowed, added, NOT_ALLOWED)

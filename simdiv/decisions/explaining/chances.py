@@ -43,7 +43,7 @@ def chances_in(run: PolicyRun) -> EveryonesChances | None:
 
 
 def _in_a_plain_lottery(run: PolicyRun) -> Floats:
-    """The candidates share the seats that the seated, and any who are left to merit, leave."""
+    """The seated keep their seats, and merit may settle the unstated. The rest share equally."""
     given = run.given
     chances = given.ranked.is_seated.astype(float)
     is_candidate = ~given.ranked.is_seated

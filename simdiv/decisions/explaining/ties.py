@@ -21,7 +21,7 @@ from simdiv.extension.type_queues import VACANT
 def ties_in(run: PolicyRun) -> Ties:
     if run.policy.declared.keeps_order and not run.has_own_order:
         return Ties(ties_under_merit(run.given), is_complete=True)
-    if run.policy.declared.goes_by_lot and _ties_reach_the_targets(run):
+    if run.policy.declared.draws_order and _ties_reach_the_targets(run):
         # Such a tie changes how many seats are drawn, and nobody can say who would then win them.
         return Ties(ties_under_merit(run.given) & run.given.is_unstated, is_complete=False)
     with collecting_notes(quietly=True):

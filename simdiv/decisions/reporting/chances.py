@@ -17,7 +17,8 @@ def sentences(decision: SelectionDecision) -> Iterator[str]:
     if chances is None:
         return
     everyone = counted(len(chances), "applicant")
-    lowest, highest = as_percentage(chances.min()), as_percentage(chances.max())
+    lowest = as_percentage(chances.min())
+    highest = as_percentage(chances.max())
     if lowest == highest:
         yield f"The chance was {lowest} for each of the {everyone} in the draw."
     else:
@@ -25,9 +26,10 @@ def sentences(decision: SelectionDecision) -> Iterator[str]:
             f"The chances of the {everyone} in the draw ran from {lowest} to {highest}. Equal "
             f"chances would be {as_percentage(chances.mean())}."
         )
-    if 0 < (without := int((chances == 0).sum())) < len(chances):
-        lowest = as_percentage(chances[chances > 0].min())
-        yield f"{without:,} had no chance. The lowest among the others was {lowest}."
+    without_chance = int((chances == 0).sum())
+    if 0 < without_chance < len(chances):
+        next_lowest = as_percentage(chances[chances > 0].min())
+        yield f"{without_chance:,} had no chance. The lowest among the others was {next_lowest}."
     assert decision.explained.chances
     yield from decision.explained.chances.remarks
 
@@ -40,9 +42,9 @@ def picture(decision: SelectionDecision) -> "Picture | None":
     from simdiv.analysis.figures import chances as figure
     from simdiv.analysis.figures.pictures import Picture
 
-    caption = "Everyone's chance of a seat. Those who were already seated are left out."
-    if not decision.given.ranked.is_seated.any():
-        caption = "Everyone's chance of a seat."
+    caption = "Everyone's chance of a seat."
+    if decision.given.ranked.is_seated.any():
+        caption += " Those who were already seated are left out."
     return Picture.of(caption, partial(figure.chances, values=chances))
 
 
@@ -55,4 +57,5 @@ def _of_those_in_the_draw(decision: SelectionDecision) -> Floats | None:
 
 def as_percentage(chance: float) -> str:
     """To four digits. It is rounded twice, so that 1/32 and 1/32 − 10⁻¹⁰ come out alike."""
-    return f"{float(f'{100 * chance:.7g}'):.4g}%"
+    without_rounding_errors = float(f"{100 * chance:.7g}")
+    return f"{without_rounding_errors:.4g}%"

@@ -228,12 +228,10 @@ class MatchingReport(Report[MatchingDecision]):
 
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
-        is_by_lot = (
-            not self.decision.market.settings.has_an_order or result.policy.declared.goes_by_lot
-        )
+        market = self.decision.market
+        is_by_lot = not market.settings.has_an_order or result.policy.declared.goes_by_lot
         if result.tie_may_have_decided or is_by_lot:
             return ""
-        market = self.decision.market
         text = rules.no_tie(market.settings, market.lists.score_columns, "matching")
         if market.lists.has_equal_choices:
             text += " That says nothing of institutions that an applicant put level."

@@ -104,7 +104,7 @@ class SelectionReport(Report[SelectionDecision]):
         return HtmlTable.of_table(next_in, headings)
 
     def _chances_in_summary(self) -> list[str]:
-        """A plain lottery's go without saying."""
+        """Under a plain lottery the chances are equal, so the summary does not give them."""
         is_declared = self.decision.run.policy.declared.chances
         return list(chances.sentences(self.decision)) if is_declared else []
 

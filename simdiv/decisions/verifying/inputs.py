@@ -2,7 +2,8 @@
 
 import hashlib
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,10 @@ class RecordedInputs:
             elif name.startswith(DIGEST_OF):
                 self._files[name.removeprefix(DIGEST_OF)] = digest
 
-    @property
-    def has_dataframes(self) -> bool:
-        return bool(self._dataframes)
+    @cached_property
+    def dataframes(self) -> dict[str, pd.DataFrame | None]:
+        """The inputs that were DataFrames, by the name of the option. None if one is not found."""
+        return {name: self._dataframe_with(digest) for name, digest in self._dataframes.items()}
 
     @property
     def are_all_there(self) -> bool:
@@ -54,8 +56,8 @@ class RecordedInputs:
         """Why the decision cannot be made again. `plugins` are those in the record's settings."""
         for name in plugins:
             yield from self._obstacles_to_running(name)
-        for option, digest in self._dataframes.items():
-            if self._dataframe_with(digest) is None:
+        for option, frame in self.dataframes.items():
+            if frame is None:
                 yield (
                     f"`{option}` came from a DataFrame, and no CSV file beside the record has its "
                     "SHA-256. Save the same DataFrame there, with to_csv(path, index=False)"
@@ -70,10 +72,6 @@ class RecordedInputs:
     def allowed_plugins(self, plugins: Sequence[str]) -> list[Path]:
         """The user's own copies of them."""
         return [self._allowed[self._files[name]] for name in plugins]
-
-    def dataframes(self) -> Mapping[str, pd.DataFrame | None]:
-        """By the name of the option."""
-        return {name: self._dataframe_with(digest) for name, digest in self._dataframes.items()}
 
     def _obstacles_to_running(self, name: str) -> Iterator[str]:
         """Neither a plugin nor a module that it imports may run unless it is the recorded one."""

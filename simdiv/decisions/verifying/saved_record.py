@@ -1,21 +1,17 @@
 """Reading back a record's page or a decision's workbook, as any release has written them."""
 
 import io
-import zipfile
-import zlib
 from html.parser import HTMLParser
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from attrs import Factory, define
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from simdiv.errors import InputError
 from simdiv.sheets.files import read_bytes
-from simdiv.sheets.formats import workbook_xml
+from simdiv.sheets.formats import workbook_xml, workbooks
 
-_UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
 _HEADINGS = ("h1", "h2", "h3")
 _BLOCKS = (*_HEADINGS, "p", "li", "pre", "figcaption", "summary", "style", "title")
 _CELLS = ("td", "th")
@@ -68,7 +64,7 @@ def of_workbook(data: bytes) -> SavedRecord:
         data, _ = workbook_xml.amended(data, 1)  # which refuses one that would fill the memory
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
-    except _UNREADABLE:
+    except workbooks.UNREADABLE:
         return record
     items = [(str(row[0]), str(row[1])) for row in sheets.pop("record", [])[1:] if len(row) > 1]
     record.settings = "\n".join(value for item, value in items if item == "settings")

@@ -8,7 +8,6 @@ from typing import Any
 from attrs import Factory, define
 
 from simdiv.decisions import settings_file
-from simdiv.decisions.fingerprints import fingerprint_of
 from simdiv.decisions.make_selection import make_selection
 from simdiv.decisions.matching.make_matching import make_matching
 from simdiv.decisions.reporting import provenance
@@ -42,7 +41,7 @@ class Verdict:
     """Whether only the inputs and the outcomes could be compared."""
 
 
-def verify(path: Path, plugins: Sequence[Path] = ()) -> Verdict:
+def verdict_on(path: Path, plugins: Sequence[Path] = ()) -> Verdict:
     """Only the files in `plugins` may run as code."""
     saved = saved_record.read_record(path)
     inputs = RecordedInputs(saved, path.parent, plugins)
@@ -69,9 +68,8 @@ def _plugins_in(written: Mapping[str, Any]) -> list[str]:
 
 def _decided_again(written: Mapping[str, Any], path: Path, inputs: RecordedInputs) -> Report[Any]:
     settings_class = MatchSettings if "mechanism" in written else SelectSettings
-    dataframes = inputs.dataframes()
-    with_every_sheet = {**written, **dict.fromkeys(dataframes, "")}
-    given = settings_file.checked(with_every_sheet, path, settings_class) | dict(dataframes)
+    with_every_sheet = {**written, **dict.fromkeys(inputs.dataframes, "")}
+    given = settings_file.checked(with_every_sheet, path, settings_class) | inputs.dataframes
     given["plugins"] = inputs.allowed_plugins(_plugins_in(written))
     if settings_class is MatchSettings:
         return MatchingReport(make_matching(checked_settings(MatchSettings, given, path)))
@@ -92,7 +90,7 @@ def _compare(
         verdict.problems += outcomes or ["even so, everyone's outcome is the same as in the record"]
         return
 
-    fingerprint = fingerprint_of(report.decision)
+    fingerprint = str(fresh.fact(provenance.FINGERPRINT))
     verdict.problems += _edited_facts(saved, fingerprint, str(settings.seed))
     if outcomes and not verdict.problems:
         verdict.problems.append(_why_outcomes_may_differ(saved, settings.seed_in_words))
@@ -114,7 +112,7 @@ def _why_only_outcomes_compare(saved: SavedRecord, inputs: RecordedInputs) -> st
     not_compared = "Its reasons, chances, totals and sentences were NOT compared"
     if not _is_of_this_edition(saved):
         return f"{not_compared}: it is in the form of an older release, which words them otherwise."
-    if inputs.has_dataframes:
+    if inputs.dataframes:
         return f"{not_compared}: a CSV file does not keep all of a DataFrame."
     return None
 

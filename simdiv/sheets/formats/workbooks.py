@@ -18,7 +18,8 @@ from simdiv.sheets.formats import workbook_xml
 from simdiv.sheets.formats.header import HEAD, Cells, Header
 from simdiv.sheets.option_styles import OptionStyle
 
-_UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
+UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
+"""What opening a damaged workbook may raise."""
 
 
 class _Percent(float):
@@ -34,7 +35,7 @@ def split(data: bytes, sheet: str | int | None, header: Header, keeps_percent_si
             name = _only_candidate(book, header) if sheet is None else _named(book, sheet)
             found = book.get_sheet_by_name(name)
             rows, merged = _rows(found), found.merged_cell_ranges
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         raise InputError(f"it cannot be read as a workbook: {error}") from None
     moved_rows, moved_columns, more_merged = places.get(name, workbook_xml.Places([], [], []))
     width = len(rows[0]) if rows else 0

@@ -15,6 +15,7 @@ from simdiv.builtin.policies.integer_programs import IntegerProgram
 _TOLERANCE = 1e-9
 _PRIMAL_SIMPLEX = 4
 _Status = highspy.HighsModelStatus
+_EXPECTED = (_Status.kOptimal, _Status.kIterationLimit, _Status.kSolutionLimit)
 
 
 class Model:
@@ -34,8 +35,14 @@ class Model:
         count = len(program.most)
         matrix = program.matrix
         model._highs.addCols(
-            *(count, np.zeros(count), program.least, program.most),
-            *(matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data),
+            count,
+            np.zeros(count),  # the gains
+            program.least,
+            program.most,
+            matrix.nnz,
+            matrix.indptr[:-1],
+            matrix.indices,
+            matrix.data,
         )
         if are_whole:
             whole = np.full(count, highspy.HighsVarType.kInteger.value, dtype=np.uint8)
@@ -113,6 +120,3 @@ class Model:
     def steps(self) -> int:
         """How many steps of the simplex method the last call of `solve` took."""
         return max(int(self._highs.getInfo().simplex_iteration_count), 0)
-
-
-_EXPECTED = (_Status.kOptimal, _Status.kIterationLimit, _Status.kSolutionLimit)

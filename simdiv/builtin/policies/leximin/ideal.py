@@ -1,4 +1,4 @@
-"""The *ideal*: each kind's expected seats under leximin, if people could be divided.
+"""The *ideal*: each kind's expected seats under leximin, if seats could be split.
 
 Every lottery's expected seats keep the bounds, so no lottery is fairer than the ideal. One that
 reaches it is therefore proved to be leximin.

@@ -12,7 +12,7 @@ from simdiv.builtin.policies.margin_bounds import MarginBounds
 
 @frozen(eq=False, slots=False)
 class Kinds:
-    """People of one *kind* count towards the same bounds, and hold as many tickets.
+    """People of one *kind* count towards the same bounds, and hold the same number of tickets.
 
     A *group* is an array of how many of each kind are selected.
     """
@@ -26,6 +26,8 @@ class Kinds:
 
     def __len__(self) -> int:
         return len(self.sizes)
+
+    # Equal contents count as equal, so that `leximin_lottery` can keep its last few results.
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Kinds) and self._contents == other._contents

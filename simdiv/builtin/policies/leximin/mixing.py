@@ -14,7 +14,7 @@ from simdiv.builtin.policies.leximin.work import Work
 _MOST_NUDGES = 4
 _MOST_STEPS_OF_A_NUDGE = 1000
 _STRETCH = 2e6
-"""In microseconds."""
+"""The most work, in microseconds, for one call of the solver."""
 _LOWEST_FIRST = 100
 """How much more it counts to bring everyone to the lowest level than to go on to the ideal."""
 

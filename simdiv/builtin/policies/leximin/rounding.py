@@ -10,7 +10,7 @@ import numpy as np
 from simdiv.arrays import Bools, Floats, Ints, concatenated_ranges
 from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.work import Work
-from simdiv.builtin.policies.margin_bounds import squared_misses
+from simdiv.builtin.policies.margin_bounds import miss_of_one_more
 
 _SEAT = 2**20
 """Needs are whole numbers of such parts of a seat, so that every machine compares them alike."""
@@ -95,8 +95,9 @@ class Rounder:
     ) -> tuple[int, int] | None:
         """The leaver and the joiner who most raise the members' needs less the fines, if any do."""
         categories = self._categories
-        savings = fines * self._miss_of_one_more(counts - 1)  # by category, if one leaves
-        costs = fines * self._miss_of_one_more(counts)  # if one joins
+        # By category: what the fines fall by if someone leaves, and rise by if someone joins.
+        savings = fines * miss_of_one_more(counts - 1, self._floors, self._caps)
+        costs = fines * miss_of_one_more(counts, self._floors, self._caps)
         members = np.flatnonzero(is_in)
         outsiders = np.flatnonzero(~is_in)
         loss_by_leaving = needs[members] - savings.take(categories[:, members]).sum(axis=0)
@@ -117,11 +118,6 @@ class Rounder:
         if losses[leaver, joiner] >= 0:
             return None
         return int(leavers[leaver]), int(joiners[joiner])
-
-    def _miss_of_one_more(self, counts: Ints) -> Ints:
-        """By category: what one more person adds to the miss."""
-        after = squared_misses(counts + 1, self._floors, self._caps)
-        return after - squared_misses(counts, self._floors, self._caps)
 
 
 def _lowest(values: Ints, count: int) -> Ints:

@@ -2,6 +2,9 @@
 
 A search that a clock stops would end elsewhere on a slower machine. Its lottery would differ, and
 nobody could check the draw. So each step is charged about what it takes on an ordinary machine.
+
+The numbers in the calls of `charge` were fitted to timings. They decide where a search stops, so
+changing one changes what a seed draws.
 """
 
 
