@@ -83,6 +83,24 @@ def test_it_changes_if_two_files_that_a_sheet_names_change_places(cli):
     assert len(found) == 2
 
 
+@pytest.mark.parametrize("command", ["select a.csv --seats 1", "match a.csv oak.csv"])
+def test_it_refuses_an_index_that_the_decision_would(cli, command):
+    write("a.csv", "id,institution,sex\na,Oak,f\nb,Oak,m\n")
+    write("oak.csv", "institution,seats\nOak,1\n")
+    write(
+        "picky.py",
+        "import simdiv\n"
+        "def refuse(scenario): raise simdiv.InputError('not these types')\n"
+        "@simdiv.precheck(refuse)\n"
+        "def picky(group): return 0\n"
+        "@simdiv.hookimpl\n"
+        "def simdiv_indices(): return {'picky': picky}",
+    )
+    flags = "--id id --by sex --target pool --plugin picky.py --indices picky --fingerprint"
+    status, _, err = cli(f"{command} {flags}")
+    assert status == 2 and "not these types" in err
+
+
 def winners(seed):
     pool = pd.DataFrame({"id": range(40)})
     table = simdiv.select(pool, seats=10, id="id", policy="lottery", seed=seed).applicants

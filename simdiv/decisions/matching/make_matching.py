@@ -47,20 +47,17 @@ def basis_of_matching(settings: MatchSettings) -> DecisionBasis:
     """Read and check all that the matching rests on, and match nobody."""
     with opened_market(settings) as (market, plugins):
         policy = plugins.policies[0]
-        check_margins(market, policy)
+        _check_margins_and_indices(market, plugins)
         with_checked_options(policy, market)
         with at(policy.label):
-            tickets_of(market.ranked.applicants, policy)
+            tickets_of(market.ranked.applicants, policy)  # which checks them
         return _basis(settings, market, plugins)
 
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
     with collecting_notes() as notes, opened_market(settings) as (market, plugins):
         note_if_there_are_no_scores(market.settings, plugins.policies[0])
-        check_margins(market, plugins.policies[0])
-        with at("indices"):
-            scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
-            check_each_index(plugins.indices, market.common, scenario)
+        _check_margins_and_indices(market, plugins)
         note_on_indices_in_market(plugins.indices, market.applications)
         results, explained, institutions, measures = _match(market, plugins, notes)
         users_table = tables.users_table(market, plugins.policies[1:])
@@ -86,6 +83,13 @@ def make_matching(settings: MatchSettings) -> MatchingDecision:
         results=results,
         explained=explained,
     )
+
+
+def _check_margins_and_indices(market: MarketInput, plugins: DecisionPlugins) -> None:
+    check_margins(market, plugins.policies[0])
+    with at("indices"):
+        scenario = market.common.scenario(market.institutions.most_seats, len(market.counted))
+        check_each_index(plugins.indices, market.common, scenario)
 
 
 def _basis(settings: MatchSettings, market: MarketInput, plugins: DecisionPlugins) -> DecisionBasis:

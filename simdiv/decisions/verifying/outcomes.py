@@ -29,7 +29,7 @@ def undo_sorting(saved: SavedRecord, fresh: SavedRecord, id_column: str | None) 
 def different_outcomes(
     saved: SavedRecord, fresh: SavedRecord, id_column: str | None, is_matching: bool
 ) -> Iterator[str]:
-    """One for each person whose outcome differs."""
+    """One for each person whose outcome differs. Names are in full, as they are compared too."""
     name_column = _column_of_names(fresh, id_column)
     read = _places if is_matching else _selections
     on_record = read(saved, name_column)
@@ -54,7 +54,7 @@ def _selections(record: SavedRecord, name_column: str) -> Mapping[str, list[str]
         selected = _added_column(table, "Selected")
     outcomes = defaultdict(list)
     for row, name, cell in zip(rows, names, selected, strict=True):
-        outcomes[f"{shown(name)} in row {row}"].append(_SELECTED.get(cell, shown(cell)))
+        outcomes[f'"{name}" in row {row}'].append(_SELECTED.get(cell, shown(cell)))
     return outcomes
 
 
@@ -73,7 +73,7 @@ def _places(record: SavedRecord, name_column: str) -> Mapping[str, list[str]]:
     outcomes = defaultdict(list)
     for name, place in zip(_column(table, name_column), places, strict=True):
         if place:
-            outcomes[shown(name)].append(f"at {shown(place)}")
+            outcomes[f'"{name}"'].append(f'at "{place}"')
     return outcomes
 
 

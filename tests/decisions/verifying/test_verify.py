@@ -247,6 +247,19 @@ def test_if_a_sheet_has_changed_it_says_whether_any_outcome_has(cli):
     assert "is not selected in the record, but selected when" in refusal(cli, record)
 
 
+def test_long_names_that_differ_only_at_their_ends_are_told_apart(cli):
+    north, south = (
+        f"{'The Very Long Name Of A School, ' * 4}{site}" for site in ("North", "South")
+    )
+    applications = pd.DataFrame({"id": ["a"], "institution": [north]})
+    applications.to_csv("a.csv", index=False)
+    # From a DataFrame, so that only the outcomes are compared.
+    simdiv.match(applications, {north: 1, south: 1}, id="id").write("r.xlsx")
+    assert cli("verify r.xlsx").status == 0
+    edit_workbook("r.xlsx", "applicants", lambda row: setattr(row["institution"], "value", south))
+    assert f'is at "{south}" in the record' in refusal(cli, "r.xlsx")
+
+
 @searches(quick=3, long=40)
 def test_the_record_of_a_random_decision_is_verified_in_full(cli, search):
     policies = [policy for policy in POLICIES + LOTTERIES if isinstance(policy["name"], str)]
