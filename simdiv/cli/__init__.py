@@ -58,11 +58,19 @@ def _simdiv(
     """What each selection policy gains in diversity, and what it costs in merit."""
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
+    """Only simdiv's own warnings are notes. Any other keeps the form that names its source."""
+    if issubclass(category, SimdivWarning):
+        print_message(f"note: {message}")
+    else:
+        print_message(warnings.formatwarning(message, category, *where[:2]).rstrip())
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 1 a plugin, a check or the machine failed, 2 bad input."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SimdivWarning)
-        warnings.showwarning = lambda message, *_, **__: print_message(f"note: {message}")
+        warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="simdiv")
         except SystemExit as stop:

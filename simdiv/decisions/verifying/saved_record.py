@@ -63,7 +63,10 @@ def of_workbook(data: bytes) -> SavedRecord:
     try:
         data, _ = workbook_xml.amended(data, 1)  # which refuses one that would fill the memory
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+            sheets = {
+                name: book.get_sheet_by_name(name, load_merged_cells=False).to_python()
+                for name in book.sheet_names
+            }
     except workbooks.UNREADABLE:
         return record
     items = [(str(row[0]), str(row[1])) for row in sheets.pop("record", [])[1:] if len(row) > 1]

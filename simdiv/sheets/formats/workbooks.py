@@ -10,7 +10,13 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from simdiv.errors import InputError, abridged, listed, note, shown, suggestion
 from simdiv.labels import locate
@@ -33,8 +39,7 @@ def split(data: bytes, sheet: str | int | None, header: Header, keeps_percent_si
             data, places = workbook_xml.amended(data, min(head, 2**20))
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             name = _only_candidate(book, header) if sheet is None else _named(book, sheet)
-            found = book.get_sheet_by_name(name)
-            rows, merged = _rows(found), found.merged_cell_ranges
+            rows, merged = _rows_and_merged(book, name)
     except UNREADABLE as error:
         raise InputError(f"it cannot be read as a workbook: {error}") from None
     moved_rows, moved_columns, more_merged = places.get(name, workbook_xml.Places([], [], []))
@@ -49,6 +54,16 @@ def split(data: bytes, sheet: str | int | None, header: Header, keeps_percent_si
     body = _with_percentages(rows[index + 1 :], width, keeps_percent_signs)
     labels = pd.Index(numbers[index + 1 :], dtype="int64") + 1
     return Cells(rows[: max(index, 0)], names, pd.DataFrame(body, labels, columns, dtype=object))
+
+
+def _rows_and_merged(
+    book: CalamineWorkbook, name: str
+) -> tuple[list[list[Any]], list[workbook_xml.Merged]]:
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # as in ODS, where `workbook_xml` finds them
+        return _rows(book.get_sheet_by_name(name, load_merged_cells=False)), []
+    return _rows(sheet), sheet.merged_cell_ranges
 
 
 def _rows(sheet: Any, most: int | None = None) -> list[list[Any]]:
@@ -123,7 +138,8 @@ def _only_candidate(book: CalamineWorkbook, header: Header) -> str:
     ]
     if len(names) == 1:
         return names[0]
-    heads = {name: head for name in names if (head := _rows(book.get_sheet_by_name(name), HEAD))}
+    sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+    heads = {sheet.name: head for sheet in sheets if (head := _rows(sheet, HEAD))}
     fitting = [name for name, head in heads.items() if any(map(header.holds_names, head))]
     candidates = fitting or list(heads)
     if not candidates:
