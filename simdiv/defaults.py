@@ -25,8 +25,8 @@ INDICES_OF_SHARES = ("gini_simpson", "shannon", "renyi", "inverse_berger_parker"
 PRIORITY = "score"
 PROCESS = "single"
 
-POLICY_FOR_ADVICE = {"name": POLICY_UNDER_MARGINS, "seconds": 2}
-"""It finds out whether `margins` would do better than a target. Advice must not take long."""
+LOTTERY = "lottery"
+"""The one that keeps its order from round to round of a market."""
 
 POLICY_COLOURS = (*EXPERIMENT_POLICIES, "divisor", "lottery", "bonus", "penalty")
 """These policies take the palette's colours in this order, so that they look alike everywhere."""

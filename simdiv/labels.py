@@ -1,11 +1,15 @@
 """When two spellings are the same label."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Rational, Real
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f"))
+_VOWELS = "aeiou"
+_KEYBOARD = " qwertyuiop asdfghjkl zxcvbnm"
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -57,6 +61,50 @@ class Locator:
 def locate(labels: Iterable[object], among: Sequence[object]) -> list[int | None]:
     """Where each label stands in `among`, as a `Locator` finds it."""
     return list(map(Locator(among).find, labels))
+
+
+def pairs_one_slip_apart(labels: Sequence[str]) -> list[tuple[str, str]]:
+    """Each pair, both ways round, of which one label could be the other mistyped.
+
+    >>> pairs_one_slip_apart(["North", "Nrth", "Iran", "Iraq", "Tier 1", "Tier 2"])
+    [('North', 'Nrth'), ('Nrth', 'North')]
+    """
+    by_bare_form = defaultdict(list)
+    for label in labels:
+        by_bare_form[_bare(label)].append(label)
+    pairs = set()
+    for form, own in by_bare_form.items():
+        for slip in form, *_slips_in(form):
+            for one, other in itertools.product(own, by_bare_form.get(slip, ())):
+                pairs |= {(one, other), (other, one)} if one != other else set()
+    return sorted(pairs)
+
+
+def _bare(label: str) -> str:
+    """Without accents, and without punctuation where it cannot be a sign or part of a number."""
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", fold(label)))
+    return re.sub(r"(?<=[^\W\d])[-_/](?=[^\W\d])", " ", re.sub(r"[.,;:'’](?!\d)", "", text))
+
+
+def _slips_in(text: str) -> Iterator[str]:
+    """A letter or a space is lost, two change places, or a like one is typed.
+
+    Short words are left alone, as their neighbours are mostly words too.
+    """
+    for word in re.finditer(r"\b(?![ivx]+\b)[^\W\d_]{4,}\b", text):
+        for i in range(word.start(), word.end()):
+            before, letter, after = text[:i], text[i], text[i + 1 :]
+            is_last = i + 1 == word.end()
+            yield before + after
+            if not is_last:
+                yield before + after[0] + letter + after[1:]
+            if len(word[0]) > 4:
+                # At the end, a vowel tells Latina from Latino.
+                vowels = _VOWELS if letter in _VOWELS and not is_last else ""
+                key = _KEYBOARD.find(letter)
+                keys = _KEYBOARD[key - 1 : key + 2].strip() if key > 0 else ""
+                yield from (before + other + after for other in vowels + keys)
+    yield re.sub(r"(?<!\d) ", "", text)
 
 
 def printable(text: str) -> str:

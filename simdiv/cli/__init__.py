@@ -67,12 +67,13 @@ def _show_warning(message: Warning | str, category: type[Warning], *where: Any, 
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0 done, 1 a plugin, a check or the machine failed, 2 bad input."""
+    """Returns the exit status, as `docs/reference/commands.md` lists them."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SimdivWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="simdiv")
+            # On Windows, Typer would expand "Choice *" and %, even in quotes.
+            app(arguments, prog_name="simdiv", windows_expand_args=False)
         except SystemExit as stop:
             return int(stop.code or 0)
         except SimdivError as error:

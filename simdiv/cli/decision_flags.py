@@ -184,7 +184,17 @@ def _parse_tie_breaks(items: Sequence[str]) -> list[dict[str, str]]:
 
 
 def _parse_rows(items: Sequence[str]) -> list[int | str]:
-    return [_whole_number_or_text(row.strip()) for item in items for row in item.split(",")]
+    return list(map(_whole_number_or_text, _split_at_commas(items)))
+
+
+def _split_at_commas(items: Sequence[str]) -> list[str]:
+    return [part.strip() for item in items for part in item.split(",")]
+
+
+def _number_or_text(text: str) -> float | str:
+    with suppress(ValueError):
+        return float(text)
+    return text
 
 
 def _whole_number_or_text(text: str) -> int | str:
@@ -193,8 +203,10 @@ def _whole_number_or_text(text: str) -> int | str:
 
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
+    "allow": _split_at_commas,
     "bands": _parse_bands,
     "keep_rows": _parse_rows,
+    "min_score": _number_or_text,
     "margin": _parse_margins,
     "option": parse_options,
     "skip_rows": _parse_rows,

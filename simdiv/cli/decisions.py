@@ -10,6 +10,7 @@ from simdiv.cli.arguments import Format, OutputFormat, Plugins
 from simdiv.cli.decision_flags import with_flags_of
 from simdiv.cli.terminal import print_message, print_result, show, show_json
 from simdiv.decisions.settings import MatchSettings, SelectSettings, TradeoffSettings
+from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,6 +31,9 @@ Fingerprint = Annotated[
         help="Decide nothing, and print a hash of the inputs and of every setting but the seed.",
     ),
 ]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace a file that has other contents, but no input.")
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 
 
@@ -37,6 +41,7 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it: .png, .svg o
 def select(
     settings: SelectSettings,
     out: OutOrRecord = None,
+    overwrite: Overwrite = False,
     format: OutputFormat = Format.table,
     fingerprint: Fingerprint = False,
 ) -> None:
@@ -48,13 +53,16 @@ def select(
         _print_fingerprint(basis_of_selection(settings), out, format)
         return
     report = SelectionReport(make_selection(settings))
-    _present(report, out, format, "For each applicant's outcome and reason, add --out FILE.")
+    _present(
+        report, out, overwrite, format, "For each applicant's outcome and reason, add --out FILE."
+    )
 
 
 @with_flags_of(MatchSettings)
 def match(
     settings: MatchSettings,
     out: OutOrRecord = None,
+    overwrite: Overwrite = False,
     format: OutputFormat = Format.table,
     fingerprint: Fingerprint = False,
 ) -> None:
@@ -66,7 +74,13 @@ def match(
         _print_fingerprint(basis_of_matching(settings), out, format)
         return
     report = MatchingReport(make_matching(settings))
-    _present(report, out, format, "For each applicant's place and reasons, add --out FILE.xlsx.")
+    _present(
+        report,
+        out,
+        overwrite,
+        format,
+        "For each applicant's place and reasons, add --out FILE.xlsx.",
+    )
 
 
 @with_flags_of(TradeoffSettings)
@@ -74,6 +88,7 @@ def tradeoff(
     settings: TradeoffSettings,
     out: Out = None,
     plot: Plot = None,
+    overwrite: Overwrite = False,
     format: OutputFormat = Format.table,
 ) -> None:
     """Trace a sheet's exact curve of diversity against merit."""
@@ -83,14 +98,15 @@ def tradeoff(
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot: {plot} must end in .png, .svg or .pdf")
-    given = selection_input(settings)
+    with refusing_doubts(settings.allow):
+        given = selection_input(settings)
     curve = curve_of(given)
     inputs = [given.people.sheet.path, settings.file, *given.written.files, *settings.plugins]
     if out:
-        write_tables(out, {"tradeoff": _with_text_cells(curve)}, *inputs)
+        write_tables(out, {"tradeoff": _with_text_cells(curve)}, *inputs, overwrite=overwrite)
         print_message(f"Wrote {out}")
     if plot:
-        _draw(curve, plot, inputs)
+        _draw(curve, plot, inputs, overwrite)
         print_message(f"Wrote {plot}")
     if format is Format.table:
         curve = curve.drop(columns=["counts", "displaced", "merit_loss"])
@@ -115,6 +131,8 @@ def verify(
         raise Exit(1)
     headline = f"{record} is verified{' in part' if verdict.is_partial else ''}."
     print_result("\n".join([headline, *verdict.findings]))
+    if verdict.is_partial:
+        raise Exit(3)
 
 
 def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format) -> None:
@@ -125,10 +143,12 @@ def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format)
     print_result(fingerprint_of(basis))
 
 
-def _present(report: "Report[Any]", out: Path | None, format: Format, advice: str) -> None:
+def _present(
+    report: "Report[Any]", out: Path | None, overwrite: bool, format: Format, advice: str
+) -> None:
     """Save and print a decision. The advice is for a user who has asked for no more than that."""
     if out:
-        report.save(out)
+        report.save(out, overwrite)
     if format is Format.json:
         show_json(report.decision.tables)
     elif format is Format.csv:
@@ -147,15 +167,21 @@ def _present(report: "Report[Any]", out: Path | None, format: Format, advice: st
         print_message(advice)
 
 
-def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path | None]) -> None:
+def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path | None], overwrite: bool) -> None:
+    import matplotlib
+
     from simdiv.analysis.figures.axes_layout import figure_of
     from simdiv.analysis.figures.curves import plot_curve
     from simdiv.sheets.files import output
 
     figure = figure_of(lambda placement: plot_curve(curve, ax=placement.ax))
     image = io.BytesIO()  # Matplotlib hides the cause if the disk fills up under a PDF
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=200)
-    with output(path, *inputs) as draft:
+    kind = path.suffix[1:].lower()
+    # Without a date or random IDs, the same curve gives the same bytes.
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with matplotlib.rc_context({"svg.hashsalt": ""}):
+        figure.savefig(image, format=kind, dpi=200, metadata=metadata)
+    with output(path, *inputs, overwrite=overwrite) as draft:
         draft.write_bytes(image.getvalue())
 
 

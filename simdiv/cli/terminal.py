@@ -1,5 +1,6 @@
 """Results go to standard output, and all else to standard error. Labels stay text in both."""
 
+import errno
 import math
 import os
 import re
@@ -52,6 +53,8 @@ def _printing() -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from None
         from simdiv.sheets.files import write_failure
 
         discard_results()

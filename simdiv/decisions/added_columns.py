@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Array, Floats
-from simdiv.errors import listed, note
+from simdiv.errors import counted, listed, note
 from simdiv.labels import fold
+from simdiv.sheets.sheet import Sheet
 
 
 def add_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> dict[str, str]:
@@ -26,6 +27,14 @@ def add_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> dict[str, st
             f"the sheet has columns named like those added, so the added ones are {listed(renamed)}"
         )
     return names
+
+
+def without_hidden_columns(table: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+    """Whoever hid a column that the decision does not use would not want it passed on."""
+    if not sheet.unused_hidden_columns:
+        return table
+    note(f"left out {counted(len(sheet.unused_hidden_columns), 'hidden column')}, as not used")
+    return table.iloc[:, sheet.shown_columns].copy()
 
 
 def finite_only(scores_to_beat: Floats) -> Floats:

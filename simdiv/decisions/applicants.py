@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 from simdiv.arrays import Array, Bools, Floats, Ints, as_index, with_gaps_filled
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.written_targets import WrittenTargets
-from simdiv.errors import note
 from simdiv.labels import fold
 from simdiv.sheets.people.categories import CategoryRules
 from simdiv.sheets.people.people import People, PeopleColumns, ReadingRules
@@ -108,6 +107,7 @@ def open_applicants(
         delimiter=settings.delimiter,
         decimal=settings.decimal,
         header_row=settings.header_row,
+        skip_rows=settings.skip_rows,
         grid_headers=grid_headers,
     )
     return open_sheet(settings.table, dialect, wanted_columns)
@@ -135,7 +135,10 @@ def columns_to_read(settings: DecisionSettings, written: WrittenTargets) -> Peop
 
 
 def reading_rules(
-    settings: DecisionSettings, written: WrittenTargets, as_read_before: People | None = None
+    sheet: Sheet,
+    settings: DecisionSettings,
+    written: WrittenTargets,
+    as_read_before: People | None = None,
 ) -> ReadingRules:
     categories = CategoryRules(
         bands={fold(column): edges for column, edges in (settings.bands or {}).items()},
@@ -145,7 +148,7 @@ def reading_rules(
         missing=settings.missing,
         allows_unranked=settings.unranked != "error",
         repeats=settings.repeats,
-        overrides=RowOverrides(settings.skip_rows, settings.keep_rows),
+        overrides=RowOverrides.of(sheet, settings.skip_rows, settings.keep_rows),
         categories=categories,
         known_labels=written.labels,
         offers_unstated=settings.accepts("unstated"),
@@ -165,8 +168,6 @@ def without_scores(people: People, settings: DecisionSettings) -> SheetApplicant
     sheet = people.sheet
     # In a market, some columns of scores may be in another sheet.
     in_the_score = list(filter(sheet.has_column, score_and_further_scores(settings)[0]))
-    if settings.weights:
-        sheet.note_mixed_scales(in_the_score)
     return SheetApplicants(
         people=people,
         rows=people.rows,
@@ -177,7 +178,7 @@ def without_scores(people: People, settings: DecisionSettings) -> SheetApplicant
         scores=None,
         score_of_unranked=None,
         is_unacceptable=np.zeros(len(people.rows), dtype=bool),
-        min_score=settings.min_score,
+        min_score=settings.minimum,
         type_follows_score=any(sheet.locate(name) in people.text_columns for name in in_the_score),
     )
 
@@ -209,17 +210,3 @@ def with_unranked(applicants: SheetApplicants, settings: DecisionSettings) -> Sh
         return evolve(applicants, is_unacceptable=is_unranked & has_applied)
     lowest = 0.0 if is_unranked.all() else float(np.nanmin(applicants.keys[0]))
     return evolve(applicants, score_of_unranked=lowest)
-
-
-def note_if_nobody_reaches_the_minimum(applicants: SheetApplicants) -> None:
-    """The minimum may be in other units than the scores."""
-    minimum = applicants.min_score
-    if minimum is None or applicants.scores is None:
-        return
-    highest = np.fmax.reduce(applicants.scores, initial=-np.inf)
-    if not -np.inf < highest < minimum:
-        return
-    text = f"nobody reaches min_score = {minimum:.12g}: the highest score is {highest:.12g}"
-    if highest <= 1 < minimum <= 100:
-        text += f". A percentage is read as a fraction: for {minimum:g}%, write {minimum / 100:g}"
-    note(text)

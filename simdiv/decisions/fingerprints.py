@@ -29,7 +29,7 @@ def fingerprint_of(decision: DecisionBasis) -> str:
     options = options_in(type(decision.settings))
     settings = {
         name: value
-        for name, value in settings_in_full(decision, as_digest).items()
+        for name, value in settings_in_full(decision, as_digest, with_policy_defaults=False).items()
         if name != "seed" and value != options[name].default
     }
     settings |= {name: digest_of(sheet) for name, sheet in decision.sheets.items()}

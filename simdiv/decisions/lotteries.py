@@ -1,5 +1,6 @@
 """The lots that order people in a selection, and applications in a market."""
 
+import secrets
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from attrs import frozen
 from simdiv.arrays import Ints, concatenated_ranges
 from simdiv.decisions.settings import DecisionSettings, SelectSettings
 from simdiv.engine.random_streams import stream
-from simdiv.errors import note, shown
+from simdiv.errors import InputError, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.seeds import Seed
 from simdiv.sheets.people import ids
@@ -22,10 +23,10 @@ def tie_order_of_people(people: People, settings: SelectSettings) -> Ints:
     if settings.ties == "order":
         return np.arange(count)
     if people.ids is not None:
-        return _order_of_lots(people.ids, settings.seed)
+        return _order_of_lots(people.ids, settings.seed_in_use)
     # The ineligible draw lots too, so that marking one changes nobody else's.
     excused = np.flatnonzero(people.row_kinds.is_excused)
-    drawn = stream(settings.seed, "ties").permutation(count + len(excused))
+    drawn = stream(settings.seed_in_use, "ties").permutation(count + len(excused))
     if not len(excused):
         return drawn
     drawn = np.argsort(np.append(people.rows, excused))[drawn]
@@ -54,6 +55,18 @@ class ApplicationLots:
         of_applicants = ids.lots(self.applicant_ids, self.seed).repeat(np.diff(self.list_starts))
         of_institutions = ids.lots(pd.Series(self.institution_names), "institutions")
         return ids.rising_order(ids.mix(of_applicants ^ of_institutions[self.institutions]))
+
+
+def require_seed(why: str | None) -> None:
+    """For a decision without a seed. `why` is how a lot may decide a seat, if it may.
+
+    With a fixed seed, the same rows would win on every sheet, and anyone could work out which.
+    """
+    if why:
+        raise InputError(
+            f"seed: {why}, so a lot may decide a seat. Give a seed that nobody could foresee, such "
+            f"as this freshly drawn one: --seed {secrets.randbelow(10**9)}"
+        )
 
 
 def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:

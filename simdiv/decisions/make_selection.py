@@ -1,16 +1,18 @@
 """Making a selection: from settings to its tables and its notes."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
+from simdiv.analysis.margin_misses import missed_totals
 from simdiv.arrays import Bools
 from simdiv.decisions.against import reading_again_for
 from simdiv.decisions.decision import DecisionBasis, digests_of
 from simdiv.decisions.explaining.chances import check_chances_can_be_known
-from simdiv.decisions.explaining.selection_reasons import explain_selection
+from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes, explain_selection
 from simdiv.decisions.index_notes import note_on_indices
-from simdiv.decisions.lotteries import note_if_there_are_no_scores, priority_is_drawn
+from simdiv.decisions.lotteries import note_if_there_are_no_scores, priority_is_drawn, require_seed
 from simdiv.decisions.one_draw import in_order_drawn
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.policy_run import PolicyRun
@@ -23,15 +25,17 @@ from simdiv.decisions.selection_input import (
 from simdiv.decisions.selection_notes import notes_on_selection
 from simdiv.decisions.selection_tables import applicants_table, measured_tables
 from simdiv.decisions.settings import SelectSettings
+from simdiv.decisions.signs_of_mistakes import doubt_totals, must_hold_totals
 from simdiv.decisions.tickets import tickets_of
-from simdiv.errors import at, collecting_notes, note
+from simdiv.doubts import refusing_doubts
+from simdiv.errors import at, collecting_notes, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.indices import check_each_index
 
 
 def basis_of_selection(settings: SelectSettings) -> DecisionBasis:
     """Read and check all that the selection rests on, and select nobody."""
-    with plugins_for(settings) as plugins:
+    with refusing_doubts(settings.allow), plugins_for(settings) as plugins:
         given = _checked_input(settings, plugins)
         policy = given.with_checked_options(plugins.policies[0])
         with at(policy.label):
@@ -40,18 +44,22 @@ def basis_of_selection(settings: SelectSettings) -> DecisionBasis:
 
 
 def make_selection(settings: SelectSettings) -> SelectionDecision:
-    with collecting_notes() as notes, plugins_for(settings) as plugins:
-        deciding, *others = plugins.policies
-        given = _checked_input(settings, plugins)
+    with collecting_notes() as notes, ExitStack() as until_decided:
+        with refusing_doubts(settings.allow):
+            plugins = until_decided.enter_context(plugins_for(settings))
+            deciding, *others = plugins.policies
+            given = _checked_input(settings, plugins)
+            run = PolicyRun(deciding, given)
+            if priority_is_drawn(settings, deciding):
+                with collecting_notes(quietly=True):  # which have been given
+                    run = PolicyRun(deciding, in_order_drawn(run))
+            explained = explain_selection(run)
+            _doubt_totals(run)
+            if settings.seed is None:
+                require_seed(_why_a_lot_matters(run, explained))
         note_if_there_are_no_scores(settings, deciding)
         note_on_indices(plugins.indices, given.common.targets, given.shares, given.seats)
-        run = PolicyRun(deciding, given)
-        if priority_is_drawn(settings, deciding):
-            with collecting_notes(quietly=True):  # which have been given
-                run = PolicyRun(deciding, in_order_drawn(run))
         selected_against = {each.label: _selected_by(each, run, notes) for each in others}
-
-        explained = explain_selection(run)
         selections = {deciding.label: run.selected, **selected_against}
         types, measures = measured_tables(run.given, selections, plugins.indices)
         applicants, added = applicants_table(run, explained, others, selected_against)
@@ -83,6 +91,42 @@ def _checked_input(settings: SelectSettings, plugins: DecisionPlugins) -> Select
         scenario = given.common.scenario(given.seats, len(given.ranked))
         check_each_index(plugins.indices, given.common, scenario)
     return given
+
+
+def _doubt_totals(run: PolicyRun) -> None:
+    given = run.given
+    if not must_hold_totals(run.policy, given.common):
+        return
+    targets = run.targets
+    misses = missed_totals(
+        targets,
+        targets.target(targets.pool(given.shares), given.seats),
+        np.array([[given.seats]]),
+        applied=targets.types.totals(given.counts(given.is_settled | given.is_competing)),
+        settled=targets.types.totals(given.counts(given.is_settled)),
+        selected=targets.types.totals(given.counts(run.selected)),
+    )
+    doubt_totals(miss for _, miss in misses)
+
+
+def _why_a_lot_matters(run: PolicyRun, explained: SelectionOutcomes) -> str | None:
+    given = run.given
+    if run.selected.all() or given.ranked.is_seated.sum() == given.seats:
+        return None
+    draws = run.has_drawn or run.candidates.is_drawn
+    if explained.chances:
+        chances = explained.chances.values
+        draws = bool(((chances > 0) & (chances < 1)).any())
+    if draws:
+        return f"{shown(run.policy.label)} draws at random"
+    if given.settings.ties == "order" or run.policy.declared.goes_by_lot:
+        return None
+    if not (given.settings.has_an_order or run.candidates.applicants.keys):
+        return "there is no score or rank"
+    decided, is_complete = explained.ties
+    if decided.any():
+        return f"{given.people.sheet.rows(np.sort(given.ranked.rows[decided]))} are tied"
+    return None if is_complete else "some applicants are tied"
 
 
 def _basis(given: SelectionInput, plugins: DecisionPlugins) -> DecisionBasis:

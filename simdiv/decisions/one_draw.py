@@ -42,6 +42,6 @@ def in_order_drawn(run: PolicyRun) -> SelectionInput:
 
     lots = np.arange(len(ranked))  # as they stand, which is by lot unless it is by row
     if given.settings.ties == "order":
-        lots = stream(given.settings.seed, "order drawn").permutation(lots)
+        lots = stream(given.settings.seed_in_use, "order drawn").permutation(lots)
     by_stage_and_then_lot = np.lexsort((lots, stages))
     return evolve(given.in_order(by_stage_and_then_lot), is_drawn=True)

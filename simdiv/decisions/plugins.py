@@ -1,5 +1,6 @@
 """The policies and the indices that a decision's settings name."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -10,17 +11,19 @@ from attrs import frozen
 
 from simdiv import defaults
 from simdiv.decisions.settings import DecisionSettings
+from simdiv.doubts import has_old_defaults
 from simdiv.engine.measures import RUN_MEASURES
-from simdiv.errors import InputError, at, shown
+from simdiv.errors import InputError, at, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.configuring import configure_one, find_plugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.market import MARKET_MEASURES
 from simdiv.extension.options import REQUIRED
-from simdiv.extension.registry import Registry
+from simdiv.extension.registry import Plugin, Registry
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
 from simdiv.planning import plugins
+from simdiv.planning.margins import has_a_maximum, open_margins
 
 ConfigurePolicy = Callable[[dict[str, Any], Registry], ConfiguredPlugin]
 
@@ -80,15 +83,63 @@ def _policies(
     settings: DecisionSettings, registry: Registry, configure: ConfigurePolicy
 ) -> list[ConfiguredPlugin]:
     deciding, *others = written_policies(settings)
-    policies = [configure(deciding, registry)]
+    policies = [_with_safe_defaults(deciding, settings, registry, configure)]
     for written in others:
         with at("against"):
             _check_needs_no_options(written, registry)
-            policy = configure(written, registry)
+            policy = _with_safe_defaults(written, settings, registry, configure)
             if any(fold(policy.label) == fold(other.label) for other in policies):
                 raise InputError(f"two policies are called {shown(policy.label)}; give one a label")
         policies.append(policy)
     return policies
+
+
+def _with_safe_defaults(
+    written: dict[str, Any],
+    settings: DecisionSettings,
+    registry: Registry,
+    configure: ConfigurePolicy,
+) -> ConfiguredPlugin:
+    """A maximum that the user wrote holds, unless they say otherwise with `unfilled`.
+
+    An option that has its default counts as not given, so that a record can spell them all out.
+    """
+    if has_old_defaults():
+        return configure(written, registry)
+    with at("policy"):
+        usual = plain_defaults(find_plugin(PluginKind.policy, written["name"], registry))
+    changed = {
+        key: value
+        for key, value in written.items()
+        if key not in usual or (type(value), value) != (type(usual[key]), usual[key])
+    }
+    policy = configure(changed, registry)
+    is_open = policy.leaves_unfilled_open and "unfilled" not in written
+    if is_open and usual.get("unfilled") != "vacant" and _has_a_maximum(policy, settings):
+        return configure(changed | {"unfilled": "vacant"}, registry)
+    return policy
+
+
+def plain_defaults(plugin: Plugin) -> dict[str, Any]:
+    """Those of its options' defaults that a file of settings holds just as they are."""
+    with suppress(TypeError, ValueError):  # a wrong signature, which is reported later
+        return {
+            name: each.default for name, each in plugin.options.items() if _is_plain(each.default)
+        }
+    return {}
+
+
+def _is_plain(value: Any) -> bool:
+    return type(value) in (str, bool, int) or (type(value) is float and math.isfinite(value))
+
+
+def _has_a_maximum(policy: ConfiguredPlugin, settings: DecisionSettings) -> bool:
+    if policy.options.get("quotas"):
+        return True
+    if settings.margins is None or not policy.declared.meets_margins:
+        return False
+    with at("margins"), collecting_notes(quietly=True):  # which are given when they are used
+        return has_a_maximum(open_margins(settings.margins, encoding=settings.encoding))
 
 
 def _check_needs_no_options(written: dict[str, Any], registry: Registry) -> None:

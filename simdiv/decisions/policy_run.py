@@ -37,6 +37,8 @@ class PolicyRun:
     """Each candidate's position among everyone."""
     candidates_seats: Array
     """As `choose` gives them."""
+    has_drawn: bool = False
+    """Whether the policy has asked for random numbers."""
 
     def __init__(self, policy: ConfiguredPlugin, given: SelectionInput) -> None:
         policy = given.with_checked_options(policy)
@@ -146,7 +148,12 @@ class PolicyRun:
     def _pool(self, order: Ints | slice, settled: Ints | None) -> PolicyInput:
         given = self.given
         scores = self.candidates.applicants.as_a_policy_sees(self.candidates.scores)
-        rng = stream(given.settings.seed, "policy")
+        rng = stream(given.settings.seed_in_use, "policy")
+
+        def draw(_row: int) -> np.random.Generator:
+            self.has_drawn = True
+            return rng
+
         is_as_ranked = isinstance(order, slice)
         extras: dict[Hashable, Array] = {}
         if self._tickets is not None:
@@ -156,7 +163,7 @@ class PolicyRun:
             scores=None if scores is None else scores[order][None],
             seats=given.seats - (0 if settled is None else int(settled.sum())),
             shares=given.shares,
-            rng=lambda _: rng,
+            rng=draw,
             seated=settled,
             capacity=given.seats,
             extras=extras,

@@ -32,6 +32,8 @@ class RankedApplicants:
     """The same positions, in the order that breaks ties."""
     columns_read: Sequence[str] = ()
     """If this is a policy's own order: the further columns of the sheet that it went by."""
+    is_drawn: bool = False
+    """If this is a policy's own order: whether it used random numbers."""
 
     def __len__(self) -> int:
         return len(self.order)
@@ -133,8 +135,10 @@ def rank_by_priority(
     scores = np.full(len(ranked), np.nan) if scores is None else np.nan_to_num(scores)
     rng = stream(seed, "priority")
     pool = Applicants(types.labels, rng, ranked.types[None], scores[None], signals, types.columns)
+    state_before = str(rng.bit_generator.state)
     with at(str(priority)):
         scores_seen, order_seen = ranking_of(priority, pool)
+    is_drawn = str(rng.bit_generator.state) != state_before
 
     if scores_seen is None and order_seen is None:
         return ranked
@@ -157,7 +161,7 @@ def rank_by_priority(
             # The place of someone seated without a score gets the lowest score that there is.
             dealt = by_applicant(np.fmin.accumulate(ranked.scores), order)
         applicants = evolve(applicants, keys=[], scores=dealt)
-    return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read)
+    return RankedApplicants(applicants, order, ranked.tie_order, signals.columns_read, is_drawn)
 
 
 def ties_reach_own_priority(policy: ConfiguredPlugin, ranked: RankedApplicants) -> bool:

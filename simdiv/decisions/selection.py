@@ -51,7 +51,7 @@ class Selection:
         """
         return self._decision.next_in
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the decision to a file, in the form that the file's ending asks for.
 
         Parameters
@@ -60,9 +60,10 @@ class Selection:
             A name that ends in .csv, .tsv or .parquet gets the table `applicants`. One that ends in
             .xlsx gets all the tables, and the settings that repeat the decision. One that ends in
             .html gets the record: a page that explains the decision to a committee or an auditor.
-            An input file is never overwritten.
+        overwrite
+            Whether to replace a file that has other contents. An input file is never replaced.
         """
-        SelectionReport(self._decision).save(Path(path))
+        SelectionReport(self._decision).save(Path(path), overwrite)
 
     def __repr__(self) -> str:
         return SelectionReport(self._decision).as_text()

@@ -11,13 +11,19 @@ from simdiv.decisions.applicants import (
     SheetApplicants,
     applicants_in,
     columns_to_read,
-    note_if_nobody_reaches_the_minimum,
     open_applicants,
     reading_rules,
+    score_and_further_scores,
 )
 from simdiv.decisions.lotteries import tie_order_of_people
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import SelectSettings
+from simdiv.decisions.signs_of_mistakes import (
+    doubt_labels,
+    doubt_units,
+    doubt_unused_scores,
+    points_of,
+)
 from simdiv.decisions.targets import DecisionTargets
 from simdiv.decisions.unstated import LotteryTargetsWithUnstated, TargetsWithUnstated
 from simdiv.decisions.written_targets import WrittenTargets, read_targets
@@ -95,7 +101,9 @@ class SelectionInput:
         return policy
 
     def ranked_by(self, priority: ConfiguredPlugin) -> RankedApplicants:
-        return rank_by_priority(self.ranked, priority, self.targets.types, self.settings.seed)
+        return rank_by_priority(
+            self.ranked, priority, self.targets.types, self.settings.seed_in_use
+        )
 
     def in_order(self, positions: Ints) -> "SelectionInput":
         """As if the people at these positions stood first, second and so on."""
@@ -114,14 +122,19 @@ def selection_input(
     assert settings.seats is not None
     written = read_targets(settings, policies)
     sheet = open_applicants(settings, [*written.columns, *settings.score_columns])
-    people = read_people(
-        sheet, columns_to_read(settings, written), reading_rules(settings, written)
-    )
+    rules = reading_rules(sheet, settings, written)
+    people = read_people(sheet, columns_to_read(settings, written), rules)
     applicants = applicants_in(people, settings)
-    note_if_nobody_reaches_the_minimum(applicants)
+    policy = policies[0] if policies else None
+    in_score, _ = score_and_further_scores(settings)
+    in_percent = {name: sheet.holds_percentages(sheet.locate(name)) for name in in_score}
+    doubt_units(applicants, settings, in_percent, people.numbers, points_of(policy, settings))
+    if policy:
+        doubt_unused_scores(settings, policy, people)
     _check_there_is_a_selection(applicants, settings.seats)
     ranked = rank(applicants, tie_order_of_people(people, settings))
     given = _with_targets(settings, written, ranked, policies)
+    doubt_labels(settings, policy, written, given.targets, people)
     _check_margins(given, policies[:1])
     return given
 
@@ -131,7 +144,7 @@ def selection_with_further_columns(
 ) -> SelectionInput:
     """The same people in the same order, with finer types; less any who lack one of the columns."""
     settings = given.settings
-    rules = reading_rules(settings, written, as_read_before=given.people)
+    rules = reading_rules(given.people.sheet, settings, written, as_read_before=given.people)
     people = read_people(given.people.sheet, columns_to_read(settings, written), rules)
     applicants = applicants_in(people, settings)
     _check_there_is_a_selection(applicants, given.seats)

@@ -4,13 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simdiv.analysis import margin_misses
 from simdiv.decisions.explaining.reasons import CODE
 from simdiv.decisions.selection_decision import SelectionDecision
-from simdiv.engine.policy_calls import PolicyInput
-from simdiv.engine.random_streams import stream
 from simdiv.errors import abridged, counted, shown
-from simdiv.extension.type_queues import TypeQueues
 
 _MOST_NAMED = 20
 
@@ -20,7 +16,10 @@ def notes_on_selection(decision: SelectionDecision) -> Iterator[str]:
     run = decision.run
     if vacant := decision.tables["measures"]["vacant"][0]:
         applicants = counted(len(given.ranked), "applicant")
-        yield f"{vacant:,} of {counted(given.seats, 'seat')} stay vacant, with {applicants}"
+        text = f"{vacant:,} of {counted(given.seats, 'seat')} stay vacant, with {applicants}"
+        if run.policy.options.get("unfilled") == "vacant" and not run.selected.all():
+            text += '. Under unfilled = "vacant", no group gets more than its most'
+        yield text
     if partly_stated := _on_the_partly_stated(decision):
         yield partly_stated
     if run.seating:
@@ -29,11 +28,8 @@ def notes_on_selection(decision: SelectionDecision) -> Iterator[str]:
         yield without_chance
     if decision.tie_notice:
         yield decision.tie_notice
-    if run.meets_common_margins:
-        if misses := decision.missed_margins():
-            yield f"the margins cannot all be met: {misses}"
-    elif given.settings.has_target and (advice := _advice_to_use_margins(decision)):
-        yield advice
+    if run.meets_common_margins and (misses := decision.missed_margins()):
+        yield f"the margins cannot all be met: {misses}"
 
 
 def _on_those_with_no_chance(decision: SelectionDecision) -> str | None:
@@ -63,16 +59,3 @@ def _on_the_partly_stated(decision: SelectionDecision) -> str | None:
         "whoever leaves out one of the target's columns counts as unstated in all of them, in the "
         f"totals too: {decision.sheet.rows(rows)}"
     )
-
-
-def _advice_to_use_margins(decision: SelectionDecision) -> str | None:
-    given = decision.given
-    pool = PolicyInput(
-        queues=TypeQueues(given.ranked.types[None], len(given.shares.labels)),
-        scores=None,
-        seats=given.seats,
-        shares=given.shares,
-        rng=lambda _: stream("unused"),
-    )
-    selected = decision.types["selected"].to_numpy()[None]
-    return margin_misses.margins_would_help(given.common.targets, pool, selected)

@@ -8,7 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from simdiv.arrays import Array, Bools, Ints
-from simdiv.decisions.added_columns import add_columns, finite_only, text_column
+from simdiv.decisions.added_columns import (
+    add_columns,
+    finite_only,
+    text_column,
+    without_hidden_columns,
+)
 from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reasons_for_exclusion
 from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes
@@ -32,6 +37,7 @@ def applicants_table(
     people = run.given.people
     text_columns = [*people.text_columns, *columns_seen_by(others, people.sheet)]
     table = as_dataframe(people.sheet, text_columns, people.number_columns)
+    table = without_hidden_columns(table, people.sheet)
     return table, add_columns(table, _outcome_columns(run, explained, selected_against))
 
 

@@ -13,12 +13,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 
 from attrs import field, frozen
 
 from simdiv import defaults, limits
 from simdiv.decisions.option_fields import Flag, option, options_in
+from simdiv.doubts import Doubt
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.between import Between
 from simdiv.seeds import Seed, read_seed
@@ -51,6 +52,10 @@ def _as_list(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _text_as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 def _columns_or_weights(score: Columns) -> object:
     if not isinstance(score, Mapping):
         return column_names(score)
@@ -73,6 +78,14 @@ def _rank_columns(rank: Columns) -> list[str]:
     if isinstance(rank, Mapping):
         raise InputError("ranks cannot be weighted; give `score`, with negative weights")
     return column_names(rank)
+
+
+def _minimum(written: object) -> object:
+    """A percentage stays as it is written, so that it can be held against the scores' units."""
+    from simdiv.extension.options import convert
+
+    number = convert(written, float)
+    return written if "%" in str(written) else number
 
 
 def _tie_breaks(written: object) -> list[object]:
@@ -163,7 +176,9 @@ class DecisionSettings:
         read=str,
         flag=_COLUMN,
     )
-    min_score: float | None = option("Those with a lower score are not eligible.")
+    min_score: float | str | None = option(
+        "Those with a lower score are not eligible.", read=_minimum, flag=Flag(str, "NUMBER")
+    )
     bands: Mapping[str, Sequence[float]] | None = option(
         "For a column of numbers such as ages, the edges that cut it into categories.",
         read=lambda bands: bands or {},
@@ -173,7 +188,7 @@ class DecisionSettings:
     unstated: Sequence[str | float] | str = option(
         'Labels that state no type, such as "". Those people keep the seats that merit gives them.',
         (),
-        read=lambda labels: [labels] if isinstance(labels, str) else labels,
+        read=_text_as_list,
         check_as=list[str | float],
         flag=Flag(list[str], "LABEL"),
         not_for={"match": "a share that follows merit would break the guarantee of stability"},
@@ -192,10 +207,9 @@ class DecisionSettings:
     ties: Literal["lottery", "order"] = option(
         "Whether equal scores go by lottery or by the order of the rows.", "lottery"
     )
-    seed: Seed = option(
-        "The seed from which any lottery is drawn: a whole number, or text such as the numbers of "
-        "a public draw.",
-        0,
+    seed: Seed | None = option(
+        "The seed from which lots are drawn: a whole number, or text such as the numbers of a "
+        "public draw. It is required if a lot may decide a seat.",
         read=read_seed,
         flag=Flag(str, "SEED"),
     )
@@ -212,15 +226,25 @@ class DecisionSettings:
     missing: Literal["error", "drop"] = option(
         "Whether a row without a type or a score is an error, or is set aside.", "error"
     )
-    skip_rows: Sequence[int] = option(
-        "The numbers of rows that are not applicants, such as totals.",
+    skip_rows: Sequence[int | Literal["hidden"]] | Literal["hidden"] = option(
+        'The numbers of rows that are not applicants, such as totals; or "hidden", for those that '
+        "a workbook hides.",
         (),
+        read=_text_as_list,
+        check_as=Sequence[int | Literal["hidden"]],
         flag=Flag(list[str], "N,N"),
     )
     keep_rows: Sequence[int] = option(
         "The numbers of rows that are applicants, though they look like totals.",
         (),
         flag=Flag(list[str], "N,N"),
+    )
+    allow: Sequence[Doubt] = option(
+        f"The doubts that are no mistake here, of these: {', '.join(get_args(Doubt))}.",
+        (),
+        read=_text_as_list,
+        check_as=Sequence[Doubt],
+        flag=Flag(list[str], "DOUBT"),
     )
     sheet: str | int | None = option("Which sheet of a workbook to read.", flag=Flag(str, "NAME"))
     encoding: str | None = option(
@@ -309,8 +333,21 @@ class DecisionSettings:
         return _weights(self.score) if isinstance(self.score, Mapping) else []
 
     @property
+    def minimum(self) -> float | None:
+        """`min_score` as a number."""
+        from simdiv.extension.options import convert
+
+        minimum: float | None = convert(self.min_score, float | None)
+        return minimum
+
+    @property
+    def seed_in_use(self) -> Seed:
+        """Without a seed, 0 stands in. The decision is then refused if a lot may decide a seat."""
+        return 0 if self.seed is None else self.seed
+
+    @property
     def seed_in_words(self) -> str:
-        return f'"{self.seed}"' if isinstance(self.seed, str) else str(self.seed)
+        return f'"{self.seed}"' if isinstance(self.seed, str) else str(self.seed_in_use)
 
     @property
     def tie_rule(self) -> str:

@@ -8,7 +8,7 @@ from simdiv.column_references import names_a_column
 from simdiv.decisions import settings_file
 from simdiv.decisions.decision import DecisionBasis
 from simdiv.decisions.option_fields import options_in
-from simdiv.decisions.plugins import written_indices, written_policies
+from simdiv.decisions.plugins import plain_defaults, written_indices, written_policies
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.targets import target_file
 from simdiv.storage.manifests import as_json_value
@@ -16,7 +16,9 @@ from simdiv.storage.manifests import as_json_value
 _AsText = Callable[[Path], str]
 
 
-def settings_in_full(decision: DecisionBasis, path_as_text: _AsText) -> dict[str, Any]:
+def settings_in_full(
+    decision: DecisionBasis, path_as_text: _AsText, *, with_policy_defaults: bool
+) -> dict[str, Any]:
     """Those that are not given are left out, and so is a sheet that came from a DataFrame."""
     settings = decision.settings
     values = {}
@@ -33,7 +35,12 @@ def settings_in_full(decision: DecisionBasis, path_as_text: _AsText) -> dict[str
             for table, configured in pairs
         ]
 
-    values["policy"], *others = as_tables(written_policies(settings), decision.policies)
+    policies = as_tables(written_policies(settings), decision.policies)
+    if with_policy_defaults:
+        for table, policy in zip(policies, decision.policies, strict=True):
+            for name, default in plain_defaults(policy.plugin).items():
+                table.setdefault(name, default)
+    values["policy"], *others = policies
     values["against"] = others or None
     if settings.indices:
         values["indices"] = as_tables(written_indices(settings), decision.indices)
@@ -53,8 +60,12 @@ def _as_table(
     written: Mapping[str, Any], configured: ConfiguredPlugin, folder: Path, path_as_text: _AsText
 ) -> dict[str, Any]:
     """A plugin as the user wrote it, but by name. `folder` is what its paths were relative to."""
-    table = {**written, "name": configured.plugin.name}
+    at_their_defaults = configured.plugin.options.keys() - configured.options.keys()
+    table = {name: value for name, value in written.items() if name not in at_their_defaults}
+    table["name"] = configured.plugin.name
     for name, value in configured.options.items():
+        if isinstance(value, str):  # it may be a safe default, which the user did not write
+            table.setdefault(name, value)
         if isinstance(value, Path) and not names_a_column(written.get(name)):
             table[name] = path_as_text(value)
     if target_file(configured.sees.target):

@@ -11,6 +11,7 @@ from simdiv.decisions.explaining.ties import ties_under_merit
 from simdiv.decisions.selection_input import SelectionInput, selection_input
 from simdiv.decisions.settings import TradeoffSettings
 from simdiv.decisions.settings_from_arguments import takes_options_of
+from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError, counted, note
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 from simdiv.theory.target import Target
@@ -46,7 +47,9 @@ def tradeoff(settings: TradeoffSettings) -> pd.DataFrame:
     0       -2.0         8.5          0.0        1.0
     1        0.0         7.5          1.0        inf
     """
-    return curve_of(selection_input(settings))
+    with refusing_doubts(settings.allow):
+        given = selection_input(settings)
+    return curve_of(given)
 
 
 def curve_of(given: SelectionInput) -> pd.DataFrame:

@@ -16,6 +16,10 @@ from simdiv.planning.margins import categories_in, open_margins
 from simdiv.planning.targets import labels_in, open_target, target_file
 
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
+NO_TARGET = (
+    f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To select with no '
+    f"target, give the policy {defaults.BASELINE}"
+)
 
 
 @frozen(kw_only=True)
@@ -53,13 +57,9 @@ def read_targets(
         written = WrittenTargets(by=column_names(settings.by) or seen, target="pool")
     elif policies and _can_do_without_a_target(policies[0], settings):
         written = _only_to_measure(column_names(settings.by), seen)
-        _note_targets_assumed(policies[1:], written, bool(settings.unstated))
+        note_targets_assumed(policies[1:], written, bool(settings.unstated))
     else:
-        raise InputError(
-            f"{TARGET_OR_MARGINS}. A target is like "
-            '"a=60%,b=40%", "uniform" or "pool". To select with no target, give the policy '
-            f"{defaults.BASELINE}"
-        )
+        raise InputError(NO_TARGET)
 
     others = unique_names([*written.margins, *seen])
     in_by = set(map(fold, written.by))
@@ -120,7 +120,7 @@ def _only_to_measure(by: Sequence[str], seen: Sequence[str]) -> WrittenTargets:
     return WrittenTargets(margins=dict.fromkeys(seen, "pool"))
 
 
-def _note_targets_assumed(
+def note_targets_assumed(
     others: Sequence[ConfiguredPlugin], written: WrittenTargets, has_unstated: bool
 ) -> None:
     for policy in others:

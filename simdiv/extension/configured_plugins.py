@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import inspect
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
@@ -16,7 +15,7 @@ from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, show
 from simdiv.extension.declarations import PROPERTIES, Declaration
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
-from simdiv.extension.options import REQUIRED
+from simdiv.extension.options import REQUIRED, convert, signature_of
 from simdiv.extension.policy_option import Policy
 from simdiv.extension.problem import NoScores
 from simdiv.extension.registry import Plugin
@@ -152,6 +151,18 @@ class ConfiguredPlugin:
         )
 
     @property
+    def leaves_unfilled_open(self) -> bool:
+        """Whether it has an option `unfilled` that can be "vacant", and the user has not set it."""
+        option = self.plugin.options.get("unfilled")
+        if option is None or "unfilled" in self.options:
+            return False
+        try:
+            convert("vacant", option.annotation)
+        except InputError:
+            return False
+        return True
+
+    @property
     def goes_by_cutoffs(self) -> bool:
         """Whether an applicant is sure to be turned down once a better one of their type is.
 
@@ -273,7 +284,7 @@ class ConfiguredPlugin:
 @functools.lru_cache(maxsize=256)
 def _parameter_names(function: Callable[..., Any]) -> Collection[str] | None:
     """None if the function takes `**options`, and so takes them all."""
-    parameters = inspect.signature(function).parameters
+    parameters = signature_of(function).parameters
     takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     return None if takes_all else parameters.keys()
 

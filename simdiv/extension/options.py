@@ -66,12 +66,21 @@ def _as_in_toml(value: object) -> str:
     return shown(value).lower() if isinstance(value, bool) else shown(value)
 
 
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Even if an annotation names something that is imported only for type checkers."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
+
+
 def options_of(function: Callable[..., Any]) -> dict[str, Option]:
     """A function's options, which are its keyword-only parameters."""
     namespace = _global_names(function)
     return {
         name: Option(_resolved_annotation(parameter, namespace), parameter.default)
-        for name, parameter in inspect.signature(function).parameters.items()
+        for name, parameter in signature_of(function).parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY
     }
 

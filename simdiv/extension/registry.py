@@ -12,7 +12,7 @@ from attrs import frozen
 from simdiv.errors import InputError, PluginError, closest, shown, suggestion
 from simdiv.extension import hooks
 from simdiv.extension.hooks import PluginKind
-from simdiv.extension.options import Option, options_of
+from simdiv.extension.options import Option, options_of, signature_of
 
 BUILT_IN = "built-in"
 """The `origin` of the plugins that simdiv ships."""
@@ -41,7 +41,7 @@ class Plugin:
 
         Raises TypeError or ValueError unless the function takes one argument, and then its options.
         """
-        signature = inspect.signature(self.function)
+        signature = signature_of(self.function)
         signature.bind(None, **dict.fromkeys(self.options))
         return signature.parameters
 

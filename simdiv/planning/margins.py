@@ -69,6 +69,11 @@ def categories_in(margins: Mapping[str, Any]) -> list[object]:
     return categories
 
 
+def has_a_maximum(margins: Mapping[str, Any]) -> bool:
+    tables = (table for value in margins.values() if _are_bounds(value) for table in value.values())
+    return any(isinstance(table, Mapping) and "max" in table for table in tables)
+
+
 def _margin_value(written: object, folder: Path) -> object:
     if _are_bounds(written):
         return written

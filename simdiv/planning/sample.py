@@ -9,6 +9,7 @@ import statistics
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from attrs import frozen
 
 from simdiv import limits
@@ -112,12 +113,19 @@ def _distribution_of(path: str, written: object) -> Distribution:
     return parse_distribution(written)
 
 
+class _OwnChild(np.random.SeedSequence):
+    """SciPy scrambles with a child of its generator. Stored samples were made with the parent."""
+
+    def spawn(self, n_children: int) -> list[Any]:
+        return [np.random.SeedSequence(self.entropy)]
+
+
 def _sobol_points(count: int, dimensions: int, seed: Seed) -> Floats:
     """The first points of a scrambled Sobol sequence. Axes: (points, dimensions)."""
     from scipy.stats import qmc
 
     own_seed = int(stream(seed, "sample").integers(2**63))
-    sequence = qmc.Sobol(dimensions, scramble=True, seed=own_seed)
+    sequence = qmc.Sobol(dimensions, scramble=True, rng=np.random.default_rng(_OwnChild(own_seed)))
     # SciPy warns unless it is asked for a power of two.
     points: Floats = sequence.random_base2(math.ceil(math.log2(count)))
     return points[:count]

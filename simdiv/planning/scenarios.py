@@ -5,6 +5,7 @@ from pathlib import Path
 
 from attrs import frozen
 
+from simdiv.doubts import ALLOW_AS_KEY, refusing_doubts
 from simdiv.engine.plans import Plan, PoolSource
 from simdiv.errors import ErrorCollector
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -22,6 +23,8 @@ from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, StepCache
 # Drawing a pool is slow beside the other checks, so a long sweep tries only some of its scenarios.
 _FIRST_SCENARIOS_TRIED = 100
 _THEN_TRIED_EVERY = 37
+
+_HOW_TO_ALLOW = f"the population {ALLOW_AS_KEY}"
 
 _RULES_DEPEND_ON = (
     TYPES,
@@ -77,10 +80,17 @@ class Planner:
 
     def plan(self, number: int, point: Mapping[str, int]) -> Plan | None:
         """The plan at one point of the sweep, or None once the experiment has any fault."""
-        run = self._cache.run
         self._cache.start_scenario(point)
         settings = self._reader.read(point, self._cache)
+        population = settings.population
+        if population is None or "allow" not in population.plugin.options:
+            return self._plan(number, settings)
+        with self._errors.at(), refusing_doubts(population.options.get("allow", ()), _HOW_TO_ALLOW):
+            return self._plan(number, settings)
+        return None
 
+    def _plan(self, number: int, settings: ScenarioSettings) -> Plan | None:
+        run = self._cache.run
         population = run(steps.build_population, settings.population, self._context)
         if population is None:
             return None
@@ -90,6 +100,7 @@ class Planner:
         if matched is None:
             return None
         source = run(steps.build_source, settings.population, population, matched)
+        run(steps.doubt_labels, source, settings.target, self._has_margins)
         rules = run(self._rules_step, settings, matched.common, population.size)
 
         is_tried = number < _FIRST_SCENARIOS_TRIED or number % _THEN_TRIED_EVERY == 0

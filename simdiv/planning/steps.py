@@ -5,24 +5,29 @@ Each says what it depends on, so that the scenarios which agree on that can shar
 """
 
 from collections.abc import Collection
+from typing import Any
 
 from attrs import evolve
 
 from simdiv import limits
+from simdiv.doubts import has_old_defaults
 from simdiv.engine.drawing_pools import draw_pools
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
-from simdiv.errors import ErrorCollector, at, shown
+from simdiv.errors import ErrorCollector, InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.policy_option import Policy
 from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
+from simdiv.labels import locate
 from simdiv.planning import margins, populations
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.indices import check_each_index
+from simdiv.planning.odd_labels import doubt_odd_labels, is_uniform
 from simdiv.planning.settings import seats_from
 from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, step
+from simdiv.theory.target import Target
 
 _OUTLINE = (TYPES, TARGET, POOL_SIZE, "seats")
 """What a `Scenario` depends on."""
@@ -37,6 +42,19 @@ build_population = Step(populations.build_population, depends_on=["population"],
 match_to_target = Step(populations.match_to_target, depends_on=[TYPES, TARGET], place=TARGET)
 match_to_margins = Step(populations.match_to_margins, depends_on=[TYPES, TARGET], place=TARGET)
 build_source = Step(populations.build_source, depends_on=["population", TARGET], place=TARGET)
+
+
+@step(depends_on=["population", TARGET])
+def doubt_labels(source: PoolSource, target: Any, has_margins: bool) -> None:
+    """Of a population that reads real people, in each column whose target is "uniform"."""
+    if source.shares is None or "allow" not in source.population_plugin.plugin.options:
+        return
+    names = [column.name for column in source.columns]
+    targets = target if has_margins else dict.fromkeys(names, target)
+    for position, value in zip(locate(targets, names), targets.values(), strict=True):
+        if position is not None and is_uniform(value):
+            counts = Target.of(source.labels, source.shares).numerators[0]
+            doubt_odd_labels(source.columns[position], counts, lambda _: "population")
 
 
 @step(depends_on=["population", TARGET, "priority"])
@@ -82,7 +100,17 @@ def check_policies(
     for policy in policies:
         with errors.at(f".{policy.label}"):
             common.check(policy, seats, pool_size)
+            _check_states_unfilled(policy)
     errors.report()
+
+
+def _check_states_unfilled(policy: ConfiguredPlugin) -> None:
+    """A real decision would hold the quotas, and a study may well not want to."""
+    if policy.leaves_unfilled_open and policy.options.get("quotas") and not has_old_defaults():
+        raise InputError(
+            '.unfilled: with quotas, say what becomes of the seats that they leave free: "vacant" '
+            'holds the quotas, and "merit" fills the seats beyond them'
+        )
 
 
 # The process
@@ -117,6 +145,7 @@ def build_process(
     for name, policy in _policies_by_option(process_plugin).items():
         with at(f".{name}"):
             common.check(policy, places, pool_size)
+            _check_states_unfilled(policy)
     return process
 
 

@@ -1,19 +1,27 @@
 """Notes on a finished run's targets."""
 
 import numpy as np
+from attrs import evolve
 
+from simdiv import defaults
 from simdiv.analysis import margin_misses, scenario_details
 from simdiv.analysis.overview import RunOverview
+from simdiv.arrays import count_types, take_rows
 from simdiv.engine.plans import Plan
-from simdiv.engine.policy_calls import PolicyInput
+from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import note, shown
+from simdiv.extension.configuring import configure_one
+from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
+from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment
 from simdiv.theory.target import Target
 
 _SAMPLED_SCENARIOS = 8
+_TOLERATED = 2
+"""People by whom a column may miss before it is worth a word."""
 
 
 def note_missed_targets(experiment: Experiment, overview: RunOverview) -> None:
@@ -39,12 +47,30 @@ def _sample_with_several_columns(experiment: Experiment) -> list[Plan]:
 
 
 def _multiplied_out(plan: Plan) -> str | None:
-    """A warning, if in the run's first few pools margins would do better than the target."""
+    """A warning, if in the run's first few pools the frontier lets a column's totals miss."""
+    targets = plan.source.targets
     pools = block_of_pools(plan, plan.source.block(0), plan.replications)
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)
+    policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
     policy_input = PolicyInput(queues, None, plan.seats, shares, lambda _: stream("unused"))
-    return margin_misses.margins_would_help(plan.source.targets, policy_input)
+    chosen = apply_policy(evolve(policy, targets=targets), policy_input)
+    selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)
+    misses = margin_misses.missed_totals(
+        targets,
+        targets.target(targets.pool(shares), plan.seats),
+        np.full((len(selected), 1), plan.seats),
+        applied=targets.types.totals(queues.available),
+        settled=np.zeros((1, len(targets.labels)), dtype=np.int64),
+        selected=targets.types.totals(selected),
+    )
+    for _, miss in misses:
+        if abs(miss[2]) > _TOLERATED:
+            return (
+                f"{margin_misses.in_words([miss])}, because `target` balances the combinations of "
+                "columns and not each column's totals; `margins` aims at those"
+            )
+    return None
 
 
 def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:

@@ -5,12 +5,12 @@ import errno
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simdiv.errors import InputError, at, named, note, shown
-from simdiv.sheets.permissions import Permissions
+from simdiv.errors import InputError, RunError, at, named, note, shown
+from simdiv.sheets.permissions import Permissions, create_as_private_as
 
 DRAFT_PATTERN = ".*.simdiv-draft"
 
@@ -105,16 +105,27 @@ def write_failure(error: OSError, elsewhere: str = "") -> str:
     return f"{cause(error)}; {advice}" if advice else cause(error)
 
 
+def is_the_machines_fault(error: OSError) -> bool:
+    """As a full disk is, and a path that cannot be written is not."""
+    return error.errno in (errno.EFBIG, errno.ENOSPC, errno.EDQUOT, errno.EIO)
+
+
 @contextmanager
-def atomic(path: Path, if_new: Permissions | None = None) -> Iterator[Path]:
+def atomic(
+    path: Path, if_new: Permissions | None = None, inputs: Sequence[Path] = ()
+) -> Iterator[Path]:
     """A hidden draft to write to, which replaces `path` once it is whole and on disk.
 
-    It takes the permissions of the file that it replaces, or else `if_new`, or else the usual ones.
+    It takes the permissions of the file that it replaces, or else `if_new`. Otherwise it takes the
+    usual ones, for those who may read all the `inputs`.
     """
     permissions = Permissions.of(path) or if_new
     draft = path.with_name(DRAFT_PATTERN.replace("*", uuid.uuid4().hex))
     try:
-        draft.touch(mode=0o600 if permissions else 0o666, exist_ok=False)
+        if permissions:
+            draft.touch(mode=0o600, exist_ok=False)
+        else:
+            create_as_private_as(inputs, draft)
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
@@ -127,17 +138,28 @@ def atomic(path: Path, if_new: Permissions | None = None) -> Iterator[Path]:
 
 
 @contextmanager
-def output(path: Path, *inputs: Path | None) -> Iterator[Path]:
-    """Like `atomic`, for a path that the user chose: it must not be one of the inputs."""
+def output(path: Path, *inputs: Path | None, overwrite: bool = False) -> Iterator[Path]:
+    """Like `atomic`, for a path that the user chose.
+
+    It must not be one of the inputs. Without `overwrite`, it may exist only with the same bytes.
+    """
+    files_read = [read for read in inputs if read]
     try:
-        if path.exists() and any(read and read.exists() and path.samefile(read) for read in inputs):
+        if path.exists() and any(read.exists() and path.samefile(read) for read in files_read):
             raise InputError(f"{named(path)} is an input; write to another file")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic(path) as draft, at(f"{named(path)} cannot be written"):
-            yield draft
+        with atomic(path, inputs=files_read) as draft:
+            with at(f"{named(path)} cannot be written"):
+                yield draft
+            if not overwrite and path.is_file() and path.read_bytes() != draft.read_bytes():
+                raise InputError(
+                    f"{named(path)} already exists, with other contents. Write to another file, "
+                    "or replace it with --overwrite (in Python, overwrite=True)"
+                )
     except OSError as error:
+        kind = RunError if is_the_machines_fault(error) else InputError
         reason = write_failure(error, elsewhere="write to another place")
-        raise InputError(f"{named(path)} cannot be written: {reason}") from None
+        raise kind(f"{named(path)} cannot be written: {reason}") from None
     except UnicodeEncodeError as error:
         example = ascii(error.object[max(error.start - 20, 0) : error.start + 20])
         raise InputError(

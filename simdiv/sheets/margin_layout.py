@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from attrs import frozen
 
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import InputError, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.bound_headers import BoundHeader, bound_in
@@ -183,8 +184,8 @@ def _check_are_weights(header: str, head: _Cells, is_past_a_gap: bool, file_name
             note(f"{file_name}: the column {shown(header)} is read as weights; {HEAD_THEM}")
     elif is_past_a_gap:
         raise InputError(f"its numbers may be weights or maximums; {HEAD_THEM}")
-    elif any(bound_in(text) for row in head for text in row):
-        note(f"{file_name}: in spite of its title, its numbers are read as weights; {HEAD_THEM}")
+    elif any(bound_in(text) for row in head for text in row) and not has_old_defaults():
+        raise InputError(f"its title speaks of bounds, and its numbers have no header; {HEAD_THEM}")
 
 
 def _says_only_weights(header: str) -> bool:

@@ -1,8 +1,14 @@
-"""How advice names an option of the reader, which depends on where the file was named."""
+"""How the reader's options are written, which in advice depends on where the file was named."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
+from typing import Literal
 
 from simdiv.errors import as_argument, shown
+
+HIDDEN = "hidden"
+SkipRows = Sequence[int | Literal["hidden"]] | Literal["hidden"]
+"""The option `skip_rows`."""
 
 
 class OptionStyle(Enum):

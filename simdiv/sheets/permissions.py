@@ -1,8 +1,9 @@
-"""Who may use a file, and giving a new file the permissions of the one that it replaces."""
+"""Who may use a file, and giving a new file the permissions of its inputs or its forerunner."""
 
 import os
 import stat
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,6 +64,26 @@ class Permissions:
         of_others = self.mode & stat.S_IRWXO
         of_everyone = of_group & of_others
         return evolve(self, mode=of_owner | (of_everyone << 3) | of_everyone)
+
+
+def create_as_private_as(inputs: Iterable[Path], path: Path) -> None:
+    """Create an empty file with the usual permissions, less those of anyone an input shuts out."""
+    of_inputs = [each for each in map(Permissions.of, inputs) if each]
+    path.touch(mode=_for_readers_of_all(of_inputs), exist_ok=False)
+    status = path.stat()
+    if others := [each for each in of_inputs if each.group != status.st_gid or each.access_list]:
+        with suppress(OSError):  # as on a memory stick
+            path.chmod(status.st_mode & _for_readers_of_all(p._for_another_group() for p in others))
+
+
+def _for_readers_of_all(permissions: Iterable[Permissions]) -> int:
+    mode = 0o666
+    for each in permissions:
+        if not each.mode & stat.S_IRGRP:
+            mode &= ~stat.S_IRWXG
+        if not each.mode & stat.S_IROTH:
+            mode &= ~stat.S_IRWXO
+    return mode
 
 
 def _access_list_of(path: Path) -> bytes | None:

@@ -14,13 +14,14 @@ import pyarrow.parquet as pq
 from attrs import evolve, frozen
 
 from simdiv.arrays import Bools
+from simdiv.doubts import ALLOW_AS_KEY, Doubt, doubt, refusing_doubts
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets.dataframes import as_dataframe
 from simdiv.sheets.files import UnclearEncoding, decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
-from simdiv.sheets.option_styles import OptionStyle
+from simdiv.sheets.option_styles import HIDDEN, OptionStyle, SkipRows
 from simdiv.sheets.sheet import Sheet, blank
 from simdiv.sheets.undecodable import with_escapes
 
@@ -39,6 +40,8 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    skip_rows: SkipRows = ()
+    """Hidden rows are in doubt unless these cover them."""
     option_style: OptionStyle = OptionStyle.flags
     """How the user gives the options above, for advice."""
     fallback_encoding: str | None = None
@@ -64,6 +67,8 @@ def read_sheet(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
+    skip_rows: SkipRows = (),
+    allow: Sequence[Doubt] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, XLSX, ODS or Parquet file into a DataFrame, just as it was exported.
 
@@ -88,6 +93,10 @@ def read_sheet(
     header_row
         The row that holds the names of the columns, counted from 1. Give 0 if the file has no
         header. The columns are then called "column 1", "column 2" and so on.
+    skip_rows
+        The numbers of rows to leave out, or "hidden" for those that a workbook hides.
+    allow
+        With ["hidden-rows"], a workbook's hidden rows are read like any others.
 
     Returns
     -------
@@ -117,12 +126,18 @@ def read_sheet(
         delimiter=delimiter,
         decimal=decimal,
         header_row=header_row,
+        skip_rows=skip_rows,
         option_style=OptionStyle.keys,
     )
-    loaded = open_sheet(path, dialect)
+    with refusing_doubts(allow, ALLOW_AS_KEY):
+        loaded = open_sheet(path, dialect)
+    if skip_rows:
+        is_skipped = np.isin(loaded.row_numbers, loaded.numbers_of(skip_rows))
+        loaded = evolve(loaded, frame=loaded.frame[~is_skipped])
     frame = as_dataframe(loaded)
+    percentages = [name for i, name in enumerate(frame) if loaded.holds_percentages(i)]
     # Columns left as text may yet be used as scores, and must then be read the same way.
-    frame.attrs["simdiv"] = {"delimiter": loaded.delimiter, "decimal": decimal}
+    frame.attrs["simdiv"] = {"delimiter": loaded.delimiter, "decimal": decimal, "%": percentages}
     return frame
 
 
@@ -138,9 +153,14 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         decimal = dialect.decimal or hints.get("decimal")
         delimiter = hints.get("delimiter")
         frame = table.copy()  # a record is written later, when the user's may have changed
-        return _with_valid_text(
-            Sheet(frame, delimiter=delimiter, decimal=decimal, option_style=dialect.option_style)
+        sheet = Sheet(
+            frame,
+            delimiter=delimiter,
+            decimal=decimal,
+            option_style=dialect.option_style,
+            percent_columns=hints.get("%", ()),
         )
+        return _with_valid_text(sheet)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
@@ -155,8 +175,20 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         )
         sheet = _parse(path, data, dialect, header)
     errors.report()
+    _doubt_hidden_rows(sheet, dialect)
     digest = hashlib.sha256(data).hexdigest()
     return evolve(sheet, digest=digest, option_style=dialect.option_style)
+
+
+def _doubt_hidden_rows(sheet: Sheet, dialect: Dialect) -> None:
+    numbers = sorted(set(sheet.hidden_rows) - set(sheet.numbers_of(dialect.skip_rows)))
+    if not numbers:
+        return
+    advice = "Delete such rows, or show them"
+    if dialect.option_style is not OptionStyle.none:
+        advice = f"To leave such rows out, give {dialect.option_style.option('skip_rows', HIDDEN)}"
+    where = abridged((f"row {number}" for number in numbers[:8]), len(numbers))
+    doubt("hidden-rows", f"{sheet.name}, {where}: hidden or filtered out, but read. {advice}")
 
 
 def _with_valid_text(sheet: Sheet) -> Sheet:
@@ -166,7 +198,7 @@ def _with_valid_text(sheet: Sheet) -> Sheet:
 
 def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     if data.startswith(_WORKBOOK_SIGNATURES):
-        cells = workbooks.split(data, dialect.sheet, header, dialect.keeps_percent_signs)
+        cells = workbooks.split(path, data, dialect.sheet, header, dialect.keeps_percent_signs)
     elif dialect.sheet is not None:
         option = dialect.option_style.option("sheet")
         raise InputError(
@@ -179,7 +211,21 @@ def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     titles = [text for row in cells.above if (text := tidy(" ".join(map(str, row))))]
     if titles and header.row is None:
         note(f"skipped {counted(len(titles), 'row')} above the header: {shown(titles[0])}")
-    return Sheet(_trimmed(cells), path, True, cells.delimiter, dialect.decimal)
+    frame, columns = _trimmed(cells)
+    return Sheet(
+        frame,
+        path,
+        as_cells=True,
+        delimiter=cells.delimiter,
+        decimal=dialect.decimal,
+        hidden_rows=[number for number in cells.hidden_rows if number in frame.index],
+        unused_hidden_columns={i for i, own in enumerate(columns) if own in cells.hidden_columns},
+        percent_columns=[
+            str(name)
+            for name, own in zip(frame, columns, strict=True)
+            if own in cells.percent_columns
+        ],
+    )
 
 
 def _text(data: bytes, dialect: Dialect) -> str:
@@ -218,8 +264,11 @@ def _fits_python(times: Any) -> bool:
     return True
 
 
-def _trimmed(cells: Cells) -> pd.DataFrame:
-    """Name the columns, and drop empty rows and the columns with neither name nor content."""
+def _trimmed(cells: Cells) -> tuple[pd.DataFrame, list[Any]]:
+    """Name the columns, and drop empty rows and the columns with neither name nor content.
+
+    The list has the number in the file of each column that is left.
+    """
     body, names = cells.body, list(map(tidy, cells.header))
     used = [i for i, name in enumerate(names) if name or not blank(body.iloc[:, i]).all()]
     table = used[: _columns_before_gap(body.columns[used], [names[i] for i in used])]
@@ -231,7 +280,7 @@ def _trimmed(cells: Cells) -> pd.DataFrame:
     body = body[~empty] if empty.any() else body
     kept = table + [i for i in used[len(table) :] if not blank(body.iloc[:, i]).all()]
     headers = [names[i] or f"column {int(body.columns[i]) + 1}" for i in kept]
-    return body.iloc[:, kept].set_axis(headers, axis=1)
+    return body.iloc[:, kept].set_axis(headers, axis=1), list(body.columns[kept])
 
 
 def _columns_before_gap(numbers: Sequence[Any] | pd.Index, names: Sequence[str]) -> int:

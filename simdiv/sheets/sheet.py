@@ -1,6 +1,6 @@
 """A table as it was written, and its columns as numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from simdiv.errors import InputError, abridged, listed, named, note, shown, sugg
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.numbers import NumberSpelling
-from simdiv.sheets.option_styles import OptionStyle
+from simdiv.sheets.option_styles import HIDDEN, OptionStyle, SkipRows
 
 SAMPLE = 200
 ERRORS = (
@@ -57,6 +57,12 @@ class Sheet:
     """By position, as they were given. `frame` has them as text."""
     joined: Joined | None = None
     name_without_path: str = "the table"
+    hidden_rows: Sequence[int] = ()
+    """By the numbers that messages give."""
+    unused_hidden_columns: set[int] = Factory(set)
+    """The positions of a workbook's hidden columns. `locate` takes out each one that it finds."""
+    percent_columns: Collection[str] = ()
+    """The headers of those whose cells are numbers by now, and were shown as percentages."""
 
     @property
     def name(self) -> str:
@@ -66,6 +72,12 @@ class Sheet:
     def row_numbers(self) -> Ints:
         """As messages give them."""
         return self.frame.index.to_numpy() if self.as_cells else np.arange(len(self.frame)) + 1
+
+    def numbers_of(self, rows: SkipRows) -> list[int]:
+        """The row numbers that the user means, with the hidden ones spelled out."""
+        items = [rows] if isinstance(rows, str) else rows
+        numbers = [item for item in items if not isinstance(item, str)]
+        return [*numbers, *self.hidden_rows] if HIDDEN in items else numbers
 
     def row(self, position: int) -> str:
         label = self.frame.index[position]
@@ -122,6 +134,7 @@ class Sheet:
         for spelling in (tidy, fold):
             found = [i for i, own in enumerate(self.frame) if spelling(own) == spelling(name)]
             if len(found) == 1:
+                self.unused_hidden_columns.discard(found[0])
                 return found[0]
             if found:
                 places = listed(position + 1 for position in found)
@@ -140,16 +153,19 @@ class Sheet:
     def column(self, position: int) -> "pd.Series[Any]":
         return self.frame.iloc[:, position]
 
-    def holds_percentages(self, name: str) -> bool:
+    def holds_percentages(self, position: int) -> bool:
         """Which are read as fractions, so that 50% is 0.5."""
-        return any("%" in str(cell) for cell in self.column(self.locate(name)).iloc[:SAMPLE])
+        if joined := self._joined_at(position):
+            return joined.source.holds_percentages(joined.positions[position])
+        column = self.column(position)
+        return column.name in self.percent_columns or any(
+            "%" in str(cell) for cell in column.iloc[:SAMPLE]
+        )
 
-    def note_mixed_scales(self, names: Sequence[str]) -> None:
-        """Of columns that are to be added up."""
-        if 0 < len(found := list(filter(self.holds_percentages, names))) < len(names):
-            note(
-                f"only {listed(found)} holds percentages, so in the weighted sum 50% counts as 0.5"
-            )
+    @property
+    def shown_columns(self) -> list[int]:
+        """The positions of those that an output may have, once the decision is made."""
+        return [i for i in range(self.frame.shape[1]) if i not in self.unused_hidden_columns]
 
     def scores(self, position: int, ranks: bool = False) -> Floats:
         """Like `numbers`, for a column that is known to hold scores, or ranks."""

@@ -10,6 +10,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from simdiv.arrays import Floats
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets.bound_headers import bound_in
@@ -113,14 +114,17 @@ class _Reading:
         """A column of bounds must neither pass for weights, nor be passed over in silence."""
         self.check_are_weights([header[i] for i in self.weighed_by])
         for i, name in enumerate(header):
-            if i not in self.labelled_by and bound_in(name):
+            if i not in self.labelled_by and (bound := bound_in(name)):
                 texts = [self.cells[row][i] for row in rows]
                 if any(_are_figures(texts)):
                     use = "is read as weights and " if self.weighed_by == [i] else ""
-                    note(
-                        f"{self.sheet.name}: the column {shown(name)} {use}sets no bounds, as a "
-                        f"target has only weights. {_BOUNDS_ARE_MARGINS}"
+                    text = (
+                        f"the column {shown(name)} {use}sets no bounds, as a target has only "
+                        f"weights. {_BOUNDS_ARE_MARGINS}"
                     )
+                    if bound.is_plain and not has_old_defaults():
+                        raise InputError(f"{text}. Or else delete the column")
+                    note(f"{self.sheet.name}: {text}")
 
     @staticmethod
     def check_are_weights(headers: list[str]) -> None:

@@ -15,7 +15,7 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
-from simdiv.errors import InputError, at, counted, shown
+from simdiv.errors import InputError, RunError, at, counted, shown
 from simdiv.sheets.files import write_failure
 
 _MOST_ROWS = 1_048_575
@@ -25,6 +25,8 @@ _LONGEST_TEXT = 32_767
 """In UTF-16 units, of which an emoji takes two."""
 _NARROWEST_COLUMN = 12
 _WIDEST_COLUMN = 255
+_CREATED = datetime.datetime(1980, 1, 1)
+"""With the real time, the same tables would not give the same bytes."""
 _USE_ANOTHER_FORMAT = "use .csv or .parquet"
 _DATE_FORMATS = {
     datetime.datetime: "yyyy-mm-dd hh:mm:ss",
@@ -45,7 +47,7 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             return _build(tables, folder)
     except OSError as error:
         reason = write_failure(error, elsewhere="set TMPDIR to another folder")
-        raise InputError(
+        raise RunError(
             f"a workbook is put together in the temporary folder, and that failed: {reason}"
         ) from None
 
@@ -68,6 +70,7 @@ def _build(tables: Mapping[str, pd.DataFrame], temporary_folder: str) -> bytes:
     archive = io.BytesIO()
     options = {"constant_memory": True, "remove_timezone": True, "tmpdir": temporary_folder}
     book = xlsxwriter.Workbook(archive, options)
+    book.set_properties({"created": _CREATED})
     bold = book.add_format({"bold": True})
     dates = {kind: book.add_format({"num_format": text}) for kind, text in _DATE_FORMATS.items()}
     try:

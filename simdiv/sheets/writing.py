@@ -35,12 +35,14 @@ def csv_bytes(table: pd.DataFrame, delimiter: str = ",") -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def write_tables(path: Path, tables: Mapping[str, pd.DataFrame], *inputs: Path | None) -> None:
+def write_tables(
+    path: Path, tables: Mapping[str, pd.DataFrame], *inputs: Path | None, overwrite: bool = False
+) -> None:
     """Write atomically, by suffix. A workbook takes every table, the other formats the first."""
     first, suffix = next(iter(tables.values())), path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: the name must end in .csv, .tsv, .xlsx or .parquet")
-    with output(path, *inputs) as draft:
+    with output(path, *inputs, overwrite=overwrite) as draft:
         if suffix == ".xlsx":
             draft.write_bytes(workbook_bytes(tables))
         elif suffix == ".parquet":

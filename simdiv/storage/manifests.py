@@ -26,7 +26,8 @@ FORMAT = 2
 """Format 2 adds the keys of `TableLayout` that have a default. A run without them is format 1."""
 
 _NOT_A_FILE = "from Python"
-NUMERICAL = ("simdiv", "numpy", "scipy", "simpy")
+_ALWAYS_LISTED = ("simdiv", "numpy", "scipy", "simpy")
+NUMERICAL = (*_ALWAYS_LISTED, "highspy")
 
 
 @attrs.frozen(kw_only=True)
@@ -87,7 +88,7 @@ class Manifest:
         return (
             all(path in layout.sweep for group in layout.linked for path in group)
             and {"name", "description"} <= self.settings.keys()
-            and set(NUMERICAL) <= self.versions.keys()
+            and set(_ALWAYS_LISTED) <= self.versions.keys()
             and len(layout.replications) == layout.grid.size > 0
             and min(layout.replications) > 0
             and {"runs", "types"} <= set(layout.tables) <= set(TABLES)
@@ -143,7 +144,7 @@ class Manifest:
                 both = name in self.hashes and name in new.hashes
                 yield f"{name} {'has changed' if both else 'is used by only one of the two'}"
         for name in NUMERICAL:
-            if self.versions[name] != new.versions[name]:
+            if name in self.versions and self.versions[name] != new.versions[name]:
                 yield f"{name} was version {self.versions[name]}, and is {new.versions[name]}"
 
 

@@ -23,7 +23,7 @@ _BETWEEN_EQUALS = (
 )
 
 
-def _rule(scenario: Scenario, *, unfilled: Unfilled | None) -> str:
+def _rule(scenario: Scenario, *, unfilled: Unfilled) -> str:
     if unfilled == "vacant":
         return (
             "No group is given a seat beyond its most, even if seats then stay vacant. Of the "
@@ -38,7 +38,7 @@ def _rule(scenario: Scenario, *, unfilled: Unfilled | None) -> str:
     )
 
 
-def _properties(*, unfilled: Unfilled | None) -> list[str]:
+def _properties(*, unfilled: Unfilled) -> list[str]:
     """Under one target it selects what reserve-and-quota does, and this is what holds then."""
     names = [
         "within_type_priority",
@@ -50,7 +50,7 @@ def _properties(*, unfilled: Unfilled | None) -> list[str]:
     return names if unfilled == "vacant" else ["fills_seats", *names]
 
 
-def _may_leave_vacant(*, unfilled: Unfilled | None) -> bool:
+def _may_leave_vacant(*, unfilled: Unfilled) -> bool:
     return unfilled == "vacant"
 
 
@@ -63,7 +63,7 @@ def _may_leave_vacant(*, unfilled: Unfilled | None) -> bool:
     meets_margins=True,
 )
 def balanced(
-    batch: Batch, *, seconds: Annotated[float, Between(0)] = 60, unfilled: Unfilled | None = None
+    batch: Batch, *, seconds: Annotated[float, Between(0)] = 60, unfilled: Unfilled = "merit"
 ) -> Ints:
     """The least Σ (people outside a category's bounds)², and then the highest total score."""
     bounds = BatchBounds(batch, caps_are_firm=unfilled == "vacant")

@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from attrs import Factory, frozen
 
+from simdiv.doubts import doubt
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
 from simdiv.extension.scenario import Scenario
-from simdiv.labels import fold, locate, tidy
+from simdiv.labels import fold, locate, pairs_one_slip_apart, tidy
 from simdiv.theory.amounts import in_seats, note_if_it_rounds_to_nothing, parse_amount
 
 LEFTOVER = "leftover"
@@ -108,7 +109,7 @@ def check_categories(scenario: Scenario, *, categories: Sequence[Category]) -> N
 
 
 def _check_eligible(scenario: Scenario, place: str, column: str, written: object) -> None:
-    """Refuse an unknown column. A label that nobody has gets only a note."""
+    """Refuse an unknown column. A label that nobody has may be right, unless it is a slip."""
     columns = list(scenario.attributes)
     (position,) = locate([column], columns)
     if position is None:
@@ -116,8 +117,12 @@ def _check_eligible(scenario: Scenario, place: str, column: str, written: object
     known_labels = scenario.attributes[columns[position]]
     for label in labels_of(written):
         if locate([label], known_labels) == [None]:
-            nobody = f"nobody has {column} {shown(label)}{suggestion(label, known_labels)}"
-            note(f"{place.removeprefix('.')}.eligible: {nobody}")
+            nobody = f"{place.removeprefix('.')}.eligible: nobody has {column} {shown(label)}"
+            pairs = pairs_one_slip_apart([label, *known_labels])
+            if near := [other for one, other in pairs if one == label]:
+                doubt("odd-label", f"{nobody}, so it may be a slip. Write {shown(near[0])}")
+            else:
+                note(f"{nobody}{suggestion(label, known_labels)}")
 
 
 def _check_layout(categories: Sequence[Category], seats: int) -> None:

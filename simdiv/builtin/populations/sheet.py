@@ -16,10 +16,11 @@ from simdiv.builtin.populations.sheet_shares import (
     share_of_each_type,
 )
 from simdiv.builtin.populations.synthetic import Size
+from simdiv.doubts import Doubt
 from simdiv.errors import InputError, at, counted
 from simdiv.extension.population import Context, Population
 from simdiv.labels import tidy
-from simdiv.sheets.option_styles import OptionStyle
+from simdiv.sheets.option_styles import OptionStyle, SkipRows
 from simdiv.sheets.people.people import PeopleColumns, ReadingRules
 from simdiv.sheets.people.reading import read_people
 from simdiv.sheets.people.summary_rows import RowOverrides
@@ -42,12 +43,14 @@ def sheet(
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     header_row: int | None = None,
-    skip_rows: Sequence[int] = (),
+    skip_rows: SkipRows = (),
     keep_rows: Sequence[int] = (),
+    allow: Sequence[Doubt] = (),
 ) -> Population:
     """Real people, resampled from a sheet.
 
     shares: by label, a type's share of each pool. The other types divide the rest as in the sheet.
+    allow: the doubts that are meant. Planning reads it, for some arise only with the target.
     """
     columns = [by] if isinstance(by, str) else by
     if not columns:
@@ -58,6 +61,7 @@ def sheet(
         delimiter=delimiter,
         decimal=decimal,
         header_row=header_row,
+        skip_rows=skip_rows,
         option_style=OptionStyle.keys,
     )
     table = open_sheet(path, dialect, [*columns, score, *signals])
@@ -66,7 +70,7 @@ def sheet(
         PeopleColumns(types=columns, scores=[score, *signals]),
         ReadingRules(
             missing=missing,
-            overrides=RowOverrides(skip_rows, keep_rows),
+            overrides=RowOverrides.of(table, skip_rows, keep_rows),
             offers_decision_options=False,
         ),
     )

@@ -96,10 +96,10 @@ class ApplicantRows:
                 errors.add(f"{self._sheet.row(row)}: by its ID it is a total or the like. {advice}")
         return ids
 
-    def note_repeats(self, first_rows: Ints, list_columns: Collection[int]) -> None:
-        """Note one applicant under two IDs, who may well have sent two different lists."""
+    def doubt_repeats(self, first_rows: Ints, list_columns: Collection[int]) -> None:
+        """Doubt one applicant under two IDs, who may well have sent two different lists."""
         may_differ = {*list_columns, *self._columns_by_application()}
-        self._reader.note_repeats(first_rows, may_differ)
+        self._reader.doubt_repeats(first_rows, may_differ)
 
     def _columns_by_application(self) -> list[int]:
         """Those that differ between one applicant's rows, going by the top of the sheet."""

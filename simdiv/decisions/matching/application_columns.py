@@ -20,6 +20,7 @@ class ApplicationColumn(NamedTuple):
     numbers: Floats
     cells: Any
     """As they are shown, which for a date is not as a number."""
+    holds_percentages: bool = False
 
 
 ApplicationColumns = Mapping[str, ApplicationColumn]
@@ -60,5 +61,6 @@ def scores_per_choice(
     names = settings.score_columns
     by_choice = np.array([reader.numbers[reader.positions[name]] for name in names])
     numbers = by_choice[written.choices - 1, written.rows]
-    column = ApplicationColumn("rank" if settings.rank else "score", numbers, numbers)
+    in_percent = reader.sheet.holds_percentages(reader.positions[names[0]])
+    column = ApplicationColumn("rank" if settings.rank else "score", numbers, numbers, in_percent)
     return {f"{names[0]} to {names[-1]}": column}

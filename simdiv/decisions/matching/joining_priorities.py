@@ -92,7 +92,9 @@ class _Join:
         elif has_gap.any():
             number = counted(int(has_gap.sum()), "application")
             note(f"set aside {number} without a number for {shown(name)}: {self._pairs(has_gap)}")
-        return ApplicationColumn(name, numbers, numbers), has_gap
+        first_filled = cells.columns[~np.isnan(numbers)][:1].tolist()
+        in_percent = any(map(self.priorities.sheet.holds_percentages, first_filled))
+        return ApplicationColumn(name, numbers, numbers, in_percent), has_gap
 
     def tie_break(self, name: str) -> ApplicationColumn:
         sheet = self.priorities.sheet

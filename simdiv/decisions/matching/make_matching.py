@@ -1,18 +1,23 @@
 """Making a matching: from settings to its tables and its notes."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from simdiv.analysis.margin_misses import missed_totals
+from simdiv.arrays import Bools, Ints
 from simdiv.decisions.decision import Decision, DecisionBasis, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.index_notes import note_on_indices_in_market
-from simdiv.decisions.lotteries import note_if_there_are_no_scores
+from simdiv.decisions.lotteries import note_if_there_are_no_scores, require_seed
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, opened_market
 from simdiv.decisions.matching.market_run import (
+    MarketRun,
     PolicyResult,
     run_against,
     run_policy,
@@ -22,9 +27,12 @@ from simdiv.decisions.matching.notes import notes_on_matching
 from simdiv.decisions.matching.option_checks import check_margins
 from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.settings import MatchSettings
+from simdiv.decisions.signs_of_mistakes import doubt_totals, must_hold_totals
 from simdiv.decisions.tickets import tickets_of
+from simdiv.doubts import refusing_doubts
+from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
-from simdiv.errors import at, collecting_notes, note
+from simdiv.errors import at, collecting_notes, note, shown
 from simdiv.planning.indices import check_each_index
 
 
@@ -45,7 +53,7 @@ class _Matched(NamedTuple):
 
 def basis_of_matching(settings: MatchSettings) -> DecisionBasis:
     """Read and check all that the matching rests on, and match nobody."""
-    with opened_market(settings) as (market, plugins):
+    with refusing_doubts(settings.allow), opened_market(settings) as (market, plugins):
         policy = plugins.policies[0]
         _check_margins_and_indices(market, plugins)
         with_checked_options(policy, market)
@@ -55,11 +63,20 @@ def basis_of_matching(settings: MatchSettings) -> DecisionBasis:
 
 
 def make_matching(settings: MatchSettings) -> MatchingDecision:
-    with collecting_notes() as notes, opened_market(settings) as (market, plugins):
+    with collecting_notes() as notes, ExitStack() as until_decided:
+        with refusing_doubts(settings.allow):
+            market, plugins = until_decided.enter_context(opened_market(settings))
+            _check_margins_and_indices(market, plugins)
+            # A mechanism caches large arrays on the applications. With a copy, they can be let go.
+            working = evolve(market, applications=evolve(market.applications))
+            run = run_policy(plugins.policies[0], working)
+            _doubt_totals(working, run)
+            if settings.seed is None:
+                require_seed(_why_a_lot_matters(working, run))
         note_if_there_are_no_scores(market.settings, plugins.policies[0])
-        _check_margins_and_indices(market, plugins)
         note_on_indices_in_market(plugins.indices, market.applications)
-        results, explained, institutions, measures = _match(market, plugins, notes)
+        results, explained, institutions, measures = _explained(working, run, plugins, notes)
+        del working, run
         users_table = tables.users_table(market, plugins.policies[1:])
         applicants = tables.applicants_table(users_table, market, results)
         applications, added = tables.applications_table(users_table, market, explained)
@@ -107,15 +124,61 @@ def _basis(settings: MatchSettings, market: MarketInput, plugins: DecisionPlugin
     )
 
 
-def _match(market: MarketInput, plugins: DecisionPlugins, notes: Sequence[str]) -> _Matched:
-    """Run each policy, and explain and measure what it did."""
-    # A mechanism caches large arrays on the applications. With a copy, they go when this returns.
-    market = evolve(market, applications=evolve(market.applications))
-    deciding, *others = plugins.policies
-    runs = [run_policy(deciding, market), *(run_against(other, market, notes) for other in others)]
-    explained = explain_applications(market, runs[0])
+def _doubt_totals(market: MarketInput, run: MarketRun) -> None:
+    """Among those whom an institution held or turned down. Some come too late for it at once."""
+    applications = market.applications
+    is_comparable = (
+        market.settings.mechanism == "deferred_acceptance" and not applications.own_targets
+    )
+    if not (is_comparable and must_hold_totals(run.policy, market.common)):
+        return
+    targets = market.common.targets
+    applicants = np.arange(len(applications.types)).repeat(np.diff(applications.list_starts))
+    successful = run.outcome.matched[applicants]
+    numbers = np.arange(len(applicants))
+
+    def counts(which: Bools) -> Ints:
+        found = np.zeros((len(applications.seats), applications.type_count), dtype=np.int64)
+        np.add.at(
+            found, (applications.institutions[which], applications.types[applicants[which]]), 1
+        )
+        return targets.types.totals(found)
+
+    misses = missed_totals(
+        targets,
+        targets.target(targets.pool(applications.shares), 1),
+        applications.seats[:, None],
+        applied=counts((successful == UNMATCHED) | (numbers <= successful)),
+        settled=targets.types.totals(applications.seated_counts),
+        selected=counts(numbers == successful),
+    )
+    names = market.institutions.names
+    doubt_totals((f"at {names[i]}, {column}", label, gap) for i, (column, label, gap) in misses)
+
+
+def _why_a_lot_matters(market: MarketInput, run: MarketRun) -> str | None:
+    ties_go_by_lot = market.settings.ties != "order"
+    if ties_go_by_lot and market.lists.has_equal_choices:
+        return "some applicants put institutions level"
+    if not len(run.outcome.rejections.slots):
+        return None
+    if run.policy.declared.goes_by_lot or market.institutions_that_drew or run.ranked.is_drawn:
+        return f"{shown(run.policy.label)} draws at random"
+    if ties_go_by_lot and not (market.settings.has_an_order or run.ranked.applicants.keys):
+        return "there is no score or rank"
+    if ties_go_by_lot and run.result.tie_may_have_decided:
+        return "some who compete at one institution are tied"
+    return None
+
+
+def _explained(
+    market: MarketInput, deciding: MarketRun, plugins: DecisionPlugins, notes: Sequence[str]
+) -> _Matched:
+    """Run the other policies, and explain and measure what all of them did."""
+    runs = [deciding, *(run_against(other, market, notes) for other in plugins.policies[1:])]
+    explained = explain_applications(market, deciding)
     by_merit = deferred_acceptance(market.applications, None)
     institutions, measures = tables.measured_tables(market, runs, by_merit, plugins.indices)
-    for text in notes_on_matching(market, runs, explained, institutions, by_merit):
+    for text in notes_on_matching(market, deciding, explained, institutions):
         note(text)
     return _Matched([run.result for run in runs], explained, institutions, measures)

@@ -1,18 +1,18 @@
 """From settings to the market that a mechanism takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv import limits
+from simdiv import defaults, limits
 from simdiv.arrays import Bools, Ints, as_index
+from simdiv.column_references import with_values
 from simdiv.decisions.applicants import (
     SheetApplicants,
     columns_to_read,
-    note_if_nobody_reaches_the_minimum,
     reading_rules,
 )
 from simdiv.decisions.lotteries import (
@@ -23,6 +23,7 @@ from simdiv.decisions.matching.institutions import Institutions
 from simdiv.decisions.matching.market_sheets import MarketSheets, open_sheets
 from simdiv.decisions.matching.own_options import configure_for_each
 from simdiv.decisions.matching.own_targets import (
+    COMMON,
     OwnTargets,
     read_own_targets,
     resolve_own_targets,
@@ -33,10 +34,23 @@ from simdiv.decisions.matching.striking_out import applicants_by_row, live_appli
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.ranking import RankedApplicants, rank, rank_by_priority
 from simdiv.decisions.settings import MatchSettings
+from simdiv.decisions.signs_of_mistakes import (
+    doubt_labels,
+    doubt_units,
+    doubt_unused_scores,
+    points_of,
+)
 from simdiv.decisions.targets import DecisionTargets
-from simdiv.decisions.written_targets import WrittenTargets, read_targets
+from simdiv.decisions.written_targets import (
+    NO_TARGET,
+    WrittenTargets,
+    note_targets_assumed,
+    read_targets,
+)
+from simdiv.doubts import has_old_defaults
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.random_streams import stream
+from simdiv.errors import InputError, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.theory.target import Target
@@ -67,6 +81,8 @@ class MarketInput:
     is_drawn: bool
     """Whether that priority is the deciding policy's lottery, as there are no scores."""
     applications: Applications
+    institutions_that_drew: Collection[int]
+    """Those at which any policy has asked for random numbers so far."""
 
     def ranked_for(self, policy: ConfiguredPlugin) -> RankedApplicants:
         """The live applications, by the priority that this policy goes by."""
@@ -75,7 +91,7 @@ class MarketInput:
             return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
         if policy.declared.goes_by_lot or not policy.sees.priority:
             return self.ranked
-        seed = self.settings.seed
+        seed = self.settings.seed_in_use
         return rank_by_priority(self.ranked, policy.sees.priority, self.common.types, seed)
 
     def applications_in(self, ranked: RankedApplicants) -> Applications:
@@ -99,16 +115,41 @@ def _market_input(
     """Read the sheets, rank the applications, and resolve every institution's target."""
     written = read_targets(settings, policies, in_market=True)
     own_targets = read_own_targets(institutions, written, settings)
+    if written.by and not settings.has_target and COMMON in own_targets.keys:
+        _check_needs_no_target(policies, written)
+    _check_lottery_suits(settings, policies[0])
     written = evolve(written, labels=[*written.labels, *own_targets.labels])
     sheets = open_sheets(settings, written.columns, institutions.names)
     if sheets.priorities:
         settings = sheets.priorities.with_its_score(settings, sheets.applications)
-    rules = reading_rules(settings, written)
+    rules = reading_rules(sheets.applications, settings, written)
     lists = read_lists(
         sheets, settings, columns_to_read(settings, written), rules, institutions.names
     )
     is_drawn = priority_is_drawn(settings, policies[0])
-    return _market(settings, written, own_targets, institutions, sheets, lists, is_drawn)
+    doubt_unused_scores(settings, policies[0], lists.people, lists.list_columns)
+    return _market(
+        settings, written, own_targets, institutions, sheets, lists, is_drawn, policies[0]
+    )
+
+
+def _check_needs_no_target(policies: Sequence[ConfiguredPlugin], written: WrittenTargets) -> None:
+    """Whoever gives `by` alone may want only a breakdown, and not a balance."""
+    if policies[0].needs_target and policies[0].sees.target is None and not has_old_defaults():
+        raise InputError(NO_TARGET)
+    note_targets_assumed(policies[1:], written, has_unstated=False)
+
+
+def _check_lottery_suits(settings: MatchSettings, policy: ConfiguredPlugin) -> None:
+    declared = policy.declared
+    draws_afresh = (declared.ignores_priority or declared.chances) and not declared.draws_order
+    if draws_afresh and settings.mechanism == "deferred_acceptance" and not has_old_defaults():
+        raise InputError(
+            f"policy: {shown(policy.label)} would draw afresh in each round of deferred "
+            "acceptance. Whoever is held longer would have to win more draws, which punishes an "
+            f"honest list. Give the policy {defaults.LOTTERY}, which draws once; or to keep to a "
+            "target, the default policy with no score"
+        )
 
 
 def market_with_further_columns(market: MarketInput, written: WrittenTargets) -> MarketInput:
@@ -116,7 +157,7 @@ def market_with_further_columns(market: MarketInput, written: WrittenTargets) ->
     settings = market.settings
     people = market.lists.people
     columns = columns_to_read(settings, written)
-    rules = reading_rules(settings, written, as_read_before=people)
+    rules = reading_rules(people.sheet, settings, written, as_read_before=people)
     institutions = market.institutions
     lists = read_lists(market.sheets, settings, columns, rules, institutions.names)
     return _market(
@@ -132,20 +173,31 @@ def _market(
     sheets: MarketSheets,
     lists: PreferenceLists,
     is_drawn: bool,
+    deciding: ConfiguredPlugin | None = None,
 ) -> MarketInput:
+    """`deciding` is None if the market is only for a policy in `against`."""
     if not len(lists.people.rows):  # a sheet with only its header has no types to aim at
         written = WrittenTargets(target="pool")
     by_row = applicants_by_row(lists, settings)
-    note_if_nobody_reaches_the_minimum(by_row)
     live, applications = live_applications(lists, by_row, institutions, settings)
     counted, types, pool = _applicants_who_count(lists, by_row)
     targets = DecisionTargets(settings, written, lists.people, pool)
     common, rows_of_own = _institutions_targets(targets, written, own_targets, institutions)
 
+    if deciding and len(lists.people.rows):
+        in_score = lists.score_columns[: None if settings.weights else 1]
+        in_percent = {name: lists.holds_percentages(name) for name in in_score}
+        points = points_of(deciding, settings)
+        if deciding.own_options:
+            points = with_values(points, institutions.values_in)
+        doubt_units(by_row, settings, in_percent, lists.scores, points)
+        doubt_labels(
+            settings, deciding, written, targets, lists.people, own_targets.values.values()
+        )
     list_starts = _list_starts(lists, live, counted)
     listed = lists.institutions[as_index(live, len(lists.rows))]
     lots = ApplicationLots(
-        seed=settings.seed,
+        seed=settings.seed_in_use,
         applicant_ids=lists.ids if len(counted) == len(lists.ids) else lists.ids.iloc[counted],
         list_starts=list_starts,
         institutions=listed,
@@ -153,6 +205,12 @@ def _market(
     )
     ties = "lotteries" if is_drawn else settings.ties
     ranked = rank(applications, _tie_order(ties, lots, live))
+    institutions_that_drew = set()
+
+    def draw(institution: int) -> np.random.Generator:
+        institutions_that_drew.add(institution)
+        return stream(settings.seed_in_use, "policy", institutions.names[institution])
+
     return MarketInput(
         settings=settings,
         written=written,
@@ -178,10 +236,9 @@ def _market(
             targets=common.targets,
             shares=targets.shares,
             own_targets=rows_of_own,
-            rng=lambda institution: stream(
-                settings.seed, "policy", institutions.names[institution]
-            ),
+            rng=draw,
         ),
+        institutions_that_drew=institutions_that_drew,
     )
 
 

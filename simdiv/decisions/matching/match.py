@@ -40,7 +40,7 @@ class Matching:
     measures: pd.DataFrame
     _decision: MatchingDecision
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the decision to a file, in the form that the file's ending asks for.
 
         Parameters
@@ -49,9 +49,10 @@ class Matching:
             A name that ends in .csv, .tsv or .parquet gets the table `applicants`. One that ends in
             .xlsx gets all the tables, and the settings that repeat the decision. One that ends in
             .html gets the record: a page that explains the decision to a committee or an auditor.
-            An input file is never overwritten.
+        overwrite
+            Whether to replace a file that has other contents. An input file is never replaced.
         """
-        MatchingReport(self._decision).save(Path(path))
+        MatchingReport(self._decision).save(Path(path), overwrite)
 
     def __repr__(self) -> str:
         return MatchingReport(self._decision).as_text()
@@ -66,8 +67,7 @@ def match(settings: MatchSettings) -> Matching:
 
     Each applicant lists some institutions, best first. Each institution has its own seats, and
     chooses among those who apply to it by the policy. `id` is required. Without `by`, everyone is
-    of one type. With `by` and no target, the target is "pool". A sheet may be a DataFrame, and
-    `institutions` may be a dict from names to seats.
+    of one type. A sheet may be a DataFrame, and `institutions` may be a dict from names to seats.
 
     Returns
     -------

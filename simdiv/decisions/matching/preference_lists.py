@@ -77,6 +77,12 @@ class PreferenceLists:
             return self.own_columns[name].numbers
         return self.people.number_columns[self.people.sheet.locate(name)][self.rows]
 
+    def holds_percentages(self, name: str) -> bool:
+        """One of the `score_columns`."""
+        if name in self.own_columns:
+            return self.own_columns[name].holds_percentages
+        return self.people.sheet.holds_percentages(self.people.sheet.locate(name))
+
     def score_or_rank(self, weights: Sequence[Fraction]) -> Floats:
         """By application: the score or the rank itself, which with weights is a sum."""
         if weights:
@@ -174,7 +180,7 @@ def _sort_out_rows(
     _name_those_not_among_people(sheets, settings, reader, kinds)
     reader.errors.report()
 
-    applicants.note_repeats(first_rows, written.columns)
+    applicants.doubt_repeats(first_rows, written.columns)
     _note_equal_choices(sheet, written, is_applicant, settings)
     applicants.take_back(kinds.is_superseded)
     return _Rows(kinds, applicants.applicant_of_row, first_rows, ids, per_choice)
@@ -252,11 +258,9 @@ def _note_equal_choices(
     if written.has_equal_choices is None:
         return
     if len(rows := np.flatnonzero(written.has_equal_choices & is_applicant)):
-        how = (
-            "by column"
-            if settings.ties == "order"
-            else f"by lot, with seed {settings.seed_in_words}"
-        )
+        how = "by column" if settings.ties == "order" else "by lot"
+        if settings.ties != "order" and settings.seed is not None:
+            how += f", with seed {settings.seed_in_words}"
         note(
             f"{counted(len(rows), 'applicant')} put some institutions level, and those go {how}: "
             f"{sheet.rows(rows, 4)}"

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,16 @@ from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
 from simdiv.decisions.matching.forms import grid_headers
 from simdiv.decisions.matching.forms.institution_cells import read_institution_cells
 from simdiv.decisions.settings import MatchSettings
-from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
+from simdiv.decisions.signs_of_mistakes import names_a_score
+from simdiv.doubts import doubt, has_old_defaults
+from simdiv.errors import ErrorCollector, InputError, at, collecting_notes, listed, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
 from simdiv.sheets.sheet import Sheet, blank
 
 _NAMES_FOR_A_GRID = ("score", "rank", "priority")
+_COLUMNS_SAMPLED = 5
 _SAYS_LOWER_IS_BETTER = re.compile(r"rank|position|place|order|distance")
 
 
@@ -51,25 +55,22 @@ class Priorities(ABC):
         """The arrays are by application, and `rows` are in the applications' own sheet."""
 
     @abstractmethod
-    def header_saying_lower_is_better(self) -> str | None:
-        """A header such as "Rank [North]", if the name given to the score hides it."""
+    def sign_of_ranks(self) -> str | None:
+        """In words, why lower may be better, if the name that is given to the score hides that."""
 
     def with_its_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
         """The settings, with a score if they had none."""
         if not settings.score_columns:
-            settings = self._with_usual_score(settings, applications)
-        elif not self.columns_among(settings.ordering_columns, applications):
+            return self._with_usual_score(settings, applications)
+        if not self.columns_among(settings.ordering_columns, applications):
             raise InputError(
                 f"priorities: nothing in {self.sheet.name} is used, as `score` or `rank` names "
                 f"other columns. Name {shown(self.usual_score(applications))} there too, or leave "
                 "them out"
             )
         is_score = not settings.rank and self.columns_among(settings.score_columns, applications)
-        if is_score and (header := self.header_saying_lower_is_better()):
-            note(
-                f"{self.sheet.name}: under {shown(header)}, higher is read as better. If lower is, "
-                "give --rank rank"
-            )
+        if is_score and (sign := self.sign_of_ranks()):
+            note(f"{self.sheet.name}: {sign}, and higher is read as better, as `score` names it")
         return settings
 
     def _with_usual_score(self, settings: MatchSettings, applications: Sheet) -> MatchSettings:
@@ -79,11 +80,15 @@ class Priorities(ABC):
             evolve(settings, priorities=None).check(errors)  # for options that need a score
             errors.report()
             return settings
-        if fold(score) != "score":
-            note(
-                f"{self.sheet.name}: {shown(score)} is read as the score, where higher is better. "
-                f"If lower is, give {OptionStyle.flags.option('rank', score)}"
+        as_rank, as_score = (OptionStyle.flags.option(name, score) for name in ("rank", "score"))
+        if sign := self.sign_of_ranks():
+            doubt(
+                "ranks-as-scores",
+                f"{self.sheet.name}: {sign}, but higher is read as better. Give {as_rank} if 1 is "
+                f"best, or else {as_score}",
             )
+        elif fold(score) != "score":
+            note(f"{self.sheet.name}: {shown(score)} is read as the score, where higher is better")
         return evolve(settings, score=[score])
 
     def numbers(self, cells: Cells, are_ranks: bool) -> tuple[Floats, Bools]:
@@ -128,16 +133,24 @@ class _Grid(Priorities):
         self._column_of_institution = np.full(len(names), NOT_THERE)
         for column in grid:
             self._column_of_institution[column.institution] = column.position
-        self._first_column = grid[0]
+        self._first_columns = grid[:_COLUMNS_SAMPLED]
         self._rows = further.rows_of_applicants()
 
     def columns_among(self, names: Sequence[str], applications: Sheet) -> list[str]:
         free = self._free_names(applications)
         return [name for name in names if fold(name) in free]
 
-    def header_saying_lower_is_better(self) -> str | None:
-        column = self._first_column
-        return column.header if _SAYS_LOWER_IS_BETTER.search(fold(column.question)) else None
+    def sign_of_ranks(self) -> str | None:
+        first = self._first_columns[0]
+        if _SAYS_LOWER_IS_BETTER.search(fold(first.question)):
+            return f"the header {shown(first.header)} speaks of ranks"
+        with suppress(InputError), collecting_notes(quietly=True):  # which come when it is read
+            columns = [self.sheet.scores(each.position, ranks=True) for each in self._first_columns]
+            filled = [numbers[~np.isnan(numbers)] for numbers in columns]
+            verdicts = [_are_like_ranks(numbers) for numbers in filled if len(numbers) > 1]
+            if 2 * sum(verdicts) > len(verdicts):
+                return "its columns count 1, 2, 3 as ranks do"
+        return None
 
     def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
         if self.columns_among(tie_breaks, applications):
@@ -155,6 +168,13 @@ class _Grid(Priorities):
     def cells(self, name: str, rows: Ints, institutions: Ints) -> Cells:
         columns = self._column_of_institution[institutions]
         return Cells(np.where(columns == NOT_THERE, NOT_THERE, self._rows[rows]), columns)
+
+
+def _are_like_ranks(numbers: Floats) -> bool:
+    """They may have a few ties, and a few gaps where applicants have been taken out."""
+    is_within = numbers.min() in (1, 2) and numbers.max() <= 1.5 * len(numbers)
+    are_mostly_distinct = 2 * len(np.unique(numbers)) > len(numbers)
+    return bool(is_within and are_mostly_distinct and not (numbers % 1).any())
 
 
 class _RowForEach(Priorities):
@@ -204,7 +224,7 @@ class _RowForEach(Priorities):
             )
         return own
 
-    def header_saying_lower_is_better(self) -> None:
+    def sign_of_ranks(self) -> None:
         """Its columns go by their own headers."""
 
     def usual_score(self, applications: Sheet, tie_breaks: Sequence[str] = ()) -> str | None:
@@ -212,7 +232,8 @@ class _RowForEach(Priorities):
         if self._headers and not others:
             return None
         headers = [each for each in others if fold(each) == "score"] or others
-        if len(headers) != 1 or _SAYS_LOWER_IS_BETTER.search(fold(headers[0])):
+        is_clear = len(headers) == 1 and not _SAYS_LOWER_IS_BETTER.search(fold(headers[0]))
+        if not (is_clear and (names_a_score(headers[0]) or has_old_defaults())):
             raise InputError(
                 f"{self.sheet.name}: say which column orders the applicants, with --score if "
                 f"higher is better or --rank if lower is. It has {listed(headers) or 'none'}"

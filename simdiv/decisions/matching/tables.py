@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Ints, as_index
-from simdiv.decisions.added_columns import add_columns, finite_only, text_column
+from simdiv.decisions.added_columns import (
+    add_columns,
+    finite_only,
+    text_column,
+    without_hidden_columns,
+)
 from simdiv.decisions.against import columns_seen_by
 from simdiv.decisions.explaining.matching_reasons import OUTCOMES, ApplicationOutcomes
 from simdiv.decisions.explaining.reasons import REASONS
@@ -64,7 +69,9 @@ def columns_of_people(market: MarketInput, as_written: bool = False) -> pd.DataF
     table = as_dataframe(people.sheet, labels)
     if as_written:
         table = with_cells_as_written(people.sheet, table, scores=())
-    others = [position for position in range(table.shape[1]) if position != people.id_column]
+    hidden = {joined.positions.get(i) for i in market.sheets.applications.unused_hidden_columns}
+    hidden |= people.sheet.unused_hidden_columns - set(joined.positions.values())
+    others = [i for i in range(table.shape[1]) if i != people.id_column and i not in hidden]
     table = table.iloc[:, others].reset_index(drop=True)
     rows = joined.rows[market.lists.first_rows]
     if (rows < 0).any():
@@ -82,12 +89,12 @@ def applications_table(
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """A row for each application, and the name that each added column has there."""
     lists = market.lists
+    sheet = lists.people.sheet
+    table = without_hidden_columns(table, sheet)
     columns: dict[str, Any] = {}
     if lists.rows_are_whole_lists:
         # Each row is repeated for each choice, without the columns that were for one choice only.
-        kept = [
-            position for position in range(table.shape[1]) if position not in lists.list_columns
-        ]
+        kept = [i for i, own in enumerate(sheet.shown_columns) if own not in lists.list_columns]
         table = table.iloc[lists.rows, kept].reset_index(drop=True)
         columns["institution"] = text_column(market.institutions.names, lists.institutions)
         columns["choice"] = lists.choices

@@ -187,6 +187,7 @@ class MatchingReport(Report[MatchingDecision]):
                 names = " and ".join(map(rules.quoted, market.lists.own_columns))
                 yield f"Each institution gave its own {names}, in the sheet of priorities."
         yield from rules.eligibility(settings, len(market.applications.seated))
+        yield from rules.safeguards(settings)
         # Within one type, a policy that fills its seats in order of priority is merit.
         is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
         has_one_type = not (market.written.by or market.written.margins or policy.sees.by)

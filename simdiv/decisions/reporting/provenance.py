@@ -1,5 +1,6 @@
 """What repeats a decision: its settings, the versions, and the digests of its inputs."""
 
+import platform
 import re
 from functools import partial
 from importlib.metadata import version
@@ -15,13 +16,16 @@ from simdiv.extension.registry import BUILT_IN
 from simdiv.labels import escaped
 from simdiv.planning.settings import relative
 
-EDITIONS = ("1",)
-"""Add one when a record's words or columns change. Older ones are then verified in part."""
+EDITIONS = {"1": "0.3.0", "2": "0.4.0"}
+"""Each with the first version to write it. Add one when a record's words or columns change."""
+THIS_EDITION = max(EDITIONS, key=int)
 
 # The names of facts.
 SEED = "seed"
 FINGERPRINT = "fingerprint"
 EDITION = "edition of the record"
+SIMDIV = "simdiv version"
+PYTHON = "Python version"
 SOURCE_OF = "source of "
 DIGEST_OF = "SHA-256 of "
 DATAFRAME_DIGEST = re.compile(f"{DIGEST_OF}the (\\w+), as CSV")
@@ -32,7 +36,7 @@ PACKAGES = ("simdiv", "numpy", "scipy", "highspy")
 
 def settings_as_toml(decision: DecisionBasis, folder: Path) -> str:
     """A file of settings that decides the same again, if it is saved in that folder."""
-    values = settings_in_full(decision, partial(relative, start=folder))
+    values = settings_in_full(decision, partial(relative, start=folder), with_policy_defaults=True)
     comments = ""
     for name, sheet in decision.sheets.items():
         if sheet.path is None:
@@ -42,8 +46,9 @@ def settings_as_toml(decision: DecisionBasis, folder: Path) -> str:
 
 def facts(decision: DecisionBasis, folder: Path) -> list[tuple[str, str]]:
     """Each with its name."""
-    found = [(SEED, str(decision.settings.seed)), (FINGERPRINT, fingerprint_of(decision))]
-    found += [(EDITION, EDITIONS[-1]), *versions().items()]
+    seed = decision.settings.seed
+    found = [(SEED, "none" if seed is None else str(seed)), (FINGERPRINT, fingerprint_of(decision))]
+    found += [(EDITION, THIS_EDITION), *versions().items(), (PYTHON, platform.python_version())]
     priorities = [policy.sees.priority for policy in decision.policies if policy.sees.priority]
     for configured in *decision.policies, *priorities, *decision.indices:
         if configured.plugin.origin != BUILT_IN:

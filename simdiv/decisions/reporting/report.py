@@ -91,15 +91,16 @@ class Report(ABC, Generic[_Decision]):
             )
         return "".join(parts)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, overwrite: bool) -> None:
         """In the form that the file's suffix asks for."""
         suffix = path.suffix.lower()
+        inputs = self.decision.digests_of_files
         if suffix in (".html", ".htm"):
             page = self.record(path.parent)
-            with output(path, *self.decision.digests_of_files) as draft:
+            with output(path, *inputs, overwrite=overwrite) as draft:
                 draft.write_text(page, encoding="utf-8", errors="replace")
         elif suffix in SUFFIXES:
-            write_tables(path, self._tables_for(path), *self.decision.digests_of_files)
+            write_tables(path, self._tables_for(path), *inputs, overwrite=overwrite)
         else:
             raise InputError(f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet or .html")
 

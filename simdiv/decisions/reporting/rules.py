@@ -69,7 +69,7 @@ def no_tie(settings: DecisionSettings, columns: Sequence[str], outcome: str) -> 
 
 def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
     if settings.min_score is not None:
-        yield f"Nobody with a score below {settings.min_score:.12g} may be given a new seat."
+        yield f"Nobody with a score below {settings.minimum:.12g} may be given a new seat."
     if settings.turns_down_unranked:
         yield f"Nobody without a {'rank' if settings.rank else 'score'} may be given a new seat."
     if settings.repeats != "error":
@@ -78,6 +78,19 @@ def eligibility(settings: DecisionSettings, seated: int) -> Iterator[str]:
         yield f"Those already seated ({seated:,}) keep their seats, which count for their groups."
     if settings.bands:
         yield "Where numbers are in bands, a band includes its lower edge and not its upper one."
+
+
+def safeguards(settings: DecisionSettings) -> Iterator[str]:
+    if settings.seed is None:
+        yield (
+            "No seed was given, and no lot decided a seat. Wherever a lot only puts equals in "
+            "order, or serves a comparison, seed 0 stands in. A later round may order them anew."
+        )
+    if settings.allow:
+        yield (
+            "These doubts about the input were allowed, and the notes have any that arose: "
+            f"{', '.join(settings.allow)}."
+        )
 
 
 def target(targets: TargetSet, table: str, has_seats_due: bool = True) -> str:

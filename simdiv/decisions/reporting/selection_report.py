@@ -152,6 +152,7 @@ class SelectionReport(Report[SelectionDecision]):
         settings = given.settings
         yield from rules.priority(settings, run.policy, settings.score_columns)
         yield from rules.eligibility(settings, int(given.ranked.is_seated.sum()))
+        yield from rules.safeguards(settings)
         if settings.has_target:
             yield from self._target()
         scenario = given.common.scenario(given.seats, len(given.ranked), run.targets)
@@ -251,14 +252,16 @@ class SelectionReport(Report[SelectionDecision]):
         )
 
     def _columns_that_mattered(self) -> list[int]:
-        """The positions of the ID, or else the first column; and of all that the decision read."""
+        """In `applicants`: the ID, or else the first column; and all that the decision read."""
         decision = self.decision
         settings = decision.settings
         names = [*decision.given.written.columns, *settings.ordering_columns]
         names += decision.run.candidates.columns_read
         names += filter(None, [decision.run.policy.tickets_column])
-        first = 0 if settings.id is None else decision.sheet.locate(settings.id)
-        return list(dict.fromkeys([first, *map(decision.sheet.locate, names)]))
+        shown = decision.sheet.shown_columns
+        positions = [*shown[:1]] if settings.id is None else [decision.sheet.locate(settings.id)]
+        positions += map(decision.sheet.locate, names)
+        return [shown.index(position) for position in dict.fromkeys(positions)]
 
     def _in_words(self, name: str, column: "pd.Series[Any]") -> "pd.Series[Any]":
         """One of the columns that were added to the user's table."""

@@ -41,7 +41,7 @@ class SavedRecord:
 def read_record(path: Path) -> SavedRecord:
     data = read_bytes(path)
     is_workbook = data.startswith(b"PK")
-    record = of_workbook(data) if is_workbook else of_page(data.decode(errors="replace"))
+    record = of_workbook(data) if is_workbook else of_page(data.decode("utf-8-sig", "replace"))
     if not (record.settings and record.facts):
         raise InputError(
             f"{path}: it is not the record of a decision. Give a file that `select` or `match` "

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,15 @@ from simdiv.decisions.verifying.contents import different_contents
 from simdiv.decisions.verifying.inputs import RecordedInputs
 from simdiv.decisions.verifying.outcomes import different_outcomes, undo_sorting
 from simdiv.decisions.verifying.saved_record import SavedRecord
+from simdiv.doubts import VERSIONS_WITH_OLD_DEFAULTS, under_old_defaults
+from simdiv.engine.random_streams import NEW_EMOJI, escapes_new_emoji
 from simdiv.errors import InputError, collecting_notes, shown
 from simdiv.labels import tidy
 from simdiv.planning.settings import parse_toml
 from simdiv.sheets.workbook_writing import workbook_bytes
 
 _MOST_LISTED = 10
+_CAME_WITH_EDITIONS = (provenance.EDITION, provenance.FINGERPRINT, "highspy version")
 
 
 @define
@@ -44,6 +48,19 @@ class Verdict:
 def verdict_on(path: Path, plugins: Sequence[Path] = ()) -> Verdict:
     """Only the files in `plugins` may run as code."""
     saved = saved_record.read_record(path)
+    is_old = saved.fact(provenance.SIMDIV) in VERSIONS_WITH_OLD_DEFAULTS
+    with under_old_defaults(is_old):
+        verdict = _verdict_on(saved, path, plugins)
+        if verdict.problems and is_old and NEW_EMOJI.search(saved.settings):
+            # Its draw depended on the version of Python, which it does not state.
+            context = copy_context()
+            context.run(escapes_new_emoji.set, False)
+            second = context.run(_verdict_on, saved, path, plugins)
+            return verdict if second.problems else second
+    return verdict
+
+
+def _verdict_on(saved: SavedRecord, path: Path, plugins: Sequence[Path]) -> Verdict:
     inputs = RecordedInputs(saved, path.parent, plugins)
     verdict = Verdict(problems=list(inputs.changes()), remarks=list(inputs.remarks()))
     try:
@@ -91,7 +108,9 @@ def _compare(
         return
 
     fingerprint = str(fresh.fact(provenance.FINGERPRINT))
-    verdict.problems += _edited_facts(saved, fingerprint, str(settings.seed))
+    seed = str(fresh.fact(provenance.SEED))
+    verdict.problems += _edited_facts(saved, fingerprint, seed)
+    verdict.problems += _lost_facts(saved, fresh, report.decision.digests.get(path))
     if outcomes and not verdict.problems:
         verdict.problems.append(_why_outcomes_may_differ(saved, settings.seed_in_words))
     verdict.problems += outcomes
@@ -103,7 +122,7 @@ def _compare(
     verdict.findings = [
         "Its inputs are unchanged, and deciding again gives everyone the same outcome.",
         why_partial or "Every table and every sentence is the same too.",
-        f"seed: {settings.seed}",
+        f"seed: {seed}",
         f"fingerprint: {fingerprint}",
     ]
 
@@ -111,14 +130,16 @@ def _compare(
 def _why_only_outcomes_compare(saved: SavedRecord, inputs: RecordedInputs) -> str | None:
     not_compared = "Its reasons, chances, totals and sentences were NOT compared"
     if not _is_of_this_edition(saved):
-        return f"{not_compared}: it is in the form of an older release, which words them otherwise."
+        version = provenance.EDITIONS.get(saved.fact(provenance.EDITION) or "")
+        check = f"simdiv {version} checks them" if version else "no version can check them"
+        return f"{not_compared}: it is of an older edition, which words them otherwise; {check}."
     if inputs.dataframes:
         return f"{not_compared}: a CSV file does not keep all of a DataFrame."
     return None
 
 
 def _is_of_this_edition(saved: SavedRecord) -> bool:
-    return saved.fact(provenance.EDITION) == provenance.EDITIONS[-1]
+    return saved.fact(provenance.EDITION) == provenance.THIS_EDITION
 
 
 def _edited_facts(saved: SavedRecord, fingerprint: str, seed: str) -> Iterator[str]:
@@ -126,13 +147,16 @@ def _edited_facts(saved: SavedRecord, fingerprint: str, seed: str) -> Iterator[s
         if count > 1 and not name.startswith((provenance.DIGEST_OF, provenance.SOURCE_OF)):
             yield f"the record gives {shown(name)} more than once"
     edition = saved.fact(provenance.EDITION)
+    version = saved.fact(provenance.SIMDIV)
     stated = saved.fact(provenance.FINGERPRINT)
-    is_from_before_editions = edition is None and stated is None
+    is_from_before_editions = _is_from_before_editions(saved)
     if edition not in provenance.EDITIONS and not is_from_before_editions:
         yield (
             f"the record's edition is {edition or 'missing'}. Either that was edited, or a newer "
             "release of simdiv wrote the record"
         )
+    elif version and (edition in (None, "1")) != (version in VERSIONS_WITH_OLD_DEFAULTS):
+        yield f"simdiv {version} wrote no record of edition {edition}, so one of them was edited"
     stated_seed = saved.fact(provenance.SEED)
     if tidy(stated_seed) != seed:
         yield f"the record's seed is {shown(stated_seed)}, but its settings have {shown(seed)}"
@@ -141,6 +165,28 @@ def _edited_facts(saved: SavedRecord, fingerprint: str, seed: str) -> Iterator[s
             f"the record's fingerprint is {stated or 'missing'}, but its settings and inputs give "
             f"{fingerprint}. So one of them was edited after the decision"
         )
+
+
+def _is_from_before_editions(saved: SavedRecord) -> bool:
+    is_old = saved.fact(provenance.SIMDIV) in VERSIONS_WITH_OLD_DEFAULTS
+    return is_old and not any(map(saved.fact, _CAME_WITH_EDITIONS))
+
+
+def _lost_facts(saved: SavedRecord, fresh: SavedRecord, own_digest: str | None) -> Iterator[str]:
+    """The rows that its version always wrote, other than those that `_edited_facts` checks.
+
+    The fresh record has the saved one as its file of settings, and so lists `own_digest` too.
+    """
+    passed_over = [provenance.SEED, provenance.FINGERPRINT, provenance.EDITION]
+    if not _is_of_this_edition(saved):
+        passed_over.append(provenance.PYTHON)
+    if _is_from_before_editions(saved):
+        passed_over += [*_CAME_WITH_EDITIONS, provenance.SOURCE_OF]
+    for name, value in fresh.facts:
+        # Code may be the user's own copy, under another name. It was checked before it ran.
+        is_needed = not (name.startswith(tuple(passed_over)) or name.endswith(".py"))
+        if is_needed and value != own_digest and saved.fact(name) is None:
+            yield f"the record has lost its row {shown(name)}, so it has been edited"
 
 
 def _why_outcomes_may_differ(saved: SavedRecord, seed: str) -> str:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from simdiv.errors import ErrorCollector, InputError, counted, shown
-from simdiv.sheets.formats.header import HEAD, Cells, Header
+from simdiv.sheets.formats.header import HEAD, Cells, Header, titles_above
 from simdiv.sheets.option_styles import OptionStyle
 
 _DELIMITERS = "\t;,|"
@@ -54,7 +54,7 @@ def split(text: str, delimiter: str | None, header: Header) -> Cells:
         body = _irregular_body((cells for cells, _ in records), len(names), first_row, advice)
     body.index = pd.RangeIndex(first_row, first_row + len(body))
     body.columns = pd.RangeIndex(len(names))
-    return Cells(rows[: max(index, 0)], names, body, delimiter)
+    return Cells(titles_above(rows, index, names), names, body, delimiter)
 
 
 def _records(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 from attrs import frozen
 
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import InputError, listed
 from simdiv.labels import fold, tidy
 from simdiv.sheets.option_styles import OptionStyle
@@ -33,6 +34,10 @@ class Cells(NamedTuple):
     body: pd.DataFrame
     """Its columns are numbered as in the file, from 0."""
     delimiter: str | None = None
+    hidden_rows: Collection[int] = ()
+    """These three are numbered as the body is."""
+    hidden_columns: Collection[int] = ()
+    percent_columns: Collection[int] = ()
 
 
 @frozen
@@ -75,6 +80,8 @@ class Header:
                 return above, cells
         if self.may_be_pairs and _is_a_pair_of_data(texts, index):
             return index - 1, [""] * len(texts[index])
+        if not has_old_defaults():
+            index = _header_that_stops_short(texts, index)
         figures = list(filter(is_number, texts[index]))
         if _is_data(texts, index) and not self._are_grid_headers(figures):
             row = first_row + index
@@ -103,6 +110,15 @@ class Header:
         )
 
 
+def titles_above(rows: _Rows, index: int, header: Sequence[object]) -> _Rows:
+    """The rows above the header, less one that is its upper row."""
+    if index < 1:
+        return []
+    pairs = itertools.zip_longest(header, rows[index], fillvalue="")
+    has_two_rows = any(tidy(name) not in ("", tidy(cell)) for name, cell in pairs)
+    return rows[: index - has_two_rows]
+
+
 def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
@@ -113,11 +129,21 @@ def is_period(text: str) -> bool:
 
 
 def _with_tier_above(texts: list[list[str]], index: int) -> list[str]:
-    """In a header of two rows, a column with a name in the upper one alone goes by that name."""
+    """In a header of two rows, a column with a name in the upper one alone goes by that name.
+
+    A name that the lower row repeats gets the one that spans it too, as in "Maths score".
+    """
     cells, above = texts[index], texts[index - 1] if index else []
     is_tier = sum(map(bool, above)) > 1 and any(cells) and not _has_figures(cells)
-    pairs = itertools.zip_longest(cells, above if is_tier else [], fillvalue="")
-    return [own or upper for own, upper in pairs]
+    pairs = list(itertools.zip_longest(cells, above if is_tier else [], fillvalue=""))
+    names = [own or upper for own, upper in pairs]
+    uses = Counter(cells)
+    joined = []
+    spanning = ""
+    for name, (_, upper) in zip(names, pairs, strict=True):
+        spanning = upper or spanning
+        joined.append(f"{spanning} {name}".strip() if name and uses[name] > 1 else name)
+    return joined if len(set(joined)) > len(set(names)) else names
 
 
 def _goes_on_below(texts: list[list[str]], index: int, header: Header) -> bool:
@@ -153,6 +179,26 @@ def _first_full_row(texts: list[list[str]]) -> int:
         second = numeric[1][0]
         return second if len(filled[second]) >= usual else full
     return full
+
+
+def _header_that_stops_short(texts: list[list[str]], found: int) -> int:
+    """If the last column has no name, the row that was found may be data, with the header above."""
+    width = max(sum(map(bool, cells)) for cells in texts[found : found + 2])
+    top = found
+    while top and len(texts[top - 1]) >= width and texts[top - 1][0]:
+        if sum(map(bool, texts[top - 1])) != width - 1 or (width == 2 and top < found):
+            break
+        top -= 1
+    if not all(texts[top][: width - 1]) or _has_figures(texts[top]):
+        return found
+    # Among words alone, a row with one cell is a title.
+    is_all_words = width > 2 and not any(any(map(is_number, cells)) for cells in texts[top:])
+    is_short = sum(map(bool, texts[found])) < width
+    recurs = [
+        top_cell in rest for top_cell, *rest in zip(*filter(any, texts[found:]), strict=False)
+    ]
+    has_values = any(recurs) and not all(recurs)  # if all do, it is a header on every page
+    return top if is_all_words or is_short or has_values or _is_data(texts, found) else found
 
 
 def _is_a_pair_of_data(texts: list[list[str]], index: int) -> bool:

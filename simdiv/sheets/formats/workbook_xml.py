@@ -2,13 +2,14 @@
 
 Calamine reads an error as an empty cell and a percentage as a plain number, fails on a date out of
 range, and holds every cell of the rectangle that the filled ones span. So it is given a copy in
-which those are put right.
+which those are put right. Nor does it tell what is hidden, or which formulas were never calculated.
 """
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import PurePosixPath
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -29,37 +30,56 @@ _C = rb"<(?:\w+:)?c\b"
 _FORMULA = rb"(?:<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>))?"
 _ERROR = re.compile(rb"(" + _C + rb'[^>]* t=)"e"')
 _CELL = re.compile(_C + rb'(?=[^>]* r="([A-Z]+)(\d+)")[^>]*?(/?)>')
+_CELL_WITH_FORMULA = re.compile(
+    rb"(%s[^>]*)>\s*%s\s*(?:<(?:\w+:)?v\b[^>/]*>([^<]*))?" % (_C, _FORMULA.removesuffix(b"?"))
+)
+_HIDDEN = re.compile(rb' hidden="(?:1|true)"')
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
-class Places(NamedTuple):
-    """Where the copy's cells were, from 0. Empty lists mean that none has moved."""
+class SheetFacts(NamedTuple):
+    """Rows and columns count from 0."""
 
-    rows: list[int]
-    columns: list[int]
-    merged: list[Merged]
+    rows: Sequence[int] = ()
+    """Where the copy's rows were, if any has moved; and so are the columns."""
+    columns: Sequence[int] = ()
+    merged: Sequence[Merged] = ()
+    """Only in ODS."""
+    hidden_rows: Collection[int] = ()
+    hidden_columns: Collection[int] = ()
+    uncalculated: Sequence[str] = ()
+    """The addresses of the formulas that have no result."""
 
 
-def amended(data: bytes, near_rows: int) -> tuple[bytes, dict[str, Places]]:
-    """The copy, and its sheets' places by name. The first `near_rows` keep their places."""
+def amended(data: bytes, near_rows: int) -> tuple[bytes, dict[str, SheetFacts]]:
+    """The copy, and the facts of its sheets by name. The first `near_rows` keep their places."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()))
         members = {name: archive.read(name) for name in archive.namelist()}
-    before, places = dict(members), {}
+    before, facts = dict(members), {}
     if "content.xml" in members:
-        places = dict(_ods_places(members["content.xml"]))
+        facts = dict(_ods_facts(members["content.xml"]))
         members["content.xml"] = _ods_values(members["content.xml"])
     elif "xl/workbook.xml" in members:
         styles = _percent_styles(members.get("xl/styles.xml", b"<none/>"))
+        is_stale = re.search(rb' fullCalcOnLoad="(1|true)"', members["xl/workbook.xml"]) is not None
         for name, path in _worksheets(members):
-            members[path], places[name] = _closed_up(_values(members[path], styles), near_rows)
+            xml = members[path]
+            members[path], moved = _closed_up(_values(xml, styles), near_rows)
+            hidden_rows, hidden_columns = _hidden(xml)
+            facts[name] = moved._replace(
+                hidden_rows=hidden_rows,
+                hidden_columns=hidden_columns,
+                uncalculated=_uncalculated(xml, is_stale),
+            )
     if members == before:
-        return data, places
+        return data, facts
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as archive:
         for name, content in members.items():
             archive.writestr(name, content)
-    return copy.getvalue(), places
+    return copy.getvalue(), facts
 
 
 def _worksheets(members: dict[str, bytes]) -> Iterator[tuple[str, str]]:
@@ -102,13 +122,56 @@ def _values(xml: bytes, percent_styles: list[bytes]) -> bytes:
     return xml
 
 
-def _closed_up(xml: bytes, near_rows: int) -> tuple[bytes, Places]:
+def _hidden(xml: bytes) -> tuple[set[int], set[int]]:
+    """The rows and the columns. A filter hides rows just as a person does."""
+    rows: set[int] = set()
+    columns: set[int] = set()
+    if not _HIDDEN.search(xml):
+        return rows, columns
+    row = 0
+    for tag in re.findall(rb"<(?:\w+:)?row\b[^>]*", xml):
+        row = _number(tag, b"r") or row + 1
+        if _HIDDEN.search(tag):
+            rows.add(row - 1)
+    for tag in filter(_HIDDEN.search, re.findall(rb"<(?:\w+:)?col\b[^>]*", xml)):
+        columns.update(range(_number(tag, b"min") - 1, _number(tag, b"max")))
+    return rows, columns
+
+
+def _number(tag: bytes, attribute: bytes) -> int:
+    found = re.search(rb' %s="(\d{1,7})"' % attribute, tag)
+    return int(found[1]) if found else 0
+
+
+def _uncalculated(xml: bytes, is_stale: bool) -> list[str]:
+    """A program that writes formulas leaves out their results, or gives every one as 0.
+
+    `is_stale` is whether the workbook asks to be calculated when it is opened, as such ones do.
+    """
+    if not re.search(rb"f(?:>| t=)", xml):
+        return []
+    found = []
+    results_by_column: dict[bytes, dict[str, bytes]] = defaultdict(dict)
+    for tag, result in _CELL_WITH_FORMULA.findall(xml):
+        place = re.search(rb' r="(([A-Z]+)\d+)"', tag)
+        address, column = (place[1].decode(), place[2]) if place else ("a cell", b"")
+        if not result and not re.search(rb' t="(str|inlineStr)"', tag):
+            found.append(address)
+        else:
+            results_by_column[column][address] = result
+    for results in results_by_column.values():
+        if is_stale and set(results.values()) == {b"0"}:
+            found += results
+    return found
+
+
+def _closed_up(xml: bytes, near_rows: int) -> tuple[bytes, SheetFacts]:
     """Without the empty rows and columns that lie between the table and a far cell."""
     end = max(xml.rfind(b"sheetData>"), 0)
     last = re.findall(rb' r="[A-Z]*(\d+)"', xml[max(end - 100_000, 0) : end])
     letters = next((n for n in (3, 2) if re.search(rb' r="[A-Z]{%d}\d' % n, xml)), 1)
     if not last or int(last[-1]) * 26**letters < max(len(xml), _SPARSE_CELLS):
-        return xml, Places([], [], [])
+        return xml, SheetFacts()
     filled = [(_column(name), int(row) - 1) for name, row, shut in _CELL.findall(xml) if not shut]
     rows = sorted({*range(near_rows), *(row for _, row in filled)})
     columns = sorted({*range(_NEAR_COLUMNS), *(column for column, _ in filled)})
@@ -121,7 +184,7 @@ def _closed_up(xml: bytes, near_rows: int) -> tuple[bytes, Places]:
         place = _letters(new_column[_column(cell[1])]) + b"%d" % (new_row[int(cell[2]) - 1] + 1)
         return cell[0].replace(b' r="%s%s"' % cell.group(1, 2), b' r="%s"' % place)
 
-    return _CELL.sub(moved, xml), Places(rows, columns, [])
+    return _CELL.sub(moved, xml), SheetFacts(rows, columns)
 
 
 def _column(letters: bytes) -> int:
@@ -141,17 +204,21 @@ def _ods_values(xml: bytes) -> bytes:
     return re.sub(rb' office:string-value=""(?=[^>]*value-type="error")', b"", xml)
 
 
-def _ods_places(xml: bytes) -> Iterator[tuple[str, Places]]:
-    """ODS has no addresses, so a merged or a far cell is found by counting those before it."""
-    if not re.search(rb'rows-spanned="(?!1")|-repeated="\d{4}', xml):
+def _ods_facts(xml: bytes) -> Iterator[tuple[str, SheetFacts]]:
+    """ODS has no addresses, so a cell's place is found by counting those before it."""
+    if not re.search(rb'rows-spanned="(?!1")|-repeated="\d{4}|:visibility=|:formula=', xml):
         return
     for table in ElementTree.fromstring(xml).iter(f"{_TABLE}table"):
-        merged, top, width, count = [], 0, 0, 0
+        merged, uncalculated, hidden_rows = [], [], set[int]()
+        top = width = count = 0
         for row in table.iter(f"{_TABLE}table-row"):
             left, rows = 0, _times(row, "rows-repeated")
             for cell in row:
                 if (down := _times(cell, "rows-spanned")) > 1:
                     merged.append(((top, left), (top + down - 1, left)))
+                has_value = len(cell) or cell.get(f"{_OFFICE}value-type")
+                if cell.get(f"{_TABLE}formula") and not has_value:
+                    uncalculated.append(f"{_letters(left).decode()}{top + 1}")
                 left += (columns := _times(cell, "columns-repeated"))
                 if len(cell):
                     width, count = max(width, left), count + rows * columns
@@ -162,8 +229,31 @@ def _ods_places(xml: bytes) -> Iterator[tuple[str, Places]]:
                             f"the rest, as far as row {top + 1} and column "
                             f"{_letters(width - 1).decode()}; delete it, or save as .xlsx"
                         )
+            if _is_hidden(row) and any(map(len, row)):
+                hidden_rows.update(range(top, top + rows))
             top += rows
-        yield table.get(f"{_TABLE}name", ""), Places([], [], merged)
+        facts = SheetFacts(
+            merged=merged,
+            hidden_rows=hidden_rows,
+            hidden_columns=_ods_hidden_columns(table, width),
+            uncalculated=uncalculated,
+        )
+        yield table.get(f"{_TABLE}name", ""), facts
+
+
+def _ods_hidden_columns(table: ElementTree.Element, width: int) -> set[int]:
+    hidden: set[int] = set()
+    left = 0
+    for column in table.iter(f"{_TABLE}table-column"):
+        right = min(left + _times(column, "columns-repeated"), width)
+        if _is_hidden(column):
+            hidden.update(range(left, right))
+        left = right
+    return hidden
+
+
+def _is_hidden(element: ElementTree.Element) -> bool:
+    return element.get(f"{_TABLE}visibility", "visible") != "visible"
 
 
 def _times(element: ElementTree.Element, what: str) -> int:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -14,14 +15,16 @@ from python_calamine import (
     CalamineError,
     CalamineWorkbook,
     MergedCellsNotSupported,
+    PasswordError,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
 
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import InputError, abridged, listed, note, shown, suggestion
 from simdiv.labels import locate
 from simdiv.sheets.formats import workbook_xml
-from simdiv.sheets.formats.header import HEAD, Cells, Header
+from simdiv.sheets.formats.header import HEAD, Cells, Header, titles_above
 from simdiv.sheets.option_styles import OptionStyle
 
 UNREADABLE = CalamineError, zipfile.BadZipFile, zlib.error, ParseError, OverflowError, EOFError
@@ -32,28 +35,57 @@ class _Percent(float):
     """A number that its cell shows as a percentage."""
 
 
-def split(data: bytes, sheet: str | int | None, header: Header, keeps_percent_signs: bool) -> Cells:
-    head, places = HEAD + (header.row or 0), dict[str, workbook_xml.Places]()
+def split(
+    path: Path, data: bytes, sheet: str | int | None, header: Header, keeps_percent_signs: bool
+) -> Cells:
+    head, facts_by_name = HEAD + (header.row or 0), dict[str, workbook_xml.SheetFacts]()
     try:
         if data.startswith(b"PK"):
-            data, places = workbook_xml.amended(data, min(head, 2**20))
+            data, facts_by_name = workbook_xml.amended(data, min(head, 2**20))
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            name = _only_candidate(book, header) if sheet is None else _named(book, sheet)
+            name = _only_candidate(book, header) if sheet is None else _named(book, sheet, header)
             rows, merged = _rows_and_merged(book, name)
     except UNREADABLE as error:
+        if _has_a_password(path):
+            raise InputError("it has a password; open it, and save a copy without one") from None
         raise InputError(f"it cannot be read as a workbook: {error}") from None
-    moved_rows, moved_columns, more_merged = places.get(name, workbook_xml.Places([], [], []))
+    facts = facts_by_name.get(name, workbook_xml.SheetFacts())
+    if has_old_defaults():
+        facts = facts._replace(hidden_columns=(), uncalculated=())
+    if facts.uncalculated:
+        raise InputError(
+            f"{abridged(facts.uncalculated[:5], len(facts.uncalculated))}: the formula's result "
+            "was never calculated. Open the workbook in a spreadsheet program, recalculate it "
+            "(Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice), and save it"
+        )
     width = len(rows[0]) if rows else 0
-    numbers = moved_rows[: len(rows)] or range(len(rows))
-    columns = moved_columns[:width] or range(width)
-    filled = _fill_merged(rows, merged or more_merged, numbers, columns)
+    numbers = facts.rows[: len(rows)] or range(len(rows))
+    columns = facts.columns[:width] or range(width)
+    filled = _fill_merged(rows, merged or facts.merged, numbers, columns)
     index, names = header.find(rows[:head])
     if in_body := [row + 1 for row in filled if row > index]:
         where = abridged((f"row {row}" for row in in_body[:5]), len(in_body))
         note(f"a merged cell's value counts for every row that it spans, from {where}")
-    body = _with_percentages(rows[index + 1 :], width, keeps_percent_signs)
-    labels = pd.Index(numbers[index + 1 :], dtype="int64") + 1
-    return Cells(rows[: max(index, 0)], names, pd.DataFrame(body, labels, columns, dtype=object))
+    body = rows[index + 1 :]
+    with_percentages = _settle_percentages(body, width, keeps_percent_signs)
+    labels = pd.Index(list(numbers[index + 1 :]), dtype="int64") + 1
+    return Cells(
+        above=titles_above(rows, index, names),
+        header=names,
+        body=pd.DataFrame(body, labels, list(columns), dtype=object),
+        hidden_rows=[row + 1 for row in facts.hidden_rows],
+        hidden_columns=facts.hidden_columns,
+        percent_columns=[columns[position] for position in with_percentages],
+    )
+
+
+def _has_a_password(path: Path) -> bool:
+    """Calamine can tell only if it has the file's name."""
+    try:
+        CalamineWorkbook.from_path(path).close()
+    except (*UNREADABLE, OSError) as error:
+        return isinstance(error, PasswordError)
+    return False
 
 
 def _rows_and_merged(
@@ -77,16 +109,21 @@ def _value(cell: object) -> object:
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 2**53 else cell
 
 
-def _with_percentages(rows: list[list[Any]], width: int, keeps_signs: bool) -> list[list[Any]]:
-    """Beside a plain number above 1, a percentage is spelled as in a CSV, and so is refused."""
+def _settle_percentages(rows: list[list[Any]], width: int, keeps_signs: bool) -> list[int]:
+    """Make them plain numbers, and return the columns that have any.
+
+    Beside a plain number above 1, a percentage is spelled as in a CSV, and so is refused.
+    """
+    found = []
     for column in range(width):
         if marked := [row for row in rows if type(row[column]) is _Percent]:
+            found.append(column)
             cells = (row[column] for row in rows)
             mixed = any(type(cell) in (int, float) and abs(cell) > 1 for cell in cells)
             for row in marked:
                 value = float(row[column])
                 row[column] = f"{100 * value:.15g}%" if mixed or keeps_signs else _value(value)
-    return rows
+    return found
 
 
 def _fill_merged(
@@ -121,13 +158,27 @@ def _fill_merged(
     return sorted(starts)
 
 
-def _named(book: CalamineWorkbook, sheet: str | int) -> str:
+def _named(book: CalamineWorkbook, sheet: str | int, header: Header) -> str:
+    """By its name or its number. No name has a colon, so "name:1" and "number:1" say which."""
     names = book.sheet_names
-    if (position := locate([sheet], names)[0]) is not None:
-        return names[position]
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-        return names[int(sheet) - 1]
-    raise InputError(f"it has no sheet {shown(sheet)}{suggestion(sheet, names)}")
+    kind, _, text = str(sheet).partition(":")
+    if kind not in ("name", "number") or not text:
+        kind, text = "", str(sheet)
+    found = []
+    if kind != "number" and (position := locate([text], names)[0]) is not None:
+        found.append(names[position])
+    if kind != "name" and text.isdecimal() and 1 <= int(text) <= len(names):
+        found.append(names[int(text) - 1])
+    if not found:
+        raise InputError(f"it has no sheet {shown(sheet)}{suggestion(sheet, names)}")
+    if found[0] != found[-1] and not has_old_defaults():
+        option = header.option_style.option
+        raise InputError(
+            f"sheet {text} could be the one of that name, or else {shown(found[-1])}, which has "
+            f"that number. Give {option('sheet', f'name:{text}')} or "
+            f"{option('sheet', f'number:{text}')}"
+        )
+    return found[0]
 
 
 def _only_candidate(book: CalamineWorkbook, header: Header) -> str:

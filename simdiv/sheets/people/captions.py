@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.doubts import has_old_defaults
 from simdiv.labels import fold
 from simdiv.sheets.numbers import words_matching
 
@@ -34,7 +35,7 @@ _SURE = {
 # These are also names, grades or departments.
 _DOUBTFUL = {
     "sum": "sum|suma|summa|soma|somme|all|alle|todos|tous|ensemble|overall|count|計",
-    "mean": "average|mean|media|média",
+    "mean": "average|averages|mean|means|media|média",
     "most": "max",
     "least": "min",
 }
@@ -46,13 +47,14 @@ _WORDS = {
 }
 _IN_PHRASES = {
     "sum": f"{_SURE['sum']}|sum of|ergebnis|count|anzahl",
-    "mean": f"{_SURE['mean']}|average|mean",
+    "mean": f"{_SURE['mean']}|average|averages|mean|means",
     "most": "max|maximum",
     "least": "min|minimum",
 }
 _PHRASES = {
     kind: rf"(?:{words})[ :(].*|.*[ (-](?:{words})\)?" for kind, words in _IN_PHRASES.items()
 }
+_PLURAL = re.compile(r"\b(averages|means)\b")
 _ANY = "|".join([*_SURE.values(), *_DOUBTFUL.values(), *_PHRASES.values()])
 
 CAPTION = rf"(?i)^[\s*]*(?:{_ANY})[\s*:.\x{{ff1a}}]*$"
@@ -73,6 +75,8 @@ def caption_of(cell: object) -> Caption | None:
     (Caption(kind='sum', is_sure=True), Caption(kind='sum', is_sure=False), None)
     """
     text = fold(cell).strip("*:. ")
+    if has_old_defaults() and _PLURAL.search(text):
+        return None
     if text in _WORDS:
         return Caption(*_WORDS[text])
     kinds = (kind for kind, phrase in _PHRASES.items() if re.fullmatch(phrase, text))

@@ -11,6 +11,7 @@ from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Floats, Ints
+from simdiv.doubts import doubt
 from simdiv.errors import (
     InputError,
     abridged,
@@ -48,7 +49,7 @@ def read_categories(
     else:
         with at(f"{sheet.name}: {sheet.heading(position)}"):
             values = sheet.scores(position)
-        codes, labels = _in_bands(values, edges, name, sheet.holds_percentages(name))
+        codes, labels = _in_bands(values, edges)
     if grouping.unstated:
         spellings, cells = pd.factorize(column)
         says_so = np.array([fold(cell) in {UNSTATED, *grouping.unstated} for cell in cells] + [0])
@@ -70,17 +71,13 @@ def note_unused_unstated(sheet: Sheet, positions: Sequence[int], grouping: Categ
             note(f"unstated: nobody's type is {shown(label)}{suggestion(label, known)}")
 
 
-def _in_bands(
-    values: Floats, edges: Sequence[float], name: str, are_percentages: bool
-) -> tuple[Ints, list[str]]:
+def _in_bands(values: Floats, edges: Sequence[float]) -> tuple[Ints, list[str]]:
     texts = [f"{edge:.15g}" for edge in edges]
-    if are_percentages and edges[0] > max(np.nanmax(values, initial=0), 1):
-        raise InputError(f'bands.{name}: it holds percentages, so write "{texts[0]}%" for an edge')
     codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
     return codes, [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
 
 
-def note_empty_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, rows: Ints) -> None:
+def check_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, rows: Ints) -> None:
     """The edges may be in other units than the column, as ages are beside years of birth.
 
     `codes` are by row of the sheet, and `rows` are those that count.
@@ -89,13 +86,21 @@ def note_empty_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, row
     is_in_a_band = codes < len(bands)  # and not unstated
     sizes = np.bincount(codes[is_in_a_band], minlength=len(bands))
     empty = [band for band, size in zip(bands, sizes, strict=True) if not size]
-    if 0 < len(empty) < len(bands):
-        with collecting_notes(quietly=True):  # which were given when the column was first read
-            values = sheet.scores(sheet.locate(name))[rows[is_in_a_band]]
-        note(
-            f"bands.{name}: nobody is in {listed(empty)}. The column's numbers run from "
-            f"{values.min():.15g} to {values.max():.15g}; check the edges"
-        )
+    if not 0 < len(empty) < len(bands):
+        return
+    position = sheet.locate(name)
+    with collecting_notes(quietly=True):  # which were given when the column was first read
+        values = sheet.scores(position)[rows[is_in_a_band]]
+    text = (
+        f"bands.{name}: nobody is in {listed(empty)}. The column's numbers run from "
+        f"{values.min():.15g} to {values.max():.15g}; check the edges"
+    )
+    if sheet.holds_percentages(position):
+        text += '. It holds percentages, so write an edge like "50%"'
+    if sizes.sum() in (sizes[0], sizes[-1]):
+        doubt("units", text)
+    else:
+        note(text)
 
 
 def _as_written(

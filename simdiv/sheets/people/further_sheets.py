@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 from simdiv.arrays import Bools, Ints
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
 from simdiv.labels import fold, tidy
-from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text
+from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text, check_digits_are_kept
 from simdiv.sheets.people.resent_forms import NOT_REPLACED, Repeats, note_replaced, replacing_rows
 from simdiv.sheets.reading import Dialect, Table, open_sheet
 from simdiv.sheets.sheet import SAMPLE, Joined, Sheet
@@ -123,6 +123,7 @@ class FurtherSheetOpener:
             applicant_ids = as_text(self.applicants.column(self.applicants.locate(id_name)))
         with at(sheet.name):
             id_column = self._id_column(sheet, applicant_ids)
+            check_digits_are_kept(sheet, id_column)
         ids = as_text(sheet.column(id_column))
         people, people_of_applicants = _number_people(ids, applicant_ids, self.repeats)
         further = FurtherSheet(
@@ -221,7 +222,13 @@ def with_columns_of(people: FurtherSheet, not_compared: Collection[str]) -> Shee
             own = sheet.column([*map(fold, sheet.frame)].index(fold(header)))
             if len(differing := np.flatnonzero(_differ(own, cells) & (rows != NOT_THERE))):
                 disagreements[fold(header)] = differing
-    return evolve(sheet, frame=frame, joined=Joined(source, positions, rows, disagreements))
+    hidden = {here for here, own in positions.items() if own in source.unused_hidden_columns}
+    return evolve(
+        sheet,
+        frame=frame,
+        joined=Joined(source, positions, rows, disagreements),
+        unused_hidden_columns=sheet.unused_hidden_columns | hidden,
+    )
 
 
 def _by_row(column: "pd.Series[Any]", rows: Ints) -> "pd.Series[Any]":

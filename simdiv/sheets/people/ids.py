@@ -1,6 +1,7 @@
 """Applicants' IDs: as text, hashed for a lottery, and searched for anyone who is there twice."""
 
 import hashlib
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -11,14 +12,16 @@ import pyarrow.compute as pc
 from attrs import frozen
 from pandas.api.types import infer_dtype, is_integer_dtype
 
-from simdiv.arrays import Array, Ints
-from simdiv.errors import ErrorCollector, abridged, note, shown
+from simdiv.arrays import Array, Bools, Ints
+from simdiv.doubts import doubt, has_old_defaults
+from simdiv.errors import ErrorCollector, InputError, abridged, shown
 from simdiv.labels import tidy
-from simdiv.sheets.numbers import is_ascii
+from simdiv.sheets.numbers import is_ascii, words_matching
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 
 IF_SENT_TWICE = "If a form was sent twice, --repeats first or --repeats last says which counts."
 _MOST_LISTED = 200
+_ROUNDED = r"^\s*\d([.,]\d+)?[eE]\+\d\d\s*$"
 _CACHED = 2**13
 _MOST_NOTED = 5
 
@@ -37,10 +40,48 @@ class Twice:
         first_groups = [rows[groups == group] for group in range(min(len(distinct), _MOST_NOTED))]
         return cls(first_groups, len(distinct))
 
-    def note(self, sheet: Sheet, sign: str) -> None:
+    def doubt(self, sheet: Sheet, sign: str) -> None:
         if self.count:
             where = abridged((sheet.rows(rows, 4) for rows in self.first_groups), self.count, "; ")
-            note(f"one person may be there twice, and can win two seats, with {sign}: {where}")
+            doubt(
+                "same-person",
+                f"{sheet.name}, {where}: one person may be there twice, and could win two seats, "
+                f"with {sign}. Name the rows that do not count with "
+                f"{sheet.option_style.option('skip_rows')}",
+            )
+
+
+def check_digits_are_kept(sheet: Sheet, position: int) -> None:
+    """A spreadsheet keeps 15 digits of a number, and exports a long one as 1.23457E+15."""
+    column = sheet.column(position)
+    if is_integer_dtype(column) or has_old_defaults():
+        return
+    if infer_dtype(column) == "string":
+        is_lost = words_matching(column, _ROUNDED)
+    else:
+        is_lost = _are_rounded(column.tolist())
+    if is_lost.any():
+        rows = np.flatnonzero(is_lost)
+        raise InputError(
+            f"{sheet.cells(position, rows)}: the ID {shown(column.iloc[rows[0]])} has lost digits, "
+            "as it was taken for a number. Format the column as text, enter or import the IDs "
+            "again, and save the workbook"
+        )
+
+
+def _are_rounded(cells: list[object]) -> Bools:
+    """For cells of any kind. Long whole numbers are sound if any has kept its 16th digit."""
+    is_lost = np.array([_is_rounded(cell) for cell in cells], dtype=bool)
+    long = {i: str(cell) for i, cell in enumerate(cells) if type(cell) is int and cell >= 10**15}
+    if not any(digits[15:].strip("0") for digits in long.values()):
+        is_lost[list(long)] = True
+    return is_lost
+
+
+def _is_rounded(cell: object) -> bool:
+    if isinstance(cell, str):
+        return re.match(_ROUNDED, cell) is not None
+    return isinstance(cell, float) and abs(cell) >= 2**53
 
 
 def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) -> "pd.Series[str]":
@@ -60,14 +101,16 @@ def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) ->
             errors.hint = errors.hint or IF_SENT_TWICE
     if not errors:
         twice = Twice([rows[group] for group in alike[:_MOST_NOTED]], len(alike))
-        twice.note(sheet, "IDs that differ only in case or in zeros")
+        twice.doubt(sheet, "IDs that differ only in case, spaces or zeros")
     return ids
 
 
 def _alike(ids: "pd.Series[str]") -> list[Ints]:
-    """The groups of positions whose IDs differ at most in case, or as 7, 007 and 7.0 do."""
+    """The groups of positions whose IDs differ at most in case or spaces, or as 7 and 007 do."""
     text = pa.array(ids, pa.large_string())
     plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
+    if any(b" " in chunk.buffers()[2].to_pybytes() for chunk in getattr(plain, "chunks", [plain])):
+        plain = pc.replace_substring(plain, " ", "")
     if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
         plain = _without_idle_zeros(plain)
     suspects = repeated_among(hashes(plain, 0))  # far quicker than comparing the texts

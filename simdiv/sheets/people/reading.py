@@ -7,16 +7,17 @@ import pandas as pd
 
 from simdiv import limits
 from simdiv.arrays import Array, Bools, Floats, Ints, as_index
+from simdiv.doubts import doubt
 from simdiv.errors import ErrorCollector, InputError, counted, note
 from simdiv.labels import fold, tidy
 from simdiv.sheets.people.categories import (
+    check_bands,
     combine,
-    note_empty_bands,
     note_unused_unstated,
     read_categories,
 )
 from simdiv.sheets.people.gaps import GapReport
-from simdiv.sheets.people.ids import read_ids
+from simdiv.sheets.people.ids import check_digits_are_kept, read_ids
 from simdiv.sheets.people.people import (
     EVERYONE,
     ListColumns,
@@ -35,7 +36,7 @@ from simdiv.sheets.people.resent_forms import (
 from simdiv.sheets.people.statuses import Status, list_unknown, read_statuses
 from simdiv.sheets.people.summary_rows import TypeColumn, find_summary_rows
 from simdiv.sheets.people.tie_break_values import note_empty_cells_come_last, read_tie_break
-from simdiv.sheets.people.unnamed_status import note_unnamed_status
+from simdiv.sheets.people.unnamed_status import doubt_unnamed_status
 from simdiv.sheets.sheet import Sheet, blank
 
 
@@ -53,7 +54,7 @@ def read_people(sheet: Sheet, columns: PeopleColumns, rules: ReadingRules) -> Pe
     could_win = people.rows
     if columns.status is not None:
         could_win = could_win[row_kinds.statuses[could_win] < Status.declined]
-    reader.note_repeats(could_win)
+    reader.doubt_repeats(could_win)
     return people
 
 
@@ -96,9 +97,6 @@ class PeopleReader:
         statuses = self._statuses(is_summary)
         self._check_no_status_is_lost(statuses, is_superseded)
         is_left_out = is_summary | is_superseded
-        if self.columns.status is None and self.rules.offers_decision_options:
-            in_use = [*self.positions.values(), *(lists.positions if lists else ())]
-            note_unnamed_status(self.sheet, in_use)
         is_out = (statuses >= Status.declined) & ~is_left_out
         is_seated = statuses == Status.seated
         has_no_type = np.zeros(len(statuses), dtype=bool)
@@ -106,6 +104,9 @@ class PeopleReader:
             has_no_type |= column.codes < 0
 
         is_in = ~is_left_out & ~is_out
+        if self.rules.offers_decision_options:
+            in_use = [*self.positions.values(), *(lists.positions if lists else ())]
+            doubt_unnamed_status(self.sheet, in_use, is_in & ~is_seated, self.columns.status)
         gaps = self._gaps(is_in & ~self.is_unknown, is_seated, lists)
         is_incomplete = is_in & self.is_unknown
         for is_gap in gaps.values():
@@ -175,8 +176,8 @@ class PeopleReader:
             tie_break_numbers=tie_break_numbers,
         )
 
-    def note_repeats(self, rows: Ints, may_differ: Collection[int] = ()) -> None:
-        """Note anyone who seems to have two of these rows. They need not agree in `may_differ`."""
+    def doubt_repeats(self, rows: Ints, may_differ: Collection[int] = ()) -> None:
+        """Doubt anyone who seems to have two of these rows, whatever is in `may_differ`."""
         if self.columns.id is not None:
             may_differ = [*may_differ, self.positions[self.columns.id]]
         search = RepeatSearch(
@@ -186,7 +187,7 @@ class PeopleReader:
             numbers=self.numbers,
             may_differ=may_differ,
         )
-        search.note_repeats(rows)
+        search.doubt_repeats(rows)
 
     def _note_unused_categories(self, rows: Ints) -> None:
         grouping = self.rules.categories
@@ -196,7 +197,7 @@ class PeopleReader:
         for name, column in zip(self.columns.types, self.type_columns, strict=True):
             if edges := grouping.bands.get(fold(name)):
                 bands = column.labels[: len(edges) + 1]
-                note_empty_bands(self.sheet, name, bands, column.codes, rows)
+                check_bands(self.sheet, name, bands, column.codes, rows)
 
     def _locate_columns(self) -> dict[str, int]:
         columns = self.columns
@@ -206,6 +207,8 @@ class PeopleReader:
             if name is not None:
                 with self.errors.at():
                     positions[name] = self.sheet.locate(name)
+                    if name == columns.id:
+                        check_digits_are_kept(self.sheet, positions[name])
         self.errors.report()
         return positions
 
@@ -245,7 +248,11 @@ class PeopleReader:
                 "the status to the one that does"
             )
         elif len(rows):
-            note(f"the status in {self.sheet.rows(rows)} is set aside too, with its form")
+            doubt(
+                "unused-status",
+                f"{self.sheet.name}, {self.sheet.rows(rows)}: the status is on a form that does not "
+                "count, and so is set aside too. Copy it to the form that counts",
+            )
 
     def _summary_rows(self, lists: ListColumns | None) -> Bools:
         if self.rules.is_summary is not None:

@@ -18,6 +18,7 @@ from simdiv.sheets.people.ids import Twice, as_text, hashes, mix, repeated_among
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 
 _NAMES_A_CODE = re.compile(r"(^|[\W_])(id|no|nr|number|code)($|[\W_])")
+_NAMES_A_PERSON = re.compile(r"name|nom|naam|applicant|candidate|student|pupil|child|person|who")
 _SOMEONE_ELSES = re.compile(
     r"parent|guardian|mother|father|family|household|teacher|tutor|supervisor|advis[eo]r|referee|"
     r"manager|emergency"
@@ -27,6 +28,7 @@ _TIME_OF_DAY = r"\d:\d\d"
 _MIDNIGHT = r"(?:^|[ T])(?:0?0:00(?::00)?(?:$|[^:\d])|12:00(?::00)? ?AM)"
 """As in "2001-02-03 00:00:00" and "2/3/2001 12:00 AM", but not "10:00" or "00:00:30"."""
 _FEW_NAMESAKES = 5
+_ENOUGH_PEOPLE = 10
 _MANY_CELLS = 100_000
 
 
@@ -42,8 +44,8 @@ class RepeatSearch:
     may_differ: Collection[int] = Factory(tuple)
     """Those in which one person's two rows need not agree: the ID, and a market's lists."""
 
-    def note_repeats(self, rows: Ints) -> None:
-        """Note rows with one e-mail address, or with one name and alike in the other columns."""
+    def doubt_repeats(self, rows: Ints) -> None:
+        """Doubt rows with one e-mail address, or with one name and alike in the other columns."""
         if len(rows) < 2:
             return
         sample = rows[:SAMPLE]
@@ -53,7 +55,7 @@ class RepeatSearch:
         times = [i for i, text in texts.items() if _holds_times_of_day(text)]
         emails = [i for i, text in texts.items() if text.str.contains("@").mean() > 0.5]
         if own_emails := [i for i in emails if _is_own_address(texts[i])]:
-            rows = self._note_same_address(rows, own_emails[0])
+            rows = self._doubt_same_address(rows, own_emails[0])
 
         may_hold_names = [i for i in texts if i not in times and i not in emails]
         if len(rows) < 2 or not may_hold_names:
@@ -61,28 +63,28 @@ class RepeatSearch:
         compared = [i for i in columns if i not in times]  # a form sent again has a later time
         people_count = len(head.iloc[:, compared].astype("str").drop_duplicates())
         if names := [i for i in may_hold_names if _holds_names(texts[i], people_count)]:
-            self._note_same_name(rows, max(names, key=lambda i: texts[i].nunique()), compared)
+            self._doubt_same_name(rows, max(names, key=lambda i: texts[i].nunique()), compared)
 
-    def _note_same_address(self, rows: Ints, position: int) -> Ints:
-        """Note the rows that share an address, and return those that give none."""
+    def _doubt_same_address(self, rows: Ints, position: int) -> Ints:
+        """Doubt the rows that share an address, and return those that give none."""
         column = self.sheet.column(position)
         has_address = column.astype("str").str.contains("@", regex=False, na=False).to_numpy(bool)
         twice = self._alike(rows[has_address[rows]], position, [])
-        twice.note(self.sheet, f"the same {shown(column.name)}")
+        twice.doubt(self.sheet, f"the same {shown(column.name)}")
         return rows[~has_address[rows]]
 
-    def _note_same_name(self, rows: Ints, name: int, compared: Sequence[int]) -> None:
+    def _doubt_same_name(self, rows: Ints, name: int, compared: Sequence[int]) -> None:
         others = [i for i in compared if i != name]
         twice = self._alike(rows, name, others)
         if not self.may_differ:
             has_times = len(compared) < self.sheet.frame.shape[1]
             sign = "the same in every column"
-            twice.note(self.sheet, f"{sign} but the time" if has_times else sign)
+            twice.doubt(self.sheet, f"{sign} but the time" if has_times else sign)
             return
         # Where IDs differ and only the type is known besides, many such rows are just namesakes.
         if twice.count <= _FEW_NAMESAKES or not set(others) <= set(self.types):
             header = shown(self.sheet.frame.columns[name])
-            twice.note(self.sheet, f"two IDs but the same {header} and other details")
+            twice.doubt(self.sheet, f"two IDs but the same {header} and other details")
 
     def _alike(self, rows: Ints, telling: int, others: Sequence[int]) -> Twice:
         """The rows that agree in the `telling` column, which they fill, and in the others."""
@@ -132,7 +134,12 @@ def _is_own_address(sample: "pd.Series[str]") -> bool:
 def _holds_names(sample: "pd.Series[str]", people_count: int) -> bool:
     if sample.nunique() < max(2, 0.8 * people_count) or _NOT_A_PERSON.search(fold(sample.name)):
         return False
-    return bool(sample.str.contains(r"[^\W\d]").all() or _NAMES_A_CODE.search(fold(sample.name)))
+    header = fold(sample.name)
+    if _NAMES_A_CODE.search(header):
+        return True
+    # In a short sheet, even a column of types may differ in nearly every row.
+    is_telling = people_count >= _ENOUGH_PEOPLE or _NAMES_A_PERSON.search(header)
+    return bool(is_telling and sample.str.contains(r"[^\W\d]").all())
 
 
 def _in_one_spelling(column: "pd.Series[str]") -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools, Floats, Ints
+from simdiv.doubts import doubt
 from simdiv.errors import InputError, abridged, counted, note, shown
 from simdiv.labels import fold
 from simdiv.sheets.dates import as_seconds
@@ -87,10 +88,10 @@ def note_replaced(sheet: Sheet, replaced_by: Ints, is_replaced: Bools, repeats: 
         f"{sheet.name}: set aside {counted(len(rows), 'row')}, as only the {repeats} with one ID "
         f"counts: {abridged(pairs, len(rows))}"
     )
-    _note_if_out_of_order(sheet, rows, replaced_by[rows], repeats)
+    _doubt_the_order(sheet, rows, replaced_by[rows], repeats)
 
 
-def _note_if_out_of_order(sheet: Sheet, replaced: Ints, counting: Ints, repeats: Repeats) -> None:
+def _doubt_the_order(sheet: Sheet, replaced: Ints, counting: Ints, repeats: Repeats) -> None:
     """Some forms are exported with the newest at the top."""
     for position, header in enumerate(sheet.frame.columns):
         if not _SAYS_WHEN_SENT.fullmatch(fold(header).replace("_", " ")):
@@ -100,8 +101,9 @@ def _note_if_out_of_order(sheet: Sheet, replaced: Ints, counting: Ints, repeats:
             gaps = times[counting] - times[replaced]
             is_backwards = gaps < 0 if repeats == "last" else gaps > 0
             if is_backwards.any():
-                note(
-                    f"`repeats` goes by the order of the rows, and by {shown(header)} the "
-                    f"{repeats} form was another: {sheet.rows(replaced[is_backwards])}. To go by "
-                    "that, sort the sheet from the oldest to the newest"
+                doubt(
+                    "form-order",
+                    f"{sheet.name}, {sheet.rows(replaced[is_backwards])}: by {shown(header)} this "
+                    f"was the {repeats} form, but `repeats` goes by the order of the rows, and "
+                    "sets it aside. Sort the sheet from the oldest to the newest",
                 )

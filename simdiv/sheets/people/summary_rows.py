@@ -9,10 +9,12 @@ from attrs import frozen
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from simdiv.arrays import Bools, Floats, Ints
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import ErrorCollector, abridged, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.formats.header import is_number
+from simdiv.sheets.option_styles import SkipRows
 from simdiv.sheets.people import captions
 from simdiv.sheets.people.captions import Caption
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
@@ -29,6 +31,10 @@ class RowOverrides:
 
     skip: Collection[int] = ()
     keep: Collection[int] = ()
+
+    @classmethod
+    def of(cls, sheet: Sheet, skip_rows: SkipRows, keep_rows: Collection[int]) -> "RowOverrides":
+        return cls(sheet.numbers_of(skip_rows), keep_rows)
 
 
 class TypeColumn(NamedTuple):
@@ -233,6 +239,7 @@ class _Search:
         if np.isnan(value) or not captions.places(value) or not self.has_gap(row):
             return False
         is_lone = (self.types == self.types[row]).sum() == 1
+        is_lone |= not (self.by or has_old_defaults())
         return is_lone and captions.agrees("mean", value, self.wholes(row)) is not None
 
     def captions(self) -> tuple[dict[int, tuple[str, Caption]], set[int]]:

@@ -10,9 +10,9 @@ from simdiv.sheets.dates import AS_ISO, as_seconds, looks_like_a_date
 from simdiv.sheets.numbers import holds_codes
 from simdiv.sheets.sheet import Sheet, blank
 
-_YES = ("yes", "y", "true", "x", "ja", "oui", "sí", "si", "sì", "sim")
+YES = ("yes", "y", "true", "x", "ja", "oui", "sí", "si", "sì", "sim")
 _NO = ("no", "n", "false", "nein", "nee", "non", "não")
-_ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+_ANSWERS = dict.fromkeys(YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
 
 def is_date_or_answer(cell: object) -> bool:

@@ -4,12 +4,16 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from simdiv.errors import listed, note, shown
+from simdiv.arrays import Bools
+from simdiv.doubts import doubt
+from simdiv.errors import listed, shown
 from simdiv.labels import fold
 from simdiv.sheets.people.statuses import STATUS_BY_NAME, Status
+from simdiv.sheets.people.tie_break_values import YES
 from simdiv.sheets.sheet import Sheet
 
 _SAMPLE = 2000
@@ -25,19 +29,34 @@ _OTHER_WORDS_FOR_OUT = re.compile(
 )
 
 
-def note_unnamed_status(sheet: Sheet, in_use: Collection[int]) -> None:
-    """Only a column with a header such as "status" is read in full. Of others, the top will do."""
+def doubt_unnamed_status(
+    sheet: Sheet, in_use: Collection[int], competes: Bools, named: str | None
+) -> None:
+    """`competes` is by row, and `named` is the column of statuses that the user gave."""
     for position, header in enumerate(sheet.frame.columns):
         column = sheet.column(position)
-        if position in in_use or is_numeric_dtype(column):
+        is_a_flag = _OTHER_WORDS_FOR_OUT.fullmatch(fold(header)) is not None
+        if position in in_use or (is_numeric_dtype(column) and not is_a_flag):
             continue
+        if not competes.all():
+            column = column[competes]
         is_headed_so = _HEADER.fullmatch(fold(header)) is not None
         values = _few_values(column.iloc[:_SAMPLE])
-        if is_headed_so and values is not None and len(column) > _SAMPLE:
+        if values is None:
+            continue
+        may_hold_statuses = is_headed_so or is_a_flag or set(map(fold, values)) <= {*STATUS_BY_NAME}
+        if may_hold_statuses and len(column) > _SAMPLE:
             values = _few_values(column) or values
-        if values and (telling := _telling_values(values, is_headed_so)):
-            advice = _advice(sheet, str(header), values)
-            note(f"column {shown(header)} says {listed(telling, 4)}, and is not used; {advice}")
+        telling = _telling_values(values, is_headed_so)
+        if is_a_flag:
+            telling += [value for value in values if fold(value) in (*YES, "1")]
+        if telling:
+            rows = np.flatnonzero(competes)[column.astype("str").isin(telling).to_numpy()]
+            doubt(
+                "unused-status",
+                f"{sheet.name}, {sheet.cells(position, rows)}: it says {listed(telling, 4)}, but "
+                f"they compete like anyone else. {_advice(sheet, str(header), values, named)}",
+            )
 
 
 def _few_values(column: "pd.Series[Any]") -> list[str] | None:
@@ -61,8 +80,10 @@ def _telling_values(values: list[str], is_headed_so: bool) -> list[str]:
     return telling if are_all_statuses or are_several else []
 
 
-def _advice(sheet: Sheet, header: str, values: list[str]) -> str:
-    advice = f"everyone competes alike unless you add {sheet.option_style.option('status', header)}"
+def _advice(sheet: Sheet, header: str, values: list[str], named: str | None) -> str:
+    if named is not None:
+        return f"Give them a status in the column {shown(named)}"
+    option = sheet.option_style.option("status", header)
     if unknown := [value for value in values if fold(value) not in STATUS_BY_NAME]:
-        advice += f". First change {listed(unknown, 4)} to one of {listed(STATUS_BY_NAME)}"
-    return advice
+        return f"Change {listed(unknown, 4)} to one of {listed(STATUS_BY_NAME)}, and give {option}"
+    return f"Give {option}"

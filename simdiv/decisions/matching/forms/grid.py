@@ -85,7 +85,7 @@ class _Lots(NamedTuple):
         applicant_ids = ids.as_text(sheet.column(sheet.locate(settings.id)))
         own_names = pd.Series([names[column.institution] for column in columns])
         return cls(
-            by_row=ids.lots(applicant_ids, f"preferences {settings.seed}"),
+            by_row=ids.lots(applicant_ids, f"preferences {settings.seed_in_use}"),
             by_column=ids.lots(own_names, "institutions"),
         )
 

@@ -1,0 +1,82 @@
+"""Doubts: input that can be read, but is probably a mistake that would change who gets a seat."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, NamedTuple
+
+from simdiv.errors import ErrorCollector, InputError, note
+
+Doubt = Literal[
+    "unused-score",
+    "unused-status",
+    "same-person",
+    "odd-label",
+    "hidden-rows",
+    "units",
+    "ranks-as-scores",
+    "form-order",
+    "missed-totals",
+]
+
+ALLOW_AS_FLAG = "--allow {}"
+ALLOW_AS_KEY = 'allow = ["{}"]'
+
+VERSIONS_WITH_OLD_DEFAULTS = ("0.1.0", "0.2.0", "0.3.0")
+
+
+class _Gathering(NamedTuple):
+    allowed: Collection[Doubt]
+    how_to_allow: str
+    errors: ErrorCollector
+
+
+_gathering: ContextVar[_Gathering | None] = ContextVar("gathering_doubts", default=None)
+_has_old_defaults = ContextVar("has_old_defaults", default=False)
+
+
+@contextmanager
+def refusing_doubts(
+    allowed: Collection[Doubt], how_to_allow: str = ALLOW_AS_FLAG
+) -> Iterator[None]:
+    """End a `with` block in one error for all its doubts, and for any bad input that stopped it."""
+    errors = ErrorCollector()
+    token = _gathering.set(_Gathering(allowed, how_to_allow, errors))
+    try:
+        yield
+    except InputError as error:
+        if not errors:
+            raise
+        errors.add(str(error).replace("\n", "\n  "))
+    finally:
+        _gathering.reset(token)
+    errors.report()
+
+
+def doubt(name: Doubt, message: str) -> None:
+    """The message gives the place, the cause and the remedy.
+
+    It is only a note if the user has allowed it. So it is outside `refusing_doubts`, where no seat
+    is at stake.
+    """
+    gathering = _gathering.get()
+    if gathering is None or name in gathering.allowed or has_old_defaults():
+        note(message)
+    else:
+        allow = gathering.how_to_allow.format(name)
+        gathering.errors.add(f"{message}. If it is meant as it is, give {allow}")
+
+
+@contextmanager
+def under_old_defaults(holds: bool) -> Iterator[None]:
+    """For repeating what was stored before version 0.4, which must give the people it gave then."""
+    token = _has_old_defaults.set(holds)
+    try:
+        yield
+    finally:
+        _has_old_defaults.reset(token)
+
+
+def has_old_defaults() -> bool:
+    """If so, nothing that came with version 0.4 may refuse the input, or read it otherwise."""
+    return _has_old_defaults.get()
