@@ -30,7 +30,7 @@ def bounds_for(sheet, seats):
 
 def ours(sheet, seats, margins):
     leximin_lottery.cache_clear()
-    return simdiv.select(sheet, seats=seats, margins=margins, policy="fair_lottery")
+    return simdiv.select(sheet, seats=seats, margins=margins, policy="fair_lottery", seed=0)
 
 
 def their_lowest_chance(sheet, seats, margins):

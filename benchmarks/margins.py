@@ -85,7 +85,7 @@ def on_sheets(size, seats, columns, seeds, repeats, plainly=solve):
     margins = dict.fromkeys(sheets[0].columns[:-1], "uniform")
 
     def select(sheet):
-        return simdiv.select(sheet, seats=seats, margins=margins, score="score")
+        return simdiv.select(sheet, seats=seats, margins=margins, score="score", seed=0)
 
     (ours,) = seconds(
         lambda: means.update(ours=[select(s).measures["mean_score"][0] for s in sheets])

@@ -13,7 +13,7 @@ from harness import Figure, peak_megabytes, seconds
 import simdiv
 from simdiv import builtin
 
-ARGUMENTS = {"id": "id", "by": "type", "score": "score", "target": "pool"}
+ARGUMENTS = {"id": "id", "by": "type", "score": "score", "target": "pool", "seed": 0}
 CATEGORIES = [{"label": "open"}, {"label": "d", "seats": "10%", "eligible": {"type": "d"}}]
 OPTIONS = {
     "bonus": {"points": {"d": 0.5}},

@@ -34,7 +34,11 @@ def under_a_matrix(people, schools, unfilled):
         own = {"label": label, "seats": {"column": label}, "eligible": {"type": label}}
         categories.append(own | {"unfilled": unfilled})
     policy = {"name": "seat_categories", "categories": categories}
-    return partial(simdiv.match, table, matrix, id="id", score="score", policy=policy), table, seats
+    return (
+        partial(simdiv.match, table, matrix, id="id", score="score", policy=policy, seed=0),
+        table,
+        seats,
+    )
 
 
 def seat_matrix():
@@ -63,9 +67,10 @@ def grid_file(folder, people, listed):
 def read_grid(path, names):
     """From the file to everyone's checked list, as `match` does it."""
     settings = settings_from(MatchSettings, {"applications": path, "id": "id", "grid": "ranks"})
+    sheets = open_sheets(settings, [], names)
     columns = columns_to_read(settings, WrittenTargets())
-    rules = reading_rules(settings, WrittenTargets())
-    return read_lists(open_sheets(settings, [], names), settings, columns, rules, names)
+    rules = reading_rules(sheets.applications, settings, WrittenTargets())
+    return read_lists(sheets, settings, columns, rules, names)
 
 
 def with_pandas(path):

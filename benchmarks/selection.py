@@ -26,7 +26,7 @@ def applicants(rows, kinds=4):
 
 
 def select():
-    arguments = {"seats": 5000, "by": "type", "score": "score", "target": "uniform"}
+    arguments = {"seats": 5000, "by": "type", "score": "score", "target": "uniform", "seed": 0}
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder, name)) for name in ("small.csv", "large.csv")]
         for path, rows in zip(paths, (10**5, 10**6), strict=True):
@@ -63,7 +63,9 @@ def categories():
         "name": "seat_categories",
         "categories": [{"label": "open", "minimums": minimums}, *reserved],
     }
-    select = partial(simdiv.select, pool, seats=20_000, by="type", score="score", target="uniform")
+    select = partial(
+        simdiv.select, pool, seats=20_000, by="type", score="score", target="uniform", seed=0
+    )
     ours, plain = seconds(partial(select, policy=rule), select)
     yield Figure("seat_categories, 20,000 of 100,000", ours, "s")
     yield Figure("that / reserve-and-quota", ours / plain, at_most=10)
@@ -72,7 +74,7 @@ def categories():
 def tradeoff():
     for kinds in 4, 50:
         pool = applicants(100_000, kinds)
-        arguments = {"seats": 5000, "by": "type", "score": "score", "target": "uniform"}
+        arguments = {"seats": 5000, "by": "type", "score": "score", "target": "uniform", "seed": 0}
         curve, one = seconds(
             *(partial(f, pool, **arguments) for f in (simdiv.tradeoff, simdiv.select))
         )

@@ -90,7 +90,7 @@ WITH_SCORES_TO_BEAT = [
 POLICIES = [
     *WITH_SCORES_TO_BEAT,
     {"name": "balanced"},
-    {"name": "balanced"},
+    {"name": "balanced", "unfilled": "merit"},
     {"name": "balanced", "unfilled": "vacant"},
     {"name": "hamilton"},
     {"name": "hamilton", "unfilled": "vacant", "sees": {"by": "sex"}},
@@ -162,7 +162,7 @@ class Case(NamedTuple):
         call = simdiv.select if "seats" in self.options else simdiv.match
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            decision = call(self.sheet, **self.options)
+            decision = call(self.sheet, **{"seed": 0} | self.options)
         return decision, "\n".join(str(warning.message) for warning in caught)
 
     def outcome(self):
@@ -218,6 +218,7 @@ def people(rng, size):
 
 def options_for(rng, policies, priorities, targets=TARGETS):
     options = {"id": "name", "seed": int(rng.integers(99)), "status": "state"}
+    options["allow"] = ["missed-totals", "units"]  # as may happen by chance in so small a pool
     options |= {"policy": one_of(rng, *policies), "ties": one_of(rng, "lottery", "order")}
     return options | one_of(rng, *targets) | one_of(rng, *priorities)
 
@@ -275,6 +276,8 @@ def random_market(rng, policies=POLICIES, priorities=PRIORITIES):
     options = options_for(rng, policies, priorities)
     options["institutions"] = {school: int(rng.integers(4)) for school in SCHOOLS}
     options["mechanism"] = one_of(rng, "deferred_acceptance", "immediate_acceptance")
+    if options["policy"]["name"] == "fair_lottery":
+        options["mechanism"] = "immediate_acceptance"
     options["ties"] = one_of(rng, "lottery", "lotteries", "order")
     if rng.random() < 0.2:
         options["missing"] = "drop"

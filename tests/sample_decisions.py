@@ -10,7 +10,7 @@ import simdiv
 
 def example_select(pool, **changes):
     """With the seats and the target of the paper's last example, unless they are changed."""
-    arguments = {"seats": 6, "by": "type", "score": "score", "target": EXAMPLE_TARGET}
+    arguments = {"seats": 6, "by": "type", "score": "score", "target": EXAMPLE_TARGET, "seed": 0}
     return simdiv.select(pool, **arguments | changes)
 
 

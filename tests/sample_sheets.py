@@ -18,13 +18,13 @@ def notes_of(function, *arguments, **options):
 
 
 def notes_of_select(*lines, function=simdiv.select, **options):
-    settings = {"seats": 1, "by": "area", "score": "mark", "target": "pool"} | options
+    settings = {"seats": 1, "by": "area", "score": "mark", "target": "pool", "seed": 0} | options
     return notes_of(function, write("a.csv", "\n".join(lines)), **settings)
 
 
 def notes_of_match(*lines, institutions=SCHOOLS, **options):
     sheet = write("a.csv", "\n".join(lines))
-    return notes_of(simdiv.match, sheet, institutions, id="id", **options)
+    return notes_of(simdiv.match, sheet, institutions, id="id", seed=0, **options)
 
 
 def with_column(header, *cells):
@@ -44,5 +44,5 @@ TABLE = pd.DataFrame(
 
 
 def select_by_region(sheet, **changes):
-    arguments = {"seats": 2, "by": "region", "score": "score", "target": "uniform"}
+    arguments = {"seats": 2, "by": "region", "score": "score", "target": "uniform", "seed": 0}
     return simdiv.select(sheet, **arguments | changes)

@@ -102,7 +102,9 @@ def draw_chances() -> None:
         shares = np.linspace(2, 1, count)
         volunteers[f"c{column}"] = rng.choice(count, 300, p=shares / shares.sum())
     margins = dict.fromkeys(volunteers, "uniform")
-    table = simdiv.select(volunteers, seats=30, margins=margins, policy="fair_lottery").applicants
+    table = simdiv.select(
+        volunteers, seats=30, margins=margins, policy="fair_lottery", seed=0
+    ).applicants
     figure = figure_of(lambda place: chances(place, table["chance"].to_numpy()))
     figure.savefig(PICTURES / "chances.png", dpi=110)
 

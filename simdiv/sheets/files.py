@@ -160,6 +160,8 @@ def output(path: Path, *inputs: Path | None, overwrite: bool = False) -> Iterato
         kind = RunError if is_the_machines_fault(error) else InputError
         reason = write_failure(error, elsewhere="write to another place")
         raise kind(f"{named(path)} cannot be written: {reason}") from None
+    except RunError as error:
+        raise RunError(f"{named(path)} cannot be written: {error}") from None
     except UnicodeEncodeError as error:
         example = ascii(error.object[max(error.start - 20, 0) : error.start + 20])
         raise InputError(

@@ -1,13 +1,18 @@
 """What holds for every command."""
 
+import errno
+import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from samples import TOML, example_pool, write
+import typer.core
+from samples import SHORTLIST, TOML, example_pool, write
 
 import simdiv
+from simdiv.cli import main, terminal
 
 SHEET = "pool.csv --seats 6 --by type --score score --target a=5/12,b=1/4,c=1/4,d=1/12"
 
@@ -83,3 +88,29 @@ def test_a_flag_given_twice_earns_a_note(twice, cli):
     status, _, told = cli(f"select a.csv --seats 1 --by t --by u --score s --target pool {twice}")
     assert (status, told.count("only the last counts")) == (0, 1)
     assert f"{twice.split()[0]} is given 2 times" in told
+
+
+@pytest.mark.filterwarnings("always::FutureWarning")
+def test_another_librarys_warning_is_no_note(cli):
+    write("old.py", f"import warnings\nwarnings.warn('going away', FutureWarning)\n{SHORTLIST}")
+    err = cli("list --plugin old.py").err
+    assert "FutureWarning: going away" in err and "note:" not in err
+
+
+def test_on_windows_a_pattern_is_left_as_it_was_typed(monkeypatch, capsys):
+    write("a.csv", "id,Choice 1\nIda,Oak\n")
+    write("Choice of schools.csv", "institution,seats\nOak,1\n")
+    words = ["match", "a.csv", "Choice of schools.csv", "--id", "id", "--choices", "Choice *"]
+    monkeypatch.setattr(sys, "argv", ["simdiv", *words])
+    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    assert main() == 0, capsys.readouterr().err
+
+
+def test_on_windows_a_closed_pipe_is_einval(monkeypatch):
+    def closed(*_, **__):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(terminal, "sys", SimpleNamespace(platform="win32", stdout=sys.stdout))
+    monkeypatch.setattr(terminal, "print", closed, raising=False)
+    with pytest.raises(BrokenPipeError):
+        terminal.print_result("a line")

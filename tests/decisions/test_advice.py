@@ -300,7 +300,7 @@ CASES = [
         "--institution and --choice name its columns",
         MARKET,
         "",
-        "--institution school --choice n",
+        "--institution school --choice n --score mark",
         CROSSED,
         {"b.csv": LONG.replace("institution,choice", "school,n")},
     ),
@@ -311,14 +311,14 @@ CASES = [
         "name the column that numbers them with --choice",
         MARKET,
         "",
-        "--choice n",
+        "--choice n --score mark",
         CROSSED,
         {"b.csv": LONG.replace("choice", "n")},
     ),
     Case(
         'did you mean "Elm"',
         MARKET,
-        "",
+        "--score mark",
         None,
         CROSSED,
         {"b.csv": LONG.replace("Elm", "Elms")},
@@ -327,7 +327,7 @@ CASES = [
     Case(
         "a choice is a whole number from 1",
         MARKET,
-        "",
+        "--score mark",
         None,
         CROSSED,
         {"b.csv": LONG.replace(",1,", ",0,")},
@@ -625,7 +625,7 @@ def test_institutions_in_a_dataframe_are_advised_no_option():
     schools = pd.DataFrame({"institution": ["Oak"], "seats": ["1,200"]})
     with pytest.raises(simdiv.InputError, match="Write thousands without a mark"):
         simdiv.match("a.csv", schools, id="id")
-    found = simdiv.match("a.csv", schools.assign(seats="1200"), id="id")
+    found = simdiv.match("a.csv", schools.assign(seats="1200"), id="id", score="mark")
     assert found.institutions["seats"].tolist() == [1200]
 
 

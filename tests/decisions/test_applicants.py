@@ -38,9 +38,9 @@ def test_each_status_is_a_reason_and_only_the_eligible_make_the_pool():
 def test_marking_someone_changes_nobody_elses_lot():
     pool = pd.DataFrame({"type": ["a"] * 30, "status": ""})
     settings = SETTINGS | {"score": None}
-    before = simdiv.select(pool, **settings).applicants["priority"]
+    before = simdiv.select(pool, **settings, seed=0).applicants["priority"]
     pool.loc[[3, 7], "status"] = "ineligible", "declined"
-    after = simdiv.select(pool, **settings).applicants["priority"]
+    after = simdiv.select(pool, **settings, seed=0).applicants["priority"]
     assert after.dropna().tolist() == before.drop([3, 7]).rank().tolist()
 
 
@@ -63,7 +63,7 @@ def test_bad_statuses_are_refused_by_name_and_row(status, changes, message):
 
 def test_without_a_score_totals_and_repeated_headers_are_still_not_applicants():
     write("a.csv", "name,type\nAn,a\nBo,b\nname,type\nCy,a\nTotal,\n")
-    reasons = simdiv.select("a.csv", seats=2, by="type", target="pool").applicants["reason"]
+    reasons = simdiv.select("a.csv", seats=2, by="type", target="pool", seed=0).applicants["reason"]
     assert (reasons == "not_applicant").tolist() == [False, False, True, False, True]
 
 
@@ -98,5 +98,5 @@ def test_percentages_do_not_pass_for_plain_numbers():
         simdiv.select("a.csv", **settings, bands={"p": [30]})
     chosen = simdiv.select("a.csv", **settings, bands={"p": ["30%"]})
     assert chosen.applicants["selected"].tolist() == [True, False, True]
-    with pytest.warns(simdiv.SimdivWarning, match='only "p" holds percentages'):
+    with pytest.raises(simdiv.InputError, match='"p" holds percentages and "s" does not'):
         simdiv.select("a.csv", **settings | {"score": {"p": 1, "s": 1}})

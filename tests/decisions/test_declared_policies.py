@@ -41,7 +41,7 @@ def test_a_plugin_names_its_columns_its_seats_and_its_rule():
     assert selection.next_in[["seat", "id"]].to_numpy().tolist() == [["open", "1"], ["local", "1"]]
     for decision in selection, simdiv.match(sheet, {"Oak": 2}, **options):
         assert decision.applicants["seat"].fillna("").tolist() == ["open", "", "", "local"]
-        decision.write("r.html")
+        decision.write("r.html", overwrite=True)
         page = Path("r.html").read_text(encoding="utf-8")
         assert "<p>1 of 2 seats go to the town.</p>\n<p>&lt;b&gt;</p>" in page
 
@@ -55,7 +55,7 @@ def test_the_rule_is_the_docstrings_first_paragraph_by_default():
         return range(problem.seats)
 
     sheet = pd.DataFrame({"type": list("ab")})
-    simdiv.select(sheet, seats=1, by="type", target="pool", policy=oldest).write("r.html")
+    simdiv.select(sheet, seats=1, by="type", target="pool", policy=oldest, seed=0).write("r.html")
     page = Path("r.html").read_text(encoding="utf-8")
     assert "<p>The first in line get the seats.</p>" in page
     assert "programmers" not in page

@@ -345,7 +345,7 @@ def merits_of_groups(case, selection):
 def test_between_equal_groups_balanced_takes_the_one_with_the_best_person(seen, search):
     """Such groups are rare here. `builtin/policies/test_balanced_ties.py` makes many."""
     targets = [target for target in TARGETS if len(target.get("margins", ())) > 1]
-    limits = {"policies": [{"name": "balanced"}], "targets": targets}
+    limits = {"policies": [{"name": "balanced", "unfilled": "merit"}], "targets": targets}
     for rng in cases(search):
         case, selection, _ = decided(random_selection, rng, **limits)
         table = selection.applicants

@@ -18,7 +18,9 @@ def test_lots_depend_on_ids_and_are_shared_only_under_one_lottery(settings, alik
     pool = pd.DataFrame({"id": range(40), "a": "Oak", "b": "Elm"})
 
     def admitted(table, seats):
-        found = simdiv.match(table, seats, id="id", choices=["a", "b"], **settings).applicants
+        found = simdiv.match(
+            table, seats, id="id", choices=["a", "b"], **settings, seed=0
+        ).applicants
         return set(found.dropna()["id"])
 
     assert admitted(pool, {"Oak": 10, "Elm": 5}) == admitted(pool[::-1], {"Oak": 10, "Elm": 5})
@@ -74,7 +76,7 @@ def test_without_a_score_everyone_of_a_type_has_the_same_chance():
     pool = pd.DataFrame({"type": list("aaaab")})
     settings = {"seats": 2, "by": "type", "target": "uniform"}
     with pytest.warns(simdiv.SimdivWarning, match="no score or rank.*lottery with seed 0"):
-        simdiv.select(pool, **settings)
+        simdiv.select(pool, **settings, seed=0)
     wins = sum(simdiv.select(pool, seed=s, **settings).applicants["selected"] for s in range(160))
     assert wins[4] == 160
     assert (abs(wins[:4] - 40) < 3.5 * np.sqrt(160 * 3 / 16)).all()

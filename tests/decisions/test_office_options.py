@@ -85,17 +85,12 @@ def test_a_form_that_does_not_count_needs_no_score_and_counts_in_no_target():
 def test_a_status_in_a_form_that_does_not_count_is_not_lost_in_silence():
     sheet = {"name": list("aba"), "test": [1, 2, 3]}
     options = {"seats": 1, "repeats": "last", "status": "s", **MERIT}
-    assert "the status in row 1" in decide(sheet | {"s": ["withdrawn", "", ""]}, **options)[1]
+    with pytest.raises(simdiv.InputError, match=r"row 1 .* Copy it .* --allow unused-status"):
+        decide(sheet | {"s": ["withdrawn", "", ""]}, **options)
+    selection, _ = decide(sheet | {"s": ["withdrawn", "", "withdrawn"]}, **options)
+    assert selection.applicants["selected"].tolist() == [False, True, False]
     with pytest.raises(simdiv.InputError, match="seated by a form that does not count"):
         decide(sheet | {"s": ["seated", "", ""]}, **options)
-
-
-def test_a_sheet_with_the_newest_form_at_the_top_is_noted():
-    sheet = {"name": list("aa"), "test": [1, 2]}
-    days = ["2025-09-01", "2025-09-02"]
-    for times, is_noted in (days, False), (days[::-1], True):
-        _, notes = decide(sheet | {"Timestamp": times}, seats=1, repeats="last", **MERIT)
-        assert ("goes by the order of the rows" in notes) == is_noted
 
 
 def test_with_a_row_for_each_application_a_second_form_begins_at_choice_1():

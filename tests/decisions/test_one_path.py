@@ -93,6 +93,7 @@ def random_decision(rng):
     )
     options = {"id": "name", "seed": int(rng.integers(9)), "ties": one_of("lottery", "order")}
     options |= {"policy": one_of(*POLICIES), "plugins": ["rule.py"]}
+    options["allow"] = ["missed-totals", "units"]
     options |= one_of(*TARGETS) | one_of(*PRIORITIES)
     if rng.random() < 0.5:
         statuses = ["", "seated", "declined", "withdrawn", "ineligible"]
@@ -201,11 +202,13 @@ def test_an_empty_cell_in_a_column_that_breaks_ties_comes_last():
 @pytest.mark.parametrize("policy", ["merit", "lottery"])
 def test_a_policy_that_uses_no_target_needs_neither_target_nor_by(policy, cli):
     write("a.csv", "name,test\nAl,3\nBo,9\nCy,5\nTotal,17\n")
-    status, out, _ = cli(f"select a.csv --seats 2 --score test --policy {policy} --out r.html")
+    status, out, _ = cli(
+        f"select a.csv --seats 2 --score test --policy {policy} --seed 0 --out r.html"
+    )
     assert status == 0
     assert f"{policy} filled 2 of 2 seats.\n" in out
     assert "Seats due" not in Path("r.html").read_text(encoding="utf-8")
-    table = simdiv.select("a.csv", seats=2, score="test", policy=policy).applicants
+    table = simdiv.select("a.csv", seats=2, score="test", policy=policy, seed=0).applicants
     assert table["merit_selected"].tolist() == [False, True, True, False]
     assert "give either target" in cli("select a.csv --seats 2 --score test").err
 
@@ -220,7 +223,7 @@ def test_the_functions_show_their_options_to_tools_that_inspect_them():
     for function in simdiv.select, simdiv.tradeoff, simdiv.match:
         hints = typing.get_type_hints(function)
         assert list(hints) == [*inspect.signature(function).parameters, "return"]
-        assert hints["min_score"] == float | None
+        assert hints["min_score"] == float | str | None
 
 
 def test_indices_are_named_as_in_an_experiment(cli):

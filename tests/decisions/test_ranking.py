@@ -50,7 +50,9 @@ def test_sums_that_are_equal_on_paper_tie():
             a, b = rng.integers(0, 30, (2, 300))
             pool = pd.DataFrame({"type": "t", "a": a / unit, "b": b / unit})
             score = dict(zip("ab", weights, strict=True))
-            table = simdiv.select(pool, seats=9, by="type", target="pool", score=score).applicants
+            table = simdiv.select(
+                pool, seats=9, by="type", target="pool", score=score, seed=0
+            ).applicants
             x, y = (Fraction(str(weight)) / unit for weight in weights)
             exact = [float(x * int(i) + y * int(j)) for i, j in zip(a, b, strict=True)]
             assert table["weighted_score"].tolist() == exact

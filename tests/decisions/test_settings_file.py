@@ -15,7 +15,9 @@ def test_flags_override_the_file(office, cli):
     assert first.out.count("True") > 8
     assert first.out == cli(f"select office/people.csv {flags} {own}").out
     weighted = "--seats 4 --by age --bands age:30,50 --target pool --weights test=0.6,talk=0.4"
-    curve = cli(f"tradeoff office/people.csv {weighted} --min-score 1 --format csv").out
+    curve = cli(
+        f"tradeoff office/people.csv {weighted} --min-score 1 --status status --format csv"
+    ).out
     assert "<30=" in curve
     assert "one `target`" in cli(f"tradeoff {office}").err
 

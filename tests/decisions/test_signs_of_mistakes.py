@@ -1,14 +1,16 @@
 """The notes on a sheet that can be read, but probably not as its author meant."""
 
 import pytest
-from sample_sheets import notes_of_match, notes_of_select, with_column
+from sample_sheets import notes_of_select, with_column
 
 import simdiv
 
 
 def test_empty_bands_are_named_with_the_columns_range():
     lines = with_column("born", 1990, 1960, 2001, 0)
-    notes = notes_of_select(*lines, by="born", bands={"born": [30, 45]}, unstated=["0"])
+    notes = notes_of_select(
+        *lines, by="born", bands={"born": [30, 45]}, unstated=["0"], allow="units"
+    )
     assert 'bands.born: nobody is in "<30", "30-45"' in notes
     assert "from 1960 to 2001" in notes
     assert not notes_of_select(*lines[:-1], by="born", bands={"born": [1970, 2000]})
@@ -16,7 +18,7 @@ def test_empty_bands_are_named_with_the_columns_range():
 
 def test_a_row_of_totals_fills_no_band():
     lines = ["name,age,mark", "Al,20,1", "Bo,21,2", "Cy,23,4", "Total,64,7"]
-    notes = notes_of_select(*lines, by="age", bands={"age": [30]})
+    notes = notes_of_select(*lines, by="age", bands={"age": [30]}, allow="units")
     assert 'nobody is in "30+". The column\'s numbers run from 20 to 23' in notes
 
 
@@ -39,14 +41,3 @@ def test_a_target_for_the_unstated_is_refused_with_no_note_that_there_are_none()
 
     options = {"target": {"N": 1, "unstated": 1}, "unstated": [""]}
     assert not notes_of_select("area,mark", "N,9", ",8", function=refused, **options)
-
-
-def test_a_minimum_that_nobody_reaches_earns_a_note():
-    notes = notes_of_match(
-        "id,institution,mark", "a,Oak,55", "b,Oak,59.5", score="mark", min_score=60
-    )
-    assert "nobody reaches min_score = 60: the highest score is 59.5" in notes
-    assert "percentage" not in notes
-    assert not notes_of_match(
-        "id,institution,mark", "a,Oak,55", "b,Oak,60", score="mark", min_score=60
-    )

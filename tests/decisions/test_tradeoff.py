@@ -23,7 +23,9 @@ def hull(start, points):
 def assert_penalty_selects_each_row(pool, curve, arguments):
     for row in curve.itertuples():
         weight = (row.weight_from + min(row.weight_to, row.weight_from + 2)) / 2
-        chosen = simdiv.select(pool, policy={"name": "penalty", "weight": weight}, **arguments)
+        chosen = simdiv.select(
+            pool, policy={"name": "penalty", "weight": weight}, **arguments, seed=0
+        )
         assert chosen.types["selected"].tolist() == list(row.counts.values())
         for name in "quadratic", "mean_score", "merit_loss", "displaced", "swaps_to_frontier":
             assert chosen.measures[name].item() == pytest.approx(getattr(row, name), abs=1e-9)

@@ -49,6 +49,7 @@ def test_a_refusal_by_someone_unstated_does_not_make_the_margins_an_error():
     columns = {"area": ["", "north", "north"], "test": [3, 2, 1]}
     options = {"seats": 2, "score": "test", "unstated": [""], "status": "state"}
     options["margins"] = {"area": {"north": {"max": "40%"}}}
+    options["policy"] = {"name": "balanced", "unfilled": "merit"}
     selection, _ = decide(columns | {"state": ""}, **options)
     assert selection.next_in.set_index("if_declines")["id"]["unstated"] == "c"
     again, notes = decide(columns | {"state": ["declined", "seated", ""]}, **options)

@@ -33,6 +33,7 @@ def test_a_sweep_of_noise_can_start_from_none():
 def test_paths_can_change_together_in_a_sweep_and_in_vary():
     sweep = {"seats, population.size": [[2, 10], [4, 30]], "seed": [1, 2]}
     policy = {"name": "fixed_quotas", "vary": {"reserves.b, quotas.b": [[0, 0], [1, 1]]}}
+    policy["unfilled"] = "merit"
     types = simdiv.run(experiment(sweep=sweep, policies=[policy], replications=1)).types
     totals = types.groupby(["scenario", "seats", "population.size", "seed"])[
         ["selected", "available"]

@@ -95,7 +95,7 @@ SELECTIONS = {
     "unstated": {**BY_SCORE, "applicants": WITH_UNSTATED, "unstated": UNSTATED},
     "weighted": {**WEIGHTED},
     "margins-weights": {"score": "score", "margins": MARGINS},
-    "margins-bounds": {"score": "score", "margins": BOUNDS},
+    "margins-bounds": {"score": "score", "margins": BOUNDS, "policy": {"unfilled": "merit"}},
     "margins-statuses": {
         "applicants": WITH_STATUSES,
         "status": "status",

@@ -24,7 +24,13 @@ SHEET = pd.DataFrame(
 POLICIES = [
     *["reserve_and_quota", "merit", "hamilton", "fixed_quotas", "divisor", "lottery"],
     {"name": "hamilton", "label": "drawn", "ties": "lottery", "unfilled": "vacant"},
-    {"name": "fixed_quotas", "label": "set", "reserves": {"c": 1}, "quotas": {"a": "40%"}},
+    {
+        "name": "fixed_quotas",
+        "label": "set",
+        "reserves": {"c": 1},
+        "quotas": {"a": "40%"},
+        "unfilled": "merit",
+    },
     {"name": "fixed_quotas", "label": "on top", "reserves": {"b": 1}, "precedence": "open_first"},
     {"name": "divisor", "label": "adams", "method": "adams"},
     {"name": "bonus", "points": {"b": 0.5, "c": 1}},
@@ -159,7 +165,7 @@ SHORTLIST = {"name": "shortlist", "size": 9, "noise": of("norm", scale=0.5)}
 ALL_TEN = [
     *["reserve_and_quota", "balanced", "merit", "hamilton", "lottery"],
     {"name": "divisor", "method": "jefferson"},
-    {"name": "fixed_quotas", "reserves": {"c": 1}, "quotas": {"a": "40%"}},
+    {"name": "fixed_quotas", "reserves": {"c": 1}, "quotas": {"a": "40%"}, "unfilled": "merit"},
     {"name": "bonus", "points": {"b": 0.5, "c": 1}},
     {"name": "penalty", "weight": 0.1},
     BY_TYPE,

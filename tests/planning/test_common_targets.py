@@ -83,6 +83,7 @@ def test_a_choice_never_changes_when_what_the_policy_cannot_see_is_shuffled(poli
             simdiv.select(
                 sheet.assign(race=rng.permutation(list("ab" + "c" * 12))),
                 **{"seats": 5, "score": "s", "policy": policy | {"sees": {"by": "income"}}, **aims},
+                seed=0,
             ).applicants["selected"]
         )
         for _ in range(search.size)

@@ -18,20 +18,20 @@ EIGHT_AIMS = {"sex": {"f": "51%", "m": "49%"}, "area": dict.fromkeys(range(8), 1
 def test_eight_seats_are_four_and_four_with_one_from_each_area():
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*margins")
-        chosen = simdiv.select(EIGHT, seats=8, margins=EIGHT_AIMS, score="s")
+        chosen = simdiv.select(EIGHT, seats=8, margins=EIGHT_AIMS, score="s", seed=0)
     assert chosen.types["selected"].tolist() == [4, 4] + [1] * 8
     assert chosen.types["attribute"].tolist() == ["sex"] * 2 + ["area"] * 8
     assert chosen.measures.loc[0, ["policy", "on_frontier"]].tolist() == ["balanced", True]
 
 
 def test_multiplied_out_they_are_eight_women_and_a_warning():
-    with pytest.warns(simdiv.SimdivWarning, match='sex "f" is 3.92 over.*`margins`'):
-        chosen = simdiv.select(EIGHT, seats=8, target=EIGHT_AIMS, score="s")
+    with pytest.warns(simdiv.SimdivWarning, match='sex "f" is 3 over.*`margins`'):
+        chosen = simdiv.select(EIGHT, seats=8, target=EIGHT_AIMS, score="s", allow="missed-totals")
     assert ["sex", "f", "16", "4.08", "8"] in [
         line.split()[:5] for line in repr(chosen).split("\n")
     ]
     sheet = {"name": "sheet", "path": EIGHT, "by": ["sex", "area"], "score": "s", "replace": False}
-    with pytest.warns(simdiv.SimdivWarning, match='sex "f" is 3.92 over.*`margins`'):
+    with pytest.warns(simdiv.SimdivWarning, match='sex "f" is 3 over.*`margins`'):
         run_with_margins(population=sheet, seats=8, margins=None, target=EIGHT_AIMS)
 
 
@@ -116,7 +116,7 @@ def test_margins_and_sees_compose_with_sweeps_workers_resuming_replay_and_the_re
 @pytest.mark.usefixtures("no_report")
 def test_the_command_line_takes_margins_and_a_run_watches_their_file(cli):
     EIGHT.to_csv("a.csv", index=False)
-    command = "select a.csv --seats 8 --score s --margin area:pool --margin sex:f=..1"
+    command = "select a.csv --seats 8 --score s --seed 0 --margin area:pool --margin sex:f=..1"
     lines = [line.split() for line in cli(command).out.split("\n")]
     assert lines[0][:7] == [
         "attribute",

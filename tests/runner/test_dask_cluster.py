@@ -129,6 +129,10 @@ def empty_cluster(**options):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
+        (
+            {"highspy-1.0.dist-info/METADATA": "Name: highspy\nVersion: 1.0\n"},
+            "highspy .*finds 1.0",
+        ),
         ({"numpy-1.0.dist-info/METADATA": "Name: numpy\nVersion: 1.0\n"}, "numpy .*finds 1.0"),
         (
             {"shared_rule.py": "def best(problem):\n    return [1]\n"},

@@ -477,13 +477,13 @@ CASES = [
         expected=(3200 + 1200) / 2,
     ),
     Case(
-        "unless you add {}",
+        "like anyone else. Give {}",
         DECISIONS,
         text(WITH_STATUSES.format("declined")),
         options={"status": "status"},
     ),
     Case(
-        'First change "withdrew" to one of',
+        'Change "withdrew" to one of',
         DECISIONS,
         text(WITH_STATUSES.format("withdrew")),
         text(WITH_STATUSES.format("withdrawn")),

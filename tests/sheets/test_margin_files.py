@@ -32,7 +32,7 @@ def test_margins_from_a_file(text):
 def test_a_margins_header_may_be_in_any_order_and_needs_rows_under_it():
     settings = {"seats": 4, "score": "s", "margins": "m.csv"}
     write("m.csv", "max,min,category,column\n1,1,f,sex\n")
-    assert simdiv.select(EIGHT, **settings).types["selected"].tolist() == [1, 3]
+    assert simdiv.select(EIGHT, **settings, seed=0).types["selected"].tolist() == [1, 3]
     with pytest.raises(simdiv.InputError, match="no applicants"):
         simdiv.select(write("a.csv", "name,sex,s\n"), **settings)
     write("m.csv", "column,category,min,max\n")
@@ -96,9 +96,10 @@ def test_an_unknown_header_is_read_as_weights_with_a_note(header):
         assert women(margins(header, "sex,f,1", "sex,m,1")) == 2
 
 
-def test_so_are_bare_numbers_under_a_title_that_speaks_of_bounds():
-    with pytest.warns(simdiv.SimdivWarning, match="in spite of its title"):
-        assert women(write("m.csv", "Upper limits,,\nsex,f,1\nsex,m,1")) == 2
+def test_bare_numbers_under_a_title_that_speaks_of_bounds_need_a_header():
+    with pytest.raises(simdiv.InputError, match="its title speaks of bounds"):
+        women(write("m.csv", "Upper limits,,\nsex,f,1\nsex,m,1"))
+    assert women(write("m.csv", "Upper limits,,\ncolumn,category,weight\nsex,f,1\nsex,m,1")) == 2
 
 
 @pytest.mark.usefixtures("silence")

@@ -1,4 +1,4 @@
-"""Writing over a file lets nobody read it who could not before."""
+"""An output lets nobody read what they could not read before."""
 
 import errno
 import os
@@ -26,7 +26,7 @@ def mode_of(path):
 
 
 def write_over(path):
-    with output(Path(path)) as draft:
+    with output(Path(path), overwrite=True) as draft:
         draft.write_text("new")
     assert Path(path).read_text() == "new"
 
@@ -57,7 +57,7 @@ def test_a_private_file_stays_private(command, cli):
     write("in.csv", "type,score\na,1\nb,2\n")
     path = write(command.split()[-1], "old")
     path.chmod(0o600)
-    assert cli(command).status == 0
+    assert cli(command, "--overwrite").status == 0
     assert path.read_bytes() != b"old"
     assert mode_of(path) == 0o600
 
@@ -66,7 +66,7 @@ def test_a_private_file_stays_private(command, cli):
 def test_any_mode_is_kept_and_the_draft_is_private_meanwhile(mode):
     path = write("out.csv", "old")
     path.chmod(mode)
-    with output(path) as draft:
+    with output(path, overwrite=True) as draft:
         assert mode_of(draft) == 0o600
     assert mode_of(path) == mode
 
@@ -75,6 +75,26 @@ def test_a_new_file_follows_the_umask(cli):
     os.umask(0o027)
     assert cli("init").status == 0
     assert mode_of("experiment.toml") == 0o640
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "html"])
+@pytest.mark.parametrize(
+    ("sheet", "target", "expected"),
+    [(0o600, 0o644, 0o600), (0o644, 0o640, 0o640), (0o444, 0o666, 0o644), (0o604, 0o640, 0o600)],
+)
+def test_a_new_output_is_as_private_as_the_most_private_input(sheet, target, expected, suffix, cli):
+    write("in.csv", "type,score\na,1\nb,2\n").chmod(sheet)
+    write("shares.csv", "type,weight\na,1\nb,2\n").chmod(target)
+    assert cli(f"select {SHEET.replace('uniform', 'shares.csv')} --out out.{suffix}").status == 0
+    assert mode_of(f"out.{suffix}") == expected
+
+
+def test_an_input_that_is_for_another_group_or_a_named_user_gives_a_private_output():
+    of_a_group = file_of_another_group(0o640)
+    let_nobody_read(with_a_list := write("in.csv", "old"), "system.posix_acl_access")
+    for number, source in enumerate([of_a_group, with_a_list]):
+        with output(Path(f"{number}.csv"), source) as draft:
+            assert mode_of(draft) == 0o600
 
 
 def test_a_link_to_a_private_file_gives_a_private_file():

@@ -140,9 +140,10 @@ def test_bounds_are_not_taken_for_weights(text):
         ("area,n,cap\nEast,700,1\nWest,200,2\nIsles,100,3\n", "cap"),
     ],
 )
-def test_a_column_that_may_hold_bounds_is_named(text, column):
-    with pytest.warns(simdiv.SimdivWarning, match=f'the column "{column}" sets no bounds'):
-        assert seats(write("t.csv", text)) == {"East": 7, "West": 2, "Isles": 1}
+def test_a_column_that_holds_bounds_is_refused_beside_weights_too(text, column):
+    with pytest.raises(simdiv.InputError, match=f'the column "{column}" sets no bounds'):
+        seats(write("t.csv", text))
+    assert seats(write("t.csv", text.replace(column, "code"))) == {"East": 7, "West": 2, "Isles": 1}
 
 
 def test_if_it_is_the_only_one_the_note_says_that_it_is_used():

@@ -46,7 +46,7 @@ def refused(name, words):
 
 
 def save(name, table):
-    write_tables(Path(name), {"people": table})
+    write_tables(Path(name), {"people": table}, overwrite=True)
 
 
 def selection(rows=300, **columns):
@@ -58,8 +58,8 @@ def selection(rows=300, **columns):
 def test_past_the_limit_on_a_files_size_raise_it(suffix):
     chosen = selection()
     with refused(f"out.{suffix}", "raise the limit on a file's size"), file_size_limit(2000):
-        chosen.write(f"out.{suffix}")
-    chosen.write(f"out.{suffix}")
+        chosen.write(f"out.{suffix}", overwrite=True)
+    chosen.write(f"out.{suffix}", overwrite=True)
 
 
 def test_a_workbook_fails_cleanly_as_it_is_packed_too():
@@ -76,7 +76,7 @@ def test_a_plot_past_the_limit_on_a_files_size(suffix, cli):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     with file_size_limit(2000):
         status, _, message = cli(command)
-    assert (status, "ulimit -f" in message) == (2, True)
+    assert (status, "ulimit -f" in message) == (1, True)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
@@ -94,20 +94,28 @@ def test_on_a_full_disk_free_some_space_or_write_to_another_place(suffix, monkey
     monkeypatch.setattr(Path, "write_bytes", until_full)
     chosen = selection(2)
     with refused(f"out.{suffix}", "free some space, or write to another place"):
-        chosen.write(f"out.{suffix}")
+        chosen.write(f"out.{suffix}", overwrite=True)
     chosen.write(f"elsewhere/out.{suffix}")
     full_folders.clear()
-    chosen.write(f"out.{suffix}")
+    chosen.write(f"out.{suffix}", overwrite=True)
+
+
+def test_a_full_disk_is_the_machines_failure_and_a_wrong_path_is_bad_input(cli):
+    write("in.csv", "s\n" + "\n".join(map(str, range(200))))
+    command = "select in.csv --seats 1 --score s --policy merit --out"
+    with file_size_limit(2000):
+        assert [cli(command, name).status for name in ("out.csv", "out.xlsx")] == [1, 1]
+    assert cli(command, "in.csv/out.csv").status == 2
 
 
 def test_if_the_temporary_folder_is_unusable_set_tmpdir(monkeypatch):
     usable = tempfile.tempdir
     monkeypatch.setattr(tempfile, "tempdir", str(write("a file", "")))
     with refused("out.xlsx", "set TMPDIR to another folder"):
-        selection(2).write("out.xlsx")
+        selection(2).write("out.xlsx", overwrite=True)
     monkeypatch.setenv("TMPDIR", usable)
     monkeypatch.setattr(tempfile, "tempdir", None)  # as in a new process
-    selection(2).write("out.xlsx")
+    selection(2).write("out.xlsx", overwrite=True)
 
 
 def test_if_a_file_is_open_in_excel_close_it(monkeypatch):
@@ -117,17 +125,17 @@ def test_if_a_file_is_open_in_excel_close_it(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", locked)
         with refused("out.xlsx", "has it open, close it"):
-            selection(2).write("out.xlsx")
-    selection(2).write("out.xlsx")
+            selection(2).write("out.xlsx", overwrite=True)
+    selection(2).write("out.xlsx", overwrite=True)
 
 
 def test_a_workbook_too_large_for_zip_goes_in_another_format(monkeypatch):
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 20_000)
     chosen = selection()
     with refused("out.xlsx", f"too large for a workbook; {OTHER_FORMATS}"):
-        chosen.write("out.xlsx")
-    chosen.write("out.csv")
-    chosen.write("out.parquet")
+        chosen.write("out.xlsx", overwrite=True)
+    chosen.write("out.csv", overwrite=True)
+    chosen.write("out.parquet", overwrite=True)
 
 
 @pytest.mark.parametrize(
@@ -170,8 +178,8 @@ def test_a_line_too_long_for_the_record_sheet_is_not_cut():
     options = {"by": "type", "score": "score", "target": "pool", "unstated": [EMOJI * 17_000]}
     chosen = simdiv.select(sheet, seats=1, **options)
     with refused("out.xlsx", 'sheet "record": row'):
-        chosen.write("out.xlsx")
-    chosen.write("out.csv")
+        chosen.write("out.xlsx", overwrite=True)
+    chosen.write("out.csv", overwrite=True)
 
 
 @pytest.mark.parametrize(

@@ -24,3 +24,14 @@ def test_a_stored_run_opens_with_pandas_alone_and_with_load():
         "unfilled": "merit",
     }
     assert manifest["versions"]["numpy"] == np.__version__
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_run_is_not_continued_with_another_solver():
+    simdiv.run(experiment(replications=2), out="run")
+    path = Path("run/manifest.json")
+    manifest = json.loads(path.read_text(encoding="utf-8"))
+    manifest["versions"]["highspy"] = "1.0"
+    path.write_text(json.dumps(manifest), encoding="utf-8")
+    with pytest.raises(simdiv.InputError, match=r"highspy was version 1\.0"):
+        simdiv.run(experiment(replications=4), out="run")

@@ -120,7 +120,7 @@ def _check_eligible(scenario: Scenario, place: str, column: str, written: object
             nobody = f"{place.removeprefix('.')}.eligible: nobody has {column} {shown(label)}"
             pairs = pairs_one_slip_apart([label, *known_labels])
             if near := [other for one, other in pairs if one == label]:
-                doubt("odd-label", f"{nobody}, so it may be a slip. Write {shown(near[0])}")
+                doubt("odd-label", f"{nobody}; did you mean {shown(near[0])}? Then write that")
             else:
                 note(f"{nobody}{suggestion(label, known_labels)}")
 

@@ -80,8 +80,10 @@ class Priorities(ABC):
             evolve(settings, priorities=None).check(errors)  # for options that need a score
             errors.report()
             return settings
-        as_rank, as_score = (OptionStyle.flags.option(name, score) for name in ("rank", "score"))
         if sign := self.sign_of_ranks():
+            name_as_rank = self.columns_among(["rank", score], applications)[0]
+            as_rank = OptionStyle.flags.option("rank", name_as_rank)
+            as_score = OptionStyle.flags.option("score", score)
             doubt(
                 "ranks-as-scores",
                 f"{self.sheet.name}: {sign}, but higher is read as better. Give {as_rank} if 1 is "

@@ -184,21 +184,27 @@ def _first_full_row(texts: list[list[str]]) -> int:
 def _header_that_stops_short(texts: list[list[str]], found: int) -> int:
     """If the last column has no name, the row that was found may be data, with the header above."""
     width = max(sum(map(bool, cells)) for cells in texts[found : found + 2])
+
+    def lacks_one_cell(cells: list[str]) -> bool:
+        return len(cells) >= width and bool(cells[0]) and sum(map(bool, cells)) == width - 1
+
     top = found
-    while top and len(texts[top - 1]) >= width and texts[top - 1][0]:
-        if sum(map(bool, texts[top - 1])) != width - 1 or (width == 2 and top < found):
-            break
+    while top and lacks_one_cell(texts[top - 1]) and (width > 2 or top == found):
         top -= 1
-    if not all(texts[top][: width - 1]) or _has_figures(texts[top]):
+    cells = texts[found]
+    if top == found or not (cells[0] and all(texts[top][: width - 1])) or _has_figures(texts[top]):
         return found
-    # Among words alone, a row with one cell is a title.
-    is_all_words = width > 2 and not any(any(map(is_number, cells)) for cells in texts[top:])
-    is_short = sum(map(bool, texts[found])) < width
-    recurs = [
-        top_cell in rest for top_cell, *rest in zip(*filter(any, texts[found:]), strict=False)
-    ]
-    has_values = any(recurs) and not all(recurs)  # if all do, it is a header on every page
-    return top if is_all_words or is_short or has_values or _is_data(texts, found) else found
+
+    # Otherwise the row at the top is a title. A header that is on every page recurs in full.
+    columns = zip(*filter(any, texts[found:]), strict=False)
+    recurs = [bool(first) and first in rest for first, *rest in columns]
+    signs_of_data = (
+        any(recurs) and not all(recurs),
+        not all(cells[: width - 1]) or _is_data(texts, found),
+        lacks_one_cell(cells) and _has_figures(cells),
+        width > 2 and not any(any(map(is_number, row)) for row in texts[top:]),
+    )
+    return top if any(signs_of_data) else found
 
 
 def _is_a_pair_of_data(texts: list[list[str]], index: int) -> bool:

@@ -77,11 +77,14 @@ def _in_bands(values: Floats, edges: Sequence[float]) -> tuple[Ints, list[str]]:
     return codes, [f"<{texts[0]}", *map("-".join, itertools.pairwise(texts)), f"{texts[-1]}+"]
 
 
-def check_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, rows: Ints) -> None:
+def check_bands(
+    sheet: Sheet, name: str, edges: Sequence[float], labels: list[str], codes: Ints, rows: Ints
+) -> None:
     """The edges may be in other units than the column, as ages are beside years of birth.
 
     `codes` are by row of the sheet, and `rows` are those that count.
     """
+    bands = labels[: len(edges) + 1]
     codes = codes[rows]
     is_in_a_band = codes < len(bands)  # and not unstated
     sizes = np.bincount(codes[is_in_a_band], minlength=len(bands))
@@ -95,8 +98,8 @@ def check_bands(sheet: Sheet, name: str, bands: list[str], codes: Ints, rows: In
         f"bands.{name}: nobody is in {listed(empty)}. The column's numbers run from "
         f"{values.min():.15g} to {values.max():.15g}; check the edges"
     )
-    if sheet.holds_percentages(position):
-        text += '. It holds percentages, so write an edge like "50%"'
+    if sheet.holds_percentages(position) and edges[0] > 1:
+        text += f'. It holds percentages, so write "{edges[0]:g}%" for an edge'
     if sizes.sum() in (sizes[0], sizes[-1]):
         doubt("units", text)
     else:

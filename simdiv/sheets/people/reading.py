@@ -196,8 +196,7 @@ class PeopleReader:
         )
         for name, column in zip(self.columns.types, self.type_columns, strict=True):
             if edges := grouping.bands.get(fold(name)):
-                bands = column.labels[: len(edges) + 1]
-                check_bands(self.sheet, name, bands, column.codes, rows)
+                check_bands(self.sheet, name, edges, column.labels, column.codes, rows)
 
     def _locate_columns(self) -> dict[str, int]:
         columns = self.columns
@@ -250,8 +249,8 @@ class PeopleReader:
         elif len(rows):
             doubt(
                 "unused-status",
-                f"{self.sheet.name}, {self.sheet.rows(rows)}: the status is on a form that does not "
-                "count, and so is set aside too. Copy it to the form that counts",
+                f"{self.sheet.name}, {self.sheet.rows(rows)}: the status is on a form that does "
+                "not count, and so is set aside too. Copy it to the form that counts",
             )
 
     def _summary_rows(self, lists: ListColumns | None) -> Bools:

@@ -113,7 +113,11 @@ def test_with_ranks_it_has_the_lowest_total_rank(case):
     misses = squared_misses(people, seats, [], margins)
     sheet = pd.DataFrame([["xyz"[k] for k in p] for p in people], columns=list(written(margins)))
     chosen = simdiv.select(
-        sheet.assign(rank=sheet.index + 1), seats=seats, margins=written(margins), rank="rank"
+        sheet.assign(rank=sheet.index + 1),
+        seats=seats,
+        margins=written(margins),
+        rank="rank",
+        policy={"name": "balanced", "unfilled": "merit"},
     )
     group = tuple(np.flatnonzero(chosen.applicants["selected"]))
     assert (misses[group], sum(group), group) == min((m, sum(g), g) for g, m in misses.items())

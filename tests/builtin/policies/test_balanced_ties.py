@@ -174,8 +174,9 @@ def test_so_it_does_in_a_sheet(kind, priority, search):
         sheet["rank"] = sheet.index + 1
         sheet["score"] = pd.Series(case.scores, dtype=float) + 50
         seats = case.seats + len(case.seated)
+        rule = {"policy": {"name": "balanced", "unfilled": "merit"}, "allow": "unused-score"}
         chosen = simdiv.select(
-            sheet, seats=seats, margins=margins, status="status", ties="order", **priority
+            sheet, seats=seats, margins=margins, status="status", ties="order", **priority | rule
         )
         is_selected = chosen.applicants["selected"][: len(case.people)]
         assert tuple(np.flatnonzero(is_selected)) == first, case

@@ -16,7 +16,7 @@ from simdiv.engine import policy_calls
 OPTIONS = {
     "bonus": {"points": {"b": 1}},
     "penalty": {"weight": 0.5},
-    "fixed_quotas": {"reserves": {"c": 1}, "quotas": {"a": "60%"}},
+    "fixed_quotas": {"reserves": {"c": 1}, "quotas": {"a": "60%"}, "unfilled": "merit"},
     "seat_categories": {
         "categories": [{"label": "open"}, {"label": "b", "seats": 1, "eligible": {"type": "b"}}]
     },
@@ -45,7 +45,7 @@ def applications():
 
 def record_of(decision, name):
     """Without the plugin's name, its source and the fingerprint."""
-    decision.write("record.html")
+    decision.write("record.html", overwrite=True)
     page = Path("record.html").read_text(encoding="utf-8")
     page = re.sub(r"<tr><th scope=\"row\">(source of twin|fingerprint).*\n", "", page)
     return page.replace(f"name = &#34;{name}&#34;", "")
@@ -72,7 +72,7 @@ def test_a_copy_gives_the_same_selection_and_record(name, aim):
     options = {"seats": 8, "score": "score", "status": "status", "plugins": ["twin.py"], **aim}
 
     def decide(policy):
-        return simdiv.select(applications(), policy=policy, **options)
+        return simdiv.select(applications(), policy=policy, **options, seed=0)
 
     assert_same_decision(decide, name, ["applicants", "types", "measures", "next_in"])
 
@@ -88,9 +88,14 @@ def test_a_copy_gives_the_same_matching_and_record_with_the_same_work(name, monk
     def decide(policy):
         pools_shown.append(0)
         options = {"id": "id", "by": "type", "score": "score", "plugins": ["twin.py"]}
+        options |= {"target": "pool", "allow": "unused-status"}
+        if name == "fair_lottery":
+            options["mechanism"] = "immediate_acceptance"
         seats = {"Oak": 8, "Elm": 5, "Ash": 4}
         choices = ["first", "second", "third"]
-        matching = simdiv.match(applications(), seats, choices=choices, policy=policy, **options)
+        matching = simdiv.match(
+            applications(), seats, choices=choices, policy=policy, **options, seed=0
+        )
         pools_shown.append(0)  # for the record
         return matching
 

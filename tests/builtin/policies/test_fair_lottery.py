@@ -57,14 +57,14 @@ def under_margins(rng):
     if rng.random() < 0.4:
         sheet["address"] = rng.choice(list("ABCDEFGH"), len(sheet))
         margins["address"] = ONE_EACH
-    if rng.random() < 0.2:
-        options["policy"] = options["policy"] | {"unfilled": "vacant"}
+    if rng.random() >= 0.2:
+        options["policy"] = options["policy"] | {"unfilled": "merit"}
     return Case(sheet, options | {"margins": margins})
 
 
 def allowed_groups(case):
     options = case.options
-    leaves_vacant = "unfilled" in options["policy"]
+    leaves_vacant = "unfilled" not in options["policy"]  # since the margins have maximums
     return groups_within(case.sheet, options["seats"], options["margins"], leaves_vacant)
 
 
@@ -122,7 +122,9 @@ def test_the_chances_are_leximin_where_whole_people_cannot_reach_the_ideal(searc
         sheet = pd.DataFrame(rng.choice(["x", "y"], (13, 5)), columns=list("abcde"))
         margins = {column: {"x": {"min": 2, "max": 2}, "y": {}} for column in sheet}
         sheet = sheet.assign(state="", tickets=rng.choice(one_of(rng, [1], [1, 2, 7]), 13))
-        return Case(sheet, {"seats": 4, "margins": margins, "policy": BY_TICKETS})
+        return Case(
+            sheet, {"seats": 4, "margins": margins, "policy": BY_TICKETS | {"unfilled": "merit"}}
+        )
 
     monkeypatch.setattr(leximin_search._Search, "_lower_the_ideal", watched)
     for rng in cases(search):
@@ -243,7 +245,7 @@ def test_out_of_time_the_chances_are_those_drawn_from_and_the_note_gives_the_gap
         r"lowest chance is (\S+)%, and the best possible is at most (\S+)%.* more than (\S+) perc",
         notes,
     ).groups()
-    exact = simdiv.select(ASSEMBLY, policy=FAIR, **ASSEMBLY_OPTIONS).applicants["chance"]
+    exact = simdiv.select(ASSEMBLY, policy=FAIR, **ASSEMBLY_OPTIONS, seed=0).applicants["chance"]
     assert 0 < float(lowest) == pytest.approx(100 * chances.min(), rel=1e-5)
     assert float(best) == pytest.approx(100 * exact.min(), rel=1e-5)
     assert float(shortfall) / 1.1 <= 100 * (exact - chances).max() <= float(shortfall)
@@ -318,7 +320,7 @@ def test_neither_scores_nor_the_order_of_rows_change_who_is_drawn(aim):
 
 @pytest.mark.parametrize("aim", AIMS)
 def test_without_scores_the_winners_come_first_in_priority(aim):
-    table = simdiv.select(PANEL, seats=4, policy=FAIR, against="lottery", **aim).applicants
+    table = simdiv.select(PANEL, seats=4, policy=FAIR, against="lottery", **aim, seed=0).applicants
     assert table["selected"].equals(table["priority"] <= 4)
     assert set(table["reason"]) == {"selected", "not_drawn"}
     assert not table["selected"].equals(table["selected_lottery"])
@@ -326,7 +328,7 @@ def test_without_scores_the_winners_come_first_in_priority(aim):
 
 def test_tickets_multiply_a_chance_until_it_is_certain():
     table = simdiv.select(
-        PANEL, seats=6, policy=BY_TICKETS, **AIMS[0] | {"target": {"f": 1, "m": 2}}
+        PANEL, seats=6, policy=BY_TICKETS, **AIMS[0] | {"target": {"f": 1, "m": 2}}, seed=0
     )
     assert table.applicants["chance"].tolist() == pytest.approx([0.5, 0.5, 1, *[3 / 8] * 8, 1])
 
@@ -360,7 +362,7 @@ def test_the_unstated_are_free_under_bounds_and_have_their_share_under_weights(a
     sheet = PANEL.assign(sex=["f", "f", "", "", "no answer", *"mmmmmmm"])
     options = {"seats": 4, "policy": FAIR, "unstated": ["", "no answer"], **aim}
     for more in {"seed": 1}, {"seed": 2}, {"score": "score"}:
-        table = simdiv.select(sheet, **options, **more).applicants
+        table = simdiv.select(sheet, **{"seed": 0} | options | more).applicants
         assert table["chance"][:6].tolist() == pytest.approx(expected)
         assert not table["tie_decided"].any()
 
@@ -373,14 +375,16 @@ def test_unstated_is_refused_where_the_chances_go_by_priority():
     options = {"seats": 1, "by": "sex", "target": "pool", "score": "score", "policy": policy}
     with pytest.raises(simdiv.InputError, match=r"unstated: .* a category of their own"):
         simdiv.select(PANEL, unstated="", **options)
-    assert simdiv.select(PANEL, **options).applicants["chance"].sum() == 1
+    assert simdiv.select(PANEL, **options, seed=0).applicants["chance"].sum() == 1
 
 
 @pytest.mark.parametrize("aim", AIMS)
 @pytest.mark.parametrize("scale", [1e-300, 4e307])
 def test_only_the_ratios_of_tickets_matter(aim, scale):
     plain, scaled = (
-        simdiv.select(sheet, seats=4, policy=BY_TICKETS, **aim).applicants["chance"].tolist()
+        simdiv.select(sheet, seats=4, policy=BY_TICKETS, **aim, seed=0)
+        .applicants["chance"]
+        .tolist()
         for sheet in (PANEL, PANEL.assign(tickets=PANEL["tickets"] * scale))
     )
     assert scaled == pytest.approx(plain)
@@ -389,7 +393,9 @@ def test_only_the_ratios_of_tickets_matter(aim, scale):
 def test_a_tiny_chance_is_neither_lost_nor_called_fair_when_it_is_not():
     sheet = crowd(1000, [2, 2]).assign(tickets=[1, 1, 1, *[1e6] * 997])
     margins = dict.fromkeys("ab", "uniform")
-    selection = simdiv.select(sheet, seats=6, margins=margins, policy=BY_TICKETS | {"seconds": 1})
+    selection = simdiv.select(
+        sheet, seats=6, margins=margins, policy=BY_TICKETS | {"seconds": 1}, seed=0
+    )
     table = selection.applicants
     assert (table["chance"] > 0).all()
     per_ticket = (table["chance"] / table["tickets"]).groupby([table["a"], table["b"]])
@@ -407,11 +413,13 @@ HEAVY = PANEL.assign(tickets=[1, 1, 1e6, *[1] * 8, 1e6], one="all")
 """With two seats for one type, the two with the most tickets are all but sure of them."""
 
 
-@pytest.mark.parametrize("mechanism", ["deferred_acceptance", "immediate_acceptance"])
-def test_a_market_reads_the_tickets_and_says_that_no_chance_is_known(mechanism):
+def test_a_market_reads_the_tickets_and_says_that_no_chance_is_known():
     options = {"institutions": {"Oak": 2}, "id": "name", "score": "score", "policy": BY_TICKETS}
-    case = Case(HEAVY.assign(choice=1), options | {"by": "sex", "mechanism": mechanism})
-    matching, notes = case.changed(target="uniform").decide()
+    case = Case(HEAVY.assign(choice=1), options | {"by": "sex", "target": "uniform"})
+    with pytest.raises(simdiv.InputError, match=r"afresh .* Give the policy lottery"):
+        case.decide()
+    case.changed(policy="lottery", against=[BY_TICKETS]).decide()
+    matching, notes = case.changed(mechanism="immediate_acceptance").decide()
     assert list(matching.applicants.dropna(subset="institution")["name"]) == ["p2", "p11"]
     assert "draws anew" in notes and "tie" not in notes
     assert "chance" not in matching.applicants
@@ -447,7 +455,7 @@ def test_in_an_experiment_it_is_on_the_frontier_with_the_scores_of_a_lottery():
 
 
 def test_with_no_types_only_the_tickets_matter():
-    table = simdiv.select(PANEL, seats=2, policy=BY_TICKETS).applicants
+    table = simdiv.select(PANEL, seats=2, policy=BY_TICKETS, seed=0).applicants
     assert table["chance"].tolist() == pytest.approx((2 * PANEL["tickets"] / 16).tolist())
     with pytest.raises(simdiv.InputError, match="give either target"):
         simdiv.select(PANEL, seats=2, by="sex", policy=BY_TICKETS)
@@ -461,7 +469,7 @@ def test_a_plugin_gets_tickets_chances_and_a_figure_by_declaring_them():
     def raffle(problem):
         return [problem.rng.choice(len(problem.types), p=by_tickets(problem).values)]
 
-    selection = simdiv.select(PANEL, seats=1, score="score", policy=raffle)
+    selection = simdiv.select(PANEL, seats=1, score="score", policy=raffle, seed=0)
     assert selection.applicants["chance"].tolist() == pytest.approx(list(PANEL["tickets"] / 16))
     selection.write("r.html")
     page = Path("r.html").read_text(encoding="utf-8")

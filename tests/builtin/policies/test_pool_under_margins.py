@@ -65,14 +65,14 @@ def test_it_passes_no_maximum_and_then_misses_least_fills_most_and_scores_best(s
         assert min(seen.values()) > 50
 
 
-def test_maximums_short_of_the_seats_need_the_option_in_an_experiment_and_in_a_market():
+def test_maximums_short_of_the_seats_need_vacant_seats_which_only_a_decision_has_by_default():
     margins = {"type": {"a": {"max": 1}, "b": {"max": 1}, "c": {"max": 0}}}
     settings = tiny(target=None, margins=margins, seats=4)
     assert set(simdiv.run(settings | {"policies": [VACANT]}).runs["selected"]) <= {1, 2}
     pool = pd.DataFrame({"id": range(4), "type": list("aabb"), "institution": "Oak"})
     options = {"id": "id", "margins": margins}
-    assert simdiv.match(pool, {"Oak": 4}, policy=VACANT, **options).measures["selected"][0] == 2
+    assert simdiv.match(pool, {"Oak": 4}, **options, seed=0).measures["selected"][0] == 2
     with pytest.raises(simdiv.InputError, match="short of the 4 seats"):
         simdiv.run(settings | {"policies": ["balanced"]})
     with pytest.raises(simdiv.InputError, match="short of the 4 seats"):
-        simdiv.match(pool, {"Oak": 4}, **options)
+        simdiv.match(pool, {"Oak": 4}, **options, policy={"name": "balanced", "unfilled": "merit"})

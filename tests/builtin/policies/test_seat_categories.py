@@ -218,14 +218,14 @@ def test_a_label_that_nobody_has_is_noted():
     pool = pd.DataFrame({"caste": ["OBC", "general"], "score": [2, 1]})
     rule = policy({"label": "a", "eligible": {"caste": ["obc", "genral"]}})
     with pytest.warns(simdiv.SimdivWarning, match='nobody has caste "genral".*"general"'):
-        chosen = simdiv.select(pool, seats=2, score="score", policy=rule)
+        chosen = simdiv.select(pool, seats=2, score="score", policy=rule, allow="odd-label")
     assert chosen.applicants["seat"].tolist() == ["a", "leftover"]
 
 
 def test_seating_those_who_hold_an_offer_keeps_a_minimum_that_was_met():
     people = {"caste": list("CGCC"), "sex": list("MMFM"), "status": ["", *["seated"] * 3]}
     assert seats_of(people, 3, *INDIA, status="status") == [None, "open", "open", "C"]
-    pool = pd.DataFrame(people).assign(sex="M", score=[4, 3, 2, 1])
+    pool = pd.DataFrame(people).assign(sex="M", status="", score=[4, 3, 2, 1])
     with pytest.warns(simdiv.SimdivWarning) as notes:
         simdiv.select(pool, seats=3, score="score", policy=policy(*INDIA))
     assert 'the minimums of "open" fall short by 1' in [str(note.message) for note in notes]

@@ -51,7 +51,7 @@ def test_the_advice_after_a_time_out_works(cli):
     status, _, message = cli(f"{command} --option seconds=0")
     assert (status, "within seconds = 0: it has found no group" in message) == (1, True)
     (advice,) = re.findall(r"Raise `seconds` \(for a sheet: (.*)\)", message)
-    assert cli(f"{command} {advice}").status == 0
+    assert cli(f"{command} {advice} --seed 0").status == 0
 
 
 def test_a_time_out_names_the_rule_that_is_left_unproved(monkeypatch):
@@ -87,11 +87,11 @@ def test_a_time_out_names_the_rule_that_is_left_unproved(monkeypatch):
 
 def test_a_second_process_selects_the_same_people(monkeypatch):
     sheet = crowd(200, 5)
-    here = simdiv.select(sheet, seats=21, margins=even(sheet), score="s").applicants
+    here = simdiv.select(sheet, seats=21, margins=even(sheet), score="s", seed=0).applicants
     monkeypatch.setattr(solver, "_MOST_VARIABLES_IN_THIS_PROCESS", 0)
     monkeypatch.setattr(solver, "_gets_ctrl_c", lambda: True)
     children = psutil.Process().children()
-    there = simdiv.select(sheet, seats=21, margins=even(sheet), score="s").applicants
+    there = simdiv.select(sheet, seats=21, margins=even(sheet), score="s", seed=0).applicants
     assert there["selected"].tolist() == here["selected"].tolist()
     assert set(psutil.Process().children()) <= set(children)
 

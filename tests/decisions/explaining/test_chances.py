@@ -17,12 +17,17 @@ POOL = pd.DataFrame(
 
 
 def test_under_a_plain_lottery_those_in_the_draw_share_the_free_seats():
-    table = simdiv.select(POOL, seats=3, status="state", policy="lottery").applicants
+    table = simdiv.select(POOL, seats=3, status="state", policy="lottery", seed=0).applicants
     assert table["chance"].tolist() == [*[0.4] * 5, 1, 0]
 
 
 def test_a_policy_that_is_no_lottery_has_no_such_column():
-    assert "chance" not in simdiv.select(POOL, seats=3, score="score", policy="merit").applicants
+    assert (
+        "chance"
+        not in simdiv.select(
+            POOL, seats=3, score="score", policy="merit", status="state", seed=0
+        ).applicants
+    )
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_declared_bounds_give_exact_ties_and_scores_to_beat(search):
         sheet = pd.DataFrame({"type": types, "score": scores})
         policy = {"name": declared, **limits}
         table = simdiv.select(
-            sheet, seats=seats, by="type", score="score", policy=policy
+            sheet, seats=seats, by="type", score="score", policy=policy, seed=0
         ).applicants
         reasons |= set(table["reason"])
 
@@ -101,6 +101,7 @@ def test_in_a_market_declared_bounds_change_no_match_and_give_the_score_to_beat(
         )
         sheet["type"] = rng.choice(list("abc"), 12)
         options = {"id": "id", "by": "type", "score": "score", "choices": ["a", "b"]}
+        options |= {"target": "pool", "seed": 0}
         with_bounds, without = (
             simdiv.match(
                 sheet,

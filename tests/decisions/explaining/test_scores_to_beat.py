@@ -45,7 +45,7 @@ def test_no_score_to_beat_is_given_where_another_score_would_mean_another_band(s
 
     def to_beat(**changes):
         decision, _ = decide(columns, **options, **changes)
-        decision.write("record.html")
+        decision.write("record.html", overwrite=True)
         assert "<td>None would do" not in Path("record.html").read_text()
         return getattr(decision, "applications", decision.applicants)["score_to_beat"]
 

@@ -35,7 +35,12 @@ def test_bad_input_is_refused_by_name_and_row(old, new, message):
     write("schools.csv", 'institution,seats,target\nOak,2,\nElm,1,"f=1,m=1"\n'.replace(old, new))
     with pytest.raises(simdiv.InputError, match=message):
         simdiv.match(
-            write("a.csv", LONG.replace(old, new)), "schools.csv", id="id", by="sex", score="score"
+            write("a.csv", LONG.replace(old, new)),
+            "schools.csv",
+            id="id",
+            by="sex",
+            target="pool",
+            score="score",
         )
 
 
@@ -50,4 +55,4 @@ def test_limits_are_above_a_national_system_and_refuse_at_once(monkeypatch):
     ]
     monkeypatch.setattr(limits, "APPLICATIONS", limits.APPLICATIONS._replace(most=14))
     with pytest.raises(simdiv.InputError, match="14 applications"):
-        simdiv.match(write("a.csv", WIDE), WIDE_SEATS, **WIDE_OPTIONS)
+        simdiv.match(write("a.csv", WIDE), WIDE_SEATS, **WIDE_OPTIONS, target="pool")

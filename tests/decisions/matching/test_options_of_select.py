@@ -33,7 +33,7 @@ def test_policies_side_by_side_are_what_each_gives_alone(cli):
     assert places_by_id(matching) == places_by_id(simdiv.match("a.csv", LONG_SEATS, **LONG_OPTIONS))
     assert places_by_id(matching, "institution_merit") == {"Al": "Elm", "Bo": "Oak", "Cy": "Oak"}
     for row, policy in enumerate(["merit", "lottery"], 1):
-        alone = simdiv.match("a.csv", LONG_SEATS, **LONG_OPTIONS, policy=policy)
+        alone = simdiv.match("a.csv", LONG_SEATS, **LONG_OPTIONS, policy=policy, seed=0)
         assert places_by_id(matching, f"institution_{policy}") == places_by_id(alone)
         assert matching.measures.iloc[row].equals(alone.measures.iloc[0])
     assert "“merit” would match 3, and change the outcome for 2" in repr(matching)

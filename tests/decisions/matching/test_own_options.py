@@ -240,7 +240,7 @@ def test_a_plugin_keeps_an_option_that_is_a_table_with_the_key_column():
     def by_table(problem, *, how: dict[str, str]):
         return [0] if how == {"column": "essay"} else []
 
-    assert matched(policy={"name": by_table, "how": {"column": "essay"}}) == "ad"
+    assert matched(policy={"name": by_table, "how": {"column": "essay"}}, target="pool") == "ad"
 
 
 def test_the_record_has_each_categorys_cutoff_and_everyones_own_values_and_repeats_itself():
@@ -276,7 +276,9 @@ def test_a_matrix_that_leaves_seats_over_or_a_label_with_dots_is_noted():
     notes = notes_of(matched, SCHOOLS.replace("2,1", "2,2"), policy=policy)
     assert 'at "Elm" (2 seats): the categories add up to fewer than the seats' in notes
     table = APPLICATIONS.assign(low=["SC", "S.C."] * 3)
-    notes = notes_of(simdiv.match, table, {"Oak": 1, "Elm": 1}, id="id", by="low")
+    notes = notes_of(
+        simdiv.match, table, {"Oak": 1, "Elm": 1}, id="id", by="low", target="pool", score="score"
+    )
     assert 'only punctuation makes "S.C." a type of its own' in notes
 
 

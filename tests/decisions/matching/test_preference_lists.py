@@ -20,7 +20,9 @@ def test_gaps_repeats_empty_lists_and_no_seats_are_ordinary():
     assert row[["selected", "vacant", "mean_choice", "first_choice"]].tolist() == [3, 3, 2, 0.2]
     assert row[["better_off", "worse_off", "quadratic"]].tolist() == [0.2, 0.4, -0.25]
     assert row["segregation"] == pytest.approx(0.5)
-    nobody = simdiv.match(write("b.csv", WIDE.split("\n")[0] + "\n"), WIDE_SEATS, **WIDE_OPTIONS)
+    nobody = simdiv.match(
+        write("b.csv", WIDE.split("\n")[0] + "\n"), WIDE_SEATS, **WIDE_OPTIONS, target="pool"
+    )
     assert (len(nobody.applicants), nobody.measures["vacant"][0]) == (0, 6)
     nobody.write("nobody.html")
 

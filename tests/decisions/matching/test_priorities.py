@@ -20,7 +20,9 @@ def decide(lists=LISTS, institutions=SCHOOLS, **options):
     if isinstance(institutions, str):
         institutions = write("schools.csv", institutions)
     sheet = write("a.csv", lists)
-    return simdiv.match(sheet, institutions, id="id", choices=["first", "second"], **options)
+    return simdiv.match(
+        sheet, institutions, id="id", choices=["first", "second"], **options, seed=0
+    )
 
 
 def places(**options):
@@ -88,7 +90,7 @@ def test_a_gap_in_the_priorities_is_of_one_application(priorities):
     ("options", "message"),
     [
         (
-            {"people": PEOPLE.replace("Bob", "Rob"), "by": "sex"},
+            {"people": PEOPLE.replace("Bob", "Rob"), "by": "sex", "target": "pool"},
             r'people.csv lacks 1 ID .*: "Bob" \(row 3\)',
         ),
         (
@@ -104,7 +106,7 @@ def test_a_gap_in_the_priorities_is_of_one_application(priorities):
             r'"7" \(row 3; people.csv has "007"\)',
         ),
         (
-            {"people": "id,sex\nCy,m\nBob,m\nAnn,\n", "by": "sex"},
+            {"people": "id,sex\nCy,m\nBob,m\nAnn,\n", "by": "sex", "target": "pool"},
             'row 4 of people.csv, column "sex": it is empty',
         ),
         (
@@ -148,10 +150,11 @@ def test_a_fault_is_named_in_the_sheet_that_has_it(options, message):
     ],
 )
 def test_someone_who_is_only_in_a_further_sheet_is_named_and_takes_no_part(option, sheet):
+    options = {option: sheet, "score": "mark" if option == "people" else None}
     assert f'{option}.csv has 1 ID that a.csv lacks. Those people take no part: "Di"' in notes_of(
-        decide, **{option: sheet}
+        decide, **options
     )
-    assert len(places(**{option: sheet})) == 3
+    assert len(places(**options)) == 3
 
 
 def test_someone_who_is_not_among_the_people_is_named_when_they_are_set_aside():
@@ -162,7 +165,9 @@ def test_someone_who_is_not_among_the_people_is_named_when_they_are_set_aside():
 
 def test_case_tells_two_ids_apart_only_if_both_sheets_have_both():
     lists = "id,first,second\naB,Oak,\nAb,Oak,\n"
-    assert places(lists=lists, people="id,mark\naB,1\nAb,2\n", score="mark") == ["", "Oak"]
+    assert places(
+        lists=lists, people="id,mark\naB,1\nAb,2\n", score="mark", allow="same-person"
+    ) == ["", "Oak"]
     with pytest.raises(simdiv.InputError, match='"ANN" is repeated'):
         decide(people=PEOPLE + "ANN,f,9\n")
 
@@ -191,10 +196,12 @@ def test_columns_that_only_break_ties_are_not_taken_for_a_score():
         decide(priorities=pairs, tie_breaks=tie_breaks, min_score=1)
 
 
-def test_a_grid_that_speaks_of_ranks_is_not_read_as_scores_in_silence():
+def test_a_grid_that_speaks_of_ranks_is_not_read_as_scores_unless_it_is_named_so():
     grid = GRID.replace("Oak,Elm", "Rank [Oak],Rank [Elm]")
-    assert "give --rank rank" in notes_of(decide, priorities=grid)
-    assert "give --rank rank" not in notes_of(decide, priorities=grid, rank="rank")
+    with pytest.raises(simdiv.InputError, match=r"Give --rank rank .* --allow ranks-as-scores"):
+        decide(priorities=grid)
+    assert "speaks of ranks" in notes_of(decide, priorities=grid, score="score")
+    assert "speaks of ranks" not in notes_of(decide, priorities=grid, rank="rank")
 
 
 def test_the_table_of_applicants_has_the_columns_of_people_for_the_letters():

@@ -32,7 +32,8 @@ def test_the_summary_and_the_record_count_who_is_better_and_worse_off_than_by_me
 def test_the_command_writes_a_record_that_repeats_the_matching(cli):
     write("a.csv", WIDE)
     write("s.csv", "institution,seats\n" + "".join(f"{k},{v}\n" for k, v in WIDE_SEATS.items()))
-    command = "match a.csv s.csv --id name --by sex --choices first --choices third --seed 3"
+    command = "match a.csv s.csv --id name --choices first --choices third --seed 3"
+    command += " --by sex --target pool --allow unused-score"
     assert "of 5 applicants are matched" in cli(f"{command} --out out/r.html").out
     page = Path("out/r.html").read_text(encoding="utf-8")
     assert "<b>" not in page
@@ -49,7 +50,7 @@ def test_the_command_writes_a_record_that_repeats_the_matching(cli):
 def test_the_record_keeps_the_order_and_the_spelling_of_the_institutions():
     institutions = {"Oak\x1b\x7f": {"seats": 1, "target": "pool"}, 'Elm "A"': 2}
     sheet = write("a.csv", "id,sex,institution\n1,f,\n")
-    simdiv.match(sheet, institutions, id="id", by="sex").write("r.html")
+    simdiv.match(sheet, institutions, id="id", by="sex", target="pool").write("r.html")
     written = tomllib.loads(settings_in("r.html"))["institutions"]
     assert list(written.items()) == list(institutions.items())
 

@@ -50,7 +50,9 @@ def record_of(base, changes):
     is_selection = "seats" in base
     if "sheet" in settings:
         settings["applicants" if is_selection else "applications"] = settings.pop("sheet")
-    (simdiv.select if is_selection else simdiv.match)(**settings).write("r.html")
+    (simdiv.select if is_selection else simdiv.match)(**{"seed": 0} | settings).write(
+        "r.html", overwrite=True
+    )
     page = Path("r.html").read_text(encoding="utf-8")
     return html.unescape(re.sub("<[^>]*>", " ", page[page.index("<body>") :]))
 
@@ -168,8 +170,10 @@ IN_A_MARKET = [
     ("selects by priority alone", {"by": None, "target": None}, {}),
     ("in the round that decided it, which is the last", {}, IMMEDIATE),
     ("which is the one in which they applied", IMMEDIATE, {}),
+    ("No seed was given, and no lot decided a seat", {"seed": None}, {"seed": 0}),
+    ("and the notes have any that arose: units, odd-label", {"allow": ["units", "odd-label"]}, {}),
     ("A lot depends only on the seed (0)", {"policy": "lottery"}, {"score": None}),
-    ("holds for one such draw, and not for the market", FAIR, {"policy": "lottery"}),
+    ("holds for one such draw, and not for the market", FAIR | IMMEDIATE, {"policy": "lottery"}),
     ("Better off: 1. Worse off: 1.", {}, {"policy": "merit"}),
     ("would match 2, and change the outcome for 2", {"against": "merit"}, {"against": "hamilton"}),
     ("Not counted, as not eligible", changed(state=["ineligible"]), changed(state=["declined"])),

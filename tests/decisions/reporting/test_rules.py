@@ -30,7 +30,9 @@ def test_the_record_describes_the_rule_that_ran(changes, sentence):
     settings = {"seats": 3, "by": "g", "score": "s", "target": "uniform", "status": "st"}
     for own, name in (changes, "changed.html"), ({}, "plain.html"):
         simdiv.select(
-            "a.csv", **settings | {"unstated": [""] if own else "none", "missing": "drop"} | own
+            "a.csv",
+            **settings | {"unstated": [""] if own else "none", "missing": "drop"} | own,
+            seed=0,
         ).write(name)
     assert sentence in Path("changed.html").read_text(encoding="utf-8")
     assert sentence not in Path("plain.html").read_text(encoding="utf-8")

@@ -1,3 +1,4 @@
+import codecs
 import re
 import shutil
 import sys
@@ -17,7 +18,7 @@ RECORDS = Path(__file__).with_name("records")
 """Each folder was written by the release that it is named for, and is never written again."""
 STORED = sorted(path.relative_to(RECORDS).as_posix() for path in RECORDS.glob("*/*"))
 IN_FULL = "Every table and every sentence is the same"
-THIS_EDITION = f"edition-{provenance.EDITIONS[-1]}"
+THIS_EDITION = f"edition-{provenance.THIS_EDITION}"
 
 
 @pytest.fixture
@@ -49,12 +50,66 @@ def refusal(cli, record, *flags):
 @pytest.mark.usefixtures("stored")
 def test_a_record_of_any_release_is_verified_until_its_sheet_is_edited(cli, record):
     status, out, _ = cli("verify", record)
-    assert status == 0
-    assert (IN_FULL in out) == ("in part" not in out) == record.startswith(THIS_EDITION)
+    assert status == (0 if record.startswith(THIS_EDITION) else 3)
+    assert (IN_FULL in out) == ("in part" not in out) == (status == 0)
+    assert ("simdiv 0.3.0 checks them" in out) == record.startswith("edition-1/")
     edit_page("people.csv", "p23,", "p99,")
     assert "../people.csv has changed" in refusal(cli, record)
     Path("people.csv").unlink()
     assert "../people.csv is missing" in refusal(cli, record)
+
+
+OLD_DEFAULTS = Path(__file__).with_name("old_defaults")
+"""Version 0.3.0 wrote these records. Each rests on a default, or a reading, that it alone has."""
+OLD_WORKBOOKS = ["drawn-afresh", "hidden-column", "maximum-exceeded", "no-seed-for-a-tie"]
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        *sorted(page.name for page in OLD_DEFAULTS.glob("*.html")),
+        *(f"{name}.xlsx" for name in OLD_WORKBOOKS),
+    ],
+)
+def test_an_older_record_is_decided_again_under_the_defaults_of_its_time(cli, record):
+    status, out, _ = cli("verify", OLD_DEFAULTS / record)
+    assert status == 3 and "gives everyone the same outcome" in out
+
+
+def test_so_is_one_that_was_drawn_on_a_python_which_knew_its_emoji(cli):
+    """0.3.0 wrote it on Python 3.14, and with the same settings gave others the seats on 3.11."""
+    records = [OLD_DEFAULTS / f"new-emoji-seed{end}.html" for end in ("", "-3.14")]
+    winners = [re.findall(r"<td>(\w+)<td>50%<td>Yes", each.read_text("utf-8")) for each in records]
+    assert len(winners[0]) == 3 and set(winners[0]) != set(winners[1])
+    assert cli("verify", records[1]).status == 3
+
+
+@pytest.mark.parametrize("folder", ["version-0.2.0", "edition-1", THIS_EDITION])
+@pytest.mark.usefixtures("stored")
+def test_a_record_that_lacks_any_row_which_its_version_wrote_has_been_edited(cli, folder):
+    record = Path(folder, "matching.html")
+    page = record.read_text(encoding="utf-8")
+    rows = re.findall('<tr><th scope="row">.*', page)
+    assert len(rows) >= 6
+    for row in rows:
+        write(record, page.replace(row, ""))
+        refusal(cli, record)
+
+
+@pytest.mark.parametrize("folder", ["edition-1", THIS_EDITION])
+@pytest.mark.usefixtures("stored")
+def test_a_record_does_not_pass_for_an_older_one_once_two_rows_are_deleted(cli, folder):
+    record = f"{folder}/selection.html"
+    edit_page(record, "7 of 7 seats", "8 of 7 seats")
+    edit_page(record, "<tr>.*>(fingerprint|edition of the record)<.*", "", count=2)
+    assert "edition is missing" in refusal(cli, record)
+
+
+@pytest.mark.usefixtures("stored")
+def test_a_byte_order_mark_is_no_edit(cli):
+    record = Path(THIS_EDITION, "selection.html")
+    record.write_bytes(codecs.BOM_UTF8 + record.read_bytes())
+    assert cli("verify", record).status == 0
 
 
 def test_this_edition_has_stored_records():
@@ -101,7 +156,9 @@ def test_another_seed_is_named_wherever_it_is_edited(cli, folder):
     [
         ("seats = 7", "seats = 6", "the record's fingerprint is"),
         ("<tr>.*>fingerprint<.*", "", "the record's fingerprint is missing"),
-        ("(record</th><td>)1", r"\g<1>0", "the record's edition is 0"),
+        ("(record</th><td>)2", r"\g<1>0", "the record's edition is 0"),
+        ("(record</th><td>)2", r"\g<1>1", "wrote no record of edition 1"),
+        (r"(simdiv version</th><td>)[^<]*", r"\g<1>0.3.0", "wrote no record of edition 2"),
         ("<tr>.*>edition of the record<.*", "", "the record's edition is missing"),
         ('(<table class="facts">)', r"\1<tr><th>seed<td>1 2 3", 'gives "seed" more than once'),
         ('(<table class="facts">)', r"\1<tr><th>Winner<td>p0", '"Winner" is "p0"'),
@@ -194,16 +251,19 @@ def test_a_changed_file_of_settings_is_only_noted_but_a_changed_target_fails(cli
 @pytest.mark.parametrize("ids", [["007", "7a", "=b"], [1.0, 2.5, 3.0]])
 def test_a_dataframe_is_found_by_its_digest_once_it_is_saved_beside_the_record(cli, ids):
     pool = pd.DataFrame({"id": ids[:2], "score": [0.1 + 0.2, 0.1 + 0.2]})
-    simdiv.select(pool, seats=1, id="id", score="score", policy="merit").write("r.html")
+    simdiv.select(pool, seats=1, id="id", score="score", policy="merit", seed=0).write(
+        "r.html", overwrite=True
+    )
     assert "Save the same DataFrame there" in refusal(cli, "r.html")
     pool.to_csv("any name.csv", index=False, lineterminator="\r\n")
-    assert cli("verify r.html").status == 0
+    status, out, _ = cli("verify r.html")
+    assert status == 3 and "NOT compared: a CSV file does not keep" in out
 
 
 @pytest.mark.long
 def test_a_list_that_comes_in_parts_is_read_whole(cli):
     pd.DataFrame({"id": range(2500), "score": range(2500)}).to_csv("a.csv", index=False)
-    simdiv.select("a.csv", seats=5, score="score", policy="merit").write("r.html")
+    simdiv.select("a.csv", seats=5, score="score", policy="merit").write("r.html", overwrite=True)
     assert cli("verify r.html").status == 0
     edit_page("r.html", "(<td>2<td>0<td>0<td>)No", r"\1Yes")
     assert '"0" in row 2 is selected in the record' in refusal(cli, "r.html")
@@ -220,7 +280,8 @@ def test_a_market_whose_sheets_name_further_files_is_verified_from_another_folde
     write("in/schools.csv", "institution,seats,target\nOak,1,shares.csv\nElm,1,uniform\n")
     command = (
         "match in/grid.csv in/schools.csv --id id --grid ranks --people in/people.csv --by sex "
-        "--priorities in/scores.csv --policy fair_lottery --option tickets=tickets"
+        "--priorities in/scores.csv --policy fair_lottery --option tickets=tickets "
+        "--mechanism immediate_acceptance --seed 0"
     )
     assert cli(command, "--out", "in/r.html").status == 0
     assert "scores.csv: " in Path("in/r.html").read_text(encoding="utf-8")  # in a note
@@ -234,7 +295,7 @@ def test_an_institutions_target_file_is_found_from_the_records_folder(cli):
     write("a.csv", "id,institution,sex\na,Oak,f\nb,Oak,m\n")
     write("shares.csv", "sex,weight\nf,1\nm,3\n")
     institutions = {"Oak": {"seats": 1, "target": "shares.csv"}}
-    simdiv.match("a.csv", institutions, id="id", by="sex").write("kept/r.html")
+    simdiv.match("a.csv", institutions, id="id", by="sex", seed=0).write("kept/r.html")
     assert IN_FULL in cli("verify kept/r.html").out
 
 
@@ -255,7 +316,7 @@ def test_long_names_that_differ_only_at_their_ends_are_told_apart(cli):
     applications.to_csv("a.csv", index=False)
     # From a DataFrame, so that only the outcomes are compared.
     simdiv.match(applications, {north: 1, south: 1}, id="id").write("r.xlsx")
-    assert cli("verify r.xlsx").status == 0
+    assert cli("verify r.xlsx").status == 3
     edit_workbook("r.xlsx", "applicants", lambda row: setattr(row["institution"], "value", south))
     assert f'is at "{south}" in the record' in refusal(cli, "r.xlsx")
 
@@ -274,6 +335,6 @@ def test_the_record_of_a_random_decision_is_verified_in_full(cli, search):
     for rng in cases(search):
         case, decision, _ = decided(from_a_file, rng)
         for record in "r.html", "r.xlsx":
-            decision.write(record)
+            decision.write(record, overwrite=True)
             status, out, err = cli("verify", record)
             assert (status, err) == (0, "") and IN_FULL in out, case.options

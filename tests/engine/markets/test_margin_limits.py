@@ -30,7 +30,7 @@ def test_margins_that_the_applicants_cannot_meet_are_told_by_institution():
     sheet = pd.DataFrame({"id": range(5), "sex": list("mmmff"), "institution": "Oak"})
     margins = {"sex": {"f": {"min": 3}, "m": {}}}
     with pytest.warns(simdiv.SimdivWarning) as notes:
-        matching = simdiv.match(sheet, {"Oak": 4, "Elm": 0}, id="id", margins=margins)
+        matching = simdiv.match(sheet, {"Oak": 4, "Elm": 0}, id="id", margins=margins, seed=0)
     assert any('at Oak, sex "f" is 1 short' in str(note.message) for note in notes)
     limits = matching.institutions[["reserve", "quota", "selected"]].to_numpy().tolist()
     assert limits == [[3, 4, 2], [0, 4, 2], [0, 0, 0], [0, 0, 0]]

@@ -24,7 +24,7 @@ def test_spaces_case_and_accents_are_merged_with_a_note():
 def test_full_width_letters_are_merged_and_a_stray_full_stop_is_pointed_out():
     sheet = write("a.csv", "region,score\nab,1\n\uff41\uff42,2\nab.,3\n")
     with pytest.warns(simdiv.SimdivWarning, match="only punctuation"):
-        assert select_by_region(sheet).types["available"].tolist() == [2, 1]
+        assert select_by_region(sheet, target="pool").types["available"].tolist() == [2, 1]
 
 
 def test_case_is_kept_where_the_target_tells_it_apart():

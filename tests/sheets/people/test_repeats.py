@@ -1,9 +1,11 @@
 import pandas as pd
 import pytest
-from sample_sheets import notes_of, notes_of_match, notes_of_select
+from sample_sheets import notes_of_match, notes_of_select
 from samples import write
 
 import simdiv
+
+TWICE = r"^a\.csv, row 2, row 4: one person may be there twice"
 
 
 @pytest.mark.parametrize(
@@ -19,19 +21,22 @@ import simdiv
             "4,Cy,c@x.org,N,7",
             "5,Di,d@x.org,N,7",
         ],
+        ["id,area,mark", "AB 12,N,9", "AB 1,N,7", "AB12,S,8"],
         ["id,area,mark", "007,N,9", "70,N,7", "7,S,8"],
         ["id,area,mark", "7.0,N,9", "7.1,N,7", "7,S,8"],
     ],
 )
 def test_select_points_out_one_person_under_two_ids(lines):
-    (note,) = (line for line in notes_of_select(*lines, id="id").split("\n") if "twice" in line)
-    assert note.endswith(": row 2, row 4")
+    with pytest.raises(simdiv.InputError, match=TWICE):
+        notes_of_select(*lines, id="id")
+    assert "twice" not in notes_of_select(*lines, id="id", skip_rows=[4])
 
 
 @pytest.mark.parametrize(
     "lines",
     [
         ["id,area,mark", "1,N,9", "2,N,7", "3,N,9"],
+        ["id,sex,area,mark", "1,f,N,9", "2,m,N,7", "3,f,N,9"],
         ["id,name,area,mark", "1,Al,N,9", "2,Bo,N,7", "3,Al,N,8"],
         ["id,name,parent email,area,mark", "1,Al,a@x.org,N,9", "2,Bo,a@x.org,N,9"],
         ["id,office,area,mark", "1,a@x.org,N,9", "2,a@x.org,N,8", "3,a@x.org,N,7"],
@@ -58,8 +63,8 @@ def test_a_form_that_was_withdrawn_cannot_win_a_second_seat():
 def test_repeats_in_a_long_sheet_are_counted():
     names = [f"Zoë {i}" for i in range(150_000)] + [f"zoë {i}" for i in range(8)]
     sheet = pd.DataFrame({"name": names, "mark": 1}).reset_index(names="id")
-    notes = notes_of(simdiv.select, sheet, seats=1, id="id", score="mark", policy="merit")
-    assert "row 5 (index 4), row 150005 (index 150004) and 3 more" in notes
+    with pytest.raises(simdiv.InputError, match=r"row 150005 \(index 150004\) and 3 more"):
+        simdiv.select(sheet, seats=1, id="id", score="mark", policy="merit", seed=0)
 
 
 LONG = "id,name,born,institution,choice,mark"
@@ -87,9 +92,8 @@ LONG = "id,name,born,institution,choice,mark"
     ],
 )
 def test_match_points_out_one_pupil_under_two_ids(lines, choices):
-    notes = notes_of_match(*lines, choices=choices, score="mark")
-    assert "may be there twice" in notes
-    assert notes.split("\n")[0].endswith(": row 2, row 4")
+    with pytest.raises(simdiv.InputError, match=TWICE):
+        notes_of_match(*lines, choices=choices, score="mark")
 
 
 def test_a_pupils_own_rows_and_namesakes_are_not_repeats():
@@ -100,7 +104,7 @@ def test_a_pupils_own_rows_and_namesakes_are_not_repeats():
 
 
 @pytest.mark.parametrize("id_flag", ["", "--id id"])
-def test_a_form_sent_again_a_minute_later_is_noted_and_two_of_one_school_are_not(id_flag, cli):
+def test_a_form_sent_again_a_minute_later_is_doubted_and_two_of_one_school_are_not(id_flag, cli):
     rows = ["1,Ida Berg,2026-03-01 10:01,90", "2,Ida Berg,2026-03-01 10:02,90", "3,Jo,9:00,70"]
     if not id_flag:
         rows = ["," + row.partition(",")[2] for row in rows]

@@ -20,7 +20,7 @@ def sheet(*rows, header=HEADER):
 
 def select(table, **changes):
     arguments = {"seats": 2, "by": "area", "score": "mark", "target": "uniform"}
-    return simdiv.select(table, **arguments | changes)
+    return simdiv.select(table, **arguments | changes, seed=0)
 
 
 def winners(table, **changes):
@@ -82,7 +82,7 @@ def test_one_sign_alone_is_put_to_the_user_and_a_flag_settles_it(rows, suspects,
     with pytest.raises(simdiv.InputError, match=f"row {suspects[-1]} may not be an.*{sign}"):
         select(sheet(*rows))
     assert winners("a.csv", skip_rows=suspects) == ["Ida", "Lu"]
-    assert select("a.csv", keep_rows=suspects).types["available"].sum() == len(rows)
+    assert select("a.csv", keep_rows=suspects, target="pool").types["available"].sum() == len(rows)
     command = "select a.csv --seats 2 --by area --score mark --target uniform"
     assert f"--skip-rows {suspects[0]}," in cli(command).err
     assert cli(f"{command} --skip-rows {','.join(map(str, suspects))}").status == 0
@@ -155,7 +155,7 @@ def test_random_sheets_raise_no_alarm(search):
     ],
 )
 def test_one_person_twice_is_pointed_out_by_row(header, rows, more):
-    with pytest.warns(simdiv.SimdivWarning, match="twice.*row 2, row 7$"):
+    with pytest.raises(simdiv.InputError, match=r"row 2, row 7: .* twice"):
         select(sheet(*rows, header=header), **more)
 
 
@@ -166,3 +166,17 @@ def test_namesakes_and_rows_without_names_are_not_one_person():
         len(select(sheet("East,5,1.5", "East,5,1.5", "West,4,2", header="area,mark,kg")).applicants)
         == 3
     )
+
+
+@pytest.mark.parametrize("by", [None, "year"])
+def test_a_row_of_averages_wins_no_seat_with_or_without_types(by):
+    rows = "family,given,year,mark\nAho,Ida,1,90\nBek,Jo,1,40\nCox,Kai,1,31\nDee,Lu,1,20\n"
+    options = {"seats": 2, "score": "mark", "policy": "merit", "by": by}
+    table = simdiv.select(write("a.csv", f"{rows}Group Averages,,1,45.25"), **options).applicants
+    assert table["family"][table["selected"]].tolist() == ["Aho", "Bek"]
+
+
+def test_with_no_types_a_mean_alone_is_enough_to_stop():
+    rows = "family,given,mark\nAho,Ida,90\nBek,Jo,40\nCox,Kai,31\nDee,Lu,20\nVidurkis,,45.25"
+    with pytest.raises(simdiv.InputError, match=r"row 6 may not be .* the mean of the others"):
+        simdiv.select(write("a.csv", rows), seats=2, score="mark", policy="merit")

@@ -239,7 +239,7 @@ def test_lists_that_all_follow_one_order_are_noted_as_tick_boxes():
     ]
     for cells, is_noted in (ticked, True), ([*ticked, "z, v"], False):
         table = pd.DataFrame({"id": range(len(cells)), "list": cells})
-        notes = notes_of(simdiv.match, table, schools, id="id", choices="list")
+        notes = notes_of(simdiv.match, table, schools, id="id", choices="list", seed=0)
         assert ("tick boxes" in notes) == is_noted
 
 
@@ -323,6 +323,7 @@ def test_a_record_repeats_a_decision_from_four_files_in_another_folder():
     write("scores.csv", ",Robots,Choir\n1,0.1,0.2\n2,0.3,0.4\n")
     write("clubs.csv", "Robots,1\nChoir,1\n")
     options = {"people": "people.csv", "priorities": "scores.csv", "by": "sex", "ties": "order"}
+    options["target"] = "pool"
     matching = simdiv.match("lists.csv", "clubs.csv", id="Pupil", grid="ratings", **options)
     assert matching.applicants["institution"].tolist() == ["Choir", "Robots"]
     Path("out").mkdir()
