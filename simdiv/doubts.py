@@ -1,6 +1,7 @@
 """Doubts: input that can be read, but is probably a mistake that would change who gets a seat."""
 
-from collections.abc import Collection, Iterator
+import json
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
@@ -19,15 +20,20 @@ Doubt = Literal[
     "missed-totals",
 ]
 
-ALLOW_AS_FLAG = "--allow {}"
-ALLOW_AS_KEY = 'allow = ["{}"]'
-
 VERSIONS_WITH_OLD_DEFAULTS = ("0.1.0", "0.2.0", "0.3.0")
+
+
+def allow_as_flag(names: list[Doubt]) -> str:
+    return f"--allow {','.join(names)}"
+
+
+def allow_as_key(names: list[Doubt]) -> str:
+    return f"allow = {json.dumps(names)}"
 
 
 class _Gathering(NamedTuple):
     allowed: Collection[Doubt]
-    how_to_allow: str
+    how_to_allow: Callable[[list[Doubt]], str]
     errors: ErrorCollector
 
 
@@ -37,7 +43,7 @@ _has_old_defaults = ContextVar("has_old_defaults", default=False)
 
 @contextmanager
 def refusing_doubts(
-    allowed: Collection[Doubt], how_to_allow: str = ALLOW_AS_FLAG
+    allowed: Collection[Doubt], how_to_allow: Callable[[list[Doubt]], str] = allow_as_flag
 ) -> Iterator[None]:
     """End a `with` block in one error for all its doubts, and for any bad input that stopped it."""
     errors = ErrorCollector()
@@ -63,7 +69,7 @@ def doubt(name: Doubt, message: str) -> None:
     if gathering is None or name in gathering.allowed or has_old_defaults():
         note(message)
     else:
-        allow = gathering.how_to_allow.format(name)
+        allow = gathering.how_to_allow([*gathering.allowed, name])
         gathering.errors.add(f"{message}. If it is meant as it is, give {allow}")
 
 

@@ -148,7 +148,7 @@ def reading_rules(
         missing=settings.missing,
         allows_unranked=settings.unranked != "error",
         repeats=settings.repeats,
-        overrides=RowOverrides.of(sheet, settings.skip_rows, settings.keep_rows),
+        overrides=RowOverrides(sheet.skipped_numbers, settings.keep_rows),
         categories=categories,
         known_labels=written.labels,
         offers_unstated=settings.accepts("unstated"),

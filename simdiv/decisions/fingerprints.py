@@ -1,4 +1,4 @@
-"""A decision's fingerprint: one hash of its inputs, and of every setting but the seed.
+"""A decision's fingerprint: a hash of its inputs, and of every setting but `seed` and `allow`.
 
 An office publishes it before the seed is known, and `simdiv verify` works it out again years later.
 So how it is made must never change. The settings' files count by their contents alone. A setting
@@ -9,9 +9,12 @@ import hashlib
 import json
 from pathlib import Path
 
+import pandas as pd
+
 from simdiv.decisions.decision import DecisionBasis
 from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.settings_in_full import settings_in_full
+from simdiv.doubts import has_old_defaults
 from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.writing import to_csv
 
@@ -30,7 +33,7 @@ def fingerprint_of(decision: DecisionBasis) -> str:
     settings = {
         name: value
         for name, value in settings_in_full(decision, as_digest, with_policy_defaults=False).items()
-        if name != "seed" and value != options[name].default
+        if name not in ("seed", "allow") and value != options[name].default
     }
     settings |= {name: digest_of(sheet) for name, sheet in decision.sheets.items()}
     # The files that are left are named in a sheet or a plugin, so their names give their roles.
@@ -45,4 +48,10 @@ def digest_of(sheet: Sheet) -> str:
     """The SHA-256 of its file; or of a DataFrame, that of its text as CSV."""
     if sheet.path:
         return sheet.digest
-    return hashlib.sha256(to_csv(sheet.frame).encode(errors="replace")).hexdigest()
+    return hashlib.sha256(as_digested(sheet.frame)).hexdigest()
+
+
+def as_digested(frame: pd.DataFrame) -> bytes:
+    """As the user would save it for `verify`."""
+    text = to_csv(frame) if has_old_defaults() else frame.to_csv(index=False, lineterminator="\n")
+    return text.encode(errors="replace")

@@ -16,6 +16,8 @@ from simdiv.seeds import Seed
 from simdiv.sheets.people import ids
 from simdiv.sheets.people.people import People
 
+NO_ORDER = "there is no score or rank (--score or --rank names one)"
+
 
 def tie_order_of_people(people: People, settings: SelectSettings) -> Ints:
     """Positions in `people.rows`, from the one who wins every tie."""

@@ -12,7 +12,12 @@ from simdiv.decisions.decision import DecisionBasis, digests_of
 from simdiv.decisions.explaining.chances import check_chances_can_be_known
 from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes, explain_selection
 from simdiv.decisions.index_notes import note_on_indices
-from simdiv.decisions.lotteries import note_if_there_are_no_scores, priority_is_drawn, require_seed
+from simdiv.decisions.lotteries import (
+    NO_ORDER,
+    note_if_there_are_no_scores,
+    priority_is_drawn,
+    require_seed,
+)
 from simdiv.decisions.one_draw import in_order_drawn
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.policy_run import PolicyRun
@@ -122,7 +127,7 @@ def _why_a_lot_matters(run: PolicyRun, explained: SelectionOutcomes) -> str | No
     if given.settings.ties == "order" or run.policy.declared.goes_by_lot:
         return None
     if not (given.settings.has_an_order or run.candidates.applicants.keys):
-        return "there is no score or rank"
+        return NO_ORDER
     decided, is_complete = explained.ties
     if decided.any():
         return f"{given.people.sheet.rows(np.sort(given.ranked.rows[decided]))} are tied"

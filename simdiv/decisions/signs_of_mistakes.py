@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
@@ -27,7 +28,8 @@ from simdiv.sheets.people.people import People
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 
 _NAMES_A_SCORE = re.compile(
-    r"scores?\b|\b(points?|marks?|gpa|merit|ratings?|percentile|punkte|puntaje|puntos|punten)\b"
+    r"scores?\b|\b(points?|marks?|gpa|merit|ratings?|percentile|punkte|puntaje|puntos|punten|"
+    r"exam|test|interview|average|result|total|final grade)\b"
 )
 _NAMES_A_RANK = re.compile(r"\b(rank|ranks|ranking|rang|priority)\b")
 _PERCENTAGE = re.compile(r"\d*\.?\d+ ?%")
@@ -89,8 +91,7 @@ def doubt_units(
     if percentages and plain:
         weights = dict(zip(in_percent, map(abs, settings.weights), strict=True))
         large = [name for name in plain if weights[name] and (abs(numbers_in(name)) > 1).any()]
-        bar = _SCALES_PERCENTAGES * min((weights[name] for name in large), default=0)
-        if dwarfed := [name for name in percentages if 0 < weights[name] < bar]:
+        if large and (dwarfed := _unscaled(percentages, large, weights)):
             doubt(
                 "units",
                 f"score: {listed(dwarfed)} holds percentages and {listed(large)} does not, so in "
@@ -123,6 +124,24 @@ def doubt_units(
             if highest <= 1 < number <= 100:
                 text += f". A percentage is a fraction: for {number:g}%, write {number / 100:g}"
             doubt("units", text)
+
+
+def _unscaled(
+    percentages: list[str], plain: list[str], weights: Mapping[str, Fraction]
+) -> list[str]:
+    """The columns of percentages whose weights do not make points of them."""
+
+    def are_shares(values: Iterable[Fraction]) -> bool:
+        return sum(values) in (1, 100)
+
+    if are_shares(weight / (100 if name in percentages else 1) for name, weight in weights.items()):
+        return []
+    bar = _SCALES_PERCENTAGES * min(weights[name] for name in plain)
+    return [
+        name
+        for name in percentages
+        if weights[name] and (weights[name] < bar or are_shares(weights.values()))
+    ]
 
 
 def points_of(policy: ConfiguredPlugin | None, settings: DecisionSettings) -> object:

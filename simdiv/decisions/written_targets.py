@@ -17,7 +17,7 @@ from simdiv.planning.targets import labels_in, open_target, target_file
 
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
 NO_TARGET = (
-    f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To select with no '
+    f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To decide with no '
     f"target, give the policy {defaults.BASELINE}"
 )
 

@@ -10,6 +10,7 @@ from typing import Any
 import tomlkit
 from attrs import evolve
 
+from simdiv.doubts import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, at, closest, counted, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
@@ -154,7 +155,8 @@ def _with_bounds(column: Column, tables: dict[str, Any], come_from_sheet: bool) 
         with errors.at(f".{label}"):
             bounds[label] = _parse_min_and_max(table)
             if position not in positions:
-                _check_is_no_slip(label, unlisted, come_from_sheet)
+                caps_nobody = "max" in table and not (of_the_rest or has_old_defaults())
+                _check_is_no_slip(label, unlisted, come_from_sheet and not caps_nobody)
     errors.report()
     bounds |= dict.fromkeys(unlisted, of_the_rest or _UNBOUNDED)
     return ColumnTarget(
@@ -172,15 +174,15 @@ def _parse_min_and_max(table: object) -> _Bounds:
     return parse_amount(amounts["min"]), parse_amount(amounts["max"])
 
 
-def _check_is_no_slip(label: str, unlisted: Sequence[str], come_from_sheet: bool) -> None:
+def _check_is_no_slip(label: str, unlisted: Sequence[str], may_be_absent: bool) -> None:
     """Refuse a category that nobody has, if an unlisted one may have been meant.
 
     An unlisted category is free, so a slip in a name must not pass. But a sheet may well happen to
-    have nobody of some category, so there only a name that is close to another counts as a slip.
+    have nobody for a minimum, and then only a name that is close to another counts as a slip.
     """
     if not unlisted:
         return
-    if come_from_sheet and not closest(label, unlisted):
+    if may_be_absent and not closest(label, unlisted):
         return
     example = tomlkit.key(unlisted[0]).as_string()  # in quotes, if TOML needs them
     raise InputError(

@@ -18,6 +18,7 @@ _NON_ANSWER = re.compile(
     r"not (applicable|available|answered|disclosed|given|known|provided|reported|specified|stated)|"
     r".*\b(prefer not|rather not|choose not|do not wish|declined? to)\b.*"
 )
+"""R writes a missing value as NA. That is also North America, so it counts only if it is rare."""
 
 
 def is_uniform(target: object) -> bool:
@@ -48,7 +49,13 @@ def doubt_odd_labels(
             f'{says([rare])}: {shown(rare)} may be a slip for {shown(common)}, and under "uniform" '
             "it would get an equal share of the seats. Correct it in the sheet",
         )
-    if non_answers := [label for label in sizes if _NON_ANSWER.fullmatch(fold(label))]:
+    largest = max(sizes.values(), default=0)
+    non_answers = [
+        label
+        for label, size in sizes.items()
+        if _NON_ANSWER.fullmatch(fold(label)) or (label == "NA" and 4 * size <= largest)
+    ]
+    if non_answers:
         advice = "Write the target out, with a weight for each label"
         if offers_unstated:
             advice = "Give " + " ".join(f"--unstated {shown(label)}" for label in non_answers)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from attrs import frozen
 
-from simdiv.doubts import ALLOW_AS_KEY, refusing_doubts
+from simdiv.doubts import Doubt, allow_as_key, refusing_doubts
 from simdiv.engine.plans import Plan, PoolSource
 from simdiv.errors import ErrorCollector
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -24,7 +24,6 @@ from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, StepCache
 _FIRST_SCENARIOS_TRIED = 100
 _THEN_TRIED_EVERY = 37
 
-_HOW_TO_ALLOW = f"the population {ALLOW_AS_KEY}"
 
 _RULES_DEPEND_ON = (
     TYPES,
@@ -85,7 +84,8 @@ class Planner:
         population = settings.population
         if population is None or "allow" not in population.plugin.options:
             return self._plan(number, settings)
-        with self._errors.at(), refusing_doubts(population.options.get("allow", ()), _HOW_TO_ALLOW):
+        allowed = population.options.get("allow", ())
+        with self._errors.at(), refusing_doubts(allowed, _how_to_allow):
             return self._plan(number, settings)
         return None
 
@@ -171,3 +171,7 @@ def _assemble_plan(
         indices=settings.indices,
         metrics=settings.metrics,
     )
+
+
+def _how_to_allow(names: list[Doubt]) -> str:
+    return f"the population {allow_as_key(names)}"

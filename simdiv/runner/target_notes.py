@@ -68,7 +68,7 @@ def _multiplied_out(plan: Plan) -> str | None:
         if abs(miss[2]) > _TOLERATED:
             return (
                 f"{margin_misses.in_words([miss])}, because `target` balances the combinations of "
-                "columns and not each column's totals; `margins` would hold those"
+                "columns and not each column's totals; `margins` are for those"
             )
     return None
 

@@ -1,5 +1,6 @@
 """How the reader's options are written, which in advice depends on where the file was named."""
 
+import json
 from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Literal
@@ -21,17 +22,18 @@ class OptionStyle(Enum):
     none = auto()
     """No option reaches the file, so advice must be to change the file itself."""
 
-    def option(self, name: str, value: str | int | list[int] | None = None) -> str:
+    def option(self, name: str, value: str | int | Sequence[int | str] | None = None) -> str:
         """An option as the user would write it.
 
         >>> OptionStyle.flags.option("skip_rows", [7]), OptionStyle.keys.option("skip_rows", [7])
         ('--skip-rows 7', 'skip_rows = [7]')
         """
         if self is not OptionStyle.flags:
-            return f"`{name}`" if value is None else f"{name} = {shown(value)}"
+            written = json.dumps(value) if isinstance(value, list) else shown(value)
+            return f"`{name}`" if value is None else f"{name} = {written}"
         flag = f"--{name.replace('_', '-')}"
         if value is None:
             return flag
-        if isinstance(value, list):
+        if not isinstance(value, str | int):
             return f"{flag} {','.join(map(str, value))}"
         return f"{flag} {as_argument(value)}"

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Collection, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pyarrow.parquet as pq
 from attrs import evolve, frozen
 
 from simdiv.arrays import Bools
-from simdiv.doubts import ALLOW_AS_KEY, Doubt, doubt, refusing_doubts
+from simdiv.doubts import Doubt, allow_as_key, doubt, refusing_doubts
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.labels import tidy
 from simdiv.sheets.dataframes import as_dataframe
@@ -129,15 +130,22 @@ def read_sheet(
         skip_rows=skip_rows,
         option_style=OptionStyle.keys,
     )
-    with refusing_doubts(allow, ALLOW_AS_KEY):
+    with refusing_doubts(allow, allow_as_key):
         loaded = open_sheet(path, dialect)
-    if skip_rows:
-        is_skipped = np.isin(loaded.row_numbers, loaded.numbers_of(skip_rows))
+    if loaded.skip_rows:
+        if absent := sorted(set(loaded.skipped_numbers) - set(loaded.row_numbers.tolist())):
+            raise InputError(f"skip_rows: the table has no row {absent[0]}")
+        is_skipped = np.isin(loaded.row_numbers, loaded.skipped_numbers)
         loaded = evolve(loaded, frame=loaded.frame[~is_skipped])
     frame = as_dataframe(loaded)
-    percentages = [name for i, name in enumerate(frame) if loaded.holds_percentages(i)]
-    # Columns left as text may yet be used as scores, and must then be read the same way.
-    frame.attrs["simdiv"] = {"delimiter": loaded.delimiter, "decimal": decimal, "%": percentages}
+    percentages = [i for i in range(frame.shape[1]) if loaded.holds_percentages(i)]
+    frame.attrs["simdiv"] = {
+        # Columns left as text may yet be used as scores, and must then be read the same way.
+        "delimiter": loaded.delimiter,
+        "decimal": decimal,
+        "highest percentage": {frame.columns[i]: _highest(frame.iloc[:, i]) for i in percentages},
+        "hidden": [frame.columns[i] for i in sorted(loaded.unused_hidden_columns)],
+    }
     return frame
 
 
@@ -148,19 +156,10 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         raise InputError(f'decimal is "." or ",", not {shown(dialect.decimal)}')
     if (dialect.header_row or 0) < 0:
         raise InputError("header_row counts from 1, and 0 means that there is no header")
+    skip_rows = _as_list_of_rows(dialect.skip_rows)
     if isinstance(table, pd.DataFrame):
-        hints = table.attrs.get("simdiv", {})
-        decimal = dialect.decimal or hints.get("decimal")
-        delimiter = hints.get("delimiter")
-        frame = table.copy()  # a record is written later, when the user's may have changed
-        sheet = Sheet(
-            frame,
-            delimiter=delimiter,
-            decimal=decimal,
-            option_style=dialect.option_style,
-            percent_columns=hints.get("%", ()),
-        )
-        return _with_valid_text(sheet)
+        sheet = _of_dataframe(table, dialect.decimal)
+        return evolve(sheet, option_style=dialect.option_style, skip_rows=skip_rows)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
@@ -175,18 +174,49 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         )
         sheet = _parse(path, data, dialect, header)
     errors.report()
-    _doubt_hidden_rows(sheet, dialect)
     digest = hashlib.sha256(data).hexdigest()
-    return evolve(sheet, digest=digest, option_style=dialect.option_style)
+    sheet = evolve(sheet, digest=digest, option_style=dialect.option_style, skip_rows=skip_rows)
+    _doubt_hidden_rows(sheet)
+    return sheet
 
 
-def _doubt_hidden_rows(sheet: Sheet, dialect: Dialect) -> None:
-    numbers = sorted(set(sheet.hidden_rows) - set(sheet.numbers_of(dialect.skip_rows)))
+def _as_list_of_rows(given: Any) -> list[int | str]:
+    rows = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+    if wrong := [row for row in rows if not isinstance(row, Integral) and row != HIDDEN]:
+        raise InputError(f'skip_rows: {shown(wrong[0])} is neither a row\'s number nor "{HIDDEN}"')
+    return [row if row == HIDDEN else int(row) for row in rows]
+
+
+def _of_dataframe(table: pd.DataFrame, decimal: str | None) -> Sheet:
+    """With what `read_sheet` knew of its columns, if that is where it came from."""
+    hints = table.attrs.get("simdiv", {})
+    highest = hints.get("highest percentage", {})
+    sheet = Sheet(
+        table.copy(),  # a record is written later, when the user's may have changed
+        delimiter=hints.get("delimiter"),
+        decimal=decimal or hints.get("decimal"),
+        # The user may have made points of them since.
+        percent_columns=[
+            str(name)
+            for i, name in enumerate(table)
+            if name in highest and _highest(table.iloc[:, i]) <= highest[name]
+        ],
+        unused_hidden_columns={i for i, own in enumerate(table) if own in hints.get("hidden", ())},
+    )
+    return _with_valid_text(sheet)
+
+
+def _highest(column: "pd.Series[Any]") -> float:
+    return float(pd.to_numeric(column, errors="coerce").fillna(0).max())
+
+
+def _doubt_hidden_rows(sheet: Sheet) -> None:
+    numbers = sorted(set(sheet.hidden_rows) - set(sheet.skipped_numbers))
     if not numbers:
         return
     advice = "Delete such rows, or show them"
-    if dialect.option_style is not OptionStyle.none:
-        advice = f"To leave such rows out, give {dialect.option_style.option('skip_rows', HIDDEN)}"
+    if sheet.option_style is not OptionStyle.none:
+        advice = f"To leave such rows out, give {sheet.option_to_skip([HIDDEN])}"
     where = abridged((f"row {number}" for number in numbers[:8]), len(numbers))
     doubt("hidden-rows", f"{sheet.name}, {where}: hidden or filtered out, but read. {advice}")
 

@@ -14,7 +14,7 @@ from simdiv.errors import InputError, abridged, listed, named, note, shown, sugg
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.numbers import NumberSpelling
-from simdiv.sheets.option_styles import HIDDEN, OptionStyle, SkipRows
+from simdiv.sheets.option_styles import HIDDEN, OptionStyle
 
 SAMPLE = 200
 ERRORS = (
@@ -59,6 +59,8 @@ class Sheet:
     name_without_path: str = "the table"
     hidden_rows: Sequence[int] = ()
     """By the numbers that messages give."""
+    skip_rows: Sequence[int | str] = ()
+    """What the user has given for that option."""
     unused_hidden_columns: set[int] = Factory(set)
     """The positions of a workbook's hidden columns. `locate` takes out each one that it finds."""
     percent_columns: Collection[str] = ()
@@ -73,11 +75,15 @@ class Sheet:
         """As messages give them."""
         return self.frame.index.to_numpy() if self.as_cells else np.arange(len(self.frame)) + 1
 
-    def numbers_of(self, rows: SkipRows) -> list[int]:
-        """The row numbers that the user means, with the hidden ones spelled out."""
-        items = [rows] if isinstance(rows, str) else rows
-        numbers = [item for item in items if not isinstance(item, str)]
-        return [*numbers, *self.hidden_rows] if HIDDEN in items else numbers
+    @property
+    def skipped_numbers(self) -> list[int]:
+        """Those of `skip_rows`, with the hidden ones spelled out."""
+        numbers = [item for item in self.skip_rows if not isinstance(item, str)]
+        return [*numbers, *self.hidden_rows] if HIDDEN in self.skip_rows else numbers
+
+    def option_to_skip(self, further: Sequence[int | str]) -> str:
+        """With the rows that are skipped already, since a flag replaces a file's whole list."""
+        return self.option_style.option("skip_rows", [*self.skip_rows, *further])
 
     def row(self, position: int) -> str:
         label = self.frame.index[position]

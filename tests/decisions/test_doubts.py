@@ -69,11 +69,24 @@ CASES = [
         "Jo Kai",
         f"{MERIT} --status status",
     ),
+    *(
+        Case(
+            "unused-status",
+            f"id,mark,{header}\nIda,9,{out}\nJo,8,{fine}\nKai,7,{fine}\n",
+            MERIT,
+            f'it says "{out}"',
+            "Ida Jo",
+            "Jo Kai",
+            f"{MERIT} --status {header}",
+            f"id,mark,{header}\nIda,9,ineligible\nJo,8,\nKai,7,\n",
+        )
+        for header, out, fine in [("Eligible", "No", "Yes"), ("Status", "Rejected", "")]
+    ),
     Case(
         "same-person",
         "id,mark\nA 1,9\nA1,9\nB2,7\n",
         MERIT,
-        "--skip-rows",
+        "--skip-rows 3",
         "A 1 A1",
         "A 1 B2",
         f"{MERIT} --skip-rows 3",
@@ -124,6 +137,18 @@ CASES = [
         "Kai Lu",
         "Ida Jo",
         "--policy merit --weights mark=100,talk=1",
+    ),
+    *(
+        Case(
+            "units",
+            "id,mark,talk\nIda,95%,60\nJo,90%,61\nKai,5%,62\nLu,1%,63\n",
+            f"--policy merit --weights mark={mark},talk={talk}",
+            "Multiply the weight of the percentages by 100",
+            if_allowed,
+            "Ida Jo",
+            f"--policy merit --weights mark={100 * mark:g},talk={talk}",
+        )
+        for mark, talk, if_allowed in [(0.92, 0.08, "Ida Jo"), (0.05, 0.95, "Kai Lu")]
     ),
     Case(
         "units",
@@ -187,17 +212,22 @@ def test_the_advice_on_a_non_answer_gives_those_people_what_merit_does(decide):
     assert decide("select", sheet, f"{UNIFORM} {advice}")[:2] == (0, "Ida Jo")
 
 
-@pytest.mark.parametrize("command", ["select", "match"])
-def test_a_target_by_column_must_hold_each_columns_totals(command):
+@pytest.mark.parametrize("how", ["select", "deferred_acceptance", "immediate_acceptance", "own"])
+def test_a_target_by_column_must_hold_each_columns_totals(how):
     sheet = pd.read_csv(write("a.csv", PAIRED)).assign(institution="Oak")
     weights = {"sex": {"f": 1, "m": 1}, "age": {"o": 1, "y": 1}}
 
     def women(**options):
         options |= {"id": "id", "score": "mark"}
-        if command == "select":
+        if how == "select":
             table = simdiv.select(sheet, seats=8, **options).applicants
             return table["id"][table["selected"]].str.startswith("f").sum()
-        table = simdiv.match(sheet, {"Oak": 8}, **options).applicants
+        seats = {"Oak": 8}
+        if how != "own":
+            options["mechanism"] = how
+        elif "target" in options:
+            seats["Elm"] = {"seats": 1, "target": weights | {"sex": {"f": 3, "m": 1}}}
+        table = simdiv.match(sheet, seats, **options).applicants
         return table.dropna()["id"].str.startswith("f").sum()
 
     with pytest.raises(simdiv.InputError, match=r'sex "f" is 2 short.* `margins`'):
@@ -216,6 +246,24 @@ def test_totals_that_too_few_applicants_or_the_seated_force_are_no_doubt():
     assert simdiv.select(sheet, seats=6, status="state", **options).measures["selected"][0] == 6
 
 
+def test_nor_are_those_that_an_earlier_round_of_immediate_acceptance_forces():
+    sheet = pd.read_csv(write("a.csv", PAIRED))
+    is_man = sheet["sex"] == "m"
+    sheet = sheet.assign(first=is_man.map({True: "Oak", False: "Elm"}), second=None)
+    sheet.loc[~is_man, "second"] = "Oak"
+    matching = simdiv.match(
+        sheet,
+        {"Oak": 10, "Elm": 1},
+        id="id",
+        score="mark",
+        choices=["first", "second"],
+        target={"sex": {"f": 7, "m": 3}, "age": {"o": 1, "y": 1}},
+        mechanism="immediate_acceptance",
+    )
+    at_oak = matching.applicants["institution"] == "Oak"
+    assert (at_oak[is_man].sum(), at_oak[~is_man].sum()) == (8, 2)
+
+
 def test_a_grid_of_priorities_that_counts_like_ranks_must_be_named():
     lists = pd.DataFrame({"id": list("abc"), "institution": "Oak"})
     ranks = pd.DataFrame({"id": list("abc"), "Oak": [2, 1, 3]})
@@ -228,6 +276,8 @@ def test_a_grid_of_priorities_that_counts_like_ranks_must_be_named():
         winner(ranks)
     assert winner(ranks, rank="rank") == "b"
     assert winner(ranks, score="score") == winner(ranks, allow="ranks-as-scores") == "c"
+    with pytest.raises(simdiv.InputError, match="allow ranks-as-scores"):
+        winner(ranks.assign(Oak=[1, 5, 1]))
     assert winner(ranks.assign(Oak=[71, 88, 64])) == "b"
     with pytest.raises(simdiv.InputError, match="say which column orders the applicants"):
         winner(lists.assign(tier=[2, 1, 3]))
@@ -256,6 +306,55 @@ def test_units_are_known_through_read_sheet_further_sheets_and_own_options():
     options |= {"score": None, "people": "p.csv", "priorities": grid}
     with pytest.raises(simdiv.InputError, match="allow units"):
         simdiv.match(lists, {"Oak": 1}, policy=bonus, **options)
+
+
+def test_percentages_that_were_made_into_points_after_read_sheet_are_points():
+    sheet = simdiv.read_sheet(write("p.csv", "id,side,mark\nIda,west,58%\nJo,east,60%\n"))
+    sheet["mark"] *= 100
+    bonus = {"name": "bonus", "points": {"west": 5}}
+    selection = simdiv.select(sheet, seats=1, by="side", score="mark", policy=bonus)
+    assert selection.applicants["selected"].tolist() == [True, False]
+
+
+def test_advice_keeps_what_the_settings_already_skip_and_allow(cli):
+    write("a.csv", "Gast,mark\nTest entry,99\nIda Ek,9\nIda Ek,9\nJo Yu,8\n")
+    write("d.toml", 'applicants = "a.csv"\nseats = 2\nskip_rows = [2]\nallow = ["units"]')
+    err = cli(f"select d.toml {MERIT}").err
+    assert "--skip-rows 2,4." in err and err.endswith("--allow units,same-person\n")
+    assert cli(f"select d.toml {MERIT} --skip-rows 2,4 --out o.csv").status == 0
+    assert pd.read_csv("o.csv")["selected"].tolist() == [False, True, False, True]
+
+
+def test_allow_is_no_part_of_the_fingerprint(cli):
+    write("a.csv", MARKS)
+    command = f"select a.csv --seats 2 {MERIT} --fingerprint"
+    assert len(cli(command).out) == 65 and cli(f"{command} --allow units").out == cli(command).out
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Declined photo consent", ["yes", "no", "no"]),
+        ("Previous year outcome", ["declined", "", ""]),
+        ("Counselor email", ["a@x.org", "a@x.org", "b@x.org"]),
+        ("id", ["99999", "1e+05", "100001"]),
+    ],
+)
+def test_ordinary_columns_raise_no_doubt(header, cells):
+    sheet = pd.DataFrame({"id": list("abc"), "mark": [3, 2, 1], header: cells})
+    selection = simdiv.select(sheet, seats=1, id="id", policy="merit", score="mark")
+    assert selection.applicants["selected"].tolist() == [True, False, False]
+
+
+def test_a_rare_na_is_a_missing_value(decide):
+    sheet = MARKS.replace("Lu,west", "Lu,east").replace("west", "NA")
+    assert '"NA" states no type' in decide("select", sheet, UNIFORM)[2]
+
+
+def test_a_maximum_on_a_label_that_nobody_has_is_refused_until_the_others_are_listed(decide):
+    status, _, err = decide("select", MARKS, "--score mark --margin side:orient=..1")
+    assert status == 2 and "nobody is of this category" in err
+    assert decide("select", MARKS, "--score mark --margin side:orient=..1,*=..")[1] == "Ida Jo"
 
 
 def test_all_the_doubts_of_a_call_come_together_and_the_record_lists_those_allowed(cli):

@@ -105,7 +105,7 @@ def test_margins_hold_the_totals_that_a_target_misses():
     halves = {"gender": {"f": 1, "m": 1}, "region": {"north": 1, "south": 1}}
     with notes() as said:
         simdiv.run(tiny(population=people, seats=18, target=halves))
-    assert "`margins` would hold those" in said[-1]
+    assert "`margins` are for those" in said[-1]
     held = tiny(population=people, seats=18, target=None, margins=halves, policies=None)
     assert set(simdiv.run(held).types.query("policy == 'balanced'")["selected"]) == {9}
 

@@ -70,7 +70,7 @@ def sheet(
         PeopleColumns(types=columns, scores=[score, *signals]),
         ReadingRules(
             missing=missing,
-            overrides=RowOverrides.of(table, skip_rows, keep_rows),
+            overrides=RowOverrides(table.skipped_numbers, keep_rows),
             offers_decision_options=False,
         ),
     )

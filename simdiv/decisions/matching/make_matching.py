@@ -13,7 +13,7 @@ from simdiv.arrays import Bools, Ints
 from simdiv.decisions.decision import Decision, DecisionBasis, digests_of
 from simdiv.decisions.explaining.matching_reasons import ApplicationOutcomes, explain_applications
 from simdiv.decisions.index_notes import note_on_indices_in_market
-from simdiv.decisions.lotteries import note_if_there_are_no_scores, require_seed
+from simdiv.decisions.lotteries import NO_ORDER, note_if_there_are_no_scores, require_seed
 from simdiv.decisions.matching import tables
 from simdiv.decisions.matching.market_input import MarketInput, opened_market
 from simdiv.decisions.matching.market_run import (
@@ -30,7 +30,6 @@ from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.signs_of_mistakes import doubt_totals, must_hold_totals
 from simdiv.decisions.tickets import tickets_of
 from simdiv.doubts import refusing_doubts
-from simdiv.engine.markets.applications import UNMATCHED
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.errors import at, collecting_notes, note, shown
 from simdiv.planning.indices import check_each_index
@@ -125,17 +124,21 @@ def _basis(settings: MatchSettings, market: MarketInput, plugins: DecisionPlugin
 
 
 def _doubt_totals(market: MarketInput, run: MarketRun) -> None:
-    """Among those whom an institution held or turned down. Some come too late for it at once."""
-    applications = market.applications
-    is_comparable = (
-        market.settings.mechanism == "deferred_acceptance" and not applications.own_targets
-    )
-    if not (is_comparable and must_hold_totals(run.policy, market.common)):
+    """Among those who competed at each institution when it filled."""
+    if not must_hold_totals(run.policy, market.common):
         return
-    targets = market.common.targets
+    applications, targets = market.applications, market.common.targets
     applicants = np.arange(len(applications.types)).repeat(np.diff(applications.list_starts))
-    successful = run.outcome.matched[applicants]
     numbers = np.arange(len(applicants))
+    is_selected = numbers == run.outcome.matched[applicants]
+    is_rejected = np.isin(numbers, applications.slot_applications[run.outcome.rejections.slots])
+    is_settled = np.isin(numbers, applications.slot_applications[applications.seated_slots])
+    if market.settings.mechanism == "immediate_acceptance":
+        rounds = numbers - applications.list_starts[applicants]
+        last_rounds = np.full(len(applications.seats), len(numbers))
+        np.minimum.at(last_rounds, applications.institutions[is_rejected], rounds[is_rejected])
+        is_settled |= is_selected & (rounds < last_rounds[applications.institutions])
+        is_rejected &= rounds == last_rounds[applications.institutions]
 
     def counts(which: Bools) -> Ints:
         found = np.zeros((len(applications.seats), applications.type_count), dtype=np.int64)
@@ -146,11 +149,11 @@ def _doubt_totals(market: MarketInput, run: MarketRun) -> None:
 
     misses = missed_totals(
         targets,
-        targets.target(targets.pool(applications.shares), 1),
+        applications.own_targets or targets.target(targets.pool(applications.shares), 1),
         applications.seats[:, None],
-        applied=counts((successful == UNMATCHED) | (numbers <= successful)),
-        settled=targets.types.totals(applications.seated_counts),
-        selected=counts(numbers == successful),
+        applied=counts(is_selected | is_rejected),
+        settled=counts(is_settled),
+        selected=counts(is_selected),
     )
     names = market.institutions.names
     doubt_totals((f"at {names[i]}, {column}", label, gap) for i, (column, label, gap) in misses)
@@ -165,7 +168,7 @@ def _why_a_lot_matters(market: MarketInput, run: MarketRun) -> str | None:
     if run.policy.declared.goes_by_lot or market.institutions_that_drew or run.ranked.is_drawn:
         return f"{shown(run.policy.label)} draws at random"
     if ties_go_by_lot and not (market.settings.has_an_order or run.ranked.applicants.keys):
-        return "there is no score or rank"
+        return NO_ORDER
     if ties_go_by_lot and run.result.tie_may_have_decided:
         return "some who compete at one institution are tied"
     return None

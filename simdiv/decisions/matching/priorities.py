@@ -23,6 +23,7 @@ from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
 from simdiv.sheets.sheet import Sheet, blank
 
 _NAMES_FOR_A_GRID = ("score", "rank", "priority")
+_MOST_TIERS = 5
 _COLUMNS_SAMPLED = 5
 _SAYS_LOWER_IS_BETTER = re.compile(r"rank|position|place|order|distance")
 
@@ -174,6 +175,8 @@ class _Grid(Priorities):
 
 def _are_like_ranks(numbers: Floats) -> bool:
     """They may have a few ties, and a few gaps where applicants have been taken out."""
+    if numbers.min() == 1 < numbers.max() <= _MOST_TIERS and not (numbers % 1).any():
+        return True
     is_within = numbers.min() in (1, 2) and numbers.max() <= 1.5 * len(numbers)
     are_mostly_distinct = 2 * len(np.unique(numbers)) > len(numbers)
     return bool(is_within and are_mostly_distinct and not (numbers % 1).any())

@@ -90,6 +90,7 @@ def applications_table(
     """A row for each application, and the name that each added column has there."""
     lists = market.lists
     sheet = lists.people.sheet
+    sheet.unused_hidden_columns.difference_update(lists.list_columns)
     table = without_hidden_columns(table, sheet)
     columns: dict[str, Any] = {}
     if lists.rows_are_whole_lists:

@@ -26,6 +26,7 @@ FINGERPRINT = "fingerprint"
 EDITION = "edition of the record"
 SIMDIV = "simdiv version"
 PYTHON = "Python version"
+SETTINGS_FILE = "file of settings"
 SOURCE_OF = "source of "
 DIGEST_OF = "SHA-256 of "
 DATAFRAME_DIGEST = re.compile(f"{DIGEST_OF}the (\\w+), as CSV")
@@ -49,6 +50,8 @@ def facts(decision: DecisionBasis, folder: Path) -> list[tuple[str, str]]:
     seed = decision.settings.seed
     found = [(SEED, "none" if seed is None else str(seed)), (FINGERPRINT, fingerprint_of(decision))]
     found += [(EDITION, THIS_EDITION), *versions().items(), (PYTHON, platform.python_version())]
+    file = decision.settings.file
+    found.append((SETTINGS_FILE, str(relative(file, folder)) if file else "none"))
     priorities = [policy.sees.priority for policy in decision.policies if policy.sees.priority]
     for configured in *decision.policies, *priorities, *decision.indices:
         if configured.plugin.origin != BUILT_IN:

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from simdiv.decisions.fingerprints import as_digested
 from simdiv.decisions.reporting.provenance import DATAFRAME_DIGEST, DIGEST_OF, EDITION
 from simdiv.decisions.verifying.saved_record import SavedRecord
 from simdiv.errors import as_argument
 from simdiv.planning.plugins import PluginFile
 from simdiv.sheets.files import read_bytes
-from simdiv.sheets.writing import to_csv
 
 
 class RecordedInputs:
@@ -110,7 +110,7 @@ def _as_dataframe(csv: bytes) -> pd.DataFrame:
     """With its numbers as numbers, unless that would change some cell, such as 007."""
     options: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
     frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), float_precision="round_trip", **options)
-    if to_csv(frame).encode() != csv:
+    if as_digested(frame) != csv:
         frame = pd.read_csv(io.BytesIO(csv), dtype=str, **options)
     return frame
 

@@ -179,14 +179,27 @@ def _lost_facts(saved: SavedRecord, fresh: SavedRecord, own_digest: str | None) 
     """
     passed_over = [provenance.SEED, provenance.FINGERPRINT, provenance.EDITION]
     if not _is_of_this_edition(saved):
-        passed_over.append(provenance.PYTHON)
+        passed_over += [provenance.PYTHON, provenance.SETTINGS_FILE]
     if _is_from_before_editions(saved):
         passed_over += [*_CAME_WITH_EDITIONS, provenance.SOURCE_OF]
-    for name, value in fresh.facts:
-        # Code may be the user's own copy, under another name. It was checked before it ran.
-        is_needed = not (name.startswith(tuple(passed_over)) or name.endswith(".py"))
-        if is_needed and value != own_digest and saved.fact(name) is None:
-            yield f"the record has lost its row {shown(name)}, so it has been edited"
+    # Code may be the user's own copy, under another name. It was checked before it ran.
+    needed = [
+        name
+        for name, value in fresh.facts
+        if not (name.startswith(tuple(passed_over)) or name.endswith(".py") or value == own_digest)
+    ]
+    if (file := saved.fact(provenance.SETTINGS_FILE)) not in (None, "none"):
+        needed.append(f"{provenance.DIGEST_OF}{file}")
+    lost = [name for name in needed if saved.fact(name) is None]
+    if saved.fact(provenance.SIMDIV) == fresh.fact(provenance.SIMDIV):  # a later one has more
+        lost += sorted(_names_of_settings(fresh) - _names_of_settings(saved))
+    for name in lost:
+        yield f"the record has lost its row {shown(name)}, so it has been edited"
+
+
+def _names_of_settings(record: SavedRecord) -> set[str]:
+    written = parse_toml(record.settings)
+    return {*written, *(f"policy.{name}" for name in written.get("policy", ()))}
 
 
 def _why_outcomes_may_differ(saved: SavedRecord, seed: str) -> str:

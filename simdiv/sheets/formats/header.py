@@ -23,6 +23,8 @@ _PERIOD = re.compile(
     r"(19|20)\d\d([/-](19|20)?\d\d)?|\d\d?([./-])\d\d?\4(\d\d){1,2}|\d{4}-\d\d-\d\d( [\d:]+)?"
 )
 
+_USUAL_HEADER = re.compile(r"((first|last|full|\w+'s) )?name|surname|id|e-?mail( address)?")
+
 _Rows = Sequence[Sequence[object]]
 
 
@@ -81,7 +83,7 @@ class Header:
         if self.may_be_pairs and _is_a_pair_of_data(texts, index):
             return index - 1, [""] * len(texts[index])
         if not has_old_defaults():
-            index = _header_that_stops_short(texts, index)
+            index = self._one_of(_headers_that_may_stop_short(texts, index), first_row)
         figures = list(filter(is_number, texts[index]))
         if _is_data(texts, index) and not self._are_grid_headers(figures):
             row = first_row + index
@@ -89,6 +91,15 @@ class Header:
             advice = self._advice_for_no_header(row)
             raise InputError(f"row {row} ({cells_shown}) looks like data, not a header. {advice}")
         return index, _with_tier_above(texts, index)
+
+    def _one_of(self, indices: Sequence[int], first_row: int) -> int:
+        if len(indices) == 1:
+            return indices[0]
+        upper, lower = (first_row + index for index in indices)
+        advice = "Fill in the header's last cell, or delete the title"
+        if (style := self.option_style) is not OptionStyle.none:
+            advice = "Give " + " or ".join(style.option("header_row", n) for n in (upper, lower))
+        raise InputError(f"row {upper} may be a header that lacks a cell, or a title. {advice}")
 
     def _are_grid_headers(self, cells: Sequence[str]) -> bool:
         if not (cells and self.grid_headers):
@@ -181,8 +192,11 @@ def _first_full_row(texts: list[list[str]]) -> int:
     return full
 
 
-def _header_that_stops_short(texts: list[list[str]], found: int) -> int:
-    """If the last column has no name, the row that was found may be data, with the header above."""
+def _headers_that_may_stop_short(texts: list[list[str]], found: int) -> list[int]:
+    """If the last column has no name, the row that was found may be data, with the header above.
+
+    Both rows are returned if nothing tells which is the header.
+    """
     width = max(sum(map(bool, cells)) for cells in texts[found : found + 2])
 
     def lacks_one_cell(cells: list[str]) -> bool:
@@ -193,18 +207,25 @@ def _header_that_stops_short(texts: list[list[str]], found: int) -> int:
         top -= 1
     cells = texts[found]
     if top == found or not (cells[0] and all(texts[top][: width - 1])) or _has_figures(texts[top]):
-        return found
+        return [found]
+    if len(usual := [i for i in (top, found) if _has_a_usual_header(texts[i])]) == 1:
+        return usual
 
-    # Otherwise the row at the top is a title. A header that is on every page recurs in full.
+    # A header that is on every page recurs in full.
     columns = zip(*filter(any, texts[found:]), strict=False)
     recurs = [bool(first) and first in rest for first, *rest in columns]
     signs_of_data = (
         any(recurs) and not all(recurs),
         not all(cells[: width - 1]) or _is_data(texts, found),
         lacks_one_cell(cells) and _has_figures(cells),
-        width > 2 and not any(any(map(is_number, row)) for row in texts[top:]),
     )
-    return top if any(signs_of_data) else found
+    if any(any(map(is_number, row)) for row in texts[top:]):
+        return [top] if any(signs_of_data) else [found]
+    return [top, found] if width > 2 or any(signs_of_data) else [found]
+
+
+def _has_a_usual_header(cells: Sequence[str]) -> bool:
+    return any(_USUAL_HEADER.fullmatch(fold(text)) for text in cells)
 
 
 def _is_a_pair_of_data(texts: list[list[str]], index: int) -> bool:

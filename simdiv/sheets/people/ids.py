@@ -21,7 +21,8 @@ from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 
 IF_SENT_TWICE = "If a form was sent twice, --repeats first or --repeats last says which counts."
 _MOST_LISTED = 200
-_ROUNDED = r"^\s*\d([.,]\d+)?[eE]\+\d\d\s*$"
+_ROUNDED = r"^\s*\d([.,]\d+)?(E\+\d\d|e\+(1[5-9]|[2-9]\d))\s*$"
+"""R writes 100000 as 1e+05, which has lost nothing."""
 _CACHED = 2**13
 _MOST_NOTED = 5
 
@@ -43,11 +44,12 @@ class Twice:
     def doubt(self, sheet: Sheet, sign: str) -> None:
         if self.count:
             where = abridged((sheet.rows(rows, 4) for rows in self.first_groups), self.count, "; ")
+            later = np.concatenate([rows[1:] for rows in self.first_groups])
             doubt(
                 "same-person",
                 f"{sheet.name}, {where}: one person may be there twice, and could win two seats, "
-                f"with {sign}. Name the rows that do not count with "
-                f"{sheet.option_style.option('skip_rows')}",
+                f"with {sign}. Leave out the rows that do not count, as with "
+                f"{sheet.option_to_skip(sheet.row_numbers[later].tolist())}",
             )
 
 

@@ -237,7 +237,14 @@ class PeopleReader:
         return columns
 
     def _check_no_status_is_lost(self, statuses: Array, is_superseded: Bools) -> None:
-        """An office may have marked only the form that it saw first."""
+        """An office may have hidden the seated, or marked only the form that it saw first."""
+        skipped_hidden = list({*self.sheet.hidden_rows} & {*self.sheet.skipped_numbers})
+        is_lost = np.isin(self.sheet.row_numbers, skipped_hidden) & (statuses == Status.seated)
+        if is_lost.any():
+            self.errors.add(
+                f"{self.sheet.rows(np.flatnonzero(is_lost))}: someone is seated in a hidden row "
+                "that is skipped, and would lose the seat. Show that row in the workbook"
+            )
         rows = np.flatnonzero(is_superseded)
         rows = rows[statuses[rows] > Status.applied]
         rows = rows[statuses[rows] != statuses[self.replaced_by[rows]]]

@@ -18,10 +18,13 @@ from simdiv.sheets.people.ids import Twice, as_text, hashes, mix, repeated_among
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 
 _NAMES_A_CODE = re.compile(r"(^|[\W_])(id|no|nr|number|code)($|[\W_])")
-_NAMES_A_PERSON = re.compile(r"name|nom|naam|applicant|candidate|student|pupil|child|person|who")
+_NAMES_A_PERSON = re.compile(
+    r"name|nom|naam|applicant|candida|student|pupil|child|person|who|participant|member|entrant|"
+    r"teilnehm|bewerb"
+)
 _SOMEONE_ELSES = re.compile(
     r"parent|guardian|mother|father|family|household|teacher|tutor|supervisor|advis[eo]r|referee|"
-    r"manager|emergency"
+    r"manager|emergency|counsel|agent|reviewer|nominator|\bby\b"
 )
 _NOT_A_PERSON = re.compile(r"school|college|universit|institution|employer|town|city")
 _TIME_OF_DAY = r"\d:\d\d"
@@ -78,7 +81,7 @@ class RepeatSearch:
         twice = self._alike(rows, name, others)
         if not self.may_differ:
             has_times = len(compared) < self.sheet.frame.shape[1]
-            sign = "the same in every column"
+            sign = "the same entry in every column"
             twice.doubt(self.sheet, f"{sign} but the time" if has_times else sign)
             return
         # Where IDs differ and only the type is known besides, many such rows are just namesakes.
@@ -138,7 +141,8 @@ def _holds_names(sample: "pd.Series[str]", people_count: int) -> bool:
     if _NAMES_A_CODE.search(header):
         return True
     # In a short sheet, even a column of types may differ in nearly every row.
-    is_telling = people_count >= _ENOUGH_PEOPLE or _NAMES_A_PERSON.search(header)
+    are_full_names = sample.str.contains(r"[^\W\d]\W+[^\W\d]").all()
+    is_telling = people_count >= _ENOUGH_PEOPLE or are_full_names or _NAMES_A_PERSON.search(header)
     return bool(is_telling and sample.str.contains(r"[^\W\d]").all())
 
 

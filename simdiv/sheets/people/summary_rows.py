@@ -14,7 +14,6 @@ from simdiv.errors import ErrorCollector, abridged, note, shown
 from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.formats.header import is_number
-from simdiv.sheets.option_styles import SkipRows
 from simdiv.sheets.people import captions
 from simdiv.sheets.people.captions import Caption
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
@@ -31,10 +30,6 @@ class RowOverrides:
 
     skip: Collection[int] = ()
     keep: Collection[int] = ()
-
-    @classmethod
-    def of(cls, sheet: Sheet, skip_rows: SkipRows, keep_rows: Collection[int]) -> "RowOverrides":
-        return cls(sheet.numbers_of(skip_rows), keep_rows)
 
 
 class TypeColumn(NamedTuple):
@@ -90,7 +85,7 @@ def find_summary_rows(
 
 def advice_to_skip_or_keep(sheet: Sheet, positions: Sequence[int]) -> str:
     numbers = sheet.row_numbers[list(positions)].tolist()
-    skip = sheet.option_style.option("skip_rows", numbers)
+    skip = sheet.option_to_skip(numbers)
     keep = sheet.option_style.option("keep_rows", numbers)
     return f"Set it aside with {skip}, or count it with {keep}"
 

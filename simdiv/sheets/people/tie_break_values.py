@@ -11,8 +11,8 @@ from simdiv.sheets.numbers import holds_codes
 from simdiv.sheets.sheet import Sheet, blank
 
 YES = ("yes", "y", "true", "x", "ja", "oui", "sí", "si", "sì", "sim")
-_NO = ("no", "n", "false", "nein", "nee", "non", "não")
-_ANSWERS = dict.fromkeys(YES, 1.0) | dict.fromkeys(_NO, 0.0)
+NO = ("no", "n", "false", "nein", "nee", "non", "não")
+_ANSWERS = dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0)
 
 
 def is_date_or_answer(cell: object) -> bool:

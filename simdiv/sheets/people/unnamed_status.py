@@ -13,7 +13,7 @@ from simdiv.doubts import doubt
 from simdiv.errors import listed, shown
 from simdiv.labels import fold
 from simdiv.sheets.people.statuses import STATUS_BY_NAME, Status
-from simdiv.sheets.people.tie_break_values import YES
+from simdiv.sheets.people.tie_break_values import NO, YES
 from simdiv.sheets.sheet import Sheet
 
 _SAMPLE = 2000
@@ -21,12 +21,19 @@ _MOST_VALUES = 20
 """A column with more different values than this holds something else."""
 _HEADER = re.compile(
     r"((application|applicant|candidate|offer|admission|current)s?[ _]?)?"
-    r"(status|state|outcome|decision|eligibility)"
+    r"(status|state|outcome|decision|eligibility)|offer|reply"
 )
-_OTHER_WORDS_FOR_OUT = re.compile(
+_OTHER_WORDS = re.compile(
     r"withdr[ae]w(al|n)?\b.*|declin(?!\w* to (say|state|answer)).*|.* (declined|withdrawn)|"
-    r"ineligible\b.*|not eligible|disqualified|cancell?ed|dropped out"
+    r"ineligible\b.*|not eligible|disqualified|cancell?ed|dropped out|rejected|"
+    r"(offer )?accepted|offered|admitted|enrolled"
 )
+_ASKS_IF_OUT = re.compile(
+    r"((is|has|application|offer)[ _])?(withdr[ae]w(al|n)?|declined|ineligible|not eligible|"
+    r"disqualified|cancell?ed|dropped out)([ _](application|offer|place))?\??"
+)
+_ASKS_IF_IN = re.compile(r"(is[ _])?eligible\??|eligibility")
+_OF_THE_PAST = re.compile(r"\b(previous|prior|last year)")
 
 
 def doubt_unnamed_status(
@@ -35,8 +42,10 @@ def doubt_unnamed_status(
     """`competes` is by row, and `named` is the column of statuses that the user gave."""
     for position, header in enumerate(sheet.frame.columns):
         column = sheet.column(position)
-        is_a_flag = _OTHER_WORDS_FOR_OUT.fullmatch(fold(header)) is not None
-        if position in in_use or (is_numeric_dtype(column) and not is_a_flag):
+        answers_for_out = _answers_for_out(fold(header))
+        if position in in_use or _OF_THE_PAST.search(fold(header)):
+            continue
+        if is_numeric_dtype(column) and not answers_for_out:
             continue
         if not competes.all():
             column = column[competes]
@@ -44,12 +53,11 @@ def doubt_unnamed_status(
         values = _few_values(column.iloc[:_SAMPLE])
         if values is None:
             continue
-        may_hold_statuses = is_headed_so or is_a_flag or set(map(fold, values)) <= {*STATUS_BY_NAME}
-        if may_hold_statuses and len(column) > _SAMPLE:
+        may_hold_statuses = is_headed_so or set(map(fold, values)) <= {*STATUS_BY_NAME}
+        if (may_hold_statuses or answers_for_out) and len(column) > _SAMPLE:
             values = _few_values(column) or values
         telling = _telling_values(values, is_headed_so)
-        if is_a_flag:
-            telling += [value for value in values if fold(value) in (*YES, "1")]
+        telling += [value for value in values if fold(value) in answers_for_out]
         if telling:
             rows = np.flatnonzero(competes)[column.astype("str").isin(telling).to_numpy()]
             doubt(
@@ -57,6 +65,13 @@ def doubt_unnamed_status(
                 f"{sheet.name}, {sheet.cells(position, rows)}: it says {listed(telling, 4)}, but "
                 f"they compete like anyone else. {_advice(sheet, str(header), values, named)}",
             )
+
+
+def _answers_for_out(header: str) -> Collection[str]:
+    """If the header is a question of yes or no, such as "Withdrawn?" or "Eligible"."""
+    if _ASKS_IF_OUT.fullmatch(header):
+        return (*YES, "1")
+    return (*NO, "0") if _ASKS_IF_IN.fullmatch(header) else ()
 
 
 def _few_values(column: "pd.Series[Any]") -> list[str] | None:
@@ -74,7 +89,7 @@ def _telling_values(values: list[str], is_headed_so: bool) -> list[str]:
     statuses = {value: STATUS_BY_NAME.get(fold(value), Status.unknown) for value in values}
     telling = [value for value in values if statuses[value] > Status.applied]
     if is_headed_so:
-        return [v for v in values if v in telling or _OTHER_WORDS_FOR_OUT.fullmatch(fold(v))]
+        return [v for v in values if v in telling or _OTHER_WORDS.fullmatch(fold(v))]
     are_all_statuses = Status.unknown not in statuses.values()
     are_several = len({statuses[value] for value in telling}) > 1
     return telling if are_all_statuses or are_several else []

@@ -57,6 +57,7 @@ def record_of(base, changes):
     return html.unescape(re.sub("<[^>]*>", " ", page[page.index("<body>") :]))
 
 
+NO_SCORE = {"score": None, "allow": ["unused-score"]}
 BOUNDS = margins(sex={"f": {"min": 2}, "m": {}})
 IMPOSSIBLE = margins(sex={"f": {"min": 2}, "m": {}}, area={"s": {"min": 1}, "n": {}})
 TWO_COLUMNS = margins(sex="uniform", area="uniform")
@@ -113,7 +114,7 @@ IN_BOTH = [
     ("Nobody with a score below 5 may", {"min_score": 5}, {}),
     ("Those already seated (1) keep", changed(state=["seated"]), changed(state=["declined"])),
     (NO_TIE, HARMLESS_TIE, DECIDING_TIE),
-    (NO_TIE, {}, {"score": None}),
+    (NO_TIE, {}, NO_SCORE),
     (NO_TIE, {"policy": every_other}, ALL_TIED | {"policy": every_other}),
     ("a tie may have decided a seat", ALL_TIED | {"policy": every_other}, HARMLESS_TIE),
     ("Score to beat", {}, {"policy": "hamilton"}),
@@ -145,7 +146,7 @@ IN_A_SELECTION = [
     ("listed as “unstated”", UNSTATED, {"unstated": [""]}),
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | BY_CATEGORY),
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | TWO_COLUMNS),
-    ("by the policy's own lottery", {"score": None, "policy": "lottery"}, {"score": None}),
+    ("by the policy's own lottery", {"score": None, "policy": "lottery"}, NO_SCORE),
     ("Nobody lost the draw because", {"policy": "lottery"}, {"score": None, "policy": "lottery"}),
     ("The chance was 33.33% for each of the 6", FAIR, FAIR | BOUNDS),
     ("The chance was 33.33% for each of the 6", {"policy": "lottery"}, {}),
@@ -172,7 +173,7 @@ IN_A_MARKET = [
     ("which is the one in which they applied", IMMEDIATE, {}),
     ("No seed was given, and no lot decided a seat", {"seed": None}, {"seed": 0}),
     ("and the notes have any that arose: units, odd-label", {"allow": ["units", "odd-label"]}, {}),
-    ("A lot depends only on the seed (0)", {"policy": "lottery"}, {"score": None}),
+    ("A lot depends only on the seed (0)", {"policy": "lottery"}, NO_SCORE),
     ("holds for one such draw, and not for the market", FAIR | IMMEDIATE, {"policy": "lottery"}),
     ("Better off: 1. Worse off: 1.", {}, {"policy": "merit"}),
     ("would match 2, and change the outcome for 2", {"against": "merit"}, {"against": "hamilton"}),

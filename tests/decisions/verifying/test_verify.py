@@ -105,6 +105,17 @@ def test_a_record_does_not_pass_for_an_older_one_once_two_rows_are_deleted(cli, 
     assert "edition is missing" in refusal(cli, record)
 
 
+@pytest.mark.parametrize(
+    "row", ["<tr>.*>SHA-256 of d.toml<.*", "<tr>.*>file of settings<.*", "ties = .*"]
+)
+def test_so_has_one_that_lacks_a_setting_or_the_digest_of_their_file(cli, row):
+    write("a.csv", "id,score\nIda,9\nJo,8")
+    write("d.toml", 'applicants = "a.csv"\nseats = 1\nscore = "score"\npolicy = "merit"')
+    assert cli("select d.toml --out r.html").status == cli("verify r.html").status == 0
+    edit_page("r.html", row, "")
+    assert "has lost its row" in refusal(cli, "r.html")
+
+
 @pytest.mark.usefixtures("stored")
 def test_a_byte_order_mark_is_no_edit(cli):
     record = Path(THIS_EDITION, "selection.html")
@@ -250,7 +261,8 @@ def test_a_changed_file_of_settings_is_only_noted_but_a_changed_target_fails(cli
 
 @pytest.mark.parametrize("ids", [["007", "7a", "=b"], [1.0, 2.5, 3.0]])
 def test_a_dataframe_is_found_by_its_digest_once_it_is_saved_beside_the_record(cli, ids):
-    pool = pd.DataFrame({"id": ids[:2], "score": [0.1 + 0.2, 0.1 + 0.2]})
+    pool = pd.DataFrame({"id": ids[:2], "score": [0.1 + 0.2, 0.1 + 0.2], "phone": "+44 1"})
+    pool["born"] = pd.to_datetime("2001-02-03")
     simdiv.select(pool, seats=1, id="id", score="score", policy="merit", seed=0).write(
         "r.html", overwrite=True
     )

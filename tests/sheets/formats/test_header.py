@@ -59,3 +59,16 @@ def test_names_that_a_headers_lower_row_repeats_get_those_of_the_upper_row():
     options = {"seats": 1, "policy": "merit", "score": "Art mark"}
     assert simdiv.select("a.csv", **options).applicants["selected"].tolist() == [False, True]
     assert not notes_of(simdiv.select, "a.csv", **options)
+
+
+@pytest.mark.parametrize("title", ["Event:,Spring fair,\nName,Ticket,Town", "Raffle,\nName,free"])
+def test_a_title_is_told_from_a_header_where_there_are_no_numbers(title):
+    rows = "Ida,free,York\nJo,paid,Hull" if "Town" in title else "Ida,free\nJo,paid"
+    assert simdiv.read_sheet(write("a.csv", f"{title}\n{rows}"))["Name"].tolist() == ["Ida", "Jo"]
+
+
+def test_two_rows_that_could_both_be_the_header_are_refused():
+    write("a.csv", "Gast,Ort,\nIda,Ulm,früh\nJo,Hof,spät")
+    with pytest.raises(simdiv.InputError, match="Give header_row = 1 or header_row = 2"):
+        simdiv.read_sheet("a.csv")
+    assert simdiv.read_sheet("a.csv", header_row=1)["Gast"].tolist() == ["Ida", "Jo"]

@@ -68,7 +68,7 @@ def test_hidden_rows_are_in_doubt_until_they_are_skipped_or_allowed(save, cli):
 def test_so_they_are_in_read_sheet_in_an_experiment_and_in_a_further_sheet():
     path = xlsx(hidden_rows=[2])
     with pytest.raises(
-        simdiv.InputError, match=r'skip_rows = "hidden".* allow = \["hidden-rows"\]'
+        simdiv.InputError, match=r'skip_rows = \["hidden"\].* allow = \["hidden-rows"\]'
     ):
         simdiv.read_sheet(path)
     assert simdiv.read_sheet(path, skip_rows="hidden")["name"].tolist() == ["Jo", "Kai"]
@@ -76,7 +76,7 @@ def test_so_they_are_in_read_sheet_in_an_experiment_and_in_a_further_sheet():
 
     population = {"name": "sheet", "path": path, "by": "side", "score": "mark", "replace": False}
     settings = tiny(seats=1, target="pool")
-    with pytest.raises(simdiv.InputError, match='skip_rows = "hidden"'):
+    with pytest.raises(simdiv.InputError, match=r'skip_rows = \["hidden"\]'):
         simdiv.run(settings | {"population": population})
     results = simdiv.run(settings | {"population": population | {"skip_rows": "hidden"}})
     assert set(results.runs["mean_score"]) == {8}
@@ -96,6 +96,29 @@ def test_a_hidden_column_is_passed_on_only_if_the_decision_uses_it(save, cli):
         assert cli("verify", name).status == 0
     page = Path("r.html").read_text(encoding="utf-8")
     assert "<td>Ida<td>9" in page and "gout" not in page and "illness" not in page
+
+
+def test_that_holds_for_what_read_sheet_gave_too():
+    sheet = simdiv.read_sheet(xlsx(hidden_columns=[2]))
+    assert "illness" in sheet and "illness" not in simdiv.select(sheet, **BEST).applicants
+
+
+def test_a_hidden_column_of_choices_is_in_use():
+    path = xlsx([["name", "wish 1", "wish 2"], ["Ida", "Oak", "Elm"]], hidden_columns=[3])
+    matching = simdiv.match(path, {"Oak": 1, "Elm": 1}, id="name", choices="wish *")
+    assert not any("hidden" in text for text in matching.notes)
+
+
+def test_nobody_who_is_seated_is_skipped_for_being_hidden():
+    rows = [["name", "mark", "status"], ["Ida", 9, "seated"], ["Jo", 8, ""], ["Kai", 7, ""]]
+    with pytest.raises(simdiv.InputError, match=r"row 2: someone is seated .* Show that row"):
+        winner(xlsx(rows, hidden_rows=[2]), status="status", skip_rows="hidden")
+
+
+@pytest.mark.parametrize("rows", ["Hidden", ["2"], [99]])
+def test_read_sheet_refuses_rows_that_it_cannot_skip(rows):
+    with pytest.raises(simdiv.InputError, match="skip_rows: "):
+        simdiv.read_sheet(xlsx(), skip_rows=rows)
 
 
 def test_in_a_market_that_holds_for_both_sheets_of_applicants():
