@@ -8,6 +8,7 @@ import pytest
 import xlsxwriter
 from advice import tiny
 from odf import opendocument, table, text
+from sample_sheets import notes_of
 from samples import write
 
 import simdiv
@@ -105,8 +106,8 @@ def test_that_holds_for_what_read_sheet_gave_too():
 
 def test_a_hidden_column_of_choices_is_in_use():
     path = xlsx([["name", "wish 1", "wish 2"], ["Ida", "Oak", "Elm"]], hidden_columns=[3])
-    matching = simdiv.match(path, {"Oak": 1, "Elm": 1}, id="name", choices="wish *")
-    assert not any("hidden" in text for text in matching.notes)
+    notes = notes_of(simdiv.match, path, {"Oak": 1, "Elm": 1}, id="name", choices="wish *")
+    assert notes and "hidden" not in str(notes)
 
 
 def test_nobody_who_is_seated_is_skipped_for_being_hidden():
