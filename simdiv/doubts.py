@@ -38,7 +38,7 @@ class _Gathering(NamedTuple):
 
 
 _gathering: ContextVar[_Gathering | None] = ContextVar("gathering_doubts", default=None)
-_has_old_defaults = ContextVar("has_old_defaults", default=False)
+_stored_by: ContextVar[str | None] = ContextVar("stored_by", default=None)
 
 
 @contextmanager
@@ -74,15 +74,20 @@ def doubt(name: Doubt, message: str) -> None:
 
 
 @contextmanager
-def under_old_defaults(holds: bool) -> Iterator[None]:
-    """For repeating what was stored before version 0.4, which must give the people it gave then."""
-    token = _has_old_defaults.set(holds)
+def as_stored_by(version: str | None) -> Iterator[None]:
+    """For repeating what that version stored, which must give the people that it gave then."""
+    token = _stored_by.set(version)
     try:
         yield
     finally:
-        _has_old_defaults.reset(token)
+        _stored_by.reset(token)
 
 
 def has_old_defaults() -> bool:
     """If so, nothing that came with version 0.4 may refuse the input, or read it otherwise."""
-    return _has_old_defaults.get()
+    return _stored_by.get() in VERSIONS_WITH_OLD_DEFAULTS
+
+
+def draws_by_position() -> bool:
+    """Version 0.2 drew a market's lots by the positions of institutions, and not by their names."""
+    return _stored_by.get() == "0.2.0"

@@ -11,7 +11,7 @@ import pandas as pd
 from attrs import evolve
 
 from simdiv.analysis.results import Results
-from simdiv.doubts import VERSIONS_WITH_OLD_DEFAULTS, under_old_defaults
+from simdiv.doubts import as_stored_by
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import block_of_pools, measure_pools, select_once
 from simdiv.engine.trials import TrialRunner
@@ -173,8 +173,8 @@ def _planned_as_stored(folder: Path, plugins: Sequence[Path]) -> Iterator[Experi
     if not stored.replayable:
         raise InputError(f"{folder} was run with a function or a DataFrame, which it does not hold")
     written = RawSettings(stored.written, (folder / stored.folder).resolve(), str(folder))
-    is_old = stored.versions["simdiv"] in VERSIONS_WITH_OLD_DEFAULTS
-    with under_old_defaults(is_old), planned(written.overridden(plugins)) as experiment:
+    version = stored.versions["simdiv"]
+    with as_stored_by(version), planned(written.overridden(plugins)) as experiment:
         now = with_imports_of(store, manifest_of(experiment, code_of(experiment), folder))
         for change in stored.changed_inputs(now):
             note(f"since the run, {change}")

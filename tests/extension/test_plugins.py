@@ -152,3 +152,28 @@ def test_populations_priorities_metrics_and_processes_need_only_public_names():
 def test_the_other_kinds_are_held_to_their_contracts(settings, cause):
     with pytest.raises(simdiv.PluginError, match=f"<lambda>.*{cause}"):
         simdiv.run(experiment(**settings))
+
+
+ANNOTATED_FOR_CHECKERS = """
+from typing import TYPE_CHECKING
+import simdiv
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+    from simdiv import Problem
+
+def first(problem: Problem, *, skip: int = 0) -> Sequence[int]:
+    return range(skip, skip + problem.seats)
+
+@simdiv.hookimpl
+def simdiv_policies() -> Mapping[str, object]:
+    return {"first": first}
+"""
+
+
+def test_a_plugins_annotations_may_name_what_only_a_type_checker_imports():
+    header = "from __future__ import annotations" if sys.version_info < (3, 14) else ""
+    plugin = write("annotated.py", header + ANNOTATED_FOR_CHECKERS)
+    options = {"score": "mark", "policy": {"name": "first", "skip": 1}, "plugins": [plugin]}
+    sheet = write("a.csv", "name,side,mark\nIda,a,9\nJo,a,8")
+    selection = simdiv.select(sheet, seats=1, by="side", target="pool", **options)
+    assert selection.applicants["selected"].tolist() == [False, True]

@@ -57,6 +57,11 @@ def test_the_points_depend_on_the_seed_and_on_nothing_else():
     assert not np.isin(points(SAMPLE, seed=4)[LOC], first[LOC]).any()
 
 
+def test_a_seed_gives_the_points_that_it_gave_in_version_0_3():
+    drawn = points({"points": 4, LOC: uniform(1, 2)}, seed=3)[LOC]
+    assert drawn.tolist() == pytest.approx([1.1369719869, 1.7028445322, 1.8237175616, 1.2583332881])
+
+
 def test_there_are_64_points_unless_told():
     assert len(points({LOC: uniform(0, 1)})) == 64
 

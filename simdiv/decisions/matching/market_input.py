@@ -47,7 +47,7 @@ from simdiv.decisions.written_targets import (
     note_targets_assumed,
     read_targets,
 )
-from simdiv.doubts import has_old_defaults
+from simdiv.doubts import draws_by_position, has_old_defaults
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError, shown
@@ -88,6 +88,9 @@ class MarketInput:
         """The live applications, by the priority that this policy goes by."""
         if policy.declared.goes_by_lot and not self.is_drawn:
             order = self.lots.at_each_institution()
+            if draws_by_position():
+                rng = stream(self.settings.seed_in_use, "policy", len(self.institutions.names))
+                order = rng.permutation(self.applications.slot_applications)
             return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
         if policy.declared.goes_by_lot or not policy.sees.priority:
             return self.ranked
@@ -126,7 +129,7 @@ def _market_input(
     lists = read_lists(
         sheets, settings, columns_to_read(settings, written), rules, institutions.names
     )
-    is_drawn = priority_is_drawn(settings, policies[0])
+    is_drawn = priority_is_drawn(settings, policies[0]) and not draws_by_position()
     doubt_unused_scores(settings, policies[0], lists.people, lists.list_columns)
     return _market(
         settings, written, own_targets, institutions, sheets, lists, is_drawn, policies[0]
@@ -209,7 +212,8 @@ def _market(
 
     def draw(institution: int) -> np.random.Generator:
         institutions_that_drew.add(institution)
-        return stream(settings.seed_in_use, "policy", institutions.names[institution])
+        name = institution if draws_by_position() else institutions.names[institution]
+        return stream(settings.seed_in_use, "policy", name)
 
     return MarketInput(
         settings=settings,

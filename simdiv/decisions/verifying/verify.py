@@ -22,7 +22,7 @@ from simdiv.decisions.verifying.contents import different_contents
 from simdiv.decisions.verifying.inputs import RecordedInputs
 from simdiv.decisions.verifying.outcomes import different_outcomes, undo_sorting
 from simdiv.decisions.verifying.saved_record import SavedRecord
-from simdiv.doubts import VERSIONS_WITH_OLD_DEFAULTS, under_old_defaults
+from simdiv.doubts import VERSIONS_WITH_OLD_DEFAULTS, as_stored_by, has_old_defaults
 from simdiv.engine.random_streams import NEW_EMOJI, escapes_new_emoji
 from simdiv.errors import InputError, collecting_notes, shown
 from simdiv.labels import tidy
@@ -48,10 +48,9 @@ class Verdict:
 def verdict_on(path: Path, plugins: Sequence[Path] = ()) -> Verdict:
     """Only the files in `plugins` may run as code."""
     saved = saved_record.read_record(path)
-    is_old = saved.fact(provenance.SIMDIV) in VERSIONS_WITH_OLD_DEFAULTS
-    with under_old_defaults(is_old):
+    with as_stored_by(saved.fact(provenance.SIMDIV)):
         verdict = _verdict_on(saved, path, plugins)
-        if verdict.problems and is_old and NEW_EMOJI.search(saved.settings):
+        if verdict.problems and has_old_defaults() and NEW_EMOJI.search(saved.settings):
             # Its draw depended on the version of Python, which it does not state.
             context = copy_context()
             context.run(escapes_new_emoji.set, False)
