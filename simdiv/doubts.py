@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
 from simdiv.errors import ErrorCollector, InputError, note
+from simdiv.older_versions import has_old_defaults
 
 Doubt = Literal[
     "unused-score",
@@ -19,8 +20,6 @@ Doubt = Literal[
     "form-order",
     "missed-totals",
 ]
-
-VERSIONS_WITH_OLD_DEFAULTS = ("0.1.0", "0.2.0", "0.3.0")
 
 
 def allow_as_flag(names: list[Doubt]) -> str:
@@ -38,7 +37,6 @@ class _Gathering(NamedTuple):
 
 
 _gathering: ContextVar[_Gathering | None] = ContextVar("gathering_doubts", default=None)
-_stored_by: ContextVar[str | None] = ContextVar("stored_by", default=None)
 
 
 @contextmanager
@@ -62,8 +60,8 @@ def refusing_doubts(
 def doubt(name: Doubt, message: str) -> None:
     """The message gives the place, the cause and the remedy.
 
-    It is only a note if the user has allowed it. So it is outside `refusing_doubts`, where no seat
-    is at stake.
+    It is only a note if the user has allowed it, if an older version's work is being repeated, or
+    outside `refusing_doubts`, where no seat is at stake.
     """
     gathering = _gathering.get()
     if gathering is None or name in gathering.allowed or has_old_defaults():
@@ -71,23 +69,3 @@ def doubt(name: Doubt, message: str) -> None:
     else:
         allow = gathering.how_to_allow([*gathering.allowed, name])
         gathering.errors.add(f"{message}. If it is meant as it is, give {allow}")
-
-
-@contextmanager
-def as_stored_by(version: str | None) -> Iterator[None]:
-    """For repeating what that version stored, which must give the people that it gave then."""
-    token = _stored_by.set(version)
-    try:
-        yield
-    finally:
-        _stored_by.reset(token)
-
-
-def has_old_defaults() -> bool:
-    """If so, nothing that came with version 0.4 may refuse the input, or read it otherwise."""
-    return _stored_by.get() in VERSIONS_WITH_OLD_DEFAULTS
-
-
-def draws_by_position() -> bool:
-    """Version 0.2 drew a market's lots by the positions of institutions, and not by their names."""
-    return _stored_by.get() == "0.2.0"

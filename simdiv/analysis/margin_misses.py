@@ -37,11 +37,12 @@ def missed_totals(
     """Each pool and category whose total is outside its entitlement, rounded down and up.
 
     A miss that too few applicants or those settled beforehand have forced is left out.
-    `seats` is (pools, 1), and the counts are (pools, types).
+    `seats` is (pools, 1), and the counts are (pools, the population's types).
     """
+    counts = list(map(targets.types.totals, (applied, settled, selected)))
     for column in targets.attributes:
         due = Target(column.labels, column.totals(target.numerators)).entitlements(seats)
-        available, held, totals = map(column.totals, (applied, settled, selected))
+        available, held, totals = map(column.totals, counts)
         floors = np.where(available >= due.floors, due.floors, 0)
         caps = np.maximum(due.ceilings, held)
         filled = totals.sum(axis=1, keepdims=True)

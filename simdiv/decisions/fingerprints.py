@@ -14,7 +14,7 @@ import pandas as pd
 from simdiv.decisions.decision import DecisionBasis
 from simdiv.decisions.option_fields import options_in
 from simdiv.decisions.settings_in_full import settings_in_full
-from simdiv.doubts import has_old_defaults
+from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.writing import to_csv
 

@@ -107,9 +107,9 @@ def _doubt_totals(run: PolicyRun) -> None:
         targets,
         targets.target(targets.pool(given.shares), given.seats),
         np.array([[given.seats]]),
-        applied=targets.types.totals(given.counts(given.is_settled | given.is_competing)),
-        settled=targets.types.totals(given.counts(given.is_settled)),
-        selected=targets.types.totals(given.counts(run.selected)),
+        applied=given.counts(given.is_settled | given.is_competing),
+        settled=given.counts(given.is_settled),
+        selected=given.counts(run.selected),
     )
     doubt_totals(miss for _, miss in misses)
 

@@ -11,7 +11,6 @@ from attrs import frozen
 
 from simdiv import defaults
 from simdiv.decisions.settings import DecisionSettings
-from simdiv.doubts import has_old_defaults
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.errors import InputError, at, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -22,6 +21,7 @@ from simdiv.extension.options import REQUIRED
 from simdiv.extension.registry import Plugin, Registry
 from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
+from simdiv.older_versions import has_old_defaults
 from simdiv.planning import plugins
 from simdiv.planning.margins import has_a_maximum, open_margins
 

@@ -10,11 +10,11 @@ from typing import Any
 import tomlkit
 from attrs import evolve
 
-from simdiv.doubts import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, at, closest, counted, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.labels import locate
+from simdiv.older_versions import has_old_defaults
 from simdiv.planning.population_types import PopulationTypes
 from simdiv.planning.single_target import arrange, weights_of
 from simdiv.planning.targets import labels_in, open_target, written_target

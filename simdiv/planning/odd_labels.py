@@ -18,7 +18,6 @@ _NON_ANSWER = re.compile(
     r"not (applicable|available|answered|disclosed|given|known|provided|reported|specified|stated)|"
     r".*\b(prefer not|rather not|choose not|do not wish|declined? to)\b.*"
 )
-"""R writes a missing value as NA. That is also North America, so it counts only if it is rare."""
 
 
 def is_uniform(target: object) -> bool:
@@ -49,6 +48,7 @@ def doubt_odd_labels(
             f'{says([rare])}: {shown(rare)} may be a slip for {shown(common)}, and under "uniform" '
             "it would get an equal share of the seats. Correct it in the sheet",
         )
+    # R writes a missing value as NA. That is also North America, so it counts only if it is rare.
     largest = max(sizes.values(), default=0)
     non_answers = [
         label

@@ -24,7 +24,6 @@ from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, StepCache
 _FIRST_SCENARIOS_TRIED = 100
 _THEN_TRIED_EVERY = 37
 
-
 _RULES_DEPEND_ON = (
     TYPES,
     POOL_SIZE,

@@ -10,7 +10,6 @@ from typing import Any
 from attrs import evolve
 
 from simdiv import limits
-from simdiv.doubts import has_old_defaults
 from simdiv.engine.drawing_pools import draw_pools
 from simdiv.engine.measures import RUN_MEASURES
 from simdiv.engine.plans import PoolSource
@@ -21,6 +20,7 @@ from simdiv.extension.policy_option import Policy
 from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import locate
+from simdiv.older_versions import has_old_defaults
 from simdiv.planning import margins, populations
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.indices import check_each_index

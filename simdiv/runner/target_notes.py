@@ -60,9 +60,9 @@ def _multiplied_out(plan: Plan) -> str | None:
         targets,
         targets.target(targets.pool(shares), plan.seats),
         np.full((len(selected), 1), plan.seats),
-        applied=targets.types.totals(queues.available),
-        settled=np.zeros((1, len(targets.labels)), dtype=np.int64),
-        selected=targets.types.totals(selected),
+        applied=queues.available,
+        settled=np.zeros_like(selected),
+        selected=selected,
     )
     for _, miss in misses:
         if abs(miss[2]) > _TOLERATED:

@@ -128,24 +128,22 @@ def _doubt_totals(market: MarketInput, run: MarketRun) -> None:
     if not must_hold_totals(run.policy, market.common):
         return
     applications, targets = market.applications, market.common.targets
-    applicants = np.arange(len(applications.types)).repeat(np.diff(applications.list_starts))
-    numbers = np.arange(len(applicants))
+    numbers, applicants = applications.slot_applications, applications.slot_applicants
+    institutions, slots = applications.slot_institutions, np.arange(len(numbers))
     is_selected = numbers == run.outcome.matched[applicants]
-    is_rejected = np.isin(numbers, applications.slot_applications[run.outcome.rejections.slots])
-    is_settled = np.isin(numbers, applications.slot_applications[applications.seated_slots])
+    is_rejected = np.isin(slots, run.outcome.rejections.slots)
+    is_settled = np.isin(slots, applications.seated_slots)
     if market.settings.mechanism == "immediate_acceptance":
         rounds = numbers - applications.list_starts[applicants]
         last_rounds = np.full(len(applications.seats), len(numbers))
-        np.minimum.at(last_rounds, applications.institutions[is_rejected], rounds[is_rejected])
-        is_settled |= is_selected & (rounds < last_rounds[applications.institutions])
-        is_rejected &= rounds == last_rounds[applications.institutions]
+        np.minimum.at(last_rounds, institutions[is_rejected], rounds[is_rejected])
+        is_settled |= is_selected & (rounds < last_rounds[institutions])
+        is_rejected &= rounds == last_rounds[institutions]
 
-    def counts(which: Bools) -> Ints:
+    def counts(by_slot: Bools) -> Ints:
         found = np.zeros((len(applications.seats), applications.type_count), dtype=np.int64)
-        np.add.at(
-            found, (applications.institutions[which], applications.types[applicants[which]]), 1
-        )
-        return targets.types.totals(found)
+        np.add.at(found, (institutions[by_slot], applications.slot_types[by_slot]), 1)
+        return found
 
     misses = missed_totals(
         targets,

@@ -47,11 +47,11 @@ from simdiv.decisions.written_targets import (
     note_targets_assumed,
     read_targets,
 )
-from simdiv.doubts import draws_by_position, has_old_defaults
 from simdiv.engine.markets.applications import Applications
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.older_versions import draws_by_position, has_old_defaults
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.theory.target import Target
 

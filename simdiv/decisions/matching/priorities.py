@@ -15,9 +15,10 @@ from simdiv.decisions.matching.forms import grid_headers
 from simdiv.decisions.matching.forms.institution_cells import read_institution_cells
 from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.signs_of_mistakes import names_a_score
-from simdiv.doubts import doubt, has_old_defaults
+from simdiv.doubts import doubt
 from simdiv.errors import ErrorCollector, InputError, at, collecting_notes, listed, note, shown
 from simdiv.labels import fold
+from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
 from simdiv.sheets.sheet import Sheet, blank

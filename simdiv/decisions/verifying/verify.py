@@ -22,10 +22,10 @@ from simdiv.decisions.verifying.contents import different_contents
 from simdiv.decisions.verifying.inputs import RecordedInputs
 from simdiv.decisions.verifying.outcomes import different_outcomes, undo_sorting
 from simdiv.decisions.verifying.saved_record import SavedRecord
-from simdiv.doubts import VERSIONS_WITH_OLD_DEFAULTS, as_stored_by, has_old_defaults
 from simdiv.engine.random_streams import NEW_EMOJI, escapes_new_emoji
 from simdiv.errors import InputError, collecting_notes, shown
 from simdiv.labels import tidy
+from simdiv.older_versions import VERSIONS_WITH_OLD_DEFAULTS, as_stored_by, has_old_defaults
 from simdiv.planning.settings import parse_toml
 from simdiv.sheets.workbook_writing import workbook_bytes
 

@@ -13,9 +13,10 @@ from attrs import frozen
 from pandas.api.types import infer_dtype, is_integer_dtype
 
 from simdiv.arrays import Array, Bools, Ints
-from simdiv.doubts import doubt, has_old_defaults
+from simdiv.doubts import doubt
 from simdiv.errors import ErrorCollector, InputError, abridged, shown
 from simdiv.labels import tidy
+from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.numbers import is_ascii, words_matching
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 
@@ -111,8 +112,7 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     """The groups of positions whose IDs differ at most in case or spaces, or as 7 and 007 do."""
     text = pa.array(ids, pa.large_string())
     plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
-    if any(b" " in chunk.buffers()[2].to_pybytes() for chunk in getattr(plain, "chunks", [plain])):
-        plain = pc.replace_substring(plain, " ", "")
+    plain = pc.replace_substring(plain, " ", "")
     if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
         plain = _without_idle_zeros(plain)
     suspects = repeated_among(hashes(plain, 0))  # far quicker than comparing the texts

@@ -9,9 +9,9 @@ from attrs import frozen
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from simdiv.arrays import Bools, Floats, Ints
-from simdiv.doubts import has_old_defaults
 from simdiv.errors import ErrorCollector, abridged, note, shown
 from simdiv.labels import fold, tidy
+from simdiv.older_versions import has_old_defaults
 from simdiv.sheets import numbers
 from simdiv.sheets.formats.header import is_number
 from simdiv.sheets.people import captions

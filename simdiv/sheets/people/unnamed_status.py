@@ -23,7 +23,7 @@ _HEADER = re.compile(
     r"((application|applicant|candidate|offer|admission|current)s?[ _]?)?"
     r"(status|state|outcome|decision|eligibility)|offer|reply"
 )
-_OTHER_WORDS = re.compile(
+_OTHER_WORDS_FOR_A_STATUS = re.compile(
     r"withdr[ae]w(al|n)?\b.*|declin(?!\w* to (say|state|answer)).*|.* (declined|withdrawn)|"
     r"ineligible\b.*|not eligible|disqualified|cancell?ed|dropped out|rejected|"
     r"(offer )?accepted|offered|admitted|enrolled"
@@ -89,7 +89,7 @@ def _telling_values(values: list[str], is_headed_so: bool) -> list[str]:
     statuses = {value: STATUS_BY_NAME.get(fold(value), Status.unknown) for value in values}
     telling = [value for value in values if statuses[value] > Status.applied]
     if is_headed_so:
-        return [v for v in values if v in telling or _OTHER_WORDS.fullmatch(fold(v))]
+        return [v for v in values if v in telling or _OTHER_WORDS_FOR_A_STATUS.fullmatch(fold(v))]
     are_all_statuses = Status.unknown not in statuses.values()
     are_several = len({statuses[value] for value in telling}) > 1
     return telling if are_all_statuses or are_several else []
