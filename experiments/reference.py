@@ -16,14 +16,6 @@ def along(measure):
     return lambda results: results.plot_sweep(measure)
 
 
-def to_scale(results):
-    """The point of this figure is how far off one policy lies."""
-    ax = results.plot_tradeoff(y="swaps_to_frontier")
-    ax.set_yscale("linear")
-    ax.autoscale()
-    return ax
-
-
 def by_attributes(results):
     ax = results.plot_sweep("merit_loss")
     ax.set_xticks(range(5), list("12345"))
@@ -53,7 +45,7 @@ FIGURES = {
     "hierarchy": level_by_level,
     "margins": by_attributes,
     "proxies": lambda results: results.plot_tradeoff(y="swaps_to_frontier"),
-    "college-proxies": to_scale,
+    "college-proxies": lambda results: results.plot_tradeoff(y="swaps_to_frontier"),
     "procedures": lambda results: results.plot_tradeoff(y="swaps_to_frontier"),
     "reserves-or-caps": lambda results: results.plot_distribution("worse_off"),
     "segregation": along("segregation"),

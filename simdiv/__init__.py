@@ -49,8 +49,8 @@ _HOMES = {
     "extension.distributions": ("ByType", "Distribution"),
     "extension.problem": ("Problem", "Batch"),
     "extension.composition": ("Composition",),
-    "extension.choice": ("Choice",),
-    "extension.population": ("Context", "Population"),
+    "extension.choice": ("Choice", "Ratio"),
+    "extension.population": ("Context", "Population", "Resamples"),
     "extension.priority": ("Applicants", "Ranking"),
     "extension.pool": ("Pool",),
     "extension.scenario": ("Scenario",),
@@ -87,7 +87,7 @@ if TYPE_CHECKING:
     )
     from simdiv.extension.attributes import Attribute as Attribute, Margin as Margin
     from simdiv.extension.between import Between as Between
-    from simdiv.extension.choice import Choice as Choice
+    from simdiv.extension.choice import Choice as Choice, Ratio as Ratio
     from simdiv.extension.composition import Composition as Composition
     from simdiv.extension.declarations import (
         Chances as Chances,
@@ -104,7 +104,11 @@ if TYPE_CHECKING:
     from simdiv.extension.outcome import Outcome as Outcome
     from simdiv.extension.policy_option import Policy as Policy
     from simdiv.extension.pool import Pool as Pool
-    from simdiv.extension.population import Context as Context, Population as Population
+    from simdiv.extension.population import (
+        Context as Context,
+        Population as Population,
+        Resamples as Resamples,
+    )
     from simdiv.extension.priority import Applicants as Applicants, Ranking as Ranking
     from simdiv.extension.problem import Batch as Batch, Problem as Problem
     from simdiv.extension.process import Process as Process

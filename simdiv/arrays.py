@@ -102,6 +102,14 @@ def padded(flat: Array, lengths: Ints, fill: float) -> Array:
     return rows
 
 
+def widened(values: Floats, width: int) -> Floats:
+    """With the last axis filled out with NaN, or cut, to this width."""
+    if values.shape[-1] >= width:
+        return values[..., :width]
+    filling = np.full((*values.shape[:-1], width - values.shape[-1]), np.nan)
+    return np.concatenate([values, filling], axis=-1)
+
+
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     """The ranges of these lengths from these starts, end to end.
 

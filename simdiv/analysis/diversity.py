@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv import defaults
-from simdiv.engine.measures import IndexUse, call_index_or_metric, give_notes_of_indices
+from simdiv.engine.measures import IndexUse, call_index, give_notes_of_indices
 from simdiv.errors import InputError, note
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import PluginLike
@@ -108,7 +108,7 @@ def diversity(
         shown_total = 0 if abs(total) <= groups.tolerance else float(total)
         raise InputError(f"counts: they add up to {shown_total:g}; an index needs a total above 0")
     composition = _composition(group, groups.target, configured.shift)
-    value = float(call_index_or_metric(configured, composition, (1,))[0])
+    value = float(call_index(configured, composition, (1,))[0])
     give_notes_of_indices([IndexUse(configured, composition.size, groups.target)])
     return value
 

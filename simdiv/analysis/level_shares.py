@@ -1,6 +1,6 @@
 """Each type's share of each level, in the scenarios whose process is an organisation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 from simdiv.analysis import scenario_details
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
+from simdiv.analysis.scenario_choice import Baseline, partners
+from simdiv.errors import InputError
 
 LEVEL = "level"
 
@@ -16,22 +18,21 @@ _KEYS = ["policy", "institution"]
 
 
 def level_shares(
-    overview: RunOverview, scenario: int, type: str, baseline: str | None = None
+    overview: RunOverview, scenario: int, type: str, baseline: Baseline | None = None
 ) -> pd.DataFrame:
     """By `policy` and `level`, lowest first: a type's `mean` share, with its 95% interval.
 
-    With a baseline, it is the difference from that policy's share in the same replication. A
+    With a baseline, it is the difference from the baseline's share in the same replication. A
     replication in which a level is empty does not count for that level.
     """
+
+    def parts(scenario: int) -> Iterator[pd.DataFrame]:
+        for rows in scenario_details.shares_of_institutions(overview.store, scenario):
+            yield rows.loc[rows["type"] == type, ["replication", *_KEYS, "share"]]
+
     by_part = []
-    for rows in scenario_details.shares_of_institutions(overview.store, scenario):
-        rows = rows[rows["type"] == type]
-        shares = rows["share"]
-        if baseline is not None:
-            of_baseline = shares.where(rows["policy"] == baseline)
-            places = [rows["replication"], rows["institution"]]
-            shares = shares - of_baseline.groupby(places, observed=True).transform("first")
-        groups = shares.groupby([rows[key] for key in _KEYS], observed=True, sort=False)
+    for rows in scenario_details.less_baseline(overview.store, parts, scenario, "share", baseline):
+        groups = rows.groupby(_KEYS, observed=True, sort=False)["share"]
         by_part.append(groups.agg(n="count", mean="mean", variance="var"))
 
     table = _pooled(pd.concat(by_part))
@@ -58,13 +59,17 @@ def _pooled(parts: pd.DataFrame) -> pd.DataFrame:
 
 
 def shares_in_scenarios(
-    overview: RunOverview, scenarios: Sequence[int], type: str, baseline: str | None
+    overview: RunOverview, scenarios: Sequence[int], type: str, baseline: Baseline | None
 ) -> pd.DataFrame:
     """`level_shares` for each of the scenarios, with the keys that rows of the summary have."""
     every_type = overview.by_type(scenarios)
     rows = pick(every_type, "share", type)
     if baseline is not None:
         overview.check_baseline(baseline, among=rows)
+        if not set(partners(overview.store.manifest, baseline)[scenarios]) <= set(
+            overview.scenarios_with_levels
+        ):
+            raise InputError("baseline: its scenario has no levels")
     name = type_name(every_type, type)
     keys = ["scenario", *overview.layout.sweep, "policy", "family", "measure"]
     by_scenario = [

@@ -1,6 +1,6 @@
 """A run at a glance: what `Results`, the figures, the report and the command line share."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +9,10 @@ import pandas as pd
 
 from simdiv.analysis.display_names import DisplayNames, told_apart
 from simdiv.analysis.policy_list import policy_list
+from simdiv.analysis.scenario_choice import Baseline, is_baseline, partners, swept_values
 from simdiv.analysis.scenario_details import scenarios_in
-from simdiv.analysis.summaries import BY_TYPE, summarise
+from simdiv.analysis.stored_values import BY_TYPE
+from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
 from simdiv.extension.options import convert
 from simdiv.extension.process import TOP_LEVEL
@@ -88,6 +90,21 @@ class RunOverview:
             raise InputError(f"there are no results for scenario {scenario}; they count from 0")
         return rows
 
+    def scenarios_where(self, where: Mapping[str, Any]) -> list[int]:
+        """Those that have results, and in which each of these paths has the value given."""
+        if not isinstance(where, Mapping):
+            raise InputError(
+                f'where: expected paths and values, like {{"seats": 20}}, not {shown(where)}'
+            )
+        if not self.scenarios:
+            raise InputError("the run has no results yet; run the experiment again to resume it")
+        scenarios = np.array(self.scenarios, dtype=int)
+        for path, value in swept_values(self.store.manifest, where).items():
+            scenarios = scenarios[self.layout.swept_values(scenarios)[path] == value]
+        if not len(scenarios):
+            raise InputError(f"no scenario has results for {self.words.settings(where)}")
+        return [int(scenario) for scenario in scenarios]
+
     def pairing(self, scenario: int) -> PairedDifferences | None:
         """The fair comparison, where policies' means cover different replications."""
         if scenario not in self._pairings:
@@ -124,7 +141,7 @@ class RunOverview:
         measures: Sequence[str],
         scenarios: Sequence[int],
         *,
-        baseline: str | None = None,
+        baseline: Baseline | None = None,
         type: str | None = None,
     ) -> list[pd.DataFrame]:
         """For each measure, its rows in those scenarios: of the summary, or of a contrast."""
@@ -138,17 +155,21 @@ class RunOverview:
             return means
 
         self.check_baseline(baseline, among=rows)
-        if type is None:
-            rows = self.contrast(baseline, scenarios, measures)
-        else:
-            rows = summarise(self.store, baseline, set(scenarios), by_type=True)
+        rows = summarise(
+            self.store, baseline, set(scenarios), by_type=type is not None, measures=measures
+        )
+        if rows.empty:
+            raise InputError("baseline: its scenarios have no results for the same policies")
         return [pick(rows, measure, type) for measure in measures]
 
-    def check_baseline(self, label: str, among: pd.DataFrame | None = None) -> None:
+    def check_baseline(self, baseline: Baseline, among: pd.DataFrame | None = None) -> None:
         """`among` are rows of a summary. The policies can be swept, so those may lack it."""
-        check_policy_name(label, self.layout.policies)
-        if among is not None and not among["policy"].eq(label).any():
-            raise InputError(f"baseline: {shown(label)} has no results in the scenarios shown")
+        if not isinstance(baseline, str):
+            partners(self.store.manifest, {} if baseline is None else baseline)
+            return
+        check_policy_name(baseline, self.layout.policies)
+        if among is not None and not among["policy"].eq(baseline).any():
+            raise InputError(f"baseline: {shown(baseline)} has no results in the scenarios shown")
 
     def by_type(self, scenarios: Sequence[int]) -> pd.DataFrame:
         """Their rows of the summary by type."""
@@ -182,9 +203,15 @@ class RunOverview:
                 return entry["name"]
         return None
 
-    def replications_done(self, rows: pd.DataFrame) -> "pd.Series[int]":
-        """For each of these rows, the number of replications that its scenario has."""
-        return rows["scenario"].map(self.summary.groupby("scenario")["n"].max())
+    def replications_done(
+        self, rows: pd.DataFrame, baseline: Baseline | None = None
+    ) -> "pd.Series[int]":
+        """For each of these rows, how many replications its scenario and its baseline's have."""
+        if isinstance(baseline, Mapping):  # and `vacant` is never missing
+            counts = summarise(self.store, baseline, measures=["vacant"], noise_only=True)
+        else:
+            counts = self.summary
+        return rows["scenario"].map(counts.groupby("scenario")["n"].max())
 
     def policy_names(self, rows: pd.DataFrame) -> dict[str, str]:
         """The words for each policy in these rows of the summary, by label."""
@@ -200,14 +227,23 @@ class RunOverview:
         return told_apart({label: self.words.policy(label, family) for label, family in pairs})
 
     def measure_name(
-        self, measure: str, type: str | None = None, baseline: str | None = None
+        self, measure: str, type: str | None = None, baseline: Baseline | None = None
     ) -> str:
         """The words for a measure, or for its paired difference from a baseline."""
         words = self.words.measure(measure, type)
-        return f"{words}, difference from {self.policy_name(baseline)}" if baseline else words
+        return f"{words}, difference from {self.baseline_name(baseline)}" if baseline else words
+
+    def baseline_name(self, baseline: Baseline) -> str:
+        if isinstance(baseline, str):
+            return self.policy_name(baseline)
+        values = self.words.settings(swept_values(self.store.manifest, baseline))
+        return f'the scenario with "{values}"'
 
     def of_policies(
-        self, rows: pd.DataFrame, policies: Sequence[str] | str | None, without: str | None = None
+        self,
+        rows: pd.DataFrame,
+        policies: Sequence[str] | str | None,
+        without: Baseline | None = None,
     ) -> pd.DataFrame:
         """The rows of some policies, or of families of them, in the order given.
 
@@ -216,9 +252,11 @@ class RunOverview:
         if policies is not None:
             rows = self._of_named_policies(rows, names_in(policies, "policies"))
         if without is not None:
-            rows = rows[rows["policy"] != without]
-            if rows.empty:
+            rows = rows[~is_baseline(rows, self.store.manifest, without)]
+            if rows.empty and isinstance(without, str):
                 raise InputError(f"there is no other policy to compare with {shown(without)}")
+            if rows.empty:
+                raise InputError("baseline: only its own scenario is shown; show another")
         return rows
 
     def _of_named_policies(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from simdiv.analysis.overview import RunOverview, names_in, pick
 from simdiv.analysis.policy_list import apart_from_columns
+from simdiv.analysis.summaries import summarise
 from simdiv.analysis.views.rounding import ROUNDING_ERROR
 from simdiv.arrays import Bools, Floats
 from simdiv.errors import InputError, listed, note, shown
@@ -20,11 +21,8 @@ def pareto(
 ) -> pd.DataFrame:
     """The rows of the list of policies that no other beats in a scenario, with their means."""
     signs = _signs(names_in(minimize, "minimize"), names_in(maximize, "maximize"))
-    rows = overview.scenario(scenario)
-    by_measure = {measure: pick(rows, measure).set_index("policy") for measure in signs}
-    means = pd.DataFrame({measure: own["mean"] for measure, own in by_measure.items()})
-    for measure, own in by_measure.items():
-        _check_means_compare(measure, own["n"], rows["n"].max(), scenario)
+    rows = _over_common_replications(overview, scenario, list(signs))
+    means = pd.DataFrame({name: pick(rows, name).set_index("policy")["mean"] for name in signs})
 
     best = means[is_unbeaten((means * pd.Series(signs)).to_numpy())]
     policies = overview.policies[overview.policies["policy"].isin(best.index)]
@@ -62,17 +60,30 @@ def _signs(minimize: list[str], maximize: list[str]) -> dict[str, int]:
     return dict.fromkeys(minimize, -1) | dict.fromkeys(maximize, 1)
 
 
-def _check_means_compare(
-    measure: str, counts: "pd.Series[int]", replications: int, scenario: int
-) -> None:
-    """`counts` has, by policy, the number of replications in which the measure is known."""
-    if not counts.any():
-        raise InputError(f"no policy has a mean of {shown(measure)} in scenario {scenario}")
-    if lacking := list(counts.index[counts == 0]):
-        note(f"{measure} is never known under {listed(lacking)}, so pareto leaves that out")
-    if partial := list(counts.index[counts.between(1, replications - 1)]):
-        note(
-            f"{measure} is known in only some replications under {listed(partial)}, in as few as "
-            f"{counts[partial].min():,} of {replications:,}. Seats may have stayed vacant in the "
-            "others, so such means do not compare; choose other measures"
+def _over_common_replications(
+    overview: RunOverview, scenario: int, measures: list[str]
+) -> pd.DataFrame:
+    """A summary of only the replications in which all the policies have all these measures."""
+    rows = overview.scenario(scenario)
+    replications = rows["n"].max()
+    policies = set(rows["policy"])
+    for measure in measures:
+        counts = pick(rows, measure).set_index("policy")["n"]
+        if not counts.any():
+            raise InputError(f"no policy has a mean of {shown(measure)} in scenario {scenario}")
+        if lacking := list(counts.index[counts == 0]):
+            note(f"{measure} is never known under {listed(lacking)}, so pareto leaves that out")
+            policies.difference_update(lacking)
+
+    rows = summarise(overview.store, only=[scenario], measures=measures, together=policies)
+    rows = rows[rows["policy"].isin(policies)]
+    if not rows["n"].any():
+        raise InputError(
+            f"in no replication do all the policies have {listed(measures)}; choose other measures"
         )
+    if (common := rows["n"].max()) < replications:
+        note(
+            f"pareto compares the policies in the {common:,} of {replications:,} replications "
+            f"where they all have {listed(measures)}"
+        )
+    return rows

@@ -14,6 +14,7 @@ from simdiv.analysis.figures.pictures import Draw, Picture
 from simdiv.analysis.level_shares import type_to_show
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.scenario_details import scenarios_in
+from simdiv.analysis.views.footnotes import on_pools_and_intervals
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.run_view import on_the_sample, scenario_views
 from simdiv.analysis.views.sentences import sweep_sentences
@@ -37,6 +38,7 @@ def render(overview: RunOverview) -> str:
         "analysis/report.html.jinja",
         manifest=manifest,
         extent=overview.extent,
+        on_pools=on_pools_and_intervals(overview),
         words=overview.words,
         on_the_sample=on_the_sample(overview),
         sweep_sentences=sweep_sentences(overview) if is_sweep else None,
@@ -62,7 +64,7 @@ def _figures_of_scenario(overview: RunOverview, scenario: int) -> _Figures:
     is_only_scenario = len(overview.scenarios) == 1
     if scenario in overview.scenarios_with_levels:
         yield (
-            "Composition by level, at the end.",
+            "Composition by level, at the end. Its intervals cover the simulation's noise alone.",
             partial(levels.levels, overview, scenario=scenario),
         )
     rows = overview.scenario(scenario)

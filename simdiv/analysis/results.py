@@ -13,8 +13,10 @@ import pyarrow as pa
 from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.pareto import pareto
+from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.summaries import summarise
 from simdiv.analysis.views.finished_table import finished_table
+from simdiv.analysis.views.footnotes import on_pools_and_intervals
 from simdiv.analysis.views.run_view import scenario_views, sweep_view
 from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
 from simdiv.labels import printable
@@ -122,11 +124,14 @@ class Results:
         -------
         DataFrame
             A row for each scenario, policy and `measure`. Its figures are `n` (the number of
-            replications that count), `mean`, `sd`, `se`, `ci_low` and `ci_high`.
+            replications that count), `mean`, `sd`, `se`, `ci_low` and `ci_high`. Its
+            `attrs["caption"]` says what the intervals cover.
         """
-        return summarise(self._store, by_type=True) if by_type else self._overview.summary.copy()
+        table = summarise(self._store, by_type=True) if by_type else self._overview.summary.copy()
+        table.attrs["caption"] = on_pools_and_intervals(self._overview)
+        return table
 
-    def contrast(self, baseline: str, by_type: bool = False) -> pd.DataFrame:
+    def contrast(self, baseline: Baseline, by_type: bool = False) -> pd.DataFrame:
         """How much each policy differs from a baseline, with a 95% confidence interval.
 
         Each difference is taken within one replication, where both policies saw the same
@@ -135,7 +140,9 @@ class Results:
         Parameters
         ----------
         baseline
-            The label of the policy to compare with, such as "merit".
+            The label of the policy to compare with, such as "merit". Or values of swept paths, like
+            `{"seats": 20}`: each policy is then compared with itself, in the scenario that has
+            those values and is otherwise the same.
         by_type
             Whether to give a row for each type too. The measures are then those of the table
             `types`, with the type's `share` of those selected, and its `selection_rate`.
@@ -146,7 +153,9 @@ class Results:
             The rows and columns of `summary`, for each policy's value less the baseline's.
         """
         self._overview.check_baseline(baseline)
-        return summarise(self._store, baseline, by_type=by_type)
+        table = summarise(self._store, baseline, by_type=by_type)
+        table.attrs["caption"] = on_pools_and_intervals(self._overview)
+        return table
 
     def table(
         self,
@@ -155,7 +164,7 @@ class Results:
         rows: Sequence[str] | str | None = None,
         columns: Sequence[str] | str | None = "policy",
         policies: Sequence[str] | None = None,
-        baseline: str | None = None,
+        baseline: Baseline | None = None,
         type: str | None = None,
         digits: int | None = None,
         where: Mapping[str, Any] | None = None,
@@ -179,7 +188,7 @@ class Results:
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
         baseline
-            The label of a policy. The cells are then the others' paired differences from it.
+            A policy or swept values, as for `contrast`. The cells are then paired differences.
         type
             A type, as the target names it. The measures are then of that type, such as `share`.
         digits
@@ -215,7 +224,8 @@ class Results:
         """Find the policies that no other policy beats.
 
         One policy beats another if its means are at least as good in all the measures, and better
-        in one. Only the means count, so a difference within noise can decide it.
+        in one. The means are over the replications in which every policy has every measure. Only
+        the means count, so a difference within noise can decide it.
 
         Parameters
         ----------
@@ -280,7 +290,7 @@ class Results:
         where: Mapping[str, Any] | None = None,
         type: str | None = None,
         policies: Sequence[str] | None = None,
-        baseline: str | None = None,
+        baseline: Baseline | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
@@ -302,7 +312,7 @@ class Results:
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
         baseline
-            The label of a policy. The figure then shows paired differences from that policy.
+            A policy or swept values, as for `contrast`. The figure then shows paired differences.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -327,7 +337,7 @@ class Results:
         y: str | None = None,
         where: Mapping[str, Any] | None = None,
         type: str | None = None,
-        baseline: str | None = None,
+        baseline: Baseline | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
@@ -350,7 +360,7 @@ class Results:
         type
             A type, as the target names it. The measure is then one of that type, such as `share`.
         baseline
-            The label of a policy. The figure then shows paired differences from that policy.
+            A policy or swept values, as for `contrast`. The figure then shows paired differences.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -402,7 +412,7 @@ class Results:
         scenario: int = 0,
         *,
         policies: Sequence[str] | None = None,
-        baseline: str | None = None,
+        baseline: Baseline | None = None,
         ax: "Axes | None" = None,
         width: float | None = None,
     ) -> "Axes":
@@ -417,7 +427,7 @@ class Results:
         policies
             The policies to show; by default, all. The name of one with `vary` shows all its values.
         baseline
-            The label of a policy. The figure then shows paired differences from that policy.
+            A policy or swept values, as for `contrast`. The figure then shows paired differences.
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         width
@@ -511,7 +521,10 @@ class Results:
             sentences = [sweep_sentences(overview)]
         else:
             sentences = scenario_sentences(overview, overview.scenarios)
-        return printable("\n".join([overview.caption, *(each.as_text() for each in sentences)]))
+        texts = [each.as_text() for each in sentences]
+        if overview.layout.captions or overview.layout.resamples:
+            texts.append(on_pools_and_intervals(overview))
+        return printable("\n".join([overview.caption, *texts]))
 
     def _repr_html_(self) -> str:
         from simdiv.analysis import templates
@@ -521,14 +534,16 @@ class Results:
         return templates.render(
             "analysis/views/notebook.html.jinja",
             caption=overview.caption,
+            on_pools=" ".join(overview.layout.captions),
             sweep=sweep,
             scenarios=[] if sweep else scenario_views(overview, overview.scenarios),
         )
 
     def _table(self, name: str) -> pd.DataFrame:
         parts = sorted(self._store.parts, key=lambda part: part.spans[0])
-        tables = [part.read(name) for part in parts if name in part.files]
-        table = pa.concat_tables([self._layout.empty(name), *tables])
+        empty = self._layout.empty(name)
+        tables = [part.read(name, empty.column_names) for part in parts if name in part.files]
+        table = pa.concat_tables([empty, *tables])
         spans = [span for part in parts for span in part.spans]
         if spans != sorted(spans):  # an extended run; the sort is stable
             table = table.sort_by([("scenario", "ascending"), ("replication", "ascending")])

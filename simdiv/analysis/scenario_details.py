@@ -1,10 +1,11 @@
 """One scenario's means that no summary holds, part by part."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 import pyarrow.compute as pc
 
+from simdiv.analysis.scenario_choice import Baseline, partners
 from simdiv.errors import InputError
 from simdiv.storage.parts import to_pandas
 from simdiv.storage.store import Store
@@ -100,12 +101,31 @@ def _rows(store: Store, table: str, scenario: int, columns: list[str]) -> Iterat
             yield frame[columns]
 
 
-def values(store: Store, scenario: int, measure: str, baseline: str | None = None) -> pd.DataFrame:
+def values(store: Store, scenario: int, measure: str, baseline: Baseline | None) -> pd.DataFrame:
     """Every replication's `value` of a measure, by `policy`; or that less the baseline's value."""
-    columns = ["replication", "policy", measure]
-    rows = pd.concat(_rows(store, "runs", scenario, columns), ignore_index=True)
-    value = rows[measure].astype(float)
-    if baseline is not None:
-        of_baseline = value.where(rows["policy"] == baseline)
-        value -= of_baseline.groupby(rows["replication"]).transform("first")
-    return pd.DataFrame({"policy": rows["policy"], "value": value}).dropna()
+
+    def parts(scenario: int) -> Iterator[pd.DataFrame]:
+        return _rows(store, "runs", scenario, ["replication", "policy", measure])
+
+    rows = pd.concat(less_baseline(store, parts, scenario, measure, baseline), ignore_index=True)
+    return pd.DataFrame({"policy": rows["policy"], "value": rows[measure]}).dropna()
+
+
+def less_baseline(
+    store: Store,
+    parts: Callable[[int], Iterator[pd.DataFrame]],
+    scenario: int,
+    column: str,
+    baseline: Baseline | None,
+) -> Iterator[pd.DataFrame]:
+    """A scenario's `parts`, with the baseline's values taken from one column. The rest are keys."""
+    if isinstance(baseline, Mapping):
+        others = pd.concat(parts(int(partners(store.manifest, baseline)[scenario])))
+    for rows in parts(scenario):
+        own = rows[column].astype(float)
+        if isinstance(baseline, str):
+            others = rows[rows["policy"] == baseline].drop(columns="policy")
+        if baseline is not None:
+            keys = list(others.columns.drop(column))
+            own = own - rows[keys].merge(others, how="left")[column].astype(float).to_numpy()
+        yield rows.assign(**{column: own})

@@ -7,7 +7,7 @@ import numpy as np
 
 from simdiv.arrays import Bools, Floats, count_types
 from simdiv.errors import InputError, at, shown, suggestion
-from simdiv.extension.choice import Choice
+from simdiv.extension.choice import Choice, Ratio
 from simdiv.extension.hooks import batched, precheck
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import locate
@@ -45,34 +45,22 @@ def _check_groups(scenario: Scenario, *, of: str | None = None, against: str | N
 
 @batched
 @precheck(_check_groups)
-def impact_ratio(choice: Choice, *, of: str | None = None, against: str | None = None) -> Floats:
+def impact_ratio(choice: Choice, *, of: str | None = None, against: str | None = None) -> Ratio:
     """One type's selection rate over another's; by default, the lowest over the highest."""
+    if not choice.has_pool:
+        return Ratio(np.nan, np.nan)
     if of is None and against is None:
-        return _lowest_over_highest(choice)
+        # Axes: (pools, types)
+        applied = count_types(choice.types, len(choice.labels))
+        selected = count_types(choice.types, len(choice.labels), choice.selected)
+        rates = selected / np.where(applied > 0, applied, np.nan)
+        return Ratio(rates, rates)
     # If only one of the two groups is named, the other is everyone else.
     in_group = ~_members(choice, str(against)) if of is None else _members(choice, of)
     in_other_group = ~in_group if against is None else _members(choice, against)
-    rate = _share(choice.selected, among=in_group)
-    other_rate = _share(choice.selected, among=in_other_group)
-    return _ratio(choice, rate, other_rate)
-
-
-def _lowest_over_highest(choice: Choice) -> Floats:
-    """The lowest selection rate over the highest, among the types of which someone applied."""
-    type_count = len(choice.labels)
-    # Axes: (pools, types)
-    applied = count_types(choice.types, type_count)
-    selected = count_types(choice.types, type_count, choice.selected)
-    rates = selected / np.maximum(applied, 1)
-    lowest = rates.min(axis=1, where=applied > 0, initial=1)
-    highest = rates.max(axis=1)
-    return _ratio(choice, lowest, highest)
-
-
-def _ratio(choice: Choice, rate: Floats, other_rate: Floats) -> Floats:
-    """One selection rate over another. It is NaN if the other is 0, or if there is no pool."""
-    is_defined = choice.has_pool & (other_rate > 0)
-    return np.asarray(rate / np.where(is_defined, other_rate, np.nan))
+    return Ratio(
+        _share(choice.selected, among=in_group), _share(choice.selected, among=in_other_group)
+    )
 
 
 def _share(counts: Bools, *, among: Bools) -> Floats:

@@ -9,7 +9,7 @@ from simdiv.arrays import Ints
 from simdiv.errors import ErrorCollector, suggestion
 from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
-from simdiv.extension.distributions import ByType, Distribution, note_on_constant_noise
+from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.hooks import precheck
 from simdiv.extension.priority import Applicants, Ranking
 from simdiv.extension.sampler import Sampler
@@ -25,18 +25,10 @@ def score(applicants: Applicants) -> Ranking:
     return Ranking()
 
 
-def _check_noise(
-    scenario: Scenario, *, noise: ByType[Distribution] | None = None, **_: object
-) -> None:
-    if noise is not None:
-        note_on_constant_noise("priority.noise", noise.for_labels(scenario.labels, _NO_NOISE))
-
-
 def _has_no_noise(*, noise: ByType[Distribution] | None) -> bool:
     return noise is None
 
 
-@precheck(_check_noise)
 @declare(per_person=_has_no_noise)
 def noisy(
     applicants: Applicants,

@@ -1,6 +1,6 @@
 """The options that several commands share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -28,6 +28,14 @@ Options = Annotated[
     list[str] | None,
     Option("--option", metavar="KEY=VALUE", help="An option of the policy. May be repeated."),
 ]
+Baselines = Annotated[
+    list[str] | None,
+    Option(
+        metavar="LABEL|PATH=VALUE",
+        help="Take paired differences from this policy, or from the scenario with this swept "
+        "value. Values may be repeated.",
+    ),
+]
 Seats = Annotated[int, Option(help="How many to select.")]
 Target = Annotated[
     str,
@@ -54,6 +62,30 @@ def parse_pair(flag: str, pair: str) -> tuple[str, object]:
     with suppress(InputError):
         return key, parse_toml(f"value = {text}")["value"]
     return key, text
+
+
+def parse_values(flag: str, pairs: Sequence[str]) -> dict[str, object]:
+    """Swept paths and their values."""
+    values = {}
+    for pair in pairs:
+        path, value = parse_pair(flag, pair)
+        if path in values:
+            raise InputError(f"{flag}: {path} is given more than once")
+        values[path] = value
+    return values
+
+
+def parse_baseline(
+    given: Sequence[str] | None, is_label: Callable[[str], bool]
+) -> str | dict[str, object] | None:
+    """One policy, or swept values. `is_label` decides on text with "=", which a label may have."""
+    if not given:
+        return None
+    if not any("=" not in text or is_label(text) for text in given):
+        return parse_values("--baseline", given)
+    if len(given) > 1:
+        raise InputError("--baseline: give one policy, or only values like seats=20")
+    return given[0]
 
 
 def parse_options(pairs: Sequence[str] | None) -> dict[str, object]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import Format, OutputFormat, Plugins
+from simdiv.cli.arguments import Baselines, Format, OutputFormat, Plugins, parse_baseline
 from simdiv.cli.terminal import (
     print_message,
     print_result,
@@ -139,9 +139,7 @@ def solve(
     type: Annotated[
         str | None, Option(metavar="LABEL", help="The type, for a measure by type.")
     ] = None,
-    baseline: Annotated[
-        str | None, Option(metavar="LABEL", help="Measure the difference from this policy.")
-    ] = None,
+    baseline: Baselines = None,
     workers: Workers = None,
     replications: Replications = None,
     seed: Seed = None,
@@ -152,6 +150,7 @@ def solve(
     import attrs
     import pandas as pd
 
+    from simdiv.planning.settings import PER_SCENARIO
     from simdiv.runner.solve import solve_written
 
     written = _experiment(file, plugin, replications, seed)
@@ -163,7 +162,9 @@ def solve(
         equals=equals,
         policy=policy,
         type=type,
-        baseline=baseline,
+        baseline=parse_baseline(
+            baseline, lambda text: re.split("[.= ]", text)[0] not in PER_SCENARIO
+        ),
         workers=workers,
     )
     show(pd.DataFrame([{"setting": setting, **attrs.asdict(solution)}]), format)

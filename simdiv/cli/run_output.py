@@ -31,7 +31,10 @@ def show_run(overview: RunOverview, format: Format, *, by_type: bool, full: bool
 
 
 def _show_in_terminal(overview: RunOverview, *, by_type: bool, full: bool) -> None:
-    print_result(overview.caption + "\n")
+    print_result(overview.caption)
+    for sentence in overview.layout.captions:
+        print_paragraph(sentence)
+    print_result()
     sweep = sweep_view(overview)
     if sweep:
         _show_sentences(sweep.sentences)
@@ -63,7 +66,8 @@ def _show_scenarios(overview: RunOverview, *, by_type: bool, full: bool) -> None
             show_wide(_as_frame(levels.policy_names, levels.lines), levels.heading)
 
     if full:
-        print_result(legend([scenario.full_figures for scenario in scenarios]))
+        for line in legend(overview, [each.full_figures for each in scenarios]).splitlines():
+            print_paragraph(line)
     else:
         texts = [text for scenario in scenarios for text in scenario.key_legend]
         print_paragraph(" ".join(dict.fromkeys(texts)))
@@ -99,7 +103,7 @@ def _show_for_paper(overview: RunOverview, format: Format, *, by_type: bool) -> 
         caption = [
             overview.words.settings(comparison.settings),
             counted(overview.layout.replications[comparison.scenario], "replication"),
-            legend([comparison], in_words=True),
+            " ".join([*overview.layout.captions, legend(overview, [comparison], in_words=True)]),
         ]
         table = table.rename_axis(" ").reset_index(allow_duplicates=True)
         show_for_paper(table, format, ". ".join(filter(None, caption)))

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from simdiv.cli.arguments import Format, OutputFormat, parse_pair
+from simdiv.cli.arguments import Baselines, Format, OutputFormat, parse_baseline, parse_values
 from simdiv.cli.experiments import Stored
-from simdiv.errors import InputError
 
 _DIMENSION = 'a swept path, "policy", "measure" or a ladder\'s "level". May be repeated.'
 
@@ -39,9 +38,7 @@ def table(
             help="A policy or a family to show. May be repeated. [default: all]",
         ),
     ] = None,
-    baseline: Annotated[
-        str | None, Option(metavar="LABEL", help="Show paired differences from this policy.")
-    ] = None,
+    baseline: Baselines = None,
     type: Annotated[
         str | None, Option(metavar="LABEL", help="The type, for measures by type.")
     ] = None,
@@ -67,22 +64,12 @@ def table(
         rows=_names(rows, known=list(layout.sweep)),
         columns=_names(columns, known=list(layout.sweep)) or "policy",
         policies=_names(policies, known=[*layout.policies, *layout.families]),
-        baseline=baseline,
+        baseline=parse_baseline(baseline, lambda text: text in layout.policies),
         type=type,
         digits=digits,
-        where=_values_by_path(where or []),
+        where=parse_values("--where", where or []),
     )
     show_table(finished, format)
-
-
-def _values_by_path(pairs: list[str]) -> dict[str, object]:
-    values = {}
-    for pair in pairs:
-        path, value = parse_pair("--where", pair)
-        if path in values:
-            raise InputError(f"--where: {path} is given more than once")
-        values[path] = value
-    return values
 
 
 def _names(given: list[str] | None, known: list[str]) -> list[str] | None:

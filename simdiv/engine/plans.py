@@ -1,16 +1,19 @@
 """One scenario, checked and ready to simulate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-from attrs import frozen
+import numpy as np
+from attrs import evolve, frozen
 
 from simdiv.arrays import Ints
+from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.population import Population
+from simdiv.extension.population import Population, Resamples, resample_of
 from simdiv.extension.process import Process
 from simdiv.seeds import Seed
+from simdiv.theory.exact_numbers import parse_weight
 from simdiv.theory.target_set import Column, TargetSet
 
 # These are part of what a seed means, so changing them changes every result.
@@ -32,8 +35,27 @@ class PoolSource:
     targets: TargetSet
     columns: Sequence[Column]
     """The columns that the types are made of."""
-    shares: tuple[Fraction, ...] | None
-    """Each type's share of the population, if the population states its shares."""
+
+    @cached_property
+    def shares(self) -> tuple[Fraction, ...] | None:
+        """Each type's share of the population, if the population states its shares."""
+        stated = self.population.shares
+        return None if stated is None else self.in_order(stated)
+
+    def in_order(self, stated: Sequence[Fraction | float]) -> tuple[Fraction, ...]:
+        """A population's shares, exact and by `labels`. A type that only the target has gets 0."""
+        shares = [Fraction(0)] * len(self.labels)
+        for old_index, stated_share in enumerate(stated):
+            share = (
+                stated_share if isinstance(stated_share, Fraction) else parse_weight(stated_share)
+            )
+            type_index = old_index if self.new_indices is None else self.new_indices[old_index]
+            if shares[
+                type_index
+            ]:  # adding fractions is slow, and needed only where two types merge
+                share += shares[type_index]
+            shares[type_index] = share
+        return tuple(shares)
 
     def block(self, replication: int) -> range:
         """The replications whose pools are drawn together with this one's.
@@ -69,6 +91,40 @@ class Plan:
     policies: Sequence[ConfiguredPlugin]
     indices: Sequence[ConfiguredPlugin]
     metrics: Sequence[ConfiguredPlugin]
+    resampled: "Plan | None" = None
+    """The plan by which each replication is run again, if the population has resamples."""
+    resamples: Resamples | None = None
+    """Set only in such a plan."""
+
+    def source_for(self, replications: Iterable[int]) -> PoolSource:
+        """What a pool for each of these replications is drawn from."""
+        if self.resamples is None:
+            return self.source
+        draw, seeds = self.resamples.draw, np.array(list(map(self._resample_seed, replications)))
+        population = evolve(self.source.population, draw=lambda rng, _: draw(rng, seeds))
+        return evolve(self.source, population=population)
+
+    def population_shares(self, replication: int) -> tuple[Fraction, ...] | None:
+        """Those of the population, or of this replication's resample."""
+        if self.resamples is None or self.resamples.shares is None:
+            return self.source.shares
+        seed = self._resample_seed(replication)
+        if seed not in self._shares_by_seed:
+            stated = self.source.population_plugin.guard(self.resamples.shares, seed)
+            self._shares_by_seed[seed] = self.source.in_order(stated)
+        return self._shares_by_seed[seed]
+
+    def _resample_seed(self, replication: int) -> int:
+        assert self.resamples
+        return self._first_resample_seed + resample_of(replication, self.resamples.count)
+
+    @cached_property
+    def _first_resample_seed(self) -> int:
+        return int(stream(self.seed, "resamples").integers(2**62))
+
+    @cached_property
+    def _shares_by_seed(self) -> dict[int, tuple[Fraction, ...]]:
+        return {}
 
     @property
     def plugins(self) -> list[ConfiguredPlugin]:
@@ -112,7 +168,8 @@ class Plan:
     @property
     def rows(self) -> int:
         """How many rows one replication adds to the tables `runs` and `types` together."""
-        return len(self.policies) * (1 + len(self.source.targets.rows))
+        rows = len(self.policies) * (1 + len(self.source.targets.rows))
+        return 2 * rows if self.resampled else rows
 
     @property
     def _all_policies(self) -> list[ConfiguredPlugin]:

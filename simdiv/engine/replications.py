@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class ReplicationRows(NamedTuple):
     institutions: Sequence[Mapping[str, Array]] = ()  # the same; each (institutions, types)
     cells_held: int = 0
     """How much the trials drew beyond their own pools, for `StepSize` to learn from."""
+    resampled: Measures | None = None
+    """The same replications again, each on a resample of the population's data."""
 
 
 def simulate(plan: Plan, start: int, stop: int, step_size: StepSize) -> Iterator[ReplicationRows]:
@@ -60,7 +63,8 @@ def simulate(plan: Plan, start: int, stop: int, step_size: StepSize) -> Iterator
             pools = block_of_pools(plan, block, stop)
         except SimdivError as error:
             raise _with_place(error, plan, start) from error.__cause__
-        yield from _measure_in_steps(plan, pools[start - block.start :], start, step_size)
+        steps = _measure_in_steps(plan, pools[start - block.start :], start, step_size)
+        yield from _with_resamples(steps, plan.resampled, block, stop) if plan.resampled else steps
         start = block.stop
 
 
@@ -72,7 +76,8 @@ def block_of_pools(plan: Plan, block: range, stop: int) -> Pool:
     needed_count = min(stop, block.stop) - block.start
     drawn_count = needed_count if plan.can_draw_fewer else len(block)
     rng = stream(plan.seed, "pools", block.start)
-    pools = draw_pools(plan.source, plan.priority, rng, drawn_count, plan.own_priorities)
+    source = plan.source_for(block[:drawn_count])
+    pools = draw_pools(source, plan.priority, rng, drawn_count, plan.own_priorities)
     return pools[:needed_count]
 
 
@@ -97,6 +102,22 @@ def _measure_in_steps(
             step_size.learn(len(step), time.perf_counter() - began, rows.cells_held)
             yield rows
         done += len(step)
+
+
+def _with_resamples(
+    steps: Iterator[ReplicationRows], plan: Plan, block: range, stop: int
+) -> Iterator[ReplicationRows]:
+    """Run each step of a block again, with the same random numbers, by the plan for resamples."""
+    with _in_a_resample(plan):
+        pools = block_of_pools(plan, block, stop)
+    place_of = {row: place for place, row in enumerate(plan.source.targets.rows)}
+    for step in steps:
+        own_pools = pools[step.start - block.start : step.stop - block.start]
+        with _in_a_resample(plan):
+            again = measure_pools(plan, own_pools, step.start)
+        own_types = [place_of[row] for row in step.plan.source.targets.rows]
+        types = {name: values[:, :, own_types] for name, values in again.types.items()}
+        yield step._replace(resampled=Measures(again.runs, types))
 
 
 # Replications that are one selection
@@ -215,3 +236,12 @@ def _with_place(error: SimdivError, plan: Plan, replication: int) -> SimdivError
     placed = type(error)(f"scenario {plan.number}, replication {replication}: {error}")
     placed.replication = (plan.number, replication)
     return placed
+
+
+@contextmanager
+def _in_a_resample(plan: Plan) -> Iterator[None]:
+    """Such an error names no replication, since replaying that would not show it."""
+    try:
+        yield
+    except SimdivError as error:
+        raise type(error)(f"scenario {plan.number}, in a resample: {error}") from error.__cause__

@@ -27,7 +27,7 @@ def cells_if_short(plan: Plan, start: int, stop: int) -> int | None:
     """About how many cells these replications' arrays have, or None if they are not a short run."""
     measure_cells = len(plan.source.labels) * len(plan.policies)
     cells = stop * max(plan.source.population.size, measure_cells)
-    if start > 0 or cells > _SHORT_CELLS:
+    if start > 0 or cells > _SHORT_CELLS or plan.resampled:
         return None
     is_in_first_block = stop <= len(plan.source.block(0))
     return cells if is_in_first_block and plan.is_vectorised else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, is_rising, padded
-from simdiv.engine.measures import Evaluator, Measures
+from simdiv.engine.measures import Evaluator, Measures, joined
 from simdiv.engine.measures.levels import level_table
 from simdiv.engine.plans import Plan
 from simdiv.errors import counted, listed, shown
@@ -66,8 +66,8 @@ def _gathered(tables: Sequence[dict[str, Array]], rows: Ints) -> dict[str, Array
     """The batches' tables as one, with the outcomes back by replication and policy."""
     gathered = {}
     for name in tables[0]:
-        end_to_end = np.concatenate([table[name][:, 0] for table in tables])
-        gathered[name] = end_to_end[rows]
+        end_to_end = joined([table[name] for table in tables])
+        gathered[name] = end_to_end[rows, 0]
     return gathered
 
 

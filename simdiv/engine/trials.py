@@ -107,7 +107,7 @@ class TrialRunner:
             seats=plan.seats,
             pool=_read_only_pool(pool),
             rng=stream(plan.seed, "process", replication),
-            population_shares=plan.source.shares,
+            population_shares=plan.population_shares(replication),
             goes_by_priority=policy.declared.keeps_order and not policy.sees.priority,
             targets=plan.source.targets,
             shares=self._shares_in(pool),
@@ -152,7 +152,8 @@ class TrialRunner:
         plan = self._plan
         rng = stream(plan.seed, "fresh pools", self._start + row, block_number)
         pool_count = len(plan.source.block(0))
-        return draw_pools(plan.source, plan.priority, rng, pool_count, plan.own_priorities)
+        source = plan.source_for([self._start + row] * pool_count)
+        return draw_pools(source, plan.priority, rng, pool_count, plan.own_priorities)
 
 
 def _resume(

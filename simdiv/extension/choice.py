@@ -1,9 +1,10 @@
-"""What a metric sees: a pool, and who was selected from it."""
+"""What a metric sees, and what it may return."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from attrs import field, frozen
+from numpy.typing import ArrayLike
 
 from simdiv.arrays import Bools, Floats, Ints, read_only
 from simdiv.extension.attributes import Attribute, attributes_of
@@ -15,7 +16,8 @@ class Choice:
     """What a metric is given: a pool of applicants, and who was selected from it.
 
     A metric is a measure that an experiment asks for under `metrics`. simdiv makes a `Choice` for
-    each replication and policy, and passes it to the metric's function, which returns a number.
+    each replication and policy, and passes it to the metric's function, which returns a number
+    or a `Ratio`.
 
     The arrays are read-only, and have the shape (applicants,), in priority order. For a metric
     marked `@simdiv.batched` they have the shape (pools, applicants), and the metric returns a
@@ -76,3 +78,45 @@ class Choice:
         if self._population_types is None:
             return {}
         return attributes_of(self._columns, self._population_types)
+
+
+@frozen(eq=False)
+class Ratio:
+    """What a metric returns if it is one quantity over another, such as one rate over another.
+
+    The table `runs` has each replication's quotient, which is missing where the denominator is 0.
+    A mean of such quotients misleads, so every summary gives the mean numerator over the mean
+    denominator. Each of those means is over the replications in which its term is not NaN.
+
+    Both terms may have a last axis, with a number for each of `choice.labels`. The ratio is then
+    the lowest numerator over the highest denominator, and in a summary the lowest mean over the
+    highest mean. That has no interval if there are more than two types.
+
+    Attributes
+    ----------
+    numerator
+        A number, or in a metric marked `@simdiv.batched` a number for each pool.
+    denominator
+        The same, for what the numerator is divided by.
+
+    Examples
+    --------
+    >>> import simdiv
+    >>> def lift(choice: simdiv.Choice):
+    ...     scores = choice.true_scores
+    ...     return simdiv.Ratio(scores[choice.selected].mean(), scores.mean())
+    >>> types = {"a": {"count": 1, "score": 9}, "b": {"count": 3, "score": 5}}
+    >>> experiment = {
+    ...     "replications": 2,
+    ...     "seats": 1,
+    ...     "target": "uniform",
+    ...     "policies": ["merit"],
+    ...     "population": {"name": "synthetic", "types": types},
+    ...     "metrics": [lift],
+    ... }
+    >>> simdiv.run(experiment).summary().query("measure == 'lift'")["mean"].tolist()
+    [1.5]
+    """
+
+    numerator: ArrayLike
+    denominator: ArrayLike

@@ -12,7 +12,7 @@ from attrs import Factory, evolve, frozen
 
 from simdiv.arrays import Ints
 from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, shown, suggestion
-from simdiv.extension.declarations import PROPERTIES, Declaration
+from simdiv.extension.declarations import PROPERTIES, Declaration, declaration_of
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert, signature_of
@@ -94,7 +94,7 @@ class ConfiguredPlugin:
     @cached_property
     def declared(self) -> Declaration:
         """What it gave to `@simdiv.declare`, less what does not hold under its targets."""
-        declaration: Declaration = self._mark("simdiv_declaration") or Declaration()
+        declaration = declaration_of(self.plugin.function)
         if declaration.meets_margins and self.targets and not self.targets.has_one_frontier:
             return evolve(declaration, properties=(), bounds=None, ignores_rejected=False)
         return declaration

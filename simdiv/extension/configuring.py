@@ -10,12 +10,14 @@ from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, PluginError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
+from simdiv.extension.distributions import check_is_noise
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.extension.policy_option import Policy
 from simdiv.extension.registry import Plugin, Registry
 from simdiv.extension.sweeps import as_table, with_value
 from simdiv.extension.variants import Variant, variants
+from simdiv.older_versions import has_old_defaults
 
 _KEYS_OF_SEES = {
     "by": Option(list[str] | str, None),
@@ -145,6 +147,9 @@ def _options(
         if isinstance(option.default, Policy):
             options.setdefault(key, option.default)
     for key, value in options.items():
+        if "noise" in key.split("_") and not has_old_defaults():
+            with at(f".{key}"):
+                check_is_noise(given.get(key), value)
         if isinstance(value, Path):
             options[key] = folder / value
         elif isinstance(value, Policy):

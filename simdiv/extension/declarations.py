@@ -3,10 +3,11 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeVar
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from simdiv.arrays import Ints
+from simdiv.older_versions import has_old_defaults
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -135,6 +136,9 @@ def declare(
     false one gives wrong reasons or a wrong matching. Test yours with the command `simdiv check`,
     or with `simdiv.testing.check_policy`.
 
+    A wrapper that is made with `functools.wraps` does not inherit the declaration, so put
+    `@simdiv.declare` above any such decorator.
+
     Several arguments may be functions. Each such function is also given those of the policy's
     options that it names as parameters. A priority may declare `rule`, `keeps_order` and
     `per_person`. An index of diversity may declare `note`.
@@ -246,7 +250,22 @@ def declare(
     )
 
     def mark(function: _Function) -> _Function:
-        vars(function)["simdiv_declaration"] = declaration
+        vars(function)["simdiv_declaration"] = evolve(declaration)
         return function
 
     return mark
+
+
+def declaration_of(function: Callable[..., Any]) -> Declaration:
+    """What was declared of this very function. It shows through `functools.partial`.
+
+    `functools.wraps` copies a declaration to a wrapper, of which it may well be false. Each use of
+    `declare` leaves an object of its own, so such a copy is known by being the same object.
+    """
+    declaration: Declaration | None = getattr(function, "simdiv_declaration", None)
+    inner = getattr(function, "__wrapped__", None)
+    if declaration is getattr(inner, "simdiv_declaration", None) and not has_old_defaults():
+        declaration = None
+    if declaration is None and hasattr(function, "func"):
+        return declaration_of(function.func)
+    return declaration or Declaration()

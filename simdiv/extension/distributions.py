@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Floats
-from simdiv.errors import ErrorCollector, InputError, note, shown, suggestion
+from simdiv.errors import ErrorCollector, InputError, shown, suggestion
 from simdiv.labels import locate
 
 _T = TypeVar("_T")
@@ -40,6 +40,7 @@ _FAMILIES_WITH_COUNTS = (
     "irwinhall",
 )
 _COUNT_PARAMETERS = ("n", "N", "M", "r")
+_PLAIN_PARAMETERS = ("loc", "scale")
 
 
 @frozen
@@ -244,7 +245,7 @@ class ByType(Generic[_T]):
         for label, type_index in zip(self._table, locate(self._table, labels), strict=True):
             if type_index is None:
                 errors.add(f"{shown(label)} is not a type{suggestion(label, labels)}")
-                if label in ("loc", "scale"):
+                if label in _PLAIN_PARAMETERS:
                     errors.hint = (
                         'A distribution must name its family, as in distribution = "norm".'
                     )
@@ -262,12 +263,21 @@ class ByType(Generic[_T]):
         self.for_labels(labels, any_default)
 
 
-def note_on_constant_noise(place: str, noises: Sequence[Distribution]) -> None:
-    """Warn of noise that is a plain number, which was probably meant as a standard deviation."""
-    if any(noise.name == "constant" and noise.loc != 0 for noise in noises):
-        note(
-            f"{place}: a number is a constant, which adds no noise; for a standard deviation, "
-            'write { distribution = "norm", scale = 0.5 }'
+def check_is_noise(written: Any, converted: object) -> None:
+    """Refuse a bare number as the distribution of some noise. It would shift everyone alike."""
+    if isinstance(converted, ByType) and converted._table:
+        errors = ErrorCollector()
+        for (label, own), of_type in zip(written.items(), converted._table.values(), strict=True):
+            if label not in _PLAIN_PARAMETERS:  # `for_labels` has better advice on those
+                with errors.at(f".{label}"):
+                    check_is_noise(own, of_type)
+        errors.report()
+    elif isinstance(converted, ByType):
+        check_is_noise(written, converted._common)
+    elif isinstance(converted, Distribution) and _is_number(written) and converted.loc != 0:
+        raise InputError(
+            "a bare number is a constant, which adds no noise; for a standard deviation, write "
+            f'{{ distribution = "norm", scale = {abs(converted.loc):.12g} }}'
         )
 
 

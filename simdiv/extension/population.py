@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from attrs import frozen
@@ -11,6 +12,7 @@ from simdiv.arrays import Floats, Ints
 
 DrawnPools = tuple[Ints, Floats] | tuple[Ints, Floats, Mapping[str, Floats]]
 """Types and scores, and then the signals by name if there are any. Axes: (pools, applicants)."""
+_Numbers = TypeVar("_Numbers", int, Ints)
 
 
 @frozen
@@ -27,6 +29,55 @@ class Context:
     """
 
     folder: Path
+
+
+@frozen(eq=False, kw_only=True)
+class Resamples:
+    """Bootstrap resamples of the data that a population draws from, such as the rows of a sheet.
+
+    The data are themselves a sample. So simdiv runs every replication a second time, on one of the
+    resamples, and widens the intervals by how much the resamples differ. A resample goes by its
+    *seed*, a whole number: make it with `np.random.default_rng(seed)`.
+
+    Attributes
+    ----------
+    count
+        How many resamples there are to be. A run needs twice as many replications to use them all.
+    units
+        How many independent units the data have, such as people or schools.
+    draw
+        A function `draw(rng, seeds)` that is like the population's own `draw`, but takes each pool
+        from the resample with that seed. `rng` gives the same numbers as it gave there. The more
+        alike that makes the two pools, the fewer replications are needed.
+    shares
+        A function `shares(seed)` that gives a resample's own `Population.shares`, if it has any.
+    labels
+        The types that a resample can have, if there are more than the population's own.
+
+    Examples
+    --------
+    >>> import simdiv
+    >>> import numpy as np
+    >>> scores = np.arange(40.0)
+    >>> def resampled(seed):
+    ...     return np.sort(np.random.default_rng(seed).choice(scores, len(scores)))
+    >>> def draw(rng, seeds):
+    ...     rows = rng.integers(len(scores), size=(len(seeds), 10))
+    ...     drawn = [resampled(seed)[own] for seed, own in zip(seeds, rows)]
+    ...     return np.zeros_like(rows), np.array(drawn)
+    >>> resamples = simdiv.Resamples(count=50, units=len(scores), draw=draw)
+    """
+
+    count: int
+    units: int
+    draw: Callable[[np.random.Generator, Ints], DrawnPools]
+    shares: Callable[[int], Sequence[Fraction | float]] | None = None
+    labels: Sequence[str] | Sequence[tuple[str, ...]] | None = None
+
+
+def resample_of(replication: _Numbers, count: int) -> _Numbers:
+    """The resamples take turns. Each takes two replications, which show the simulation's noise."""
+    return replication // 2 % count
 
 
 @frozen(eq=False, kw_only=True)
@@ -55,6 +106,10 @@ class Population:
     is_sequential
         True if drawing 10 pools gives the first 10 of those that drawing 100 would, and so on.
         Short runs are then faster. The default is False.
+    caption
+        A sentence on where the pools come from, which is shown with the results.
+    resamples
+        A `Resamples`, if the intervals are to cover the sampling error of the population's data.
 
     Examples
     --------
@@ -80,3 +135,5 @@ class Population:
     columns: Sequence[str] = ()
     signals: Sequence[str] = ()
     is_sequential: bool = False
+    caption: str = ""
+    resamples: Resamples | None = None

@@ -14,7 +14,7 @@ from simdiv.engine.plans import PoolSource
 from simdiv.errors import InputError, at, listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import convert
-from simdiv.extension.population import Context, Population
+from simdiv.extension.population import Context, Population, Resamples
 from simdiv.labels import tidy
 from simdiv.planning.common_targets import CommonTargets
 from simdiv.planning.margins import targets_by_margins
@@ -43,6 +43,8 @@ def build_population(population_plugin: ConfiguredPlugin, context: Context) -> P
         _check_size(population.size)
     _check_types(population, population_plugin)
     _check_signals(population.signals)
+    if population.resamples is not None:
+        _check_resamples(population.resamples, population_plugin)
     return population
 
 
@@ -99,7 +101,6 @@ def build_source(
         new_indices=matched.new_indices,
         targets=matched.common.targets,
         columns=types.columns,
-        shares=_shares_in_new_order(population, matched),
     )
 
 
@@ -120,6 +121,9 @@ def _check_types(population: Population, population_plugin: ConfiguredPlugin) ->
         raise population_plugin.fault(f"has the label {listed(repeated)} more than once")
     if population.shares is not None and len(population.shares) != type_count:
         raise population_plugin.fault("must give a share for each of its labels")
+    for share in () if population.shares is None else population.shares:
+        if not isinstance(share, Fraction):
+            parse_weight(share)
 
 
 def _check_signals(signals: Sequence[str]) -> None:
@@ -127,17 +131,8 @@ def _check_signals(signals: Sequence[str]) -> None:
         raise InputError('.signals: each needs a name of its own, other than "score"')
 
 
-def _shares_in_new_order(
-    population: Population, matched: MatchedTypes
-) -> tuple[Fraction, ...] | None:
-    """The population's exact shares, if it states any. A type that only the target has gets 0."""
-    if population.shares is None:
-        return None
-    shares = [Fraction(0)] * len(matched.common.types.labels)
-    for old_index, stated_share in enumerate(population.shares):
-        share = stated_share if isinstance(stated_share, Fraction) else parse_weight(stated_share)
-        type_index = old_index if matched.new_indices is None else matched.new_indices[old_index]
-        if shares[type_index]:  # adding fractions is slow, and needed only where two types merge
-            share += shares[type_index]
-        shares[type_index] = share
-    return tuple(shares)
+def _check_resamples(resamples: object, population_plugin: ConfiguredPlugin) -> None:
+    if not isinstance(resamples, Resamples):
+        raise population_plugin.fault(f"has the resamples {shown(resamples)}, not simdiv.Resamples")
+    if min(resamples.count, resamples.units) < 2:
+        raise population_plugin.fault("needs at least 2 resamples, of at least 2 units")

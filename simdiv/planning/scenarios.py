@@ -1,13 +1,14 @@
 """Checking each scenario, and building its plan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from simdiv.doubts import Doubt, allow_as_key, refusing_doubts
 from simdiv.engine.plans import Plan, PoolSource
-from simdiv.errors import ErrorCollector
+from simdiv.errors import ErrorCollector, collecting_notes
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Context, Population
 from simdiv.extension.process import Process
@@ -15,7 +16,7 @@ from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import steps
 from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.populations import MatchedTypes
+from simdiv.planning.populations import MatchedTypes, build_source
 from simdiv.planning.scenario_settings import ScenarioSettings, SettingsReader
 from simdiv.planning.settings import RawSettings, gives_key
 from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, StepCache
@@ -107,7 +108,34 @@ class Planner:
             run(steps.try_drawing, source, settings.priority)
         if self._errors:
             return None
-        return _assemble_plan(number, settings, source, rules)
+        plan = _assemble_plan(number, settings, source, rules)
+        if population.resamples is None:
+            return plan
+        resampled = self._plan_with_types(plan, settings, population.resamples.labels)
+        return resampled and evolve(
+            plan, resampled=evolve(resampled, resamples=population.resamples)
+        )
+
+    def _plan_with_types(
+        self, plan: Plan, settings: ScenarioSettings, labels: Sequence[Any] | None
+    ) -> Plan | None:
+        """The plan for resamples, which may have types that the population itself lacks."""
+        if labels is None:
+            return plan
+        population = evolve(plan.source.population, labels=labels, shares=None)
+        self._cache.set_population(population)
+        with collecting_notes(quietly=True):  # the population's own have been given
+            matched = self._match_types(population, settings.target)
+            common = None if matched is None else matched.common
+            rules = self._cache.run(self._rules_step, settings, common, population.size)
+        if matched is None or self._errors:
+            self._errors.hint = (
+                "That arises only in the population's resamples, which have further types. Give "
+                "the target for each column, or `margins`, and not for whole types."
+            )
+            return None
+        source = build_source(plan.source.population_plugin, population, matched)
+        return _assemble_plan(plan.number, settings, source, rules)
 
     def _match_types(self, population: Population, target: object) -> MatchedTypes | None:
         run = self._cache.run

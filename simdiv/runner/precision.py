@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.analysis.summaries import summarise
+from simdiv.analysis.views.rounding import ROUNDING_ERROR
 from simdiv.errors import abridged, counted, note
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
@@ -44,9 +45,13 @@ def _too_wide(store: Store, precision: Mapping[str, float], scenarios: Sequence[
     """A policy that never has a measure cannot hold the others back, unless none has it."""
     if not scenarios:
         return set()
-    rows = summarise(store, only=set(scenarios))
-    rows = rows[rows["measure"].isin(precision)]
+    rows = summarise(store, only=set(scenarios), measures=precision, noise_only=True)
     half_width = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
+    # The lowest of several means over the highest has no interval, but its noise is known.
+    half_width = np.fmax(half_width, 1.96 * rows["sd"].where(rows["se"].isna()) / rows["n"] ** 0.5)
+    # An event that has not occurred in n replications may yet have a chance of 3/n.
+    has_varied = rows["sd"] > ROUNDING_ERROR * rows["mean"].abs().clip(lower=1)
+    half_width = np.maximum(half_width, np.where(has_varied, 0, 3 / rows["n"]))
     is_precise = half_width <= rows["measure"].map(dict(precision))
     has_measure = rows["n"] > 0
     no_policy_has_it = rows.groupby(["scenario", "measure"])["n"].transform("max") == 0

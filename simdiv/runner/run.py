@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
+from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
 from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
@@ -139,6 +140,12 @@ def open_run(folder: Path) -> RunOverview:
     overview = RunOverview(read_store(folder))
     if not overview.store.is_complete:
         note(f"{overview.caption}; to finish it, run its experiment again into {folder}")
+    for metric in overview.layout.metrics if overview.store.manifest.format_version < 3 else ():
+        if overview.plugin_behind("metrics", metric) == defaults.RATIO_METRIC:
+            note(
+                f"this run was stored before version 0.4, so its {metric} is a mean of ratios, "
+                "which misleads for small pools; run it again for the ratio of means"
+            )
     return overview
 
 
@@ -211,6 +218,8 @@ def _what_next(error: SimdivError, store: Store) -> str:
     if store.replaces:
         return f"The run that was in {store.folder} is still there."
     if isinstance(error, RunError):
+        if not store.parts:
+            return "Once that is mended, run the same command again."
         return "Finished work is kept; once that is mended, run the same command again to resume."
     if not (error.replication and store.manifest.replayable):
         return ""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from attrs import frozen
 
+from simdiv.analysis.scenario_choice import Baseline
 from simdiv.errors import InputError, SimdivError, at, note, shown
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import first_step
@@ -49,7 +50,7 @@ def solve(
     equals: float,
     policy: str,
     type: str | None = None,
-    baseline: str | None = None,
+    baseline: Baseline | None = None,
     workers: int | None = None,
 ) -> Solution:
     """Find the value of a setting at which a policy's mean of some measure equals a given number.
@@ -80,7 +81,8 @@ def solve(
         those in `Results.summary(by_type=True)`, such as "selection_rate".
     baseline
         Another of the experiment's policies. The mean is then that of the difference between
-        `policy` and `baseline` in the same replication.
+        `policy` and `baseline` in the same replication. Or swept values, as for
+        `Results.contrast`: of the setting itself, or of a path that is swept over one other value.
     workers
         How many processes share the work, as for `simdiv.run`.
 
@@ -137,7 +139,7 @@ def solve_written(
     equals: float,
     policy: str,
     type: str | None,
-    baseline: str | None,
+    baseline: Baseline | None,
     workers: int | None,
 ) -> Solution:
     paths = _paths_in(setting)

@@ -1,7 +1,7 @@
 """The runs that `solve` makes: one experiment, at each value of a setting that it tries."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from attrs import evolve, fields, frozen
 
 from simdiv.analysis.overview import check_policy_name, pick
+from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, collecting_notes, listed, note
 from simdiv.extension.options import convert
@@ -30,7 +31,7 @@ class Goal:
     equals: float
     policy: str
     type: str | None
-    baseline: str | None
+    baseline: Baseline | None
 
     def checked(self) -> "Goal":
         values = {}
@@ -44,9 +45,9 @@ class Goal:
     def row_in(self, store: Store) -> "pd.Series[Any]":
         """The row of a run's summary that holds the mean."""
         for name in self.policy, self.baseline:
-            if name is not None:
+            if isinstance(name, str):
                 check_policy_name(name, store.manifest.layout.policies)
-        summary = summarise(store, self.baseline, by_type=self.type is not None)
+        summary = summarise(store, self.baseline, only=[0], by_type=self.type is not None)
         rows = pick(summary, self.measure, self.type)
         return rows[rows["policy"] == self.policy].iloc[0]
 
@@ -63,7 +64,8 @@ class SearchRuns:
         self._written = written
         self._paths = paths
         _check_nothing_else_is_sampled(written, paths)
-        self._other_swept = _other_swept_paths(written, paths)
+        self._baseline = goal.baseline if isinstance(goal.baseline, Mapping) else {}
+        self._other_swept = _other_swept_paths(written, paths, self._baseline)
         self._workers = workers
         self._notes_on_settings: dict[float, list[str]] = {}
         self._notes_on_results: dict[float, list[str]] = {}
@@ -85,6 +87,11 @@ class SearchRuns:
             self._notes_on_results[value] = notes
             store = run_experiment(experiment, None, self._workers, None, False).store
         row = self.goal.row_in(store)
+        if pd.notna(row["sd"]) and pd.isna(row["se"]):
+            raise InputError(
+                f"{self.goal.measure} has no interval, as it is the lowest over the highest of "
+                "more than two types; give the metric one type, with `of`"
+            )
         if row[list(_SIDES)].isna().any():
             raise InputError(
                 f"with {self.setting} = {value:g}, too few replications have a {self.goal.measure}"
@@ -104,6 +111,8 @@ class SearchRuns:
     @contextmanager
     def _planned_at(self, value: float) -> Iterator[Experiment]:
         sweep = self._other_swept | {path: [value] for path in self._paths}
+        # The scenario that is solved for is the first, and that of any baseline comes after it.
+        sweep |= {path: [*sweep[path], other] for path, other in self._baseline.items()}
         settings = {**self._written.settings, "sweep": sweep, "sample": {}}
         written = evolve(self._written, settings=settings)
         with collecting_notes(quietly=True) as notes:
@@ -120,12 +129,20 @@ def _check_nothing_else_is_sampled(written: RawSettings, paths: list[str]) -> No
             raise InputError(f"solve needs one scenario; take {listed(others)} out of the sample")
 
 
-def _other_swept_paths(written: RawSettings, paths: list[str]) -> dict[str, Sequence[Any]]:
-    """What the experiment sweeps besides these paths. Each may have one value only."""
+def _other_swept_paths(
+    written: RawSettings, paths: list[str], baseline: Mapping[str, Any]
+) -> dict[str, Sequence[Any]]:
+    """What the experiment sweeps besides these paths: one value each, apart from the baseline's."""
     with at("sweep"):
         sweep = Sweep.parse(convert(written.settings.get("sweep", {}), dict[str, Any]), None)
-        others = {path: values for path, values in sweep.values.items() if path not in paths}
+        others: dict[str, Sequence[Any]] = {
+            path: [each for each in values if path not in baseline or each != baseline[path]]
+            for path, values in sweep.values.items()
+            if path not in paths
+        }
         varying = [path for path, values in others.items() if len(values) > 1]
         if varying:
             raise InputError(f"solve needs one scenario; give {listed(varying)} one value each")
+    if lacking := [path for path in baseline if path not in paths and not others.get(path)]:
+        raise InputError(f"baseline: sweep {listed(lacking)}, with the value to compare with it")
     return others

@@ -1,7 +1,7 @@
 """The permissions of a stored run's files, which outlast their removal.
 
-A run removes its old parts, summary and report before it writes the new ones. So a new file cannot
-simply copy the permissions of the file in its place.
+A run removes its old parts, summary and report long before it writes the last new ones. So a new
+file cannot simply copy the permissions of the file in its place.
 """
 
 from collections.abc import Iterable

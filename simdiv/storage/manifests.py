@@ -22,8 +22,8 @@ from simdiv.labels import escaped, tidy
 from simdiv.storage.fingerprints import Fingerprint
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 
-FORMAT = 2
-"""Format 2 adds the keys of `TableLayout` that have a default. A run without them is format 1."""
+FORMAT = 3
+"""Format 2 added keys to `TableLayout`. Format 3 added its last two, resamples, and ratios."""
 
 _NOT_A_FILE = "from Python"
 _ALWAYS_LISTED = ("simdiv", "numpy", "scipy", "simpy")
@@ -32,6 +32,7 @@ NUMERICAL = (*_ALWAYS_LISTED, "highspy")
 
 @attrs.frozen(kw_only=True)
 class Manifest:
+    format_version: int = FORMAT
     settings: dict[str, Any]
     """With every default filled in."""
     written: dict[str, Any]
@@ -53,11 +54,7 @@ class Manifest:
         return [path for path in self.layout.sweep if path in self.settings.get("sample", ())]
 
     def to_json(self) -> str:
-        fields = dict[str, Any](format="simdiv", format_version=FORMAT) | attrs.asdict(self)
-        added = [field.name for field in attrs.fields(TableLayout) if field.default == ()]
-        if not any(fields["layout"][name] for name in added):
-            fields["format_version"] = 1
-            fields["layout"] = {k: v for k, v in fields["layout"].items() if k not in added}
+        fields = {"format": "simdiv", **attrs.asdict(self)}
         text = json.dumps(as_json_value(fields), indent=1, ensure_ascii=False, allow_nan=False)
         return escaped(text) + "\n"  # JSON reads those escapes back as they were
 
@@ -66,7 +63,7 @@ class Manifest:
         number = FORMAT
         try:
             fields = json.loads(data)
-            number = operator.index(fields.pop("format_version"))
+            number = operator.index(fields["format_version"])
             del fields["format"]
             layout = fields["layout"]
             layout["sweep"] = {path: column_values(v) for path, v in layout["sweep"].items()}
@@ -91,6 +88,7 @@ class Manifest:
             and set(_ALWAYS_LISTED) <= self.versions.keys()
             and len(layout.replications) == layout.grid.size > 0
             and min(layout.replications) > 0
+            and [len(pair) for pair in layout.resamples] in ([], [2] * layout.grid.size)
             and {"runs", "types"} <= set(layout.tables) <= set(TABLES)
             and set(layout.measures.values()) <= {"int64", "bool", "double"}
             and {*layout.metrics, *layout.proportions} <= layout.measures.keys()
@@ -127,6 +125,8 @@ class Manifest:
             was = setting_as_text(before) if before else "unset"
             wanted = setting_as_text(now)
             yield f"precision was {was}, and can be tightened, but not changed to {wanted}"
+        if self.format_version != new.format_version:
+            yield f"the format was {self.format_version}, and is now {new.format_version}"
         yield from self.changed_inputs(new)
 
     @property

@@ -16,7 +16,7 @@ from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
 from simdiv.planning.settings import default_settings, distributions_in_sample, relative
 from simdiv.storage.manifests import Manifest, as_json_value, versions
-from simdiv.storage.parts import TABLES, TableLayout, column_values
+from simdiv.storage.parts import RESAMPLED, TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import PluginCode
 
 _KINDS = {kind.name: kind for kind in PluginKind} | {kind.value: kind for kind in PluginKind}
@@ -66,7 +66,10 @@ def layout_of(experiment: Experiment) -> TableLayout:
     institutions = list(
         dict.fromkeys(name for plan in plans for name in plan.process._institutions_or_levels)
     )
+    resamples = [plan.source.population.resamples for plan in plans]
     wanted = {
+        f"{RESAMPLED}runs": any(resamples),
+        f"{RESAMPLED}types": any(resamples),
         "timeline": any(plan.process.simulate for plan in plans),
         "institutions": institutions,
     }
@@ -92,6 +95,11 @@ def layout_of(experiment: Experiment) -> TableLayout:
         proportions=list(dict.fromkeys(shares)),
         tables=[name for name in TABLES if wanted.get(name, True)],
         institutions=institutions,
+        captions=list(dict.fromkeys(filter(None, (p.source.population.caption for p in plans)))),
+        resamples=[
+            [int(each.count), int(each.units)] if each else [0, 0]
+            for each in (resamples if any(resamples) else ())
+        ],
     )
 
 

@@ -13,14 +13,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from attrs import frozen
 
-from simdiv.arrays import Array
-from simdiv.engine.measures import TYPE_MEASURES
+from simdiv.arrays import Array, widened
+from simdiv.engine.measures import TYPE_MEASURES, terms_of
 from simdiv.engine.replications import ReplicationRows
 from simdiv.errors import InputError, named
 from simdiv.extension.market import APPLICANT_MEASURES, MARKET_MEASURES
 from simdiv.extension.sweeps import Sweep, setting_as_text
 
-TABLES = ("types", "timeline", "institutions", "runs")
+RESAMPLED = "resampled_"
+"""Begins the name of a table that has the same replications again, each on a resample."""
+TABLES = ("types", "timeline", "institutions", f"{RESAMPLED}types", f"{RESAMPLED}runs", "runs")
 
 DAMAGE = OSError, ValueError, TypeError, LookupError, pa.ArrowException
 """What reading a damaged part can raise."""
@@ -81,6 +83,10 @@ class TableLayout:
     """Under `precision`, the scenarios that may need more replications than those above."""
     institutions: Sequence[str] = ()
     """Those of markets, and the levels of organisations."""
+    captions: Sequence[str] = ()
+    """The populations' own."""
+    resamples: Sequence[Sequence[int]] = ()
+    """By scenario, if any has resamples: their `count` and their `units`, or 0 and 0."""
 
     @property
     def has_markets(self) -> bool:
@@ -101,7 +107,7 @@ class TableLayout:
         return list(getattr(self, _LABELS[key]))
 
     def empty(self, table: str) -> Any:
-        return table_of(self, table, [])
+        return table_of(self, table, [], {})
 
     def swept(self, scenarios: Array) -> dict[str, Array]:
         """For each swept path, the index of its value in each of the scenarios."""
@@ -117,6 +123,8 @@ class Part:
     layout: TableLayout
     spans: Sequence[ReplicationRange]
     files: Mapping[str, bytes | Path]
+    ratios: Mapping[str, int]
+    """The metrics that returned a `Ratio` here, each with the width of its terms."""
 
     @property
     def name(self) -> str:
@@ -140,9 +148,10 @@ class Part:
         if is_sealed and _sealed(data, at) != data[at : at + len(_UNSEALED)]:
             raise ValueError("its checksum is wrong")
         with pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True) as parquet:
-            if stamp_of(parquet.metadata) != (self.layout.run_id, list(self.spans)):
+            if stamp_of(parquet.metadata) != (self.layout.run_id, list(self.spans), self.ratios):
                 raise ValueError("another run has replaced it")
-            rows, empty = parquet.read(columns, use_threads=False), self.layout.empty(table)
+            rows = parquet.read(columns, use_threads=False)
+            empty = table_of(self.layout, table, [], self.ratios)
             if rows.schema != empty.select(columns or empty.column_names).schema:
                 raise ValueError("its columns are not those that the manifest lists")
             if len(rows) != parquet.metadata.num_rows:
@@ -154,9 +163,17 @@ class Part:
         return rows
 
 
-def stamp_of(metadata: Any) -> tuple[str, list[ReplicationRange]]:
-    run_id, spans = json.loads(metadata.metadata[b"simdiv"])
-    return run_id, [ReplicationRange(*span) for span in spans]
+class Stamp(NamedTuple):
+    """What each of a part's files says of the part."""
+
+    run_id: str
+    spans: list[ReplicationRange]
+    ratios: Mapping[str, int]
+
+
+def stamp_of(metadata: Any) -> Stamp:
+    run_id, spans, *ratios = json.loads(metadata.metadata[b"simdiv"])  # no ratios before format 3
+    return Stamp(run_id, [ReplicationRange(*span) for span in spans], dict(*ratios))
 
 
 def _sealed(data: bytes, at: int) -> bytes:
@@ -167,10 +184,11 @@ def _sealed(data: bytes, at: int) -> bytes:
 
 def encode(layout: TableLayout, steps: Sequence[ReplicationRows]) -> Part:
     spans = merged([ReplicationRange(step.plan.number, step.start, step.stop) for step in steps])
-    stamp = {"simdiv": json.dumps([layout.run_id, spans]), _SEAL_KEY: _UNSEALED}
+    ratios = _ratios_in(layout, steps)
+    stamp = {"simdiv": json.dumps([layout.run_id, spans, ratios]), _SEAL_KEY: _UNSEALED}
     files = {}
     for name in layout.tables:
-        table, sink = table_of(layout, name, steps), pa.BufferOutputStream()
+        table, sink = table_of(layout, name, steps, ratios), pa.BufferOutputStream()
         # Dictionaries pay for keys and counts, and only waste time on scores.
         repetitive = [field.name for field in table.schema if field.name not in _CONTINUOUS]
         pq.write_table(
@@ -183,7 +201,17 @@ def encode(layout: TableLayout, steps: Sequence[ReplicationRows]) -> Part:
         data = sink.getvalue().to_pybytes()
         at = data.rindex(_UNSEALED)
         files[name] = data[:at] + _sealed(data, at) + data[at + len(_UNSEALED) :]
-    return Part(layout, spans, files)
+    return Part(layout, spans, files, ratios)
+
+
+def _ratios_in(layout: TableLayout, steps: Sequence[ReplicationRows]) -> dict[str, int]:
+    tables = [step.runs for step in steps]
+    tables += [step.resampled.runs for step in steps if step.resampled]
+    widths = {}
+    for metric in layout.metrics:
+        name = terms_of(metric)
+        widths[metric] = max((runs[name].shape[-1] for runs in tables if name in runs), default=0)
+    return {metric: width for metric, width in widths.items() if width}
 
 
 def merged(spans: Sequence[ReplicationRange]) -> list[ReplicationRange]:
@@ -197,8 +225,13 @@ def merged(spans: Sequence[ReplicationRange]) -> list[ReplicationRange]:
     return joined
 
 
-def table_of(layout: TableLayout, name: str, steps: Sequence[ReplicationRows]) -> Any:
+def table_of(
+    layout: TableLayout, name: str, steps: Sequence[ReplicationRows], ratios: Mapping[str, int]
+) -> Any:
     """One of the TABLES in Arrow. With no steps it is empty, but has its columns."""
+    if name.startswith(RESAMPLED):
+        steps = [step._replace(**step.resampled._asdict()) for step in steps if step.resampled]
+        return table_of(layout, name.removeprefix(RESAMPLED), steps, ratios)
     labels = {key: layout.labels(key) for key in _LABELS}
     codes = {key: {text: code for code, text in enumerate(texts)} for key, texts in labels.items()}
     arrow_types = {
@@ -232,7 +265,22 @@ def table_of(layout: TableLayout, name: str, steps: Sequence[ReplicationRows]) -
                     f"total_{path}" if path in arrow_types else path
                 )  # `seats`, among institutions
                 columns[key] = pa.array(layout.sweep[path]).take(index)
+    for metric, width in ratios.items() if name == "runs" else ():
+        columns[terms_of(metric)] = _terms(steps, terms_of(metric), width)
     return pa.table(columns)
+
+
+def _terms(steps: Sequence[ReplicationRows], name: str, width: int) -> Any:
+    """A column of lists. Each has `width` numerators, and then as many denominators."""
+    pieces = [np.empty(0)]
+    for step in steps:
+        none = np.empty((step.stop - step.start, len(step.plan.policies), 2, 0))
+        pieces.append(widened(step.runs.get(name, none), width).ravel())
+    flat = np.concatenate(pieces)
+    offsets = np.arange(0, len(flat) + 1, 2 * width)
+    return pa.LargeListArray.from_arrays(
+        offsets, flat, pa.large_list(pa.field("element", "double"))
+    )
 
 
 def _flat(

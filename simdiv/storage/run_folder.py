@@ -1,6 +1,6 @@
 """The files in a stored run's folder: their names, and writing, removing and locking them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -19,6 +19,9 @@ LOCK = ".lock"
 UNFINISHED = ".overwriting"
 """Marks a run begun with --overwrite, so that the same command can resume it."""
 PART_PATTERN = f"part-{'[0-9]' * 6}-{'[0-9]' * 12}.parquet"
+
+NewFile = tuple[Path, bytes, Permissions | None]
+"""The arguments of `write_file`."""
 
 
 @contextmanager
@@ -56,6 +59,25 @@ def write_file(path: Path, data: bytes, if_new: Permissions | None = None) -> No
             draft.write_bytes(data)
 
 
+def write_in_place_of_a_run(folder: Path, files: Sequence[NewFile]) -> None:
+    """Nothing of the old run goes until all these files are on disk, as drafts."""
+    drafts = {path: path.with_name(DRAFT_PATTERN.replace("*", path.name)) for path, _, _ in files}
+    try:
+        for path, data, permissions in files:
+            with _changing(path):
+                path.parent.mkdir(exist_ok=True)
+                with atomic(drafts[path], permissions) as draft:
+                    draft.write_bytes(data)
+        remove_derived(folder)
+        for path, draft in drafts.items():
+            with _changing(path):
+                draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
 def write_derived(path: Path, data: bytes) -> None:
     """Write the summary or the report, with the permissions that it had, or else the manifest's."""
     stand_in = stand_in_for(path)
@@ -68,15 +90,19 @@ def remove_file(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def remove_stale(
-    folder: Path, *, kept_parts: Collection[str], kept_tables: Collection[str], is_complete: bool
-) -> None:
-    """Remove what simdiv wrote and this run does not keep, and nothing else."""
-    stale = [] if is_complete else [folder / SUMMARY, folder / REPORT]
-    for path in stale:
+def remove_derived(folder: Path) -> None:
+    """Remove the summary and the report, once they are out of date."""
+    for path in folder / SUMMARY, folder / REPORT:
         with _changing(path):
             leave_stand_in(path, usual=Permissions.of(folder / MANIFEST))
-    stale += folder.glob(DRAFT_PATTERN)
+        remove_file(path)
+
+
+def remove_stale(
+    folder: Path, *, kept_parts: Collection[str], kept_tables: Collection[str]
+) -> None:
+    """Remove the parts and drafts that simdiv wrote and this run does not keep."""
+    stale = list(folder.glob(DRAFT_PATTERN))
     for table in TABLES:
         stale += (folder / table).glob(DRAFT_PATTERN)
         parts = (folder / table).glob(PART_PATTERN)

@@ -13,14 +13,17 @@ from simdiv.planning.settings import relative
 from simdiv.sheets.files import read_bytes
 from simdiv.sheets.permissions import Permissions
 from simdiv.storage.manifests import Manifest
-from simdiv.storage.parts import DAMAGE, Part, ReplicationRange, TableLayout, stamp_of
+from simdiv.storage.parts import DAMAGE, Part, ReplicationRange, Stamp, TableLayout, stamp_of
 from simdiv.storage.run_folder import (
     MANIFEST,
     PART_PATTERN,
     UNFINISHED,
+    NewFile,
     permissions_of_parts,
+    remove_derived,
     remove_stale,
     write_file,
+    write_in_place_of_a_run,
 )
 
 IMPORTED = "the imported file "
@@ -47,32 +50,60 @@ class Store:
         }
 
     def begin(self) -> None:
-        """Make the folder this run's."""
+        """Make the folder this run's, if it holds no other."""
         if self.folder and not self._begun:
-            if not self._part_permissions:
-                self._part_permissions = permissions_of_parts(self.folder)
-            remove_stale(
-                self.folder,
-                kept_parts={part.name for part in self.parts},
-                kept_tables=self.manifest.layout.tables,
-                is_complete=self.is_complete,
-            )
-            self.replaces = False
-            write_file(self.folder / MANIFEST, self.manifest.to_json().encode())
-            if self.overwrites:
-                write_file(self.folder / UNFINISHED, b"")
+            if not self.is_complete:
+                remove_derived(self.folder)
+            self._remove_stale()
+            for file in self._own_files():
+                write_file(*file)
             self._begun = True
 
     def add(self, part: Part) -> None:
-        self.begin()
         part = evolve(part, layout=self.manifest.layout)  # not a worker's copy of it
-        if self.folder:
-            paths = self.files(part.name)
-            for table, data in part.files.items():
-                assert isinstance(data, bytes)
-                write_file(paths[table], data, self._part_permissions[table])
-            part = evolve(part, files=paths)
-        self.parts.append(part)
+        if not self.folder:
+            self.parts.append(part)
+            return
+
+        paths = self.files(part.name)
+        files: list[NewFile] = []
+        for table, data in part.files.items():
+            assert isinstance(data, bytes)
+            files.append((paths[table], data, self._permissions()[table]))
+        if self.replaces:
+            write_in_place_of_a_run(self.folder, [*self._own_files(), *files])
+        else:
+            self.begin()
+            for file in files:
+                write_file(*file)
+        self.parts.append(evolve(part, files=paths))
+        if self.replaces:
+            self.replaces = False
+            self._remove_stale()
+
+    def _own_files(self) -> list[NewFile]:
+        """Those that say whose the folder is."""
+        assert self.folder
+        path = self.folder / MANIFEST
+        files: list[NewFile] = [(path, self.manifest.to_json().encode(), Permissions.of(path))]
+        if self.overwrites:
+            files.append((self.folder / UNFINISHED, b"", None))
+        return files
+
+    def _permissions(self) -> dict[str, Permissions | None]:
+        assert self.folder
+        if not self._part_permissions:
+            self._part_permissions = permissions_of_parts(self.folder)
+        return self._part_permissions
+
+    def _remove_stale(self) -> None:
+        assert self.folder
+        self._permissions()  # while the old parts are there to show them
+        remove_stale(
+            self.folder,
+            kept_parts={part.name for part in self.parts},
+            kept_tables=self.manifest.layout.tables,
+        )
 
     @property
     def is_complete(self) -> bool:
@@ -128,16 +159,16 @@ def read_store(folder: Path, *, thoroughly: bool = False) -> Store:
         for path in sorted((folder / "runs").glob(PART_PATTERN)):
             files = store.files(path.name)
             stamps = [_stamp(file) for file in files.values()]
-            run_id, spans = stamps[-1]
-            part = Part(manifest.layout, spans, files)
+            run_id, spans, ratios = stamps[-1]
+            part = Part(manifest.layout, spans, files, ratios)
             stamps_agree = stamps.count(stamps[-1]) == len(stamps)
             if spans and stamps_agree and not _fits(part, run_id):
                 has_part_of_another_run = True
             faulty = [
                 table
-                for table, (own_run_id, own_spans) in zip(files, stamps, strict=True)
-                if own_spans != spans
-                or not _fits(part, own_run_id)
+                for table, stamp in zip(files, stamps, strict=True)
+                if stamp.spans != spans
+                or not _fits(part, stamp.run_id)
                 or (thoroughly and not _is_whole(part, table))
             ]
             if faulty:
@@ -153,12 +184,12 @@ def read_store(folder: Path, *, thoroughly: bool = False) -> Store:
     return store
 
 
-def _stamp(file: Path) -> tuple[str, list[ReplicationRange]]:
+def _stamp(file: Path) -> Stamp:
     """The run and the replications that a file says it holds. A damaged one has neither."""
     try:
         return stamp_of(pq.read_metadata(file))
     except DAMAGE:
-        return "", []
+        return Stamp("", [], {})
 
 
 def _fits(part: Part, run_id: str) -> bool:

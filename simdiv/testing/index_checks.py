@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.engine.measures import call_index_or_metric, check_groups_stay_apart
+from simdiv.engine.measures import call_index, check_groups_stay_apart
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike
 from simdiv.extension.configuring import configure_one
@@ -65,7 +65,7 @@ def examine_index(configured: ConfiguredPlugin) -> Report:
             check_groups_stay_apart(configured, size, target)
             group = Composition(groups, size, target, configured.shift)
             values, curves = (
-                call_index_or_metric(configured, group, (len(groups),)),
+                call_index(configured, group, (len(groups),)),
                 lorenz(groups, weights),
             )
             as_diverse = (curves[:, None] >= curves).all(axis=2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from advice import advises, notes, tiny
-from samples import experiment
+from samples import experiment, population
 
 import simdiv
 
@@ -44,7 +44,7 @@ def test_by_default_it_weighs_merit_against_diversity_and_equal_policies_both_st
     assert {"merit", "bonus(points.b=0, points.c=0)"} <= set(found["policy"])
 
 
-def test_means_that_do_not_compare_get_a_note():
+def test_a_policy_that_never_has_a_measure_is_left_out_with_a_note():
     def nobody(problem):
         return []
 
@@ -56,12 +56,36 @@ def test_means_that_do_not_compare_get_a_note():
         found = results.pareto(maximize=[])
     assert "nobody" not in set(found["policy"])
     assert 'never known under "nobody"' in given[0]
-    assert 'only some replications under "sometimes"' in given[1]
+    full = results.runs.query("policy == 'sometimes'")["merit_loss"].count()
+    assert f"in the {full} of 40 replications" in given[1]
 
-    alone = simdiv.run(experiment(policies=[sometimes]))
-    with notes() as given:
-        alone.pareto(maximize=[])
-    assert f"as few as {alone.runs['merit_loss'].count()} of 40" in given[0]
+
+def test_policies_are_compared_over_the_replications_that_they_all_have():
+    """The third is reserve-and-quota, but gives up in every pool where that costs anything."""
+
+    def only_if_free(problem):
+        best = problem.types[: problem.seats]
+        is_even = (best == 0).sum() == (best == 1).sum()
+        return range(problem.seats if is_even else 0)
+
+    halves = population(a={"count": 10}, b={"count": 10})
+    policies = ["merit", "reserve_and_quota", only_if_free]
+    results = simdiv.run(
+        experiment(population=halves, target="uniform", seats=4, policies=policies)
+    )
+    with notes():
+        found = results.pareto()
+    assert list(found["policy"]) == ["merit", "reserve_and_quota", "only_if_free"]
+    assert found[["merit_loss", "quadratic"]].abs().max().max() < 1e-12
+
+
+def test_policies_that_have_no_replication_in_common_are_refused():
+    def when(first):
+        return lambda problem: range(problem.seats - int((problem.types[0] == 0) == first))
+
+    policies = [{"name": when(first), "label": str(first)} for first in (True, False)]
+    with pytest.raises(simdiv.InputError, match="in no replication do all the policies have"):
+        simdiv.run(experiment(policies=policies)).pareto()
 
 
 def test_bad_arguments_are_named(results):

@@ -20,7 +20,7 @@ def people(size=20, columns=(), **types):
 
 
 def sheet(**options):
-    table = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 9}
+    table = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 9, "replace": True}
     return {"population": table | options, "target": "pool"}
 
 
@@ -117,13 +117,30 @@ def test_a_category_of_two_columns_is_written_as_in_the_example():
     simdiv.run(tiny(metrics=[{"name": "impact_ratio", "of": example}], **types))
 
 
-def test_noise_is_written_as_in_the_example():
-    with notes() as said:
-        simdiv.run(tiny(priority={"name": "noisy", "noise": 0.5}))
-    example = tomllib.loads("noise = " + said[0].partition("write ")[2])
-    with notes() as afterwards:
-        results = simdiv.run(tiny(priority={"name": "noisy", **example}, replications=20))
-    assert afterwards == []
+NOISY = {"name": "noisy"}
+PLACES_OF_NOISE = [
+    lambda noise: {"priority": NOISY | {"noise": noise}},
+    lambda noise: {"priority": NOISY | {"noise": {"a": 0, "b": noise}}},
+    lambda noise: {"policies": [{"name": "merit", "sees": {"priority": NOISY | {"noise": noise}}}]},
+    lambda noise: {"priority": NOISY, "sweep": {"priority.noise": [0, noise]}},
+    lambda noise: {"process": {"name": "shortlist", "size": 12, "noise": noise}},
+    lambda noise: {"process": {"name": "shortlist", "size": 12, "noise": {"a": noise}}},
+    lambda noise: {"priority": {"name": blurred, "exam_noise": noise}},
+]
+
+
+def blurred(applicants, *, exam_noise: simdiv.Distribution):
+    scores = applicants.scores
+    return simdiv.Ranking(scores=scores + exam_noise.draw(applicants.rng, scores.shape))
+
+
+@pytest.mark.parametrize("changes_for", PLACES_OF_NOISE)
+def test_noise_is_written_as_in_the_example(changes_for):
+    with advises("adds no noise") as caught:
+        simdiv.run(tiny(**changes_for(2)))
+    example = tomllib.loads("noise = " + re.search("{.*?}", str(caught.value))[0])
+    assert example["noise"] == {"distribution": "norm", "scale": 2}
+    results = simdiv.run(tiny(**changes_for(example["noise"]), replications=20))
     assert results.runs["merit_loss"].max() > 0
 
 

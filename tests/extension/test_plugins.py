@@ -1,3 +1,4 @@
+import functools
 import importlib
 import os
 import subprocess
@@ -6,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from samples import SHORTLIST, TOML, assert_same_tables, experiment, write
 
@@ -177,3 +179,27 @@ def test_a_plugins_annotations_may_name_what_only_a_type_checker_imports():
     sheet = write("a.csv", "name,side,mark\nIda,a,9\nJo,a,8")
     selection = simdiv.select(sheet, seats=1, by="side", target="pool", **options)
     assert selection.applicants["selected"].tolist() == [False, True]
+
+
+def wrapped(policy):
+    @functools.wraps(policy)
+    def reversed_order(problem):
+        return range(len(problem.types) - problem.seats, len(problem.types))
+
+    return reversed_order
+
+
+def test_a_wrapper_has_only_what_is_declared_of_itself():
+    in_order = simdiv.declare(keeps_order=True, needs_target=False)
+    inner = in_order(lambda problem: range(problem.seats))
+    pool = pd.DataFrame({"t": list("aab"), "s": [3, 2, 1]})
+    select = functools.partial(simdiv.select, pool, seats=1, by="t", score="s")
+
+    with pytest.raises(simdiv.InputError, match="target"):
+        select(policy=wrapped(inner))
+    for policy in (
+        in_order(wrapped(inner)),
+        functools.partial(inner),
+        functools.update_wrapper(functools.partial(inner), inner),
+    ):
+        assert select(policy=policy).applicants["selected"].sum() == 1

@@ -101,7 +101,7 @@ EXPERIMENTS_0_1 = {
         "target": "uniform",
         "policies": ["merit"],
     },
-    "sheet": {"population": sheet(size=12)},
+    "sheet": {"population": sheet(size=12, replace=True)},
     "sheet-once": {"population": sheet(size=12, replace=False)},
     "noisy": {"priority": NOISY},
     "noisy-by-type": {

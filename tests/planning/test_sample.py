@@ -165,7 +165,14 @@ def test_another_sample_does_not_continue_a_stored_run(changes, message):
 
 def test_a_sampled_share_of_real_people_is_the_share_in_their_pools():
     write("p.csv", "t,s\n" + "".join(f"{'ab'[i % 2]},{i}\n" for i in range(40)))
-    people = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 50}
+    people = {
+        "name": "sheet",
+        "path": "p.csv",
+        "by": "t",
+        "score": "s",
+        "size": 50,
+        "replace": True,
+    }
     sample = {"points": 4, "population.shares.b": uniform(0.1, 0.4)}
     types = simdiv.run(tiny(population=people, target="pool", sample=sample)).types
     b = types.query("type == 'b'")

@@ -123,16 +123,6 @@ def test_paths_are_relative_to_the_file():
     assert_same_tables(simdiv.run(write("experiment/e.toml", text)), simdiv.run(experiment()))
 
 
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [
-        ({"priority": {"name": "noisy", "noise": 0.5}}, "adds no noise"),
-        (
-            {"target": {"a": 1, "b": 1, "c": 1}, "sweep": {"target.bb": [1]}},
-            'nobody is of type "bb"',
-        ),
-    ],
-)
-def test_a_likely_slip_earns_a_note(changes, words):
-    with pytest.warns(simdiv.SimdivWarning, match=words):
-        simdiv.run(experiment(**changes))
+def test_a_likely_slip_earns_a_note():
+    with pytest.warns(simdiv.SimdivWarning, match='nobody is of type "bb"'):
+        simdiv.run(experiment(target={"a": 1, "b": 1, "c": 1}, sweep={"target.bb": [1]}))

@@ -150,3 +150,19 @@ def test_a_finished_run_stays_complete_when_the_same_command_is_repeated(monkeyp
         simdiv.run(settings(0.2), "out")
     assert simdiv.load("out").complete
     assert Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_event_that_has_not_occurred_yet_does_not_stop_a_scenario(seed):
+    def rarely_short(problem):
+        return range(problem.seats - int(problem.rng.random() < 0.004))
+
+    changes = {"precision": {"vacant": 0.002}, "policies": [rarely_short], "indices": []}
+    results = simdiv.run(experiment(seed=seed, replications=20_000, **changes), workers=1)
+    row = results.summary().set_index("measure").loc["vacant"]
+    assert row["n"] >= 1500 and row["mean"] == pytest.approx(0.004, abs=0.003)
+
+
+def test_a_measure_that_never_varies_is_precise_by_the_rule_of_three():
+    changes = {"precision": {"merit_loss": 0.0101}, "policies": ["merit"]}
+    assert len(simdiv.run(experiment(replications=9000, **changes)).runs) == 300

@@ -106,11 +106,12 @@ def test_a_note_on_the_settings_comes_once_even_if_the_search_fails(equals):
 
 
 def test_a_note_on_the_settings_at_another_value_is_not_given():
-    """Noise that is a plain number earns a note, unless it is 0."""
-    settings = tiny(priority={"name": "noisy", "noise": 0})
+    """A market's noise earns a note where it has no weight."""
+    noise = {"distribution": "norm"}
+    settings = tiny(process={"name": "market", "institutions": 2, "taste_noise": noise})
     goal = {"measure": "selected", "equals": 3, "policy": "merit"}
     with notes() as said, pytest.raises(simdiv.InputError, match="does not reach"):
-        simdiv.solve(settings, "priority.noise", (0, 1), **goal)
+        simdiv.solve(settings, "process.common_taste", (0, 1), **goal)
     assert said == []  # those of the lower end, where the search began
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from advice import advises, file_size_limit, notes, tiny
 from samples import assert_same_tables, write
+from stored_runs import snapshot
 
 import simdiv
 from simdiv.storage.store import Store
@@ -88,9 +89,24 @@ def test_a_folder_that_cannot_be_made_gives_way_to_another():
 
 
 def test_the_limit_on_a_files_size_is_raised_and_the_run_resumed():
-    with advises("(ulimit -f). Finished work is kept; once that is mended"), file_size_limit(2500):
+    with advises("(ulimit -f). Once that is mended"), file_size_limit(2500):
         simdiv.run(tiny(), "out")
     assert_same_tables(simdiv.run(tiny(), "out"), simdiv.run(tiny()))
+
+
+@pytest.mark.parametrize("too_large", ["manifest.json", "types/*", "runs/*"])
+def test_an_overwrite_that_cannot_store_its_first_part_leaves_the_old_run_whole(too_large):
+    simdiv.run(tiny(), "out")
+    before = snapshot()
+    wide = tiny(
+        seed=9, indices=[{"name": "renyi", "order": n, "label": f"r{n}"} for n in range(1, 20)]
+    )
+    simdiv.run(wide, "elsewhere")
+    limit = next(Path("elsewhere").glob(too_large)).stat().st_size - 1
+    with advises("The run that was in out is still there."), file_size_limit(limit):
+        simdiv.run(wide, "out", overwrite=True)
+    assert snapshot() == before
+    assert_same_tables(simdiv.run(wide, "out", overwrite=True), simdiv.run(wide))
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_other_data_or_code_is_refused():
         return lambda problem: range(skip, skip + problem.seats)
 
     files = {"rule.py": SHORTLIST, "p.csv": "t,s\na,1\nb,2\n"}
-    sheet = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 9}
+    sheet = {"name": "sheet", "path": "p.csv", "by": "t", "score": "s", "size": 9, "replace": True}
     settings = experiment(plugins=["rule.py"], population=sheet, target="pool", policies=[rule(0)])
     for name, text in files.items():
         write(name, text)

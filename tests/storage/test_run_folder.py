@@ -17,7 +17,7 @@ def test_a_stored_run_opens_with_pandas_alone_and_with_load():
     pd.testing.assert_frame_equal(pd.read_parquet("out/types"), results.types)
     pd.testing.assert_frame_equal(pd.read_csv("out/summary.csv"), results.summary())
     manifest = json.loads(Path("out/manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 3
     assert manifest["settings"]["policies"][2] == {
         "name": "hamilton",
         "ties": "order",

@@ -14,6 +14,7 @@ from simdiv.analysis.figures.point_labels import label_cell
 from simdiv.analysis.figures.sweep_slices import sweep_slice
 from simdiv.analysis.figures.swept_axis import SweptAxis
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.scenario_choice import Baseline
 from simdiv.errors import InputError, listed, shown
 
 _MOST_LABELLED_COLUMNS = 6
@@ -30,13 +31,15 @@ def heatmap(
     paths: Sequence[str | None],
     where: Mapping[str, Any],
     type: str | None,
-    baseline: str | None = None,
+    baseline: Baseline | None = None,
 ) -> Axes:
     """A grid of cells. A sample has no grid, so each of its points is a coloured dot."""
     chosen = sweep_slice(overview, paths, where)
     x, y = chosen.paths
     (rows,) = overview.estimates([measure], chosen.scenarios, baseline=baseline, type=type)
-    rows = overview.of_policies(rows, [policy], without=baseline)
+    # A baseline's own scenarios stay, as cells of 0.
+    without = baseline if isinstance(baseline, str) else None
+    rows = overview.of_policies(rows, [policy], without=without)
     label = rows["policy"].iloc[0]
     if rows["policy"].nunique() > 1:
         raise InputError(f"{shown(policy)} is a family; name one, such as {shown(label)}")
@@ -62,7 +65,7 @@ def heatmap(
 
     words = overview.words
     subject = f"{overview.measure_name(measure, type, baseline)}: {overview.policy_name(label)}"
-    title = ". ".join(filter(None, [subject, chosen.title(overview, rows)]))
+    title = ". ".join(filter(None, [subject, chosen.title(overview, rows, baseline)]))
     row_names = up.names() if is_grid or not up.is_numeric else None
     return axes_layout.finish(ax, words.path(x), words.path(y), {}, title, rows=row_names)
 

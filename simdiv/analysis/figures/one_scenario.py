@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from simdiv.analysis import scenario_details
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
+from simdiv.analysis.scenario_choice import Baseline
+from simdiv.analysis.stored_values import ratios_in
 from simdiv.arrays import Floats
 
 _MOST_TYPES = 12
@@ -122,13 +124,14 @@ def distribution(
     measure: str,
     scenario: int,
     policies: Sequence[str] | None,
-    baseline: str | None = None,
+    baseline: Baseline | None = None,
 ) -> Axes:
     """A histogram in each policy's row. Each is scaled to its own tallest bar."""
-    every = overview.scenario(scenario)
-    if baseline is not None:
-        overview.check_baseline(baseline, among=every)
-    rows = pick(overview.of_policies(every, policies, without=baseline), measure)
+    overview.scenario(scenario)
+    (rows,) = overview.estimates([measure], [scenario], baseline=baseline)
+    rows = overview.of_policies(rows, policies, without=baseline)
+    means = rows.set_index("policy")["mean"]
+    centre = "the ratio of means" if measure in ratios_in(overview.store) else "the mean"
     names = overview.policy_names(rows)
     found = scenario_details.values(overview.store, scenario, measure, baseline)
     found = found[found["policy"].isin(names) & np.isfinite(found["value"])]
@@ -143,7 +146,7 @@ def distribution(
             ax.stairs(first_steps, edges, baseline=floor, fill=True, color=look.colour, alpha=0.6)
             middle = values.quantile([0.05, 0.95])
             (legend["the middle 90%"],) = ax.plot(middle, [floor] * 2, color="black", lw=1.2)
-            (legend["the mean"],) = ax.plot(values.mean(), floor, "o", color="black", ms=4)
+            (legend[centre],) = ax.plot(means[policy], floor, "o", color="black", ms=4)
     if baseline is not None:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     _in_lanes(ax, len(names))

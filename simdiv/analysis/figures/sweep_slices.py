@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.scenario_choice import check_is_swept, common_values, scenarios_where
+from simdiv.analysis.scenario_choice import Baseline, check_is_swept, common_values
 from simdiv.analysis.views.rounding import percentage
 from simdiv.errors import InputError, counted
 
@@ -20,7 +20,7 @@ class SweepSlice(NamedTuple):
     also_changing: list[str]
     """The paths that are on no axis, but that differ among these scenarios."""
 
-    def title(self, overview: RunOverview, rows: pd.DataFrame) -> str:
+    def title(self, overview: RunOverview, rows: pd.DataFrame, baseline: Baseline | None) -> str:
         """`rows` are those of the summary that the figure shows."""
         words = overview.words
         parts = [words.settings(self.fixed)]
@@ -28,7 +28,7 @@ class SweepSlice(NamedTuple):
             parts.insert(0, "At one point of the sample")
         if self.also_changing:
             parts.append(f"Also changing: {', '.join(map(words.path, self.also_changing))}")
-        known = rows["n"] / overview.replications_done(rows)
+        known = rows["n"] / overview.replications_done(rows, baseline)
         if ((known > 0) & (known < 1)).any():
             least = percentage(known[known > 0].min())
             parts.append(f"Some means are known in only {least} of their replications")
@@ -52,9 +52,9 @@ def sweep_slice(
         is_free = whole_sample and group[0] in overview.sampled_paths
         if not is_free and not {*paths, *held} & set(group):
             held |= {path: layout.sweep[path][0] for path in group}
-    scenarios = scenarios_where(overview, held)
+    scenarios = overview.scenarios_where(held)
 
-    common = common_values(overview, scenarios)
+    common = common_values(layout, scenarios)
     others = [path for path in layout.sweep if path not in paths]
     return SweepSlice(
         paths=paths,
@@ -72,7 +72,7 @@ def _paths(
     if not layout.sweep:
         raise InputError("this experiment has no sweep")
     for path in filter(None, [*wanted, *where]):
-        check_is_swept(overview, path)
+        check_is_swept(layout, path)
 
     # Linked paths can fill only one axis. Sampled ones are independent, and can each fill one.
     sampled = overview.sampled_paths

@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from simdiv.analysis.figures import axes_layout, far_off, style
+from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.figures.sweep_slices import sweep_slice
 from simdiv.analysis.figures.swept_axis import SweptAxis
 from simdiv.analysis.figures.tradeoff import diversity_measure, error_bars
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.scenario_choice import Baseline
 
 _MOST_MARKERS = 25
 _SMALL_MARKER = 4.5
@@ -28,7 +29,7 @@ def sweep(
     where: Mapping[str, Any],
     policies: Sequence[str] | None = None,
     type: str | None = None,
-    baseline: str | None = None,
+    baseline: Baseline | None = None,
 ) -> Axes:
     measure = measure or (diversity_measure(overview.summary) if type is None else "selected")
     chosen = sweep_slice(overview, [along], where, whole_sample=True)
@@ -52,11 +53,10 @@ def sweep(
     if baseline is not None:
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
     axis.set_x_ticks(ax)
-    far_off.compress_far_end(ax, "y", rows, with_zero=baseline is not None)
 
     up = overview.measure_name(measure, type, baseline)
     return axes_layout.finish(
-        ax, overview.words.path(along), up, legend, chosen.title(overview, rows)
+        ax, overview.words.path(along), up, legend, chosen.title(overview, rows, baseline)
     )
 
 

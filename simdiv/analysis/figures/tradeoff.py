@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from simdiv import defaults
 from simdiv.analysis.display_names import HIGHER_IS_BETTER, LOWER_IS_BETTER
-from simdiv.analysis.figures import axes_layout, far_off, style
+from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.figures.families import Corner, Family, draw_family
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
 
@@ -43,16 +43,14 @@ def tradeoff(
             str(name), list(own_x.index), np.column_stack([own_x["mean"], own_y["mean"]])
         )
         caption, handle = draw_family(ax, overview, family, palette, best)
-        full = min(own_x["n"].min(), own_y["n"].min()) / rows["n"].max()
-        legend[f"{caption} (full in {full:.1%} of pools)" if full < 1 else caption] = handle
+        known = min(own_x["n"].min(), own_y["n"].min()) / rows["n"].max()
+        legend[f"{caption} (known in {known:.1%} of pools)" if known < 1 else caption] = handle
     if pairing := overview.pairing(scenario):
         means = every[every["policy"] == pairing.baseline].set_index("measure").loc[[x, y], "mean"]
         for line in _paired_points(ax, pairing, means, across, up, palette.policies)[:1]:
             legend[f"paired with {overview.policy_name(pairing.baseline)} in the same pools"] = line
 
     ax.margins(0.08)
-    far_off.compress_far_end(ax, "x", across.reset_index(), joined_by="family")
-    far_off.compress_far_end(ax, "y", up.reset_index(), joined_by="family")
     title = words.settings(overview.settings(scenario))
     return axes_layout.finish(ax, words.measure(x), words.measure(y), legend, title)
 

@@ -4,6 +4,9 @@ import math
 
 import pandas as pd
 
+from simdiv.analysis.level_shares import LEVEL
+from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
 from simdiv.analysis.views.rounding import MISSING, ROUNDING_ERROR, places_for
 
 DONE = "replications done"
@@ -31,23 +34,22 @@ def estimate_cells(rows: pd.DataFrame, digits: int | None) -> list[str]:
     return cells
 
 
-def how_to_read(rows: pd.DataFrame) -> list[str]:
+def how_to_read(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
     """A sentence for each sign that the cells of these rows use."""
     half_widths = _half_widths(rows)
-    sentences = []
+    sentences = [*overview.layout.captions, *on_ratios(overview, rows)]
     if half_widths.notna().any():
         sentences.append("After ± is the wider side of the 95% confidence interval.")
+        sentences.append(on_intervals(overview, noise_only=LEVEL in rows))
     if (half_widths == 0).any():
         sentences.append(
             "Some figures never varied and so have ± 0, though rare events may yet occur."
         )
     if (rows["n"] == 1).any():
         sentences.append("One replication gives no interval.")
-    if rows["n"].between(1, rows[DONE] - 1).any():
-        sentences.append(
-            "A figure with [n] is known in only n replications, as when seats stayed vacant in the "
-            "others, and does not compare with the rest."
-        )
+    if len(partial := rows[rows["n"].between(1, rows[DONE] - 1)]):
+        sentences.append(on_fewer_replications(overview, partial))
+        sentences.append("Such a figure does not compare with the rest.")
     if rows["mean"].isna().any():
         sentences.append("A dash marks a figure that is not known.")
     return sentences

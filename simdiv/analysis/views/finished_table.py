@@ -8,9 +8,9 @@ import pandas as pd
 from simdiv.analysis.display_names import told_apart
 from simdiv.analysis.level_shares import LEVEL, shares_in_scenarios, type_to_show
 from simdiv.analysis.overview import RunOverview, names_in
-from simdiv.analysis.scenario_choice import scenarios_where
+from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.views.estimate_cells import DONE, estimate_cells, how_to_read
-from simdiv.analysis.views.gain_and_cost import gain_and_cost
+from simdiv.analysis.views.key_figures import sweep_measures
 from simdiv.analysis.views.table_arrangement import MEASURE, POLICY, Arrangement, arrange
 from simdiv.errors import InputError, at
 from simdiv.extension.between import Between
@@ -39,7 +39,7 @@ def finished_table(
     rows: Sequence[str] | str | None,
     columns: Sequence[str] | str | None,
     policies: Sequence[str] | str | None,
-    baseline: str | None,
+    baseline: Baseline | None,
     type: str | None,
     digits: int | None,
     where: Mapping[str, Any] | None,
@@ -47,7 +47,7 @@ def finished_table(
     """The arguments are those of `Results.table`."""
     with at("digits"):
         digits = convert(digits, Annotated[int, Between(0, 15)] | None)
-    scenarios = scenarios_where(overview, where or {})
+    scenarios = overview.scenarios_where(where or {})
     has_levels = bool(overview.scenarios_with_levels)
     if has_levels and LEVEL in [*names_in(rows, "rows"), *names_in(columns, "columns")]:
         type, shares = _shares_by_level(overview, measures, scenarios, type, baseline)
@@ -88,8 +88,7 @@ def _measures(
         return measures
     if type is not None:
         return ["selected"]
-    usual = [words.measure for words in gain_and_cost(overview, overview.summary)]
-    return [*usual, *overview.layout.metrics] or ["selected"]
+    return sweep_measures(overview) or ["selected"]
 
 
 def _shares_by_level(
@@ -97,7 +96,7 @@ def _shares_by_level(
     measures: Sequence[str] | str | None,
     scenarios: Sequence[int],
     type: str | None,
-    baseline: str | None,
+    baseline: Baseline | None,
 ) -> tuple[str, pd.DataFrame]:
     """The type that a table by level shows, and its rows."""
     if names_in(measures, "measures") not in ([], ["share"]):
@@ -117,12 +116,12 @@ def _with_cells(
     overview: RunOverview,
     rows: pd.DataFrame,
     policies: Sequence[str] | str | None,
-    baseline: str | None,
+    baseline: Baseline | None,
     digits: int | None,
 ) -> pd.DataFrame:
     """Those of one measure's rows that the table shows, each with its `cell`."""
     rows = overview.of_policies(rows, policies, without=baseline)
-    rows = rows.assign(**{DONE: overview.replications_done(rows)})
+    rows = rows.assign(**{DONE: overview.replications_done(rows, baseline)})
     return rows.assign(cell=estimate_cells(rows, digits))
 
 
@@ -198,7 +197,7 @@ def _caption(
     estimates: pd.DataFrame,
     arrangement: Arrangement,
     words: _Words,
-    baseline: str | None,
+    baseline: Baseline | None,
 ) -> str:
     """First whatever is the same in all the cells, and so stands on neither side."""
     first = estimates.iloc[0]
@@ -211,7 +210,7 @@ def _caption(
     fixed = {path: value for path, value in settings.items() if path not in arrangement.placed}
     figures = "Means"
     if baseline is not None:
-        figures = f"Mean paired differences from {overview.policy_name(baseline)}"
+        figures = f"Mean paired differences from {overview.baseline_name(baseline)}"
     statements = [
         ": ".join(subject),
         overview.words.settings(fixed),
@@ -221,4 +220,4 @@ def _caption(
     if scenario_count < len(overview.layout.replications):
         statements.append(f"The table has {scenario_count:,} of those scenarios")
     sentences = [f"{statement}." for statement in statements if statement]
-    return " ".join([*sentences, *how_to_read(estimates)])
+    return " ".join([*sentences, *how_to_read(overview, estimates)])

@@ -11,6 +11,7 @@ from functools import partial
 import pandas as pd
 from attrs import evolve, frozen
 
+from simdiv.analysis.display_names import LOWER_IS_BETTER
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.rounding import percentage, rounded
 
@@ -29,13 +30,19 @@ class MeasureWords:
     """A sentence that explains the measure, if its name does not."""
     legend: Sequence[str] = ()
     """The sentences that explain the measure's heading in a table."""
-    rise: str
-    """What a policy does if the measure is higher than under the baseline."""
-    fall: str
+    rises: str = "raises"
+    """What a policy does to the noun, if the measure is higher than under the baseline."""
+    falls: str = "lowers"
+    unit: str = ""
+    """Follows the size of a change."""
     fall_as_share: str = ""
-    """Takes the place of `fall`, with the fall as a share of the baseline's mean."""
+    """States a fall as a share of the baseline's mean."""
     format_level: Callable[[float], str] = rounded
     format_change: Callable[[float], str] = rounded
+
+    @property
+    def is_better_lower(self) -> bool:
+        return self.measure in LOWER_IS_BETTER
 
 
 _ON_SWAPS = "A swap gives one seat to someone of another type."
@@ -51,8 +58,9 @@ _SWAPS = MeasureWords(
         "The frontier is the set of the most diverse groups that a pool of applicants allows.",
         _ON_SWAPS,
     ],
-    rise="widens the gap by {} seats",
-    fall="narrows the gap by {} seats",
+    rises="widens",
+    falls="narrows",
+    unit=" seats",
     fall_as_share="closes {} of the gap",
 )
 _SWAPS_OVER_TIME = evolve(
@@ -72,31 +80,26 @@ _SEGREGATION = MeasureWords(
     noun="segregation",
     level="segregation is {}",
     definition="Segregation runs from 0, where all institutions have the same mix of types, to 1.",
-    rise="raises segregation by {}",
-    fall="lowers segregation by {}",
 )
 _MERIT_LOSS = MeasureWords(
     measure="merit_loss",
     noun="the mean score",
     level="the mean score is {} below the highest possible",
     level_at_zero="the mean score is the highest possible",
-    rise="lowers the mean score by {}",
-    fall="raises the mean score by {}",
+    rises="lowers",
+    falls="raises",
 )
 _MEAN_SCORE = MeasureWords(
     measure="mean_score",
     noun="the mean score",
     level="the mean score is {}",
-    rise="raises the mean score by {}",
-    fall="lowers the mean score by {}",
     format_level=partial(rounded, digits=3),
 )
 _FIRST_CHOICE = MeasureWords(
     measure="first_choice",
     noun="the share who get their first choice",
     level="{} of the applicants get their first choice",
-    rise="raises the share who get their first choice by {} percentage points",
-    fall="lowers the share who get their first choice by {} percentage points",
+    unit=" percentage points",
     format_level=percentage,
     format_change=lambda share: rounded(100 * share),
 )

@@ -1,6 +1,6 @@
 """The policies side by side, in only the measures that matter, rounded and with no intervals."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from simdiv import defaults
 from simdiv.analysis.display_names import SHARES_AMONG_METRICS, SHARES_IN_A_MARKET, brief
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.policy_comparison import (
     ComparisonRow,
@@ -20,9 +21,7 @@ from simdiv.extension.market import MARKET_MEASURES
 
 _SHOWN_UNLESS_ZERO = ("vacant", "blocking_pairs")
 _MINOR_IN_A_MARKET = ("merit_loss", "mean_score", "displaced")
-_ON_NOISE = (
-    "Noise is the luck of the draws: a difference is within it if its 95% interval includes 0."
-)
+_ON_NOISE = "A difference is within noise if its 95% interval includes 0."
 
 _RoundAll = Callable[[Sequence[float]], list[str]]
 
@@ -50,15 +49,20 @@ def key_figures(overview: RunOverview, scenario: int) -> PolicyComparison:
     return PolicyComparison(scenario, overview.settings(scenario), [*policies.values()], lines)
 
 
+def sweep_measures(overview: RunOverview) -> list[str]:
+    """The gain, the cost and the user's own metrics."""
+    usual = [words.measure for words in gain_and_cost(overview, overview.summary)]
+    return [*usual, *overview.layout.metrics]
+
+
 def sweep_tables(overview: RunOverview, scenarios: Sequence[int]) -> list[MeasureTable]:
-    """The gain, the cost and the user's own metrics, in those scenarios of a sweep."""
+    """A table for each of the `sweep_measures`, in those scenarios."""
     summary = overview.summary
     rows = summary[summary["scenario"].isin(scenarios)]
     policies = overview.policy_names(rows)
     replications = rows.groupby("scenario")["n"].max()
-    measures = [words.measure for words in gain_and_cost(overview, summary)]
     tables = []
-    for name in [*measures, *overview.layout.metrics]:
+    for name in sweep_measures(overview):
         means = _with_text(rows[rows["measure"] == name], _rounding_of(overview, name))
         lines = []
         for scenario in scenarios:
@@ -74,18 +78,18 @@ def scenario_line(overview: RunOverview, scenario: int, cells: list[str]) -> Com
     return ComparisonRow("scenario", values, values, cells)
 
 
-def key_legend(
-    overview: RunOverview, rows: pd.DataFrame, lines: Sequence[ComparisonRow]
-) -> list[str]:
-    """How to read the tables of those rows of the summary, and the sentences above them."""
+def key_legend(overview: RunOverview, rows: pd.DataFrame, measures: Collection[str]) -> list[str]:
+    """How to read the tables of these measures in those rows, and the sentences above them."""
     legend = [text for words in gain_and_cost(overview, rows) for text in words.legend]
     if len(overview.layout.policies) > 1:
-        legend.append(_ON_NOISE)
-    if any("[" in cell for line in lines for cell in line.cells):
+        legend += [_ON_NOISE, on_intervals(overview)]
+    rows = rows[rows["measure"].isin(measures)]
+    legend += on_ratios(overview, rows)
+    if len(partial := rows[rows["n"].between(1, overview.replications_done(rows) - 1)]):
+        legend.append(on_fewer_replications(overview, partial))
         legend.append(
-            "[n] The measure is known in only n replications, as when seats stayed vacant in the "
-            "others. Do not compare such a mean with its neighbours. The sentences compare two "
-            "policies only in the replications where both are known."
+            "Do not compare such a mean with its neighbours. The sentences compare two policies "
+            "only in the replications where both are known."
         )
     return legend
 

@@ -9,6 +9,7 @@ import pandas as pd
 from simdiv import defaults
 from simdiv.analysis.display_names import MEASURES, DisplayNames
 from simdiv.analysis.overview import RunOverview, type_names
+from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
 
 _MINOR = ("selected", "mean_rank", "rq_dominates")
 _STEADY = "*"
@@ -45,21 +46,26 @@ def policy_comparisons(overview: RunOverview, scenarios: Sequence[int]) -> list[
     return [_comparison(overview, scenario) for scenario in scenarios]
 
 
-def legend(found: Sequence[PolicyComparison], in_words: bool = False) -> str:
+def legend(overview: RunOverview, found: Sequence[PolicyComparison], in_words: bool = False) -> str:
     """How to read them, with a line for each sign that they use."""
     lines = [line for headline in found for line in headline.lines]
     cells, names = " ".join(c for line in lines for c in line.cells), {line.name for line in lines}
     adjusted = ", ".join(name for name in defaults.INDICES_OF_SHARES if name in names)
+    rows = overview.summary[overview.summary["scenario"].isin([each.scenario for each in found])]
+    rows = rows[rows["measure"].isin([line.name for line in lines if line.kind == "measure"])]
+    partial = rows[rows["n"].between(1, overview.replications_done(rows) - 1)]
     notes = {
         "Mean ± the wider side of its 95% interval.": "±" in cells,
+        on_intervals(overview): "±" in cells,
         "One replication gives no interval, so these figures may be far from typical.": (
             "±" not in cells and _STEADY not in cells
         ),
         f"{_STEADY} No variation was seen, so there is no interval; rare events may yet occur.": (
             _STEADY in cells
         ),
-        "[n] Only n replications count, as when seats stayed vacant in the others.": "[" in cells,
-        "Such means cover different replications, and do not compare. The row under\n"
+        **dict.fromkeys(on_ratios(overview, rows), True),
+        on_fewer_replications(overview, partial): len(partial) > 0,
+        "Such means cover different replications, and do not compare. The row under "
         "them does: the paired difference from the policy named, where both count.": any(
             line.kind == "paired" for line in lines
         ),

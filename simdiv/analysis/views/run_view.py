@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.views.key_figures import MeasureTable, key_figures, key_legend, sweep_tables
+from simdiv.analysis.views.key_figures import (
+    MeasureTable,
+    key_figures,
+    key_legend,
+    sweep_measures,
+    sweep_tables,
+)
 from simdiv.analysis.views.level_tables import share_at_the_top, share_by_level
 from simdiv.analysis.views.policy_comparison import PolicyComparison, legend, policy_comparisons
 from simdiv.analysis.views.sentences import Sentences, scenario_sentences, sweep_sentences
@@ -44,15 +50,16 @@ def scenario_views(overview: RunOverview, scenarios: Sequence[int]) -> list[Scen
     full_tables = policy_comparisons(overview, scenarios)
     for sentences, full in zip(all_sentences, full_tables, strict=True):
         key = key_figures(overview, full.scenario)
+        measures = [line.name for line in key.rows_of("measure")]
         view = ScenarioView(
             number=full.scenario,
             title=full.title(overview.words),
             sentences=sentences,
             key_figures=key,
-            key_legend=key_legend(overview, overview.scenario(full.scenario), key.lines),
+            key_legend=key_legend(overview, overview.scenario(full.scenario), measures),
             levels=share_by_level(overview, full.scenario),
             full_figures=full,
-            full_legend=legend([full], in_words=True),
+            full_legend=legend(overview, [full], in_words=True),
         )
         views.append(view)
     return views
@@ -83,10 +90,10 @@ def sweep_view(overview: RunOverview) -> SweepView | None:
     tables = sweep_tables(overview, shown)
     if at_the_top := share_at_the_top(overview, shown):
         tables.insert(0, at_the_top)
-    lines = [line for table in tables for line in table.lines]
+    rows = overview.summary[overview.summary["scenario"].isin(shown)]
     return SweepView(
         sentences=sweep_sentences(overview),
         on_scenario_names=on_scenario_names,
         tables=tables,
-        key_legend=key_legend(overview, overview.summary, lines),
+        key_legend=key_legend(overview, rows, sweep_measures(overview)),
     )

@@ -1,30 +1,23 @@
-"""What each policy gains and costs, in a few plain sentences."""
+"""What each policy gains and costs, in a few plain sentences.
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+A difference is paired: it is taken within one replication, where both policies saw the same people.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.views.differences import (
-    FEWEST_REPLICATIONS,
-    Differences,
-    from_to,
-    what_is_covered,
-    with_remarks,
-)
 from simdiv.analysis.views.gain_and_cost import MeasureWords, gain_and_cost
-from simdiv.analysis.views.rounding import ROUNDING_ERROR, rounded
+from simdiv.analysis.views.rounding import ROUNDING_ERROR, percentage, rounded
 from simdiv.errors import counted
 
-_MOST_POLICIES = 6
-"""The sentences describe this many, the baseline included."""
-_MOST_CLOSE_PAIRS = 3
-
-_Contrasts = Mapping[str, pd.DataFrame]
-"""By a policy's label, every policy's paired difference from that one."""
+_MOST_POINTS = 5
+_FEWEST_REPLICATIONS = 6
+"""With fewer, no difference counts as more than noise. Even one that has the same sign in all of
+five replications does so by chance more than 5% of the time."""
 
 
 class Sentences(NamedTuple):
@@ -40,167 +33,177 @@ class Sentences(NamedTuple):
 
 
 def scenario_sentences(overview: RunOverview, scenarios: Sequence[int]) -> list[Sentences]:
-    """For each scenario: how its baseline does, and how each other policy differs from that."""
-    descriptions = [_Description(overview, overview.scenario(scenario)) for scenario in scenarios]
-    contrasts = _contrasts(overview, descriptions, scenarios)
-    return [description.sentences(contrasts) for description in descriptions]
+    """For each scenario: how its baseline does, and by how much each other policy differs."""
+    return [_Description(overview, overview.scenario(each), scenarios).text() for each in scenarios]
 
 
 def sweep_sentences(overview: RunOverview) -> Sentences:
-    """The same for all the scenarios together, with ranges."""
-    description = _Description(overview, overview.summary)
-    return description.sentences(_contrasts(overview, [description], overview.scenarios))
+    """For all the scenarios together: only in how many each policy differs, and which way."""
+    return _Description(overview, overview.summary, overview.scenarios).text()
 
 
 class _Description:
-    """The sentences on some rows of the summary: one scenario's, or all of them."""
+    """The sentences on some rows of the summary: one scenario's, or all of them.
 
-    def __init__(self, overview: RunOverview, rows: pd.DataFrame) -> None:
-        self.measures = gain_and_cost(overview, rows)
-        self._baseline, *self._others = _policies_to_describe(overview, rows)
+    `beside` are all the scenarios that are being described, so that one contrast serves them.
+    """
+
+    def __init__(self, overview: RunOverview, rows: pd.DataFrame, beside: Sequence[int]) -> None:
+        self._overview = overview
+        self._beside = beside
+        self._measures = gain_and_cost(overview, rows)
         self._names = _names_in_sentences(overview, rows)
+        self._baseline = _baseline(overview, list(self._names))
         self._rows = rows[rows["n"] > 0]
         self._replications = rows.groupby("scenario")["n"].max()
         self._is_sweep = len(self._replications) > 1
 
-    @property
-    def compared_with(self) -> list[str]:
-        """The policies that others are compared with. Over a sweep, that is only the baseline."""
-        if not (self._others and self.measures):
-            return []
-        return [self._baseline] if self._is_sweep else [self._baseline, *self._others[:-1]]
-
-    def sentences(self, contrasts: _Contrasts) -> Sentences:
+    def text(self) -> Sentences:
         opening = self._on_baseline()
-        if not self.compared_with:
+        others = [policy for policy in self._names if policy != self._baseline]
+        if not (others and self._measures):
             return Sentences(opening)
-        opening += f" Compared with {self._names[self._baseline]}:"
-        points = [self._on_policy(policy, contrasts) for policy in self._others]
-        closing = list(self._on_noise(contrasts))
-        if more := len(self._names) - len(self._others) - 1:
-            closing.append(f"The tables have {more:,} more {'policies' if more > 1 else 'policy'}.")
-        return Sentences(opening.strip(), points, " ".join(closing))
+
+        closing = []
+        if len(others) > _MOST_POINTS:
+            on_tables = f"The tables have all {len(self._names):,} policies."
+            if self._is_sweep:
+                return Sentences(opening, closing=on_tables)
+            others = self._best_of_each_family()
+            has_families = self._rows["family"].nunique() < len(self._names)
+            limit = ", and of a family only its best" if has_families else ""
+            noun = self._measures[0].noun
+            closing += [f"Only those that do best on {noun} are described{limit}.", on_tables]
+        if (most := self._replications.max()) < _FEWEST_REPLICATIONS:
+            on_noise = f"With only {counted(most, 'replication')}, any difference may be noise."
+            if self._is_sweep:
+                return Sentences(opening, closing=on_noise)
+            closing.insert(0, on_noise)
+        opening += f" Compared with {self._names[self._baseline]}"
+        opening += ", and counting only differences beyond noise:" if self._is_sweep else ":"
+        return Sentences(opening.strip(), list(map(self._on_policy, others)), " ".join(closing))
+
+    def _best_of_each_family(self) -> list[str]:
+        """By the gain, and then by the cost. Of too many families, the best few."""
+        rows = self._rows[self._rows["policy"] != self._baseline]
+        table = rows.drop_duplicates("policy").set_index("policy")[["family"]]
+        for words in self._measures:
+            differences = self._contrast(words).set_index("policy")["mean"].round(12)
+            table[words.measure] = differences * (1 if words.is_better_lower else -1)
+        ranked = table.sort_values(list(table.columns[1:]), kind="stable")
+        best = ranked.drop_duplicates("family").index[:_MOST_POINTS]
+        return [policy for policy in self._names if policy in best]
+
+    # The baseline
 
     def _on_baseline(self) -> str:
-        baseline = self._baseline
-        clauses = [self._level(baseline, words) for words in self.measures]
-        if not any(clauses):
+        levels = ", and ".join(filter(None, map(self._level, self._measures)))
+        if not levels:
             return ""
         lead = "On average under" if self._replications.max() > 1 else "Under"
         if self._is_sweep:
             lead = f"Across the {len(self._replications):,} scenarios under"
-        levels = ", and ".join(filter(None, clauses))
-        sentences = [
-            f"{lead} {self._name_with_scope(baseline)}, {levels}.{self._on_vacancies(baseline)}",
-            *(words.definition for words in self.measures if words.definition),
-        ]
-        return " ".join(sentences)
+        name = self._name_with_scope(self._baseline)
+        sentences = [f"{lead} {name}, {levels}.{self._on_vacancies(self._baseline)}"]
+        return " ".join(sentences + [each.definition for each in self._measures if each.definition])
 
-    def _level(self, policy: str, words: MeasureWords) -> str:
-        rows = self._by_scenario(policy, words.measure)
+    def _level(self, words: MeasureWords) -> str:
+        rows = self._means(self._baseline, words.measure)
         if rows.empty:
             return ""
         if words.level_at_zero and rows["mean"].max() <= ROUNDING_ERROR:
             clause = words.level_at_zero
         else:
-            clause = words.level.format(from_to(rows["mean"], words.format_level))
-        return with_remarks(clause, what_is_covered(rows, self._scenario_count(policy)))
+            clause = words.level.format(_from_to(rows["mean"], words.format_level))
+        return clause + self._where_known(rows, self._baseline)
 
-    def _on_policy(self, policy: str, contrasts: _Contrasts) -> str:
-        clauses = [
-            self._differences(contrasts, self._baseline, policy, words).as_clause()
-            for words in self.measures
-        ]
-        name = self._name_with_scope(policy)
-        return f"{name} {', and '.join(clauses)}.{self._on_vacancies(policy)}"
+    # Another policy
+
+    def _on_policy(self, policy: str) -> str:
+        clauses = ", and ".join(self._difference(policy, words) for words in self._measures)
+        return f"{self._name_with_scope(policy)} {clauses}.{self._on_vacancies(policy)}"
+
+    def _difference(self, policy: str, words: MeasureWords) -> str:
+        """What the policy does to the measure, such as "lowers the mean score by 0.21"."""
+        rows = self._contrast(words)
+        rows = rows[rows["policy"] == policy]
+        if rows.empty:
+            return f"cannot be compared on {words.noun}"
+        is_zero = ~(rows["sd"] > ROUNDING_ERROR) & (rows["mean"].abs() <= ROUNDING_ERROR)
+        excludes_zero = (rows["ci_low"] > 0) | (rows["ci_high"] < 0)
+        is_clear = excludes_zero & (rows["n"] >= _FEWEST_REPLICATIONS) & ~is_zero
+        is_said_to_be_noise = self._replications.max() < _FEWEST_REPLICATIONS
+
+        if is_zero.all():
+            clause = f"leaves {words.noun} unchanged"
+        elif not (is_clear.any() or is_said_to_be_noise):
+            clause = f"changes {words.noun} by no more than noise"
+        elif self._is_sweep:
+            clause = self._directions(rows.loc[is_clear, "mean"], words)
+        else:
+            clause = self._amount(rows.iloc[0], words)
+        return clause + self._where_known(rows, policy)
+
+    def _directions(self, changes: "pd.Series[float]", words: MeasureWords) -> str:
+        counts = {words.falls: int((changes < 0).sum()), words.rises: int((changes > 0).sum())}
+        (verb, count), (other_verb, other_count) = sorted(counts.items(), key=lambda each: -each[1])
+        scope = "every scenario" if count == len(self._replications) else counted(count, "scenario")
+        clause = f"{verb} {words.noun} in {scope}"
+        return f"{clause} but {other_verb} it in {other_count:,}" if other_count else clause
+
+    def _amount(self, row: "pd.Series[float]", words: MeasureWords) -> str:
+        change = row["mean"]
+        # The baseline's mean covers every replication, so a share of it needs them all too.
+        if change < 0 and words.fall_as_share and row["n"] == self._replications.max():
+            share = -change / self._means(self._baseline, words.measure)["mean"].iloc[0]
+            return words.fall_as_share.format(
+                "all" if share >= 1 - ROUNDING_ERROR else percentage(share)
+            )
+        verb = words.rises if change > 0 else words.falls
+        return f"{verb} {words.noun} by {words.format_change(abs(change))}{words.unit}"
+
+    # For any policy
 
     def _on_vacancies(self, policy: str) -> str:
-        vacant = self._by_scenario(policy, "vacant")["mean"]
-        return f" It leaves {from_to(vacant, rounded)} seats vacant." if vacant.max() > 0 else ""
+        vacant = self._means(policy, "vacant")["mean"]
+        if not vacant.max() > 0:
+            return ""
+        if self._is_sweep:
+            return f" It leaves seats vacant in {counted(int((vacant > 0).sum()), 'scenario')}."
+        return f" It leaves {rounded(vacant.max())} seats vacant."
 
-    def _on_noise(self, contrasts: _Contrasts) -> Iterator[str]:
-        """Which of the other policies cannot be told apart. The points say so of the baseline."""
-        if self._replications.max() < FEWEST_REPLICATIONS:
-            replications = counted(self._replications.max(), "replication")
-            yield f"With only {replications}, any of these differences may be noise."
-            return
-        compared = []
-        on_close_pairs = []
-        for first, second in itertools.combinations([self._baseline, *self._others], 2):
-            if first not in self.compared_with:
-                continue
-            pair = [self._differences(contrasts, first, second, words) for words in self.measures]
-            compared += pair
-            close = [each.words.noun for each in pair if each.is_within_noise.any()]
-            if close and first != self._baseline:
-                names = f"{self._names[first]} and {self._names[second]}"
-                nouns = " and ".join(close)
-                on_close_pairs.append(f"{names} are within noise of each other in {nouns}.")
-        yield from on_close_pairs[:_MOST_CLOSE_PAIRS]
-        if (more := len(on_close_pairs) - _MOST_CLOSE_PAIRS) > 0:
-            yield f"Some difference is within noise for {counted(more, 'more pair')} of policies."
-        has_noise = any(each.is_within_noise.any() for each in compared)
-        if not has_noise and any(each.is_clear.any() for each in compared):
-            yield "Each of these differences is larger than the noise of the simulation."
-
-    def _differences(
-        self, contrasts: _Contrasts, baseline: str, policy: str, words: MeasureWords
-    ) -> Differences:
-        rows = contrasts[baseline]
-        is_wanted = (
-            (rows["policy"] == policy)
-            & (rows["measure"] == words.measure)
-            & rows["scenario"].isin(self._replications.index)
-            & (rows["n"] > 0)
-        )
-        rows = rows.loc[is_wanted, ["scenario", "n", "mean", "sd", "ci_low", "ci_high"]]
-        rows = rows.assign(
-            baseline=rows["scenario"].map(self._by_scenario(baseline, words.measure)["mean"]),
-            replications=rows["scenario"].map(self._replications),
-        )
-        return Differences(words, rows, self._scenario_count(policy))
-
-    def _by_scenario(self, policy: str, measure: str) -> pd.DataFrame:
-        """The summary's rows in which that measure is known, with the number of `replications`."""
-        rows = self._rows
-        is_wanted = (rows["policy"] == policy) & (rows["measure"] == measure)
-        rows = rows.loc[is_wanted, ["scenario", "n", "mean"]].set_index("scenario")
-        return rows.assign(replications=self._replications[rows.index])
-
-    def _scenario_count(self, policy: str) -> int:
-        """The list of policies can itself be swept, so a policy may be in only some scenarios."""
-        return len(self._by_scenario(policy, "selected"))
+    def _where_known(self, rows: pd.DataFrame, policy: str) -> str:
+        """A remark, if these rows leave out some scenarios or some replications."""
+        has_every_replication = (rows["n"] == rows["scenario"].map(self._replications)).all()
+        if has_every_replication and len(rows) == len(self._means(policy, "selected")):
+            return ""
+        if self._is_sweep:
+            return " (where it is known)"
+        return f" (in the {counted(rows['n'].iloc[0], 'replication')} where it is known)"
 
     def _name_with_scope(self, policy: str) -> str:
-        count = self._scenario_count(policy)
+        """The list of policies can itself be swept, so a policy may be in only some scenarios."""
+        count = len(self._means(policy, "selected"))
         if count == len(self._replications):
             return self._names[policy]
         return f"{self._names[policy]} (in {count:,} of the scenarios)"
 
+    def _means(self, policy: str, measure: str) -> pd.DataFrame:
+        """The summary's rows in which that measure is known."""
+        return self._rows[(self._rows["policy"] == policy) & (self._rows["measure"] == measure)]
 
-def _contrasts(
-    overview: RunOverview, descriptions: Sequence[_Description], scenarios: Sequence[int]
-) -> _Contrasts:
-    """Each takes one pass over the stored tables, which serves all the descriptions."""
-    baselines = {policy for description in descriptions for policy in description.compared_with}
-    measures = {words.measure for description in descriptions for words in description.measures}
-    return {baseline: overview.contrast(baseline, scenarios, measures) for baseline in baselines}
+    def _contrast(self, words: MeasureWords) -> pd.DataFrame:
+        """The rows in which a policy's difference from the baseline is known."""
+        measures = [each.measure for each in self._measures]
+        rows = self._overview.contrast(self._baseline, self._beside, measures)
+        is_described = rows["scenario"].isin(self._replications.index)
+        return rows[is_described & (rows["measure"] == words.measure) & (rows["n"] > 0)]
 
 
-def _policies_to_describe(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
-    """The baseline, and then the others. Of too many, each family's first, last and middle one."""
-    policies = list(rows["policy"].unique())
-    baseline = _baseline(overview, policies)
-    families = list(rows.groupby("family", sort=False)["policy"].unique())
-    by_importance = [
-        baseline,
-        *(members[0] for members in families),
-        *(members[-1] for members in families),
-        *(members[len(members) // 2] for members in families),
-        *policies,
-    ]
-    chosen = list(dict.fromkeys(by_importance))[:_MOST_POLICIES]
-    return [baseline, *sorted(chosen[1:], key=policies.index)]
+def _from_to(values: Iterable[float], as_text: Callable[[float], str]) -> str:
+    """The least and the most of the values, or one number if those read alike."""
+    least, most = as_text(min(values)), as_text(max(values))
+    return least if least == most else f"between {least} and {most}"
 
 
 def _baseline(overview: RunOverview, policies: Sequence[str]) -> str:

@@ -1,15 +1,17 @@
-"""Applicants resampled from a sheet of real people."""
+"""Applicants drawn from a sheet of real people."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 
 from simdiv.arrays import Ints
+from simdiv.builtin.populations.bootstrap import Bootstrap, resample
 from simdiv.builtin.populations.sheet_shares import (
     RowsByShare,
     check_rows_suffice,
@@ -18,13 +20,22 @@ from simdiv.builtin.populations.sheet_shares import (
 from simdiv.builtin.populations.synthetic import Size
 from simdiv.doubts import Doubt
 from simdiv.errors import InputError, at, counted
-from simdiv.extension.population import Context, Population
-from simdiv.labels import tidy
+from simdiv.extension.between import Between
+from simdiv.extension.population import Context, DrawnPools, Population, Resamples
+from simdiv.labels import locate, tidy
+from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.option_styles import OptionStyle, SkipRows
 from simdiv.sheets.people.people import PeopleColumns, ReadingRules
 from simdiv.sheets.people.reading import read_people
 from simdiv.sheets.people.summary_rows import RowOverrides
 from simdiv.sheets.reading import Dialect, open_sheet
+
+_CAPTIONS = {
+    (True, False): "Every pool is the sheet itself.",
+    (False, False): "Each pool is drawn from one sheet, and has no row twice.",
+    (False, True): "Each pool is drawn from one sheet, with replacement.",
+}
+"""By whether a pool has every row, and whether it may have a row twice."""
 
 
 def sheet(
@@ -36,7 +47,9 @@ def sheet(
     signals: Sequence[str] = (),
     size: Size = None,
     shares: dict[str, Fraction] | None = None,
-    replace: bool = True,
+    replace: bool | None = None,
+    resamples: Annotated[int, Between(0, 10_000)] | None = None,
+    cluster: str | None = None,
     missing: Literal["error", "drop"] = "error",
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -47,14 +60,23 @@ def sheet(
     keep_rows: Sequence[int] = (),
     allow: Sequence[Doubt] = (),
 ) -> Population:
-    """Real people, resampled from a sheet.
+    """Real people, drawn from a sheet.
 
+    replace: whether a pool may have a row twice. By default it may not.
+    resamples: how many bootstrap resamples measure the sheet's own sampling error.
+    cluster: the column by whose groups the rows were sampled, such as the school.
     shares: by label, a type's share of each pool. The other types divide the rest as in the sheet.
     allow: the doubts that are meant. Planning reads it, for some arise only with the target.
     """
     columns = [by] if isinstance(by, str) else by
     if not columns:
         raise InputError(".by: name at least one column")
+    if resamples == 1:
+        raise InputError(".resamples: one cannot show how they vary; write 50, or 0 for none")
+    if cluster is not None and resamples is None:
+        raise InputError(".cluster: it bears only on resamples; add resamples = 50")
+    if replace is None:
+        replace = has_old_defaults()
     dialect = Dialect(
         sheet=sheet,
         encoding=encoding,
@@ -64,7 +86,7 @@ def sheet(
         skip_rows=skip_rows,
         option_style=OptionStyle.keys,
     )
-    table = open_sheet(path, dialect, [*columns, score, *signals])
+    table = open_sheet(path, dialect, [*columns, score, *signals, *filter(None, [cluster])])
     people = read_people(
         table,
         PeopleColumns(types=columns, scores=[score, *signals]),
@@ -80,26 +102,37 @@ def sheet(
     pool_size = size or len(types)
     if pool_size > len(types) and not replace:
         rows = counted(len(types), "row")
-        raise InputError(f".size: {pool_size:,} cannot be drawn from {rows} with replace = false")
+        raise InputError(
+            f".size: {pool_size:,} cannot be drawn from {rows} unless some are drawn twice; set "
+            f"size = {len(types)} or less, or set replace = true"
+        )
 
-    row_counts = np.bincount(types).tolist()
-    if shares:
-        labels = [tidy(label) for label in people.labels]
-        with at(".shares"):
-            weights = share_of_each_type(shares, labels, row_counts)
-            if not replace:
-                check_rows_suffice(weights, pool_size, labels, row_counts)
-        draw_rows = RowsByShare(types, weights, pool_size, replace).draw
-    else:
-        weights = row_counts
-        draw_rows = partial(_rows_of_any_type, len(types), pool_size, replace)
+    labels = [tidy(label) for label in people.labels]
 
-    def draw(rng: np.random.Generator, pools: int) -> Any:
-        rows = draw_rows(rng, pools)
+    def weights_among(types: Ints, type_count: int) -> Sequence[Any]:
+        row_counts: list[int] = np.bincount(types, minlength=type_count).tolist()
+        return share_of_each_type(shares, labels, row_counts) if shares else row_counts
+
+    with at(".shares"):
+        weights = weights_among(types, len(labels))
+        if shares and not replace:
+            check_rows_suffice(weights, pool_size, labels, np.bincount(types).tolist())
+    draw_rows = (
+        RowsByShare(types, weights, pool_size, replace).draw
+        if shares
+        else partial(_rows_of_any_type, len(types), pool_size, replace)
+    )
+
+    def pools_of(rows: Ints, their_types: Ints) -> DrawnPools:
         drawn = {name: values[rows] for name, values in signal_values.items()}
-        return (types[rows], scores[rows], drawn) if signals else (types[rows], scores[rows])
+        return (their_types, scores[rows], drawn) if signals else (their_types, scores[rows])
 
-    return Population(
+    def draw(rng: np.random.Generator, pools: int) -> DrawnPools:
+        rows = draw_rows(rng, pools)
+        return pools_of(rows, types[rows])
+
+    is_whole_sheet = pool_size == len(types) and not replace
+    population = Population(
         labels=people.labels,
         size=pool_size,
         draw=draw,
@@ -107,6 +140,26 @@ def sheet(
         columns=columns,
         signals=signals,
         is_sequential=True,
+        caption=_CAPTIONS[is_whole_sheet, replace],
+    )
+    if not resamples:
+        return population
+
+    with at(".resamples" if cluster is None else ".cluster"):
+        listed_types = [index for index in locate(shares or {}, labels) if index is not None]
+        bootstrap = Bootstrap(people, scores, cluster, columns, listed_types)
+    type_count = len(bootstrap.labels)
+    return evolve(
+        population,
+        resamples=Resamples(
+            count=resamples,
+            units=bootstrap.units,
+            draw=lambda rng, seeds: pools_of(
+                *bootstrap.exchange(draw_rows(rng, len(seeds)), seeds)
+            ),
+            shares=lambda seed: weights_among(resample(bootstrap, seed).types, type_count),
+            labels=bootstrap.labels if type_count > len(labels) else None,
+        ),
     )
 
 

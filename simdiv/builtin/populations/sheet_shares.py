@@ -7,12 +7,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from simdiv.arrays import Ints
+from simdiv.arrays import Array, Ints, concatenated_ranges
 from simdiv.errors import ErrorCollector, InputError, counted, listed, shown, suggestion
 from simdiv.labels import locate
+from simdiv.older_versions import has_old_defaults
 
 _ROUNDING = Fraction(1, 10**12)
 """How far from 1 some floats may add up, if they were meant to add up to exactly 1."""
+_DENSE = 0.25
+"""If a pool takes more than this share of a type's rows, shuffling them all is the faster way."""
 
 
 # Checking the option `shares`
@@ -88,8 +91,8 @@ def check_rows_suffice(
 class RowsByShare:
     """Draws pools in which each type's count is its share of the size, rounded up or down by lot.
 
-    The random numbers that it uses do not depend on the shares. So a sweep over a share exchanges
-    some of the people in each pool, and keeps the others.
+    Few of the random numbers that it uses depend on the shares. So a sweep over a share exchanges
+    some of the people in each pool, and keeps most of the others.
 
     types: the type of each of the sheet's rows.
     shares: by type. They add up to exactly 1.
@@ -107,14 +110,20 @@ class RowsByShare:
         running_totals = list(accumulate(share * size for share in shares))
         self._whole_parts = np.array([math.floor(total) for total in running_totals])
         self._fractional_parts = np.array([float(total % 1) for total in running_totals])
+        mean_counts = np.array([float(share * size) for share in shares])
+        self._is_dense = mean_counts > _DENSE * self._row_counts
 
     def draw(self, rng: np.random.Generator, pools: int) -> Ints:
         """The sheet's row for each applicant. Axes: (pools, applicants)."""
         for_counts, for_rows = rng.spawn(2)
         counts = self._counts(for_counts, pools)
+        if has_old_defaults() and not self._replace:
+            return self._rows_as_stored(for_rows, counts)
+        every_type = np.tile(np.arange(counts.shape[1]), pools)
+        types = every_type.repeat(counts.ravel()).reshape(pools, self._size)
         if self._replace:
-            return self._rows_with_replacement(for_rows, counts)
-        return self._rows_without_replacement(for_rows, counts)
+            return self._rows_in_type_order[self._any_positions(for_rows, types)]
+        return self._rows_in_type_order[self._distinct_positions(for_rows, types, counts)]
 
     def _counts(self, rng: np.random.Generator, pools: int) -> Ints:
         """(pools, types), by systematic sampling.
@@ -128,15 +137,44 @@ class RowsByShare:
         counts: Ints = np.diff(running_totals, axis=1, prepend=0)
         return counts
 
-    def _rows_with_replacement(self, rng: np.random.Generator, counts: Ints) -> Ints:
-        every_type = np.arange(counts.shape[1])
-        # Axes: (pools, applicants)
-        types = np.array([np.repeat(every_type, of_pool) for of_pool in counts])
+    def _any_positions(self, rng: np.random.Generator, types: Ints) -> Ints:
+        """For each of these people, any of their type's positions in `_rows_in_type_order`."""
         places_within_type = (rng.random(types.shape) * self._row_counts[types]).astype(np.int64)
-        rows: Ints = self._rows_in_type_order[self._first_positions[types] + places_within_type]
-        return rows
+        positions: Ints = self._first_positions[types] + places_within_type
+        return positions
 
-    def _rows_without_replacement(self, rng: np.random.Generator, counts: Ints) -> Ints:
+    def _distinct_positions(self, rng: np.random.Generator, types: Ints, counts: Ints) -> Array:
+        """The same with none twice in a pool, by drawing again for whoever came twice.
+
+        Each round has its own stream, so that a pool does not depend on how many others follow it.
+        """
+        positions = self._any_positions(rng, types).astype(np.int32)  # which sorts faster
+        self._deal_dense_types(rng.spawn(1)[0], counts, positions)
+        unsettled = np.arange(len(positions))
+        while len(unsettled):
+            some = positions[unsettled]
+            some.sort(axis=1)  # everyone's type stays in its place
+            pools, places = np.divmod(np.flatnonzero(some[:, 1:] == some[:, :-1]), self._size - 1)
+            their_types = types[unsettled[pools], places]
+            some[pools, places] = self._any_positions(rng.spawn(1)[0], their_types)
+            positions[unsettled] = some
+            unsettled = unsettled[np.unique(pools)]
+        return positions
+
+    def _deal_dense_types(self, rng: np.random.Generator, counts: Ints, positions: Array) -> None:
+        """Give each such type's places in a pool the first of its positions, in a random order."""
+        first_places = counts.cumsum(axis=1) - counts
+        streams = rng.spawn(counts.shape[1]) if self._is_dense.any() else []
+        for type_index in np.flatnonzero(self._is_dense):
+            own = self._first_positions[type_index] + np.arange(self._row_counts[type_index])
+            shuffled = streams[type_index].permuted(np.tile(own, (len(counts), 1)), axis=1)
+            own_counts = counts[:, type_index]
+            starts = np.arange(len(counts)) * self._size + first_places[:, type_index]
+            is_taken = np.arange(len(own)) < own_counts[:, None]
+            positions.ravel()[concatenated_ranges(starts, own_counts)] = shuffled[is_taken]
+
+    def _rows_as_stored(self, rng: np.random.Generator, counts: Ints) -> Ints:
+        """Without replacement, as the runs that were stored before version 0.4 drew them."""
         rows_by_type = np.split(self._rows_in_type_order, self._first_positions[1:])
         rows = np.empty((len(counts), self._size), dtype=np.int64)
         for pool, of_pool in enumerate(counts):

@@ -12,7 +12,7 @@ from simdiv.arrays import Floats
 from simdiv.builtin.processes.market_model import MarketModel
 from simdiv.errors import InputError, at, note, shown, suggestion
 from simdiv.extension.between import Between
-from simdiv.extension.distributions import ByType, Distribution, note_on_constant_noise
+from simdiv.extension.distributions import ByType, Distribution
 from simdiv.extension.market import Mechanism
 from simdiv.extension.options import convert
 from simdiv.extension.process import Process
@@ -171,7 +171,6 @@ def _noise(
     distributions = given.for_labels(labels, _STANDARD_NORMAL)
     if not all(np.isfinite(of_type.loc) for of_type in distributions):
         raise InputError(f".{option}: it must be finite")
-    note_on_constant_noise(f"process.{option}", distributions)
     return Sampler(distributions)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
 from simdiv.engine.markets.applications import UNMATCHED, Applications
-from simdiv.engine.measures import call_index_or_metric
+from simdiv.engine.measures import call_index
 from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -161,7 +161,7 @@ class _OneColumn:
             self._groups_by_shift[index.shift] = self._groups(index.shift)
         totals = np.zeros(len(self.counts))
         for composition, count_by_market in self._groups_by_shift[index.shift]:
-            values = call_index_or_metric(index, composition, (len(composition._counts),))
+            values = call_index(index, composition, (len(composition._counts),))
             totals += sums_of_runs(values, count_by_market)
         return _ratio(totals, self.counts.any(axis=2).sum(axis=1))
 

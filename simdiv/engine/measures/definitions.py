@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.arrays import Array, Bools, Floats, Ints, widened
 from simdiv.engine.measures.selected_groups import SelectedGroups
 from simdiv.extension.type_queues import in_order
 from simdiv.theory.frontier_bounds import swaps_to_frontier
@@ -44,7 +44,19 @@ class Measures(NamedTuple):
     """The values for the tables `runs` and `types`, by the name of the measure."""
 
     runs: dict[str, Array]  # (pools, policies)
+    """Each metric has its terms here too, with the two further axes that `call_metric` gives."""
     types: dict[str, Array]  # (pools, policies, types)
+
+
+def terms_of(metric: str) -> str:
+    """The name under which a metric's numerators and denominators are kept."""
+    return f"{metric}.terms"
+
+
+def joined(arrays: Sequence[Array], axis: int = 0) -> Array:
+    """`np.concatenate`, for terms too: a metric may return a `Ratio` for only some of the pools."""
+    width = max(array.shape[-1] for array in arrays)
+    return np.concatenate([widened(array, width) for array in arrays], axis=axis)
 
 
 def run_measures(groups: SelectedGroups) -> dict[str, Array]:

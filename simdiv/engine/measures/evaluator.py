@@ -6,8 +6,15 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
-from simdiv.engine.measures.definitions import Measures, across_columns, run_measures, type_measures
-from simdiv.engine.measures.indices_and_metrics import call_index_or_metric, index_measures
+from simdiv.engine.measures.definitions import (
+    Measures,
+    across_columns,
+    joined,
+    run_measures,
+    terms_of,
+    type_measures,
+)
+from simdiv.engine.measures.indices_and_metrics import call_metric, index_measures
 from simdiv.engine.measures.selected_groups import SelectedGroups, add_up, stack_selections
 from simdiv.engine.policy_calls import as_mask, queues_like
 from simdiv.extension.choice import Choice
@@ -61,8 +68,11 @@ class Evaluator:
         measures = across_columns(by_column, [index.label for index in indices])
 
         for metric in metrics:
-            by_policy = [self._metric_values(metric, selection) for selection in selections]
-            measures.runs[metric.label] = np.column_stack(by_policy)
+            values, terms = zip(*(self._metric(metric, each) for each in selections), strict=True)
+            measures.runs[metric.label] = np.column_stack(values)
+            measures.runs[terms_of(metric.label)] = joined(
+                [each[:, None] for each in terms], axis=1
+            )
         return measures
 
     @property
@@ -112,24 +122,24 @@ class Evaluator:
 
     # Metrics
 
-    def _metric_values(self, metric: ConfiguredPlugin, selection: Ints) -> Floats:
-        """The metric of one policy's selection from each pool."""
+    def _metric(self, metric: ConfiguredPlugin, selection: Ints) -> tuple[Floats, Floats]:
+        """The metric of one policy's selection from each pool, as `call_metric` returns it."""
         is_selected = as_mask(selection, self._pool_size)
         lengths = self.queues.lengths[:, 0]
-        values = np.empty(len(selection))
         if not metric.batched:
-            for row, length in enumerate(lengths):
-                values[row] = call_index_or_metric(
-                    metric, self._choice(is_selected, row, length), shape=()
-                )
-            return values
+            choices = (self._choice(is_selected, row, size) for row, size in enumerate(lengths))
+            values, terms = zip(*(call_metric(metric, each, ()) for each in choices), strict=True)
+            return np.array(values), joined([each[None] for each in terms])
 
-        for rows in groups_with_equal(lengths):  # so that the metric sees no filling
-            is_every_pool = len(rows) == len(selection)
-            which = slice(None) if is_every_pool else rows  # a slice copies nothing
+        batches = groups_with_equal(lengths)  # so that the metric sees no filling
+        results = []
+        for rows in batches:
+            which = slice(None) if len(batches) == 1 else rows  # a slice copies nothing
             choice = self._choice(is_selected, which, lengths[rows[0]])
-            values[which] = call_index_or_metric(metric, choice, rows.shape)
-        return values
+            results.append(call_metric(metric, choice, rows.shape))
+        values, terms = zip(*results, strict=True)
+        order = np.concatenate(batches).argsort()
+        return np.concatenate(values)[order], joined(terms)[order]
 
     def _choice(self, is_selected: Bools, rows: int | slice | Ints, length: int) -> Choice:
         """What a metric is shown of these pools, each of which has `length` applicants."""

@@ -1,12 +1,14 @@
 """Calling the plugins that measure, indices and metrics, and checking what they return."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from simdiv.arrays import Array, Floats, Ints
 from simdiv.engine.measures.selected_groups import SelectedGroups
 from simdiv.errors import SimdivError, at, shown
+from simdiv.extension.choice import Choice, Ratio
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.theory.target import Target
@@ -30,36 +32,58 @@ def index_measures(groups: SelectedGroups, indices: Sequence[ConfiguredPlugin]) 
             counts = groups.totals.counts[is_full]
             target = groups.bounds.target.rows(pool_rows)
             compositions[index.shift] = Composition(counts, groups.seats, target, index.shift)
-        measures[index.label][is_full] = call_index_or_metric(
+        measures[index.label][is_full] = call_index(
             index, compositions[index.shift], pool_rows.shape
         )
     return measures
 
 
-def call_index_or_metric(
-    configured: ConfiguredPlugin, argument: object, shape: tuple[int, ...]
+def call_index(index: ConfiguredPlugin, groups: Composition, shape: tuple[int, ...]) -> Floats:
+    """Call an index, which must return one number for each group."""
+    with at(str(index)):
+        return _checked(index, index(groups), shape)
+
+
+def call_metric(
+    metric: ConfiguredPlugin, choice: Choice, shape: tuple[int, ...]
+) -> tuple[Floats, Floats]:
+    """A metric's value for each group, and its terms: (groups…, numerator and denominator, width).
+
+    The width is 0 unless the metric returns a `Ratio`, and then 1 or the number of types.
+    """
+    with at(str(metric)):
+        result = metric(choice)
+    if not isinstance(result, Ratio):
+        return _checked(metric, result, shape), np.empty((*shape, 2, 0))
+
+    by_type = (*shape, len(choice.labels))
+    both = []
+    for given in result.numerator, result.denominator:
+        term = _checked(metric, given, shape, (), by_type)
+        both.append(term if term.shape == by_type else np.broadcast_to(term, shape)[..., None])
+    numerators, denominators = np.broadcast_arrays(*both)
+    lowest = np.fmin.reduce(numerators, axis=-1)
+    highest = np.fmax.reduce(denominators, axis=-1)
+    with np.errstate(all="ignore"):
+        quotients = np.where(highest == 0, np.nan, lowest / highest)
+    return quotients, np.stack([numerators, denominators], axis=-2)
+
+
+def _checked(
+    configured: ConfiguredPlugin, result: object, shape: tuple[int, ...], *others: tuple[int, ...]
 ) -> Floats:
-    """Call an index or a metric, which must return one number for each group."""
-    with at(str(configured)):
-        result = configured(argument)
-    values = _as_numbers(result)
-    if values is None:
+    """What a plugin returned, as numbers of that shape or of one of the others."""
+    values = None
+    with suppress(ValueError):  # rows of unequal lengths
+        values = np.asarray(result)
+    if values is None or values.dtype.kind not in "biuf":
         raise configured.fault(f"returned {shown(result)}, not numbers")
-    if values.shape != shape:
+    if values.shape not in (shape, *others):
         raise configured.fault(
             f"returned the shape {values.shape} where one number for each group is {shape}; "
             "reduce the last axis, as in .sum(axis=-1)"
         )
     return values.astype(float)
-
-
-def _as_numbers(result: object) -> Array | None:
-    """The result as an array of numbers or truth values, if it can be one."""
-    try:
-        values = np.asarray(result)
-    except ValueError:  # rows of unequal lengths
-        return None
-    return values if values.dtype.kind in "biuf" else None
 
 
 def check_groups_stay_apart(index: ConfiguredPlugin, size: int, target: Target) -> None:
@@ -70,7 +94,7 @@ def check_groups_stay_apart(index: ConfiguredPlugin, size: int, target: Target) 
 
     def values_of(counts: Ints) -> Floats:
         composition = Composition(counts, size, target, index.shift)
-        return call_index_or_metric(index, composition, shape=(len(counts),))
+        return call_index(index, composition, shape=(len(counts),))
 
     groups = _even_and_lopsided_groups(size, len(target.labels))
     try:

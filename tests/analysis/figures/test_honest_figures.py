@@ -1,7 +1,5 @@
 """Figures show paired differences, join only what forms a curve, and keep each policy's look."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from advice import advises
@@ -253,7 +251,7 @@ def shares_of_the_axis(ax, values, axis):
 
 
 @pytest.mark.parametrize(("kind", "axis"), [("tradeoff", 0), ("sweep", 1)])
-def test_a_far_off_policy_stays_in_sight_and_leaves_room_for_the_rest(with_lottery, kind, axis):
+def test_a_far_off_policy_is_drawn_to_scale(with_lottery, kind, axis):
     runs = with_lottery.runs.query("scenario == 0")
     means = runs.groupby("policy", observed=True)["merit_loss"].mean()
     assert means.drop("lottery").max() < 0.1 * means["lottery"]
@@ -263,65 +261,10 @@ def test_a_far_off_policy_stays_in_sight_and_leaves_room_for_the_rest(with_lotte
         else with_lottery.plot_sweep("merit_loss")
     )
 
-    assert np.ptp(shares_of_the_axis(ax, means.drop("lottery"), axis)) > 0.35
-    assert ((shares_of_the_axis(ax, means, axis) - 0.5) ** 2 < 0.25).all()
-    assert line_of(ax, "lottery").get_xydata()[0, axis] == pytest.approx(means["lottery"])
-    assert max((ax.get_xticks(), ax.get_yticks())[axis]) > 0.5 * means["lottery"]
-    highest = with_lottery.summary().query("measure == 'merit_loss'")["ci_high"].max()
-    assert max((ax.get_xticks(), ax.get_yticks())[axis]) <= highest
-
-    with pyplot.rc_context({"svg.fonttype": "none"}):
-        assert "compressed scale" in as_svg(ax)
-        (ax.set_xscale, ax.set_yscale)[axis]("linear")
-        assert "compressed scale" not in as_svg(ax)
-
-
-def as_svg(ax):
-    ax.figure.savefig("figure.svg")
-    return Path("figure.svg").read_text(encoding="utf-8")
-
-
-def test_an_axis_is_left_alone_if_nothing_is_far_off_or_it_is_the_users(with_lottery):
-    assert with_lottery.plot_sweep("merit_loss", policies=["penalty"]).get_yscale() == "linear"
-    shared = pyplot.subplots(1, 2, sharey=True)[1][0]
-    limited = pyplot.subplots()[1]
-    limited.set_ylim(0, 3)
-    for ax in shared, limited:
-        assert with_lottery.plot_sweep("merit_loss", ax=ax).get_yscale() == "linear"
-
-
-def test_merit_does_not_flatten_the_default_policies_along_a_sweep():
-    people = population(200, a={"share": 0.7}, b={"share": 0.2}, c={"share": 0.1})
-    results = simdiv.run(experiment(population=people, sweep={"seats": [5, 15, 45]}))
-    means = results.runs.groupby(["policy", "seats"], observed=True)["quadratic"].mean()
-    others = means.drop("merit")
-    assert np.ptp(others) < 0.1 * np.ptp(means)
-    assert np.ptp(shares_of_the_axis(results.plot_sweep(), others, axis=1)) > 0.35
-
-
-def test_a_line_that_runs_from_near_to_far_is_not_squeezed_for_only_two_others():
-    policies = ["merit", "reserve_and_quota", {"name": "penalty", "weight": 0.001}]
-    results = simdiv.run(experiment(policies=policies, sweep={LOC: [0, 2, 4]}))
-    means = results.runs.groupby(["policy", LOC], observed=True)["merit_loss"].mean()
-    assert means["penalty"].max() < 0.08 * means["reserve_and_quota"].max()
-    assert results.plot_sweep("merit_loss").get_yscale() == "linear"
-
-
-def test_the_far_end_of_a_familys_curve_is_not_squeezed():
-    bonus = {"name": "bonus", "vary": {"points.b": [0, 0.2, 0.4, 0.6, 9]}}
-    results = simdiv.run(experiment(replications=400, policies=[bonus]))
-    costs = results.runs.groupby("policy", observed=True)["merit_loss"].mean()
-    assert costs.iloc[:-1].max() < 0.2 * costs.iloc[-1]
-    assert results.plot_tradeoff().get_xscale() == "linear"
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_ticks_of_a_squeezed_axis_can_be_restyled(with_lottery):
-    ax = with_lottery.plot_sweep("merit_loss")
-    before = len(ax.get_yticks())
-    ax.ticklabel_format(axis="y", style="plain")
-    ax.locator_params(axis="y", nbins=12)
-    assert len(ax.get_yticks()) > before
+    places = shares_of_the_axis(ax, means, axis)
+    assert ((places > 0) & (places < 1)).all()
+    distances = (places - places.min()) / np.ptp(places)
+    assert distances == pytest.approx((means - means.min()).to_numpy() / np.ptp(means))
 
 
 # Colours, markers and legends

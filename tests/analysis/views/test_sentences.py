@@ -1,7 +1,6 @@
 """What `print(results)` says. Figures are worked out by hand, or by SciPy from the table `runs`."""
 
-import itertools
-
+import pandas as pd
 import pytest
 from samples import experiment, population
 from scipy import stats
@@ -36,7 +35,6 @@ def test_each_policy_is_compared_with_merit_wherever_merit_stands_in_the_list():
         f"highest possible. {GAP} Compared with Scores:",
         "- reserve_and_quota closes all of the gap, and lowers the mean score by 2.0.",
         "- one closes 50% of the gap, and lowers the mean score by 1.0.",
-        "Each of these differences is larger than the noise of the simulation.",
     ]
 
 
@@ -64,7 +62,7 @@ def test_one_policy_is_compared_with_nothing():
     [
         (1, "With only 1 replication, any"),
         (5, "may be noise"),
-        (6, "larger than the noise"),
+        (6, "- one closes 50% of the gap"),
     ],
 )
 def test_a_constant_difference_needs_six_replications_to_count(replications, expected):
@@ -78,17 +76,12 @@ def test_what_is_called_noise_is_what_a_paired_t_test_cannot_tell_from_none():
         results = simdiv.run(experiment(seed=seed, policies=[*lotteries, "reserve_and_quota"]))
         scores = results.runs.pivot(index="replication", columns="policy", values="merit_loss")
         text = str(results)
-        for first, second in itertools.combinations(scores.columns, 2):
-            is_noise = stats.ttest_rel(scores[first], scores[second]).pvalue > 0.05
-            if first == "x":
-                sentence = text.split(f"\n- {second} ")[1].partition("\n")[0]
-                assert ("mean score by no more than noise" in sentence) == is_noise
-            else:
-                sentence = text.partition(f"{first} and {second} are within noise")[2]
-                assert ("the mean score" in sentence.partition(".")[0]) == is_noise
-            verdicts.add((first == "x", is_noise))
-        assert "larger than the noise" not in text
-    assert len(verdicts) == 4
+        for other in scores.columns[1:]:
+            is_noise = stats.ttest_rel(scores["x"], scores[other]).pvalue > 0.05
+            sentence = text.split(f"\n- {other} ")[1].partition("\n")[0]
+            assert ("mean score by no more than noise" in sentence) == is_noise
+            verdicts.add(is_noise)
+    assert len(verdicts) == 2
 
 
 def test_a_policy_that_leaves_seats_vacant_is_compared_where_it_fills_them():
@@ -110,16 +103,25 @@ def test_a_policy_that_never_fills_its_seats_has_no_cost_to_compare():
     )
 
 
-def test_a_sweep_is_told_in_ranges():
-    sweep = {"population.types.b.score": [5, 7, 1], "population.types.b.count": [1, 2]}
-    opening, point, _ = said(policies=["merit", ONE_RESERVED], sweep=sweep)
+def test_a_scenario_of_a_sweep_without_any_difference_is_not_counted_as_one_with():
+    """With a score of 11, merit itself takes both of type b."""
+    sweep = {"population.types.b.score": [5, 7, 11]}
+    opening, point = said(policies=["merit", ONE_RESERVED], sweep=sweep)
     assert opening.startswith(
-        "Across the 6 scenarios under merit, the diversity gap is between 1.0"
+        "Across the 3 scenarios under merit, the diversity gap is between 0 and"
     )
-    assert point == (
-        "- one closes between 50% and 100% of the gap, "
-        "and lowers the mean score by between 0.50 and 2.0."
+    assert (
+        point == "- one narrows the gap in 2 scenarios, and lowers the mean score in 2 scenarios."
     )
+
+
+def test_a_sweep_of_many_policies_or_few_replications_is_left_to_the_tables():
+    sweep = {"population.types.b.score": [5, 7]}
+    family = {"name": "penalty", "vary": {"weight": list(range(20))}}
+    assert said(policies=[family, "merit"], sweep=sweep)[1:] == ["The tables have all 21 policies."]
+    assert said(replications=5, sweep=sweep)[1:] == [
+        "With only 5 replications, any difference may be noise."
+    ]
 
 
 def test_a_sweep_in_which_the_sign_turns_says_both():
@@ -127,24 +129,44 @@ def test_a_sweep_in_which_the_sign_turns_says_both():
     biased = {"name": "noisy", "bias": {"b": -10}}
     sweep = {"population.types.b.score": [5, 11]}
     point = said(policies=["merit", "reserve_and_quota"], priority=biased, sweep=sweep)[1]
-    assert point.endswith(
-        "raises the mean score by up to 1.0 in some scenarios but lowers the mean score by up to "
-        "2.0 in others."
+    assert point == (
+        "- reserve_and_quota narrows the gap in every scenario, and raises the mean score in 1 "
+        "scenario but lowers it in 1."
     )
 
 
 def test_a_policy_that_only_some_scenarios_have_is_said_to_be_in_those():
     sweep = {"policies": [["merit", "hamilton"], ["merit", "hamilton", ONE_RESERVED]]}
-    assert said(sweep=sweep)[2].startswith("- one (in 1 of the scenarios) closes 50% of the gap")
+    assert said(sweep=sweep)[2].startswith(
+        "- one (in 1 of the scenarios) narrows the gap in 1 scenario"
+    )
 
 
-def test_of_many_policies_a_few_are_told_with_both_ends_of_a_family():
-    family = {"name": "penalty", "vary": {"weight": list(range(20))}}
-    lines = said(policies=[family, "merit"])
+def test_of_many_policies_a_family_is_told_by_its_best():
+    """The target is 3 to 1. A bonus of 2 seats nobody of type b, 4 seats one, and 6 too many."""
+    people = pd.DataFrame({"t": list("aaaabbbb"), "s": [10, 10, 10, 8, 5, 4.5, 4.4, 4.3]})
+    bonus = {"name": "bonus", "vary": {"points.b": [2, 4, 6, 8]}}
+    lines = said(
+        population={"name": "sheet", "path": people, "by": "t", "score": "s"},
+        target={"a": 3, "b": 1},
+        policies=["merit", bonus, "hamilton", "reserve_and_quota"],
+    )
+    assert (
+        lines[1]
+        == '- "bonus, points for b 4" closes all of the gap, and lowers the mean score by 0.75.'
+    )
+    assert [line.split()[1] for line in lines[2:4]] == ["hamilton", "reserve_and_quota"]
+    assert lines[4].endswith("and of a family only its best. The tables have all 7 policies.")
+
+
+def test_of_many_families_the_best_are_told_wherever_they_stand_and_the_cheapest_of_equals():
+    others = [{"name": "merit", "label": label} for label in "uvwxyz"]
+    dear = {"name": "fixed_quotas", "label": "dear", "vary": {"reserves.b": [3, 1]}}
+    people = population(7, a={"count": 4, "score": 9}, b={"count": 3, "score": 5})
+    lines = said(population=people, policies=["merit", *others, dear, "hamilton"])
     assert len(lines) == 7
-    assert lines[1].startswith('- "penalty, weight 0" ')
-    assert lines[5].startswith('- "penalty, weight 19" ')
-    assert lines[6].endswith("The tables have 15 more policies.")
+    assert lines[4].startswith('- "dear, reserves for b 1" closes 50% of the gap')
+    assert lines[5].startswith("- hamilton closes all of the gap")
 
 
 def test_under_margins_the_gap_is_to_the_margins():
@@ -169,7 +191,7 @@ def test_a_market_is_told_by_segregation_and_first_choices():
 def test_a_measure_that_some_scenarios_lack_is_said_to_be_of_the_others():
     hard = {"name": "hamilton", "unfilled": "vacant"}
     point = said(policies=["merit", hard], sweep={"population.types.b.count": [2, 1]})[1]
-    assert "lowers the mean score by 2.0 (in the 1 scenario where it is known)" in point
+    assert "lowers the mean score in 1 scenario (where it is known)" in point
 
 
 def test_the_baselines_mean_says_if_it_leaves_out_replications():
@@ -179,7 +201,7 @@ def test_the_baselines_mean_says_if_it_leaves_out_replications():
     assert f"highest possible (in the {full} replications where it is known)." in str(results)
 
 
-def test_a_range_leaves_out_the_scenarios_that_are_within_noise_and_says_so():
+def test_a_sweep_counts_no_scenario_that_is_within_noise():
     """Against merit, a lottery costs much. If the priority is random too, it costs nothing."""
     types = {name: {"share": 0.5, "score": {"distribution": "norm"}} for name in "ab"}
     lotteries = [{"name": "lottery", "label": "x"}, "merit"]
@@ -187,10 +209,7 @@ def test_a_range_leaves_out_the_scenarios_that_are_within_noise_and_says_so():
     results = simdiv.run(settings | {"sweep": {"priority": ["score", "random"]}})
     losses = results.runs.pivot(index="replication", columns=["scenario", "policy"])["merit_loss"]
     assert stats.ttest_rel(losses[1, "x"], losses[1, "merit"]).pvalue > 0.05
-    assert (
-        f"lowers the mean score by {losses[0, 'x'].mean():#.2g} (except in 1 scenario, where it is "
-        "within noise)"
-    ) in str(results)
+    assert str(results).endswith("and lowers the mean score in 1 scenario.")
 
 
 def test_a_metric_is_not_taken_for_the_market_measure_whose_name_it_has():

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import Counter
 from fractions import Fraction
 from pathlib import Path
 
@@ -81,9 +82,24 @@ def test_everyone_of_a_type_is_equally_likely_and_repeats_only_with_replacement(
 @both_ways
 def test_one_more_of_a_type_keeps_nearly_all_the_other_people(replace):
     fewer, more = (
-        pools_of(sheet(shares={"a": 0.3, "c": share}, replace=replace), 20) for share in (0.2, 0.3)
+        pools_of(sheet(shares={"a": 0.2, "c": share}, replace=replace), 200) for share in (0.4, 0.5)
     )
-    assert all(len(set(old) - set(new)) <= 1 for old, new in zip(fewer, more, strict=True))
+    lost = [len(set(old) - set(new)) for old, new in zip(fewer, more, strict=True)]
+    assert max(lost) <= 1 if replace else np.mean(lost) < 1.5
+
+
+@pytest.mark.parametrize("count", [2, 3], ids=["drawn again", "shuffled"])
+def test_without_replacement_every_set_of_a_types_people_is_equally_likely(count):
+    pools = pools_of(sheet(shares={"c": count / 10}), 3000)
+    times = Counter(frozenset(s for s in pool if PEOPLE["t"][s] == "c") for pool in pools)
+    assert {len(people) for people in times} == {count}
+    assert len(times) == math.comb(10, count)
+    assert stats.chisquare(list(times.values())).pvalue > 0.001
+
+
+def test_without_replacement_a_pool_does_not_depend_on_how_many_follow():
+    population = sheet(shares={"c": 0.5})
+    assert pools_of(population, 100)[:7] == pools_of(population, 7)
 
 
 def test_a_signal_stays_with_its_person():
@@ -93,7 +109,7 @@ def test_a_signal_stays_with_its_person():
 
 
 def test_a_label_has_a_part_for_each_column_and_margins_add_them_up():
-    population = sheet(by=["t", "u"], shares={"c/x": 0.5, "c/y": 0.2})
+    population = sheet(by=["t", "u"], shares={"c/x": 0.5, "c/y": 0.2}, replace=True)
     margins = {"t": "uniform", "u": "pool"}
     run = settings(population, margins=margins, policies=["balanced"], replications=5)
     del run["target"]
@@ -169,6 +185,7 @@ def test_bad_shares_are_refused_at_their_place(options, message):
 def test_a_share_for_one_columns_category_is_refused_with_the_whole_types():
     people = pd.DataFrame({"sex": ["f", "f", "m"], "home": ["x", "y", "x"], "score": [1, 2, 3]})
     sheet = {"name": "sheet", "path": people, "by": ["sex", "home"], "score": "score", "size": 9}
+    sheet["replace"] = True
     follow(
         {"target": "pool", "population": sheet | {"shares": {"f": 0.5}}},
         'give shares to whole types, which are "f/x", "f/y", "m/x"',

@@ -223,7 +223,6 @@ def test_the_advice_on_a_list_length_works():
             "write common_taste = 0.5",
             {"common_taste": 0.5},
         ),
-        ({"taste_noise": 0.5}, "a number is a constant", {"taste_noise": NORMAL}),
     ],
 )
 def test_noise_that_does_nothing_earns_a_note(wrong, words, right):
@@ -233,6 +232,12 @@ def test_noise_that_does_nothing_earns_a_note(wrong, words, right):
     with notes() as said:
         simdiv.run(tiny(process=market_process(**wrong | right)))
     assert said == []
+
+
+@pytest.mark.parametrize("option", ["taste_noise", "priority_noise"])
+def test_a_bare_number_is_no_noise(option):
+    with pytest.raises(simdiv.InputError, match=f"process.{option}: a bare number"):
+        simdiv.run(tiny(process=market_process(**{option: 0.5})))
 
 
 def test_a_sweep_of_list_lengths_can_end_with_all():

@@ -1,0 +1,162 @@
+"""Bootstrap resamples of a sheet, each as a stand-in for every one of the sheet's rows.
+
+A row that is in the resample stands for itself. One that is not gives way to a further copy of a
+row of nearly the same type and score. So a pool from a resample is much like the one that the same
+random numbers draw from the sheet, and the luck of the pools does not drown their difference.
+"""
+
+import functools
+import itertools
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simdiv import limits
+from simdiv.arrays import (
+    Array,
+    Floats,
+    Ints,
+    concatenated_ranges,
+    groups_with_equal,
+    narrow_indices,
+)
+from simdiv.errors import InputError, counted, shown
+from simdiv.sheets.people.categories import CategoryRules, read_categories
+from simdiv.sheets.people.people import People
+
+_FEWEST_UNITS = 5
+
+
+class Resample(NamedTuple):
+    """For each of the sheet's rows: the row that stands in for it, and the type that it has."""
+
+    rows: Array
+    types: Array
+
+
+class Bootstrap:
+    """Resamples a sheet's clusters. Without a column of clusters, each row is one.
+
+    columns: those that the types are made of.
+    listed_types: those with a share of their own, which must keep their number of rows.
+    """
+
+    def __init__(
+        self,
+        people: People,
+        scores: Floats,
+        cluster: str | None,
+        columns: Sequence[str],
+        listed_types: Sequence[int],
+    ) -> None:
+        self._types = people.types
+        self._clusters = np.arange(len(scores)) if cluster is None else _clusters(people, cluster)
+        self.units = int(self._clusters.max()) + 1
+        if self.units < _FEWEST_UNITS:
+            found = counted(self.units, "row" if cluster is None else "cluster")
+            raise InputError(f"the sheet has {found}, and resampling needs {_FEWEST_UNITS} or more")
+
+        self.labels = people.labels
+        """The sheet's own, and then any that only a resample can have."""
+        self._kinds = self._types
+        """Each row's type, apart from its cluster."""
+        self._types_by_cluster: Ints | None = None
+        positions = [people.sheet.locate(name) for name in columns]
+        if cluster is not None and people.sheet.locate(cluster) in positions:
+            if listed_types:
+                raise InputError(
+                    "it is in `by`, so `shares` names clusters, which a resample may lack; leave "
+                    "out `shares`, or take the column out of `by`"
+                )
+            self._give_each_draw_a_label(positions.index(people.sheet.locate(cluster)))
+
+        strata = np.where(np.isin(self._types, listed_types), self._types, -1)
+        self._order = np.lexsort((scores, self._kinds, strata))
+        self._stratum_edges = np.flatnonzero(np.diff(strata[self._order])) + 1
+        # Two sheets that are sorted alike would otherwise be resampled alike.
+        self._checksum = zlib.crc32(scores.astype("<f8").tobytes())
+
+    def _give_each_draw_a_label(self, column: int) -> None:
+        """A school that is drawn twice is two schools: the k-th drawn takes the k-th one's name.
+
+        It may have people of a kind that the school of that name lacks, which makes further types.
+        """
+        names = list(dict.fromkeys(label[column] for label in self.labels))
+        kind_of_type, kinds = pd.factorize(
+            pd.Series([label[:column] + label[column + 1 :] for label in self.labels])
+        )
+        limits.TYPES.check(len(names) * len(kinds))
+        every_label = [
+            (*kind[:column], name, *kind[column:]) for name, kind in itertools.product(names, kinds)
+        ]
+        self.labels = list(dict.fromkeys([*self.labels, *every_label]))
+        index_of = {label: index for index, label in enumerate(self.labels)}
+        self._types_by_cluster = np.reshape(
+            [index_of[each] for each in every_label], (len(names), -1)
+        )
+        self._kinds = kind_of_type[self._types]
+
+    def exchange(self, rows: Ints, seeds: Ints) -> tuple[Ints, Ints]:
+        """The stand-ins of these pools' rows, and their types. Each pool has its own seed."""
+        stand_ins, types = np.empty_like(rows), np.empty_like(rows)
+        for pools in groups_with_equal(seeds):
+            drawn = resample(self, int(seeds[pools[0]]))
+            stand_ins[pools] = drawn.rows[rows[pools]]
+            types[pools] = drawn.types[rows[pools]]
+        return stand_ins, types
+
+    def draw(self, seed: int) -> Resample:
+        rng = np.random.default_rng([seed, self._checksum])
+        times_drawn = np.bincount(rng.integers(self.units, size=self.units), minlength=self.units)
+
+        # Axis: the rows, in `_order`
+        by_stratum = np.split(times_drawn[self._clusters[self._order]], self._stratum_edges)
+        copies = np.concatenate([_one_for_each_row(own, rng) for own in by_stratum])
+        further_copies = np.maximum(copies - 1, 0)
+        left_out = self._order[copies == 0]
+
+        # Axis: the rows, as in the sheet
+        rows = np.arange(len(copies))
+        rows[left_out] = self._order.repeat(further_copies)
+        if self._types_by_cluster is None:
+            types = self._types[rows]
+        else:  # the copies of a row go to the draws of its cluster in turn
+            turns = rng.integers(2**32, size=len(rows))[rows]
+            turns[left_out] += concatenated_ranges(np.ones_like(copies), further_copies)
+            clusters = self._clusters[rows]
+            first_draws = times_drawn.cumsum() - times_drawn
+            draws = first_draws[clusters] + turns % times_drawn[clusters]
+            types = self._types_by_cluster[draws, self._kinds[rows]]
+        return Resample(narrow_indices(rows, len(rows)), narrow_indices(types, len(self.labels)))
+
+
+resample = functools.lru_cache(maxsize=128)(Bootstrap.draw)
+"""One cache for all sheets, so that a sweep does not hold the resamples of every scenario."""
+
+
+def _one_for_each_row(copies: Ints, rng: np.random.Generator) -> Ints:
+    """Numbers of copies, thinned or stretched evenly so that they add up to the number of rows.
+
+    Clusters differ in size, and so do resamples. If no row at all was drawn, each is kept.
+    """
+    total = int(copies.sum())
+    if total in (0, len(copies)):
+        return copies if total else np.ones_like(copies)
+    running_totals = (copies.cumsum() * len(copies) + rng.integers(total)) // total
+    return np.asarray(np.diff(running_totals, prepend=0))
+
+
+def _clusters(people: People, column: str) -> Ints:
+    """Each usable row's cluster, counted from 0."""
+    codes = read_categories(people.sheet, column, (), CategoryRules())[0][people.rows]
+    if (codes < 0).any():
+        rows = people.sheet.rows(people.rows[codes < 0])
+        raise InputError(
+            f"{people.sheet.name}, {rows}: {shown(column)} is empty; fill it in, or list such rows "
+            "under skip_rows"
+        )
+    clusters: Ints = pd.factorize(codes)[0]
+    return clusters
