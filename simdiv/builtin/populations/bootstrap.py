@@ -133,8 +133,10 @@ class Bootstrap:
         return Resample(narrow_indices(rows, len(rows)), narrow_indices(types, len(self.labels)))
 
 
-resample = functools.lru_cache(maxsize=128)(Bootstrap.draw)
-"""One cache for all sheets, so that a sweep does not hold the resamples of every scenario."""
+@functools.lru_cache(maxsize=128)
+def resample(bootstrap: Bootstrap, seed: int) -> Resample:
+    """One cache serves all sheets, so that a sweep does not hold every scenario's resamples."""
+    return bootstrap.draw(seed)
 
 
 def _one_for_each_row(copies: Ints, rng: np.random.Generator) -> Ints:
