@@ -10,6 +10,7 @@ import margins
 import markets
 import offices
 import processes
+import real_pools
 import selection
 import small_markets
 
@@ -30,6 +31,7 @@ BENCHMARKS = [
         markets.copies,
         small_markets.small_markets,
         careers.ladder,
+        real_pools.sheet,
     ],
 ]
 
