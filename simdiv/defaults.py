@@ -23,7 +23,7 @@ INDICES_OF_SHARES = ("gini_simpson", "shannon", "renyi", "inverse_berger_parker"
 """These are harder to read, so the terminal shows them last."""
 
 RATIO_METRIC = "impact_ratio"
-"""Runs in the formats 1 and 2 kept only its quotients."""
+"""Captions say whose rates it compares. Runs in the formats 1 and 2 kept only its quotients."""
 
 PRIORITY = "score"
 PROCESS = "single"

@@ -167,6 +167,9 @@ class RunOverview:
         if not isinstance(baseline, str):
             partners(self.store.manifest, {} if baseline is None else baseline)
             return
+        path = baseline.partition("=")[0].strip()
+        if baseline not in self.layout.policies and path in self.layout.sweep:
+            raise InputError(f'baseline: for a swept value, write a dict like {{"{path}": ...}}')
         check_policy_name(baseline, self.layout.policies)
         if among is not None and not among["policy"].eq(baseline).any():
             raise InputError(f"baseline: {shown(baseline)} has no results in the scenarios shown")
@@ -196,12 +199,13 @@ class RunOverview:
         entries = self.store.manifest.settings.get(key, [])
         return [{"name": None} | as_table(entry) for entry in entries]
 
+    def entry(self, key: str, label: str) -> dict[str, Any]:
+        """The entry of `indices` or `metrics` that has this label. It is empty if there is none."""
+        return next((e for e in self.written(key) if e.get("label", e["name"]) == label), {})
+
     def plugin_behind(self, key: str, label: str) -> Any:
-        """The `name` of the entry of `indices` or `metrics` that has this label, or else None."""
-        for entry in self.written(key):
-            if entry.get("label", entry["name"]) == label:
-                return entry["name"]
-        return None
+        """That entry's `name`, or else None."""
+        return self.entry(key, label).get("name")
 
     def replications_done(
         self, rows: pd.DataFrame, baseline: Baseline | None = None
@@ -256,7 +260,10 @@ class RunOverview:
             if rows.empty and isinstance(without, str):
                 raise InputError(f"there is no other policy to compare with {shown(without)}")
             if rows.empty:
-                raise InputError("baseline: only its own scenario is shown; show another")
+                raise InputError(
+                    "baseline: only its own scenarios are shown; choose others, with `where` or "
+                    "`scenario`"
+                )
         return rows
 
     def _of_named_policies(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:

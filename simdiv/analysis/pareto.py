@@ -67,13 +67,15 @@ def _over_common_replications(
     rows = overview.scenario(scenario)
     replications = rows["n"].max()
     policies = set(rows["policy"])
+    partial: set[str] = set()
     for measure in measures:
         counts = pick(rows, measure).set_index("policy")["n"]
         if not counts.any():
             raise InputError(f"no policy has a mean of {shown(measure)} in scenario {scenario}")
         if lacking := list(counts.index[counts == 0]):
-            note(f"{measure} is never known under {listed(lacking)}, so pareto leaves that out")
+            note(f"{measure} is never known under {listed(lacking)}, which pareto leaves out")
             policies.difference_update(lacking)
+        partial.update(counts.index[counts.between(1, replications - 1)])
 
     rows = summarise(overview.store, only=[scenario], measures=measures, together=policies)
     rows = rows[rows["policy"].isin(policies)]
@@ -84,6 +86,7 @@ def _over_common_replications(
     if (common := rows["n"].max()) < replications:
         note(
             f"pareto compares the policies in the {common:,} of {replications:,} replications "
-            f"where they all have {listed(measures)}"
+            f"where they all have {listed(measures)}; the others lack one under "
+            f"{listed(sorted(partial & policies))}"
         )
     return rows

@@ -16,7 +16,7 @@ from simdiv.analysis.pareto import pareto
 from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.summaries import summarise
 from simdiv.analysis.views.finished_table import finished_table
-from simdiv.analysis.views.footnotes import on_pools_and_intervals
+from simdiv.analysis.views.footnotes import on_pools, on_pools_and_intervals
 from simdiv.analysis.views.run_view import scenario_views, sweep_view
 from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
 from simdiv.labels import printable
@@ -534,7 +534,7 @@ class Results:
         return templates.render(
             "analysis/views/notebook.html.jinja",
             caption=overview.caption,
-            on_pools=" ".join(overview.layout.captions),
+            on_pools=" ".join(on_pools(overview)),
             sweep=sweep,
             scenarios=[] if sweep else scenario_views(overview, overview.scenarios),
         )

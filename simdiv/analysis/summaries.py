@@ -12,7 +12,6 @@ from simdiv.analysis.estimates import Moments, RatioOfMeans, agresti_min, betwee
 from simdiv.analysis.scenario_choice import Baseline, is_baseline, partners
 from simdiv.analysis.stored_values import RATES, StoredValues, in_chunks, key_names, ratios_in
 from simdiv.arrays import Array, Floats, Ints
-from simdiv.errors import InputError
 from simdiv.extension.market import MARKET_PROPORTIONS
 from simdiv.extension.population import resample_of
 from simdiv.storage.parts import RESAMPLED, TableLayout
@@ -98,6 +97,11 @@ class _Reading:
             start += 2 * width
         self._open = partial(StoredValues, store, measures=stored, ratios=ratios)
         self.own = self._open(self._table)
+        self._unpaired = partial(_Reading, store, None, by_type, measures, together)
+
+    @cached_property
+    def without_baseline(self) -> "_Reading":
+        return self._unpaired()
 
     @cached_property
     def other(self) -> StoredValues:
@@ -161,13 +165,15 @@ class _Values:
     def _sheet_variance(self, moments: Moments) -> tuple[Floats, float]:
         """With its degrees of freedom, which few resamples and few units both cut."""
         resamples = self._reading.layout.resamples
-        count, own_units = resamples[self._scenario]
-        other_count, other_units = resamples[self._partner]
-        if count != other_count:
-            raise InputError(
-                f"baseline: scenarios {self._partner} and {self._scenario} differ in their "
-                "resamples, so they cannot be paired; give them the same number"
+        if resamples[self._scenario] != resamples[self._partner]:  # so the errors are independent
+            own, other = (
+                _Values(self._reading.without_baseline, each).cells(noise_only=False)
+                for each in (self._scenario, self._partner)
             )
+            other_rows = self._other_rows[self._has_pair]
+            variance = own.sheet_variance[self._has_pair] + other.sheet_variance[other_rows]
+            return variance, min(own.sheet_freedom.min(), other.sheet_freedom.min())
+        count, units, _ = resamples[self._scenario]
         if not count:
             return np.zeros_like(moments.n), np.inf
 
@@ -179,7 +185,6 @@ class _Values:
             )
         )
         variance, used = between_resamples(differences, count)
-        units = min(own_units, other_units)
         freedom = 1 / (1 / np.float64(used - 1) + 1 / (units - 1))
         return variance * units / (units - 1), float(freedom)
 

@@ -81,7 +81,7 @@ def parse_baseline(
     """One policy, or swept values. `is_label` decides on text with "=", which a label may have."""
     if not given:
         return None
-    if not any("=" not in text or is_label(text) for text in given):
+    if all("=" in text and not is_label(text) for text in given):
         return parse_values("--baseline", given)
     if len(given) > 1:
         raise InputError("--baseline: give one policy, or only values like seats=20")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.summaries import summarise
+from simdiv.analysis.views.footnotes import on_pools
 from simdiv.analysis.views.policy_comparison import (
     ComparisonRow,
     PolicyComparison,
@@ -32,7 +33,7 @@ def show_run(overview: RunOverview, format: Format, *, by_type: bool, full: bool
 
 def _show_in_terminal(overview: RunOverview, *, by_type: bool, full: bool) -> None:
     print_result(overview.caption)
-    for sentence in overview.layout.captions:
+    for sentence in on_pools(overview):
         print_paragraph(sentence)
     print_result()
     sweep = sweep_view(overview)
@@ -100,10 +101,11 @@ def _show_for_paper(overview: RunOverview, format: Format, *, by_type: bool) -> 
     for comparison in policy_comparisons(overview, overview.scenarios):
         lines = comparison.rows_of("type") if by_type else comparison.lines
         table = _as_frame(comparison.policy_names, lines)
+        pools = on_pools(overview, [comparison.scenario])
         caption = [
             overview.words.settings(comparison.settings),
             counted(overview.layout.replications[comparison.scenario], "replication"),
-            " ".join([*overview.layout.captions, legend(overview, [comparison], in_words=True)]),
+            " ".join([*pools, legend(overview, [comparison], in_words=True)]),
         ]
         table = table.rename_axis(" ").reset_index(allow_duplicates=True)
         show_for_paper(table, format, ". ".join(filter(None, caption)))

@@ -45,16 +45,11 @@ class PoolSource:
     def in_order(self, stated: Sequence[Fraction | float]) -> tuple[Fraction, ...]:
         """A population's shares, exact and by `labels`. A type that only the target has gets 0."""
         shares = [Fraction(0)] * len(self.labels)
-        for old_index, stated_share in enumerate(stated):
-            share = (
-                stated_share if isinstance(stated_share, Fraction) else parse_weight(stated_share)
-            )
+        for old_index, given in enumerate(stated):
+            share = given if isinstance(given, Fraction) else parse_weight(given)
             type_index = old_index if self.new_indices is None else self.new_indices[old_index]
-            if shares[
-                type_index
-            ]:  # adding fractions is slow, and needed only where two types merge
-                share += shares[type_index]
-            shares[type_index] = share
+            # Adding fractions is slow, and needed only where two types merge.
+            shares[type_index] = share + shares[type_index] if shares[type_index] else share
         return tuple(shares)
 
     def block(self, replication: int) -> range:

@@ -115,8 +115,12 @@ def _with_resamples(
         own_pools = pools[step.start - block.start : step.stop - block.start]
         with _in_a_resample(plan):
             again = measure_pools(plan, own_pools, step.start)
-        own_types = [place_of[row] for row in step.plan.source.targets.rows]
-        types = {name: values[:, :, own_types] for name, values in again.types.items()}
+        # A type that the resamples lack, such as one of the sheet's schools, keeps its own values.
+        places = np.array([place_of.get(row, -1) for row in step.plan.source.targets.rows])
+        types = {
+            name: np.where(places < 0, step.types[name], values[:, :, places])
+            for name, values in again.types.items()
+        }
         yield step._replace(resampled=Measures(again.runs, types))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeVar
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from simdiv.arrays import Ints
@@ -250,7 +250,7 @@ def declare(
     )
 
     def mark(function: _Function) -> _Function:
-        vars(function)["simdiv_declaration"] = evolve(declaration)
+        vars(function).update(simdiv_declaration=declaration, simdiv_declared_on=function)
         return function
 
     return mark
@@ -259,12 +259,14 @@ def declare(
 def declaration_of(function: Callable[..., Any]) -> Declaration:
     """What was declared of this very function. It shows through `functools.partial`.
 
-    `functools.wraps` copies a declaration to a wrapper, of which it may well be false. Each use of
-    `declare` leaves an object of its own, so such a copy is known by being the same object.
+    `functools.wraps` copies a declaration to a wrapper, of which it may well be false.
     """
     declaration: Declaration | None = getattr(function, "simdiv_declaration", None)
-    inner = getattr(function, "__wrapped__", None)
-    if declaration is getattr(inner, "simdiv_declaration", None) and not has_old_defaults():
+    unbound = getattr(function, "__func__", function)
+    is_copy = hasattr(function, "__wrapped__") and (
+        getattr(function, "simdiv_declared_on", None) is not unbound
+    )
+    if is_copy and not has_old_defaults():
         declaration = None
     if declaration is None and hasattr(function, "func"):
         return declaration_of(function.func)

@@ -1,6 +1,6 @@
 """What a population plugin is told, and what it returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
@@ -52,7 +52,10 @@ class Resamples:
     shares
         A function `shares(seed)` that gives a resample's own `Population.shares`, if it has any.
     labels
-        The types that a resample can have, if there are more than the population's own.
+        The types of a resample, if they are not the population's own.
+    data
+        Anything that tells apart the sets of data in one sweep, such as a file's path. The errors
+        of different ones are taken to be independent.
 
     Examples
     --------
@@ -73,11 +76,16 @@ class Resamples:
     draw: Callable[[np.random.Generator, Ints], DrawnPools]
     shares: Callable[[int], Sequence[Fraction | float]] | None = None
     labels: Sequence[str] | Sequence[tuple[str, ...]] | None = None
+    data: Hashable = None
 
 
 def resample_of(replication: _Numbers, count: int) -> _Numbers:
     """The resamples take turns. Each takes two replications, which show the simulation's noise."""
     return replication // 2 % count
+
+
+def resamples_used(replications: int, count: int) -> int:
+    return min((replications + 1) // 2, count)
 
 
 @frozen(eq=False, kw_only=True)

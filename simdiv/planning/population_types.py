@@ -63,6 +63,8 @@ class PopulationTypes:
             advice = "; the population's `columns` must name each part of its labels"
         else:
             advice = suggestion(name, names)
+            if "did you mean" not in advice:
+                advice += ". A column of a sheet must be in the population's `by`"
         raise InputError(f"there is no column {shown(name)}{advice}")
 
     def written_target(self, columns: Sequence[Column], value: object) -> WrittenTarget:

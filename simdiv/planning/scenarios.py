@@ -111,6 +111,7 @@ class Planner:
         plan = _assemble_plan(number, settings, source, rules)
         if population.resamples is None:
             return plan
+        self._cache.run(steps.check_resamples, population.resamples, plan.replications)
         resampled = self._plan_with_types(plan, settings, population.resamples.labels)
         return resampled and evolve(
             plan, resampled=evolve(resampled, resamples=population.resamples)
@@ -119,7 +120,7 @@ class Planner:
     def _plan_with_types(
         self, plan: Plan, settings: ScenarioSettings, labels: Sequence[Any] | None
     ) -> Plan | None:
-        """The plan for resamples, which may have types that the population itself lacks."""
+        """The plan for resamples, which may have other types than the population itself."""
         if labels is None:
             return plan
         population = evolve(plan.source.population, labels=labels, shares=None)
@@ -130,8 +131,8 @@ class Planner:
             rules = self._cache.run(self._rules_step, settings, common, population.size)
         if matched is None or self._errors:
             self._errors.hint = (
-                "That arises only in the population's resamples, which have further types. Give "
-                "the target for each column, or `margins`, and not for whole types."
+                "That arises in the population's resamples, whose clusters are others. So no "
+                'setting can name a cluster: for that column, use "pool" or "uniform".'
             )
             return None
         source = build_source(plan.source.population_plugin, population, matched)

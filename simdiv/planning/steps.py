@@ -11,12 +11,13 @@ from attrs import evolve
 
 from simdiv import limits
 from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.measures import RUN_MEASURES, terms_of
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
-from simdiv.errors import ErrorCollector, InputError, at, shown
+from simdiv.errors import ErrorCollector, InputError, at, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.policy_option import Policy
+from simdiv.extension.population import Resamples, resamples_used
 from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import locate
@@ -62,6 +63,18 @@ def try_drawing(source: PoolSource, priority: ConfiguredPlugin) -> None:
     """Draw one pool, which finds impossible draws before anything is written."""
     if source.population.size <= _LARGEST_POOL_TRIED:
         draw_pools(source, priority, stream("trial"), 1)
+
+
+@step(depends_on=["population", "replications"], place="replications")
+def check_resamples(resamples: Resamples, replications: int) -> None:
+    used = resamples_used(replications, resamples.count)
+    needed = f"{2 * resamples.count:,} replications"
+    if used < 2:
+        raise InputError(
+            f"each resample takes two, and one resample gives no interval; run {needed}"
+        )
+    if used < resamples.count:
+        note(f"the run uses only {used:,} of its {resamples.count:,} resamples; all need {needed}")
 
 
 # The seats
@@ -191,6 +204,7 @@ def check_column_names(
     """Refuse to give two columns of the `runs` table the same name."""
     names_and_owners = [(name, process_plugin) for name in process._all_measures]
     names_and_owners += [(measure.label, measure) for measure in (*indices, *metrics)]
+    names_and_owners += [(terms_of(metric.label), metric) for metric in metrics]
 
     errors = ErrorCollector()
     taken_names = {*_KEY_COLUMNS, *swept_paths, *RUN_MEASURES}

@@ -1,13 +1,15 @@
 """Deciding, at fixed counts, whether a scenario has had enough replications."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from attrs import evolve
 
 from simdiv.analysis.summaries import summarise
 from simdiv.analysis.views.rounding import ROUNDING_ERROR
-from simdiv.errors import abridged, counted, note
+from simdiv.errors import abridged, counted, note, shown
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
 from simdiv.storage.store import Store
@@ -22,7 +24,7 @@ def go_on(experiment: Experiment, store: Store) -> bool:
     most = [plan.replications for plan in experiment.plans]
     # A count at which an earlier run happened to end is no place to stop, unless it is ours too.
     due = [i for i in layout.unsettled if counts[i] == next_count(counts[i] - 1, most[i])]
-    settled = set(due) - _too_wide(store, experiment.precision, due)
+    settled = set(due) - set(_too_wide(store, experiment.precision, due)["scenario"])
     unsettled = [i for i in layout.unsettled if i not in settled and counts[i] < most[i]]
     for i in unsettled:
         counts[i] = next_count(counts[i], most[i])
@@ -33,18 +35,27 @@ def go_on(experiment: Experiment, store: Store) -> bool:
 def note_shortfalls(experiment: Experiment, store: Store) -> None:
     counts = store.manifest.layout.replications
     capped = [plan.number for plan in experiment.plans if counts[plan.number] == plan.replications]
-    if experiment.precision and (wide := sorted(_too_wide(store, experiment.precision, capped))):
-        which = abridged(map(str, wide[:8]), len(wide))
-        note(
-            f"the precision was not reached within `replications` in "
-            f"{counted(len(wide), 'scenario')} ({which}); raise that to go on"
+    if not experiment.precision or (rows := _too_wide(store, experiment.precision, capped)).empty:
+        return
+    wide = rows["scenario"].unique().tolist()
+    which = abridged(map(str, wide[:8]), len(wide))
+    message = (
+        f"the precision was not reached within `replications` in "
+        f"{counted(len(wide), 'scenario')} ({which}); raise that to go on"
+    )
+    for row in rows[~rows["has_varied"] & (rows["n"] > 0)].head(1).to_dict("records"):
+        needed = math.ceil(3 / experiment.precision[row["measure"]])
+        message += (
+            f". Under {shown(row['policy'])}, {row['measure']} has not varied, and so needs at "
+            f"least {needed:,} to rule out a rare event"
         )
+    note(message)
 
 
-def _too_wide(store: Store, precision: Mapping[str, float], scenarios: Sequence[int]) -> set[int]:
-    """A policy that never has a measure cannot hold the others back, unless none has it."""
-    if not scenarios:
-        return set()
+def _too_wide(
+    store: Store, precision: Mapping[str, float], scenarios: Sequence[int]
+) -> pd.DataFrame:
+    """Rows of a summary. A policy that never has a measure is left out, unless none has it."""
     rows = summarise(store, only=set(scenarios), measures=precision, noise_only=True)
     half_width = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
     # The lowest of several means over the highest has no interval, but its noise is known.
@@ -52,8 +63,8 @@ def _too_wide(store: Store, precision: Mapping[str, float], scenarios: Sequence[
     # An event that has not occurred in n replications may yet have a chance of 3/n.
     has_varied = rows["sd"] > ROUNDING_ERROR * rows["mean"].abs().clip(lower=1)
     half_width = np.maximum(half_width, np.where(has_varied, 0, 3 / rows["n"]))
-    is_precise = half_width <= rows["measure"].map(dict(precision))
+    is_precise = half_width <= rows["measure"].map(dict(precision)).astype(float)
     has_measure = rows["n"] > 0
     no_policy_has_it = rows.groupby(["scenario", "measure"])["n"].transform("max") == 0
     holds_back = (has_measure | no_policy_has_it) & ~is_precise
-    return set(rows.loc[holds_back, "scenario"].tolist())
+    return rows.assign(has_varied=has_varied)[holds_back]

@@ -16,6 +16,8 @@ from simdiv.runner.solve_runs import Goal, SearchRuns
 _MOST_STEPS = 40
 _RESOLUTION = 0.02
 """How finely the value and the ends are found, as a share of the interval's width."""
+_NEAR = 1e-4
+"""A mean has reached the number if it is this near, as a share of all that it moves."""
 
 
 @frozen
@@ -182,10 +184,18 @@ def _find_crossing(runs: SearchRuns, low: float, high: float) -> Solution:
         goal = runs.goal
         ends = (f"{gaps(end)['mean'] + goal.equals:.4g} at {end:g}" for end in (low, high))
         raise InputError(
-            f"{goal.measure} does not reach {goal.equals:g} between those values of "
+            f"{goal.subject} does not reach {goal.equals:g} between those values of "
             f"{runs.setting}: it is {' and '.join(ends)}"
         )
-    return _Search(gaps, low, high, is_whole).solution()
+    search = _Search(gaps, low, high, is_whole)
+    solution = search.solution()
+    if not is_whole and (jump := search.jump()):
+        before, after = (f"{gap + runs.goal.equals:.4g}" for gap in jump)
+        note(
+            f"{runs.goal.subject} never equals {runs.goal.equals:g}: at {solution.value:.4g} it "
+            f"jumps from {before} to {after}"
+        )
+    return solution
 
 
 class _Search:
@@ -226,6 +236,16 @@ class _Search:
             high = high if math.isinf(high) else math.ceil(high)
             value = round(value)
         return Solution(value, min(low, value), max(high, value))
+
+    def jump(self) -> tuple[float, float] | None:
+        """The gaps on either side of the solution, if the mean leaps over the number there."""
+        before, after = map(self._gaps, self._bracket("mean", is_last=False))
+        whole_rise = self._gaps(self._tried[-1])["mean"] - self._gaps(self._tried[0])["mean"]
+        is_missed = all(
+            gaps["ci_low"] * gaps["ci_high"] > 0 and abs(gaps["mean"]) > _NEAR * abs(whole_rise)
+            for gaps in (before, after)
+        )
+        return (before["mean"], after["mean"]) if is_missed else None
 
     def _bracket(self, side: str, is_last: bool) -> tuple[float, float]:
         """Neighbours on either side of a crossing: the outermost, for an end of the interval."""

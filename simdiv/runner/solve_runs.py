@@ -33,6 +33,10 @@ class Goal:
     type: str | None
     baseline: Baseline | None
 
+    @property
+    def subject(self) -> str:
+        return self.measure if self.baseline is None else f"the difference in {self.measure}"
+
     def checked(self) -> "Goal":
         values = {}
         for field in fields(Goal):
@@ -142,7 +146,10 @@ def _other_swept_paths(
         }
         varying = [path for path, values in others.items() if len(values) > 1]
         if varying:
-            raise InputError(f"solve needs one scenario; give {listed(varying)} one value each")
+            besides = ", besides the baseline's" if baseline.keys() & varying else ""
+            raise InputError(
+                f"solve needs one scenario; give {listed(varying)} one value each{besides}"
+            )
     if lacking := [path for path in baseline if path not in paths and not others.get(path)]:
         raise InputError(f"baseline: sweep {listed(lacking)}, with the value to compare with it")
     return others

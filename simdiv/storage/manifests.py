@@ -88,7 +88,7 @@ class Manifest:
             and set(_ALWAYS_LISTED) <= self.versions.keys()
             and len(layout.replications) == layout.grid.size > 0
             and min(layout.replications) > 0
-            and [len(pair) for pair in layout.resamples] in ([], [2] * layout.grid.size)
+            and [len(each) for each in layout.resamples] in ([], [3] * layout.grid.size)
             and {"runs", "types"} <= set(layout.tables) <= set(TABLES)
             and set(layout.measures.values()) <= {"int64", "bool", "double"}
             and {*layout.metrics, *layout.proportions} <= layout.measures.keys()

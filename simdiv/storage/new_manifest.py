@@ -2,10 +2,12 @@
 
 import hashlib
 import uuid
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.plans import Plan
 from simdiv.errors import SimdivError
 from simdiv.extension.configuring import find_plugin
 from simdiv.extension.hooks import PluginKind
@@ -66,10 +68,14 @@ def layout_of(experiment: Experiment) -> TableLayout:
     institutions = list(
         dict.fromkeys(name for plan in plans for name in plan.process._institutions_or_levels)
     )
-    resamples = [plan.source.population.resamples for plan in plans]
+    has_resamples = any(plan.resampled for plan in plans)
+    captions: dict[str, list[int]] = {}
+    for plan in plans:
+        if caption := plan.source.population.caption:
+            captions.setdefault(caption, []).append(plan.number)
     wanted = {
-        f"{RESAMPLED}runs": any(resamples),
-        f"{RESAMPLED}types": any(resamples),
+        f"{RESAMPLED}runs": has_resamples,
+        f"{RESAMPLED}types": has_resamples,
         "timeline": any(plan.process.simulate for plan in plans),
         "institutions": institutions,
     }
@@ -95,12 +101,19 @@ def layout_of(experiment: Experiment) -> TableLayout:
         proportions=list(dict.fromkeys(shares)),
         tables=[name for name in TABLES if wanted.get(name, True)],
         institutions=institutions,
-        captions=list(dict.fromkeys(filter(None, (p.source.population.caption for p in plans)))),
-        resamples=[
-            [int(each.count), int(each.units)] if each else [0, 0]
-            for each in (resamples if any(resamples) else ())
-        ],
+        captions=captions,
+        resamples=_resamples_by_scenario(plans) if has_resamples else (),
     )
+
+
+def _resamples_by_scenario(plans: Sequence[Plan]) -> list[list[int]]:
+    numbers: dict[Hashable, int] = {}
+    return [
+        [int(own.count), int(own.units), numbers.setdefault((own.data, plan.seed), len(numbers))]
+        if (own := plan.source.population.resamples)
+        else [0, 0, 0]
+        for plan in plans
+    ]
 
 
 def _sweep_and_sample(experiment: Experiment) -> dict[str, object]:

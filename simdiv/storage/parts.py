@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from attrs import frozen
+from attrs import Factory, frozen
 
 from simdiv.arrays import Array, widened
 from simdiv.engine.measures import TYPE_MEASURES, terms_of
@@ -83,10 +83,11 @@ class TableLayout:
     """Under `precision`, the scenarios that may need more replications than those above."""
     institutions: Sequence[str] = ()
     """Those of markets, and the levels of organisations."""
-    captions: Sequence[str] = ()
-    """The populations' own."""
+    captions: Mapping[str, Sequence[int]] = Factory(dict)
+    """The populations' own, each with its scenarios."""
     resamples: Sequence[Sequence[int]] = ()
-    """By scenario, if any has resamples: their `count` and their `units`, or 0 and 0."""
+    """By scenario, if any has resamples: their `count`, their `units`, and a number for their data
+    and seed. Scenarios that agree in all three have the same resamples."""
 
     @property
     def has_markets(self) -> bool:

@@ -72,14 +72,13 @@ class Store:
             files.append((paths[table], data, self._permissions()[table]))
         if self.replaces:
             write_in_place_of_a_run(self.folder, [*self._own_files(), *files])
+            self.replaces = False
         else:
             self.begin()
             for file in files:
                 write_file(*file)
         self.parts.append(evolve(part, files=paths))
-        if self.replaces:
-            self.replaces = False
-            self._remove_stale()
+        self.begin()  # which removes what is left of an old run
 
     def _own_files(self) -> list[NewFile]:
         """Those that say whose the folder is."""

@@ -77,7 +77,7 @@ def test_without_options_it_is_the_lowest_mean_rate_over_the_highest():
     assert row["mean"] == pytest.approx(means.min() / means.max())
     assert row[["se", "ci_low", "ci_high"]].isna().all()
     table = three.table("impact_ratio")
-    assert "±" not in table.iloc[0, 0] and "it has no interval" in table.attrs["caption"]
+    assert "±" not in table.iloc[0, 0] and "that has no interval" in table.attrs["caption"]
 
 
 def test_a_contrast_is_the_difference_of_two_ratios_and_is_paired():
@@ -140,6 +140,21 @@ def test_a_plain_number_among_ratios_is_that_number_over_one():
     plain = (results.runs["either"] == 3).mean()
     expected = (3 * plain + 2 * (1 - plain)) / (plain + 4 * (1 - plain))
     assert mean_of(results, "either", "merit")["mean"] == pytest.approx(expected)
+
+
+def test_a_large_ratio_does_not_round_a_small_one_to_parity():
+    def lopsided(choice):
+        return simdiv.Ratio(0.52 if choice.selected[:5].all() else 630, 1)
+
+    page = simdiv.run(tiny(metrics=[lopsided], policies=["merit", "lottery"]))._repr_html_()
+    assert "<td>0.52</td><td>630</td>" in page
+
+
+def test_no_measure_may_have_the_name_of_a_ratios_terms():
+    with advises("collides"):
+        simdiv.run(
+            tiny(metrics=["impact_ratio", {"name": "min_score", "label": "impact_ratio.terms"}])
+        )
 
 
 def test_a_ratio_whose_denominator_is_always_zero_is_missing():

@@ -107,6 +107,12 @@ def test_tables_and_figures_take_it(results):
     assert mean.get_xdata() == pytest.approx([expected])
 
 
+def test_a_figure_of_the_baseline_alone_is_refused(results):
+    with advises("choose others, with `where`"):
+        results.plot_sweep(along=LOC, baseline={"seats": 4})
+    results.plot_sweep(along=LOC, baseline={"seats": 4}, where={"seats": 5})
+
+
 def test_a_table_by_level_takes_it():
     ladder = {"name": "ladder", "levels": [20], "attrition": 0.3, "periods": 4}
     results = simdiv.run(tiny(process=ladder, replications=12, sweep={LOC: [0, 2]}))
@@ -158,6 +164,7 @@ def test_on_the_command_line_a_label_may_have_an_equals_sign_too(cli):
         ({"seats": 7}, "seats never is 7"),
         ({"seats": 4}, 'changes together with "population.size"'),
         ({"seats": 4, "population.size": 30}, "no scenario has those values"),
+        ("seats=4", 'a dict like {"seats"'),
         ({}, "expected a policy, or swept values"),
         (None, "expected a policy, or swept values"),
         (4, "expected a policy, or swept values"),

@@ -6,12 +6,15 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
 from samples import SHORTLIST, TOML, assert_same_tables, experiment, write
 
 import simdiv
+from simdiv.builtin.policies.merit import merit
+from simdiv.extension.declarations import declaration_of
 
 USES = (
     'policies = ["merit", { name = "shortlist_lottery", multiple = 3 }]\nindices = ["worst_gap"]\n'
@@ -203,3 +206,12 @@ def test_a_wrapper_has_only_what_is_declared_of_itself():
         functools.update_wrapper(functools.partial(inner), inner),
     ):
         assert select(policy=policy).applicants["selected"].sum() == 1
+
+
+def test_nor_has_it_more_on_a_worker():
+    wrapper = cloudpickle.loads(
+        cloudpickle.dumps(functools.wraps(merit)(lambda batch: merit(batch)))
+    )
+    assert declaration_of(merit).keeps_order and not declaration_of(wrapper).keeps_order
+    declared = simdiv.declare(keeps_order=True)(wrapper)
+    assert declaration_of(cloudpickle.loads(cloudpickle.dumps(declared))).keeps_order

@@ -166,3 +166,9 @@ def test_a_rare_event_that_has_not_occurred_yet_does_not_stop_a_scenario(seed):
 def test_a_measure_that_never_varies_is_precise_by_the_rule_of_three():
     changes = {"precision": {"merit_loss": 0.0101}, "policies": ["merit"]}
     assert len(simdiv.run(experiment(replications=9000, **changes)).runs) == 300
+
+
+def test_the_note_says_if_such_a_measure_holds_a_scenario_back():
+    changes = {"precision": {"merit_loss": 0.001}, "policies": ["merit"]}
+    with pytest.warns(simdiv.SimdivWarning, match="has not varied, and so needs at least 3,000"):
+        simdiv.run(experiment(**changes))

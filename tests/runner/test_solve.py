@@ -137,3 +137,14 @@ def test_a_note_on_results_is_that_of_the_run_at_the_answer():
         assert simdiv.solve(settings, "seats", (8, 20), **goal).value == 12
     assert said == at_the_answer
     assert len(said) == 1
+
+
+def test_a_mean_that_jumps_over_the_number_is_said_to():
+    types = {"a": {"count": 2, "score": 9}, "b": {"count": 2, "score": 5}}
+    changes = {"population": {"name": "synthetic", "types": types}, "target": "pool", "seats": 2}
+    settings = tiny(policies=[{"name": "bonus", "points": {"b": 0}}], **changes)
+    goal = {"measure": "mean_score", "equals": 8, "policy": "bonus"}
+    with notes() as said:
+        simdiv.solve(settings, "policies.bonus.points.b", (0, 9), **goal)
+        simdiv.solve(settings, "population.types.a.score", (6, 9), **goal)
+    assert said == ["mean_score never equals 8: at 4 it jumps from 9 to 5"]

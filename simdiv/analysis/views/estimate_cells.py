@@ -6,7 +6,7 @@ import pandas as pd
 
 from simdiv.analysis.level_shares import LEVEL
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
+from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_pools, on_ratios
 from simdiv.analysis.views.rounding import MISSING, ROUNDING_ERROR, places_for
 
 DONE = "replications done"
@@ -37,7 +37,7 @@ def estimate_cells(rows: pd.DataFrame, digits: int | None) -> list[str]:
 def how_to_read(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
     """A sentence for each sign that the cells of these rows use."""
     half_widths = _half_widths(rows)
-    sentences = [*overview.layout.captions, *on_ratios(overview, rows)]
+    sentences = [*on_pools(overview, set(rows["scenario"])), *on_ratios(overview, rows)]
     if half_widths.notna().any():
         sentences.append("After ± is the wider side of the 95% confidence interval.")
         sentences.append(on_intervals(overview, noise_only=LEVEL in rows))
@@ -47,9 +47,7 @@ def how_to_read(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
         )
     if (rows["n"] == 1).any():
         sentences.append("One replication gives no interval.")
-    if len(partial := rows[rows["n"].between(1, rows[DONE] - 1)]):
-        sentences.append(on_fewer_replications(overview, partial))
-        sentences.append("Such a figure does not compare with the rest.")
+    sentences += on_fewer_replications(overview, rows, rows[DONE])
     if rows["mean"].isna().any():
         sentences.append("A dash marks a figure that is not known.")
     return sentences

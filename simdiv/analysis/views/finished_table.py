@@ -216,6 +216,8 @@ def _caption(
         overview.words.settings(fixed),
         f"{figures}, over {overview.extent}",
     ]
+    if isinstance(baseline, Mapping) and len(set(overview.layout.replications)) > 1:
+        statements.append("Each difference is over the replications that both its scenarios have")
     scenario_count = estimates[_SCENARIO].nunique()
     if scenario_count < len(overview.layout.replications):
         statements.append(f"The table has {scenario_count:,} of those scenarios")

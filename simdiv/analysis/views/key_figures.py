@@ -8,6 +8,7 @@ import pandas as pd
 from simdiv import defaults
 from simdiv.analysis.display_names import SHARES_AMONG_METRICS, SHARES_IN_A_MARKET, brief
 from simdiv.analysis.overview import RunOverview
+from simdiv.analysis.stored_values import ratios_in
 from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
 from simdiv.analysis.views.gain_and_cost import gain_and_cost
 from simdiv.analysis.views.policy_comparison import (
@@ -16,7 +17,7 @@ from simdiv.analysis.views.policy_comparison import (
     in_reading_order,
     type_rows,
 )
-from simdiv.analysis.views.rounding import percentage, rounded_alike, to_a_tenth
+from simdiv.analysis.views.rounding import percentage, rounded, rounded_alike, to_a_tenth
 from simdiv.extension.market import MARKET_MEASURES
 
 _SHOWN_UNLESS_ZERO = ("vacant", "blocking_pairs")
@@ -85,13 +86,7 @@ def key_legend(overview: RunOverview, rows: pd.DataFrame, measures: Collection[s
         legend += [_ON_NOISE, on_intervals(overview)]
     rows = rows[rows["measure"].isin(measures)]
     legend += on_ratios(overview, rows)
-    if len(partial := rows[rows["n"].between(1, overview.replications_done(rows) - 1)]):
-        legend.append(on_fewer_replications(overview, partial))
-        legend.append(
-            "Do not compare such a mean with its neighbours. The sentences compare two policies "
-            "only in the replications where both are known."
-        )
-    return legend
+    return legend + on_fewer_replications(overview, rows)
 
 
 def _with_text(means: pd.DataFrame, round_all: _RoundAll) -> pd.DataFrame:
@@ -125,6 +120,8 @@ def _is_ever_positive(rows: pd.DataFrame, measure: str) -> bool:
 
 
 def _rounding_of(overview: RunOverview, measure: str) -> _RoundAll:
+    if measure in ratios_in(overview.store):
+        return _as_ratios
     return _as_percentages if _is_share(overview, measure) else rounded_alike
 
 
@@ -138,6 +135,11 @@ def _is_share(overview: RunOverview, measure: str) -> bool:
 
 def _as_percentages(shares: Sequence[float]) -> list[str]:
     return [percentage(share) for share in shares]
+
+
+def _as_ratios(ratios: Sequence[float]) -> list[str]:
+    """Each by itself, since beside one of 600, another of 0.52 must not look like 1."""
+    return [rounded(ratio, digits=3 if abs(ratio) >= 1 else 2) for ratio in ratios]
 
 
 def _as_people(counts: Sequence[float]) -> list[str]:

@@ -53,7 +53,6 @@ def legend(overview: RunOverview, found: Sequence[PolicyComparison], in_words: b
     adjusted = ", ".join(name for name in defaults.INDICES_OF_SHARES if name in names)
     rows = overview.summary[overview.summary["scenario"].isin([each.scenario for each in found])]
     rows = rows[rows["measure"].isin([line.name for line in lines if line.kind == "measure"])]
-    partial = rows[rows["n"].between(1, overview.replications_done(rows) - 1)]
     notes = {
         "Mean ± the wider side of its 95% interval.": "±" in cells,
         on_intervals(overview): "±" in cells,
@@ -63,10 +62,9 @@ def legend(overview: RunOverview, found: Sequence[PolicyComparison], in_words: b
         f"{_STEADY} No variation was seen, so there is no interval; rare events may yet occur.": (
             _STEADY in cells
         ),
-        **dict.fromkeys(on_ratios(overview, rows), True),
-        on_fewer_replications(overview, partial): len(partial) > 0,
-        "Such means cover different replications, and do not compare. The row under "
-        "them does: the paired difference from the policy named, where both count.": any(
+        **dict.fromkeys(on_ratios(overview, rows, in_words), True),
+        **dict.fromkeys(on_fewer_replications(overview, rows), True),
+        "The row under it does: a paired difference, where both policies count.": any(
             line.kind == "paired" for line in lines
         ),
         "quadratic is minus the summed squared misses of the target; 0 is on target.": (

@@ -132,16 +132,18 @@ class _Description:
         is_zero = ~(rows["sd"] > ROUNDING_ERROR) & (rows["mean"].abs() <= ROUNDING_ERROR)
         excludes_zero = (rows["ci_low"] > 0) | (rows["ci_high"] < 0)
         is_clear = excludes_zero & (rows["n"] >= _FEWEST_REPLICATIONS) & ~is_zero
-        is_said_to_be_noise = self._replications.max() < _FEWEST_REPLICATIONS
 
         if is_zero.all():
             clause = f"leaves {words.noun} unchanged"
-        elif not (is_clear.any() or is_said_to_be_noise):
-            clause = f"changes {words.noun} by no more than noise"
-        elif self._is_sweep:
+        elif self._is_sweep and is_clear.any():
             clause = self._directions(rows.loc[is_clear, "mean"], words)
+        elif self._is_sweep or rows["mean"].abs().max() <= ROUNDING_ERROR:
+            clause = f"changes {words.noun} by no more than noise"
         else:
             clause = self._amount(rows.iloc[0], words)
+            # With too few replications, the closing says this of them all.
+            if not is_clear.any() and self._replications.max() >= _FEWEST_REPLICATIONS:
+                clause += " (within noise)"
         return clause + self._where_known(rows, policy)
 
     def _directions(self, changes: "pd.Series[float]", words: MeasureWords) -> str:

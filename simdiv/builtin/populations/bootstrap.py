@@ -6,8 +6,6 @@ random numbers draw from the sheet, and the luck of the pools does not drown the
 """
 
 import functools
-import itertools
-import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -40,7 +38,6 @@ class Resample(NamedTuple):
 class Bootstrap:
     """Resamples a sheet's clusters. Without a column of clusters, each row is one.
 
-    columns: those that the types are made of.
     listed_types: those with a share of their own, which must keep their number of rows.
     """
 
@@ -49,7 +46,6 @@ class Bootstrap:
         people: People,
         scores: Floats,
         cluster: str | None,
-        columns: Sequence[str],
         listed_types: Sequence[int],
     ) -> None:
         self._types = people.types
@@ -59,45 +55,52 @@ class Bootstrap:
             found = counted(self.units, "row" if cluster is None else "cluster")
             raise InputError(f"the sheet has {found}, and resampling needs {_FEWEST_UNITS} or more")
 
-        self.labels = people.labels
-        """The sheet's own, and then any that only a resample can have."""
+        self.labels: list[tuple[str, ...]] | None = None
+        """The types of a resample, if they are not the sheet's own."""
         self._kinds = self._types
         """Each row's type, apart from its cluster."""
-        self._types_by_cluster: Ints | None = None
-        positions = [people.sheet.locate(name) for name in columns]
-        if cluster is not None and people.sheet.locate(cluster) in positions:
-            if listed_types:
-                raise InputError(
-                    "it is in `by`, so `shares` names clusters, which a resample may lack; leave "
-                    "out `shares`, or take the column out of `by`"
-                )
-            self._give_each_draw_a_label(positions.index(people.sheet.locate(cluster)))
+        if cluster is not None:
+            self._give_each_draw_its_own_types(people.labels)
+        if self.labels and listed_types:
+            raise InputError(
+                "a column of `by` tells the clusters apart, so `shares` names some that a resample "
+                "may lack; leave out `shares`, or take that column out of `by`"
+            )
 
         strata = np.where(np.isin(self._types, listed_types), self._types, -1)
         self._order = np.lexsort((scores, self._kinds, strata))
         self._stratum_edges = np.flatnonzero(np.diff(strata[self._order])) + 1
-        # Two sheets that are sorted alike would otherwise be resampled alike.
-        self._checksum = zlib.crc32(scores.astype("<f8").tobytes())
 
-    def _give_each_draw_a_label(self, column: int) -> None:
-        """A school that is drawn twice is two schools: the k-th drawn takes the k-th one's name.
+    def _give_each_draw_its_own_types(self, labels: Sequence[tuple[str, ...]]) -> None:
+        """If a column's categories each lie in one cluster, a cluster drawn twice has them twice.
 
-        It may have people of a kind that the school of that name lacks, which makes further types.
+        So they go by the draw and their place in it: the second school of the 7th district that is
+        drawn is "#7.2". No setting that names a school can then pass for the same in a resample.
         """
-        names = list(dict.fromkeys(label[column] for label in self.labels))
-        kind_of_type, kinds = pd.factorize(
-            pd.Series([label[:column] + label[column + 1 :] for label in self.labels])
-        )
-        limits.TYPES.check(len(names) * len(kinds))
-        every_label = [
-            (*kind[:column], name, *kind[column:]) for name, kind in itertools.product(names, kinds)
+        pairs = pd.DataFrame({"type": self._types, "cluster": self._clusters}).drop_duplicates()
+        pairs = pairs.sort_values("type")  # so that the other columns keep their order
+        clusters = pairs["cluster"].to_numpy()
+        kinds = pd.DataFrame(labels).iloc[pairs["type"]].copy()  # a column for each of `by`
+        nested = [
+            column
+            for column, categories in kinds.items()
+            if pd.Series(clusters).groupby(categories.to_numpy()).nunique().max() == 1
         ]
-        self.labels = list(dict.fromkeys([*self.labels, *every_label]))
-        index_of = {label: index for index, label in enumerate(self.labels)}
-        self._types_by_cluster = np.reshape(
-            [index_of[each] for each in every_label], (len(names), -1)
-        )
+        if not nested:
+            return
+        for column in nested:
+            codes = pd.Series(pd.factorize(kinds[column])[0])
+            kinds[column] = codes.groupby(clusters).rank(method="dense").to_numpy(dtype=int)
+
+        kind_of_type = np.empty(len(labels), dtype=np.int64)
+        kind_of_type[pairs["type"]], distinct = pd.MultiIndex.from_frame(kinds).factorize()
         self._kinds = kind_of_type[self._types]
+        limits.TYPES.check(self.units * len(distinct))
+        self.labels = [
+            tuple(f"#{draw + 1}.{part}" if i in nested else part for i, part in enumerate(kind))
+            for draw in range(self.units)
+            for kind in distinct
+        ]
 
     def exchange(self, rows: Ints, seeds: Ints) -> tuple[Ints, Ints]:
         """The stand-ins of these pools' rows, and their types. Each pool has its own seed."""
@@ -109,7 +112,7 @@ class Bootstrap:
         return stand_ins, types
 
     def draw(self, seed: int) -> Resample:
-        rng = np.random.default_rng([seed, self._checksum])
+        rng = np.random.default_rng(seed)
         times_drawn = np.bincount(rng.integers(self.units, size=self.units), minlength=self.units)
 
         # Axis: the rows, in `_order`
@@ -121,7 +124,7 @@ class Bootstrap:
         # Axis: the rows, as in the sheet
         rows = np.arange(len(copies))
         rows[left_out] = self._order.repeat(further_copies)
-        if self._types_by_cluster is None:
+        if self.labels is None:
             types = self._types[rows]
         else:  # the copies of a row go to the draws of its cluster in turn
             turns = rng.integers(2**32, size=len(rows))[rows]
@@ -129,8 +132,8 @@ class Bootstrap:
             clusters = self._clusters[rows]
             first_draws = times_drawn.cumsum() - times_drawn
             draws = first_draws[clusters] + turns % times_drawn[clusters]
-            types = self._types_by_cluster[draws, self._kinds[rows]]
-        return Resample(narrow_indices(rows, len(rows)), narrow_indices(types, len(self.labels)))
+            types = draws * (len(self.labels) // self.units) + self._kinds[rows]
+        return Resample(narrow_indices(rows, len(rows)), narrow_indices(types, types.max() + 1))
 
 
 @functools.lru_cache(maxsize=128)

@@ -100,13 +100,6 @@ def sheet(
     scores = people.numbers(score)
     signal_values = {name: people.numbers(name) for name in signals}
     pool_size = size or len(types)
-    if pool_size > len(types) and not replace:
-        rows = counted(len(types), "row")
-        raise InputError(
-            f".size: {pool_size:,} cannot be drawn from {rows} unless some are drawn twice; set "
-            f"size = {len(types)} or less, or set replace = true"
-        )
-
     labels = [tidy(label) for label in people.labels]
 
     def weights_among(types: Ints, type_count: int) -> Sequence[Any]:
@@ -117,6 +110,12 @@ def sheet(
         weights = weights_among(types, len(labels))
         if shares and not replace:
             check_rows_suffice(weights, pool_size, labels, np.bincount(types).tolist())
+    if pool_size > len(types) and not replace:
+        rows = counted(len(types), "row")
+        raise InputError(
+            f".size: {pool_size:,} cannot be drawn from {rows} unless some are drawn twice; set "
+            f"size = {len(types)} or less, or set replace = true"
+        )
     draw_rows = (
         RowsByShare(types, weights, pool_size, replace).draw
         if shares
@@ -147,18 +146,25 @@ def sheet(
 
     with at(".resamples" if cluster is None else ".cluster"):
         listed_types = [index for index in locate(shares or {}, labels) if index is not None]
-        bootstrap = Bootstrap(people, scores, cluster, columns, listed_types)
-    type_count = len(bootstrap.labels)
+        bootstrap = Bootstrap(people, scores, cluster, listed_types)
+
+    def draw_resampled(rng: np.random.Generator, seeds: Ints) -> DrawnPools:
+        return pools_of(*bootstrap.exchange(draw_rows(rng, len(seeds)), seeds))
+
+    def shares_in(seed: int) -> Sequence[Any]:
+        return weights_among(resample(bootstrap, seed).types, len(bootstrap.labels or labels))
+
+    on_clusters = f" Its rows come in {bootstrap.units:,} clusters." if cluster else ""
     return evolve(
         population,
+        caption=population.caption + on_clusters,
         resamples=Resamples(
             count=resamples,
             units=bootstrap.units,
-            draw=lambda rng, seeds: pools_of(
-                *bootstrap.exchange(draw_rows(rng, len(seeds)), seeds)
-            ),
-            shares=lambda seed: weights_among(resample(bootstrap, seed).types, type_count),
-            labels=bootstrap.labels if type_count > len(labels) else None,
+            draw=draw_resampled,
+            shares=shares_in,
+            labels=bootstrap.labels,
+            data=(path if isinstance(path, Path) else id(path), sheet, cluster),
         ),
     )
 

@@ -55,3 +55,29 @@ def test_the_short_and_the_full_tables_give_each_measure_its_own():
         page.count('seats stayed vacant (for "merit_loss"); the metric gave no value (for "picky")')
         == 2
     )
+
+
+def test_in_a_sweep_of_processes_each_scenario_has_its_own():
+    market = {"name": "market", "institutions": 2}
+    policies = [{"name": "hamilton", "unfilled": "vacant"}]
+    sweep = {"process": ["single", market]}
+    results = simdiv.run(
+        tiny(replications=40, policies=policies, indices=["quadratic"], sweep=sweep)
+    )
+    assert "In the others, seats stayed vacant." in results.table("quadratic").attrs["caption"]
+    results = simdiv.run(tiny(replications=40, process=market))
+    assert not results.runs["vacant"].any()
+    assert "fewer than two types were selected" in results.table("segregation").attrs["caption"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "the lowest of the types' mean selection rates over the highest"),
+        ({"of": "b"}, "the mean selection rate of b over that of the others"),
+        ({"of": "b", "against": "a"}, "the mean selection rate of b over that of a"),
+    ],
+)
+def test_a_caption_says_which_rates_a_ratio_compares(options, words):
+    results = simdiv.run(tiny(metrics=[{"name": "impact_ratio"} | options]))
+    assert words in results.table("impact_ratio").attrs["caption"]

@@ -19,8 +19,8 @@ def test_means_over_different_replications_come_with_the_paired_comparison(cli):
     assert theirs["mean"] == 0 > ours["mean"]
     assert re.search(rf"quadratic .*\n  vs reserve_and_quota +\+0\* \[{theirs['n']}\]", printed)
     page = Path("results/e/report.html").read_text()
-    assert "cover different replications" in printed
-    assert "cover different replications" in page
+    assert "does not compare with the rest" in printed
+    assert "does not compare with the rest" in page
     assert "paired with reserve_and_quota" in page
     ax = results.plot_tradeoff()
     assert ax.get_legend().get_texts()[-1].get_text().startswith("paired with")

@@ -79,7 +79,7 @@ def test_what_is_called_noise_is_what_a_paired_t_test_cannot_tell_from_none():
         for other in scores.columns[1:]:
             is_noise = stats.ttest_rel(scores["x"], scores[other]).pvalue > 0.05
             sentence = text.split(f"\n- {other} ")[1].partition("\n")[0]
-            assert ("mean score by no more than noise" in sentence) == is_noise
+            assert sentence.endswith("(within noise).") == is_noise
             verdicts.add(is_noise)
     assert len(verdicts) == 2
 

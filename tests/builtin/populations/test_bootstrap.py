@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from advice import advises, follow, tiny
+from advice import advises, follow, notes, tiny
 from samples import assert_same_tables, mean_of
 from scipy import stats
 
@@ -54,15 +54,17 @@ def test_with_clusters_it_has_the_cluster_robust_one():
 
 
 @pytest.mark.parametrize("by", [["school"], ["t", "school"]])
-def test_a_school_that_is_drawn_twice_counts_as_two(by):
+@pytest.mark.parametrize("cluster", ["school", "name", "district"])
+def test_a_school_that_is_drawn_twice_counts_as_two(by, cluster):
     """The best of each school is seated, so the mean is one over the schools. Some lack a type."""
     frame = people(rows=240, schools=40)
     frame = frame.groupby("school").head(3)
+    frame = frame.assign(name="s" + frame["school"].astype(str), district=frame["school"] // 2)
     assert frame.groupby("school")["t"].nunique().min() == 1
     policy = {"name": "reserve_and_quota", "sees": {"by": "school", "target": "uniform"}}
     changes = {"seats": 40, "target": "pool", "policies": [policy]}
-    results = simdiv.run(on(frame, changes, by=by, cluster="school", resamples=200))
-    best = frame.groupby("school")["s"].max()
+    results = simdiv.run(on(frame, changes, by=by, cluster=cluster, resamples=200))
+    best = frame.groupby([cluster, "school"])["s"].max().groupby(level=0).mean()
     row = mean_of(results, "mean_score", "reserve_and_quota")
     assert (row["mean"], row["se"]) == pytest.approx((best.mean(), stats.sem(best)), rel=0.12)
 
@@ -71,7 +73,7 @@ def test_a_school_that_is_drawn_twice_counts_as_two(by):
         return 40 - len(set(choice.attributes["school"].categories[choice.selected]))
 
     changes |= {"metrics": [schools_without_a_seat], "replications": 20}
-    results = simdiv.run(on(frame, changes, by=by, cluster="school", resamples=10))
+    results = simdiv.run(on(frame, changes, by=by, cluster=cluster, resamples=10))
     assert mean_of(results, "schools_without_a_seat", "reserve_and_quota")["se"] == 0
 
 
@@ -138,19 +140,31 @@ def test_two_scenarios_on_one_sheet_share_its_error_and_two_sheets_do_not():
     assert rows["se"].item() == pytest.approx(np.hypot(*errors), rel=0.15)
 
 
-def test_scenarios_with_other_resamples_are_not_paired():
-    results = simdiv.run(on(people(), {"sweep": {"population.resamples": [0, 9]}}, size=20))
-    assert "in the scenarios that have them" in results.summary().attrs["caption"]
-    with advises("differ in their resamples"):
-        results.contrast({"population.resamples": 0})
+def test_two_scores_of_the_same_people_are_resampled_together():
+    frame = people()
+    frame["again"] = frame["s"] + np.random.default_rng(5).normal(0, 0.05, len(frame))
+    changes = {"seats": 400, "sweep": {"population.score": ["s", "again"]}}
+    contrast = simdiv.run(on(frame, changes, resamples=200)).contrast({"population.score": "s"})
+    row = contrast.query("measure == 'mean_score' and scenario == 1")
+    assert row["se"].item() == pytest.approx(stats.sem(frame["again"] - frame["s"]), rel=0.15)
 
 
-def test_few_replications_use_fewer_resamples_and_one_resample_gives_no_interval():
-    def run(replications):
-        return simdiv.run(on(people(), {"replications": replications}, size=20, resamples=50))
+def test_captions_are_of_the_scenarios_that_they_are_true_of():
+    sweep = {"population.resamples, population.size": [[0, 20], [9, 400]]}
+    results = simdiv.run(on(people(), {"sweep": sweep}))
+    caption = results.summary().attrs["caption"]
+    assert "In 1 of the scenarios: Every pool is the sheet itself." in caption
+    assert "in the scenarios that have them" in caption
+    assert "itself" not in results.table(where={"population.size": 20}).attrs["caption"]
 
-    assert "from 10 bootstrap resamples" in run(20).summary().attrs["caption"]
-    assert mean_of(run(2), "mean_score", "merit")[["se", "ci_low", "ci_high"]].isna().all()
+
+def test_few_replications_use_fewer_resamples_and_one_resample_is_refused():
+    def settings(replications):
+        return on(people(), {"replications": replications}, size=20, resamples=50)
+
+    with pytest.warns(simdiv.SimdivWarning, match="uses only 10 of its 50 resamples"):
+        assert "from 10 bootstrap resamples" in simdiv.run(settings(20)).summary().attrs["caption"]
+    follow(settings(2), "run 100 replications", settings(100))
 
 
 @pytest.mark.usefixtures("small_parts", "no_report")
@@ -159,7 +173,8 @@ def test_neither_storing_nor_extending_nor_workers_change_an_interval(workers):
     people(schools=20).to_csv("people.csv", index=False)
     changes = {"replications": 700, "metrics": ["impact_ratio"]}
     settings = on("people.csv", changes, size=30, resamples=50, cluster="school")
-    simdiv.run(settings | {"replications": 33}, "out")
+    with notes():
+        simdiv.run(settings | {"replications": 33}, "out")
     simdiv.run(settings, "out", workers=workers)
     assert_same_tables(simdiv.load("out"), simdiv.run(settings))
 
@@ -213,19 +228,29 @@ GAPPED = people(schools=20).assign(school=lambda frame: frame["school"].mask(fra
     ],
 )
 def test_advice(wrong, words, right):
-    frame, few = people(schools=20), {"replications": 2}
+    frame, few = people(schools=20), {"replications": 100}
     follow(on(frame, few, size=20, **wrong), words, on(frame, few, size=20, **wrong | right))
 
 
-def test_a_target_for_whole_types_cannot_serve_resamples_that_have_others():
-    frame = people(rows=60, schools=20)
-    listed = dict.fromkeys(frame["t"] + "/" + frame["school"].astype(str), 1)
-    options = {"by": ["t", "school"], "cluster": "school", "resamples": 5}
-    follow(
-        on(frame, {"target": listed}, **options),
-        "Give the target for each column, or `margins`",
-        on(frame, {"margins": {"t": "uniform"}, "replications": 4}, **options) | {"target": None},
-    )
+@pytest.mark.parametrize(
+    "naming",
+    [
+        {"target": dict.fromkeys(map(str, range(20)), 1)},
+        {"policies": [{"name": "bonus", "points": {"3": 1}}]},
+        {"metrics": [{"name": "impact_ratio", "of": "3"}]},
+    ],
+)
+def test_no_setting_may_name_a_cluster(naming):
+    frame, options = people(schools=20), {"by": "school", "cluster": "school", "resamples": 5}
+    with advises("no setting can name a cluster"):
+        simdiv.run(on(frame, naming, **options))
+
+
+def test_the_results_of_one_school_are_not_widened_by_those_of_others():
+    changes = {"target": None, "margins": {"t": "pool", "school": "pool"}, "replications": 40}
+    settings = on(people(schools=20), changes, by=["t", "school"], cluster="school", resamples=20)
+    rows = simdiv.run(settings).summary(by_type=True).query("measure == 'selected'")
+    assert ((rows["se"] > 0) == (rows["attribute"] == "t")).all()
 
 
 def estimates(settings):
