@@ -88,7 +88,7 @@ def test_a_contrast_is_the_difference_of_two_ratios_and_is_paired():
     def difference(b1, a1, b0, a0, axis=0):
         return b1.mean(axis) / a1.mean(axis) - b0.mean(axis) / a0.mean(axis)
 
-    columns = bonus["b"], bonus["a"], merit["b"], merit["a"]
+    columns = [rates[label].to_numpy() for rates in (bonus, merit) for label in "ba"]
     expected = stats.bootstrap(
         columns, difference, paired=True, n_resamples=2000, method="basic", rng=0
     )
