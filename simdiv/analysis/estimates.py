@@ -61,11 +61,10 @@ class RatioOfMeans:
         means = self._terms.mean
         numerators, denominators = means[..., 0, :], means[..., 1, :]
         lowest = np.where(np.isnan(numerators), np.inf, numerators).argmin(axis=-1)
-        # Of equal means, this takes the last, and the line above the first.
-        from_end = np.where(np.isnan(denominators), -np.inf, denominators)[..., ::-1].argmax(
-            axis=-1
-        )
-        self._picks = np.stack([lowest, means.shape[-1] - 1 - from_end], axis=-1)[..., None]
+        # The last of equal means, so that two types with one mean are still set against each other.
+        backwards = np.where(np.isnan(denominators), -np.inf, denominators)[..., ::-1]
+        highest = means.shape[-1] - 1 - backwards.argmax(axis=-1)
+        self._picks = np.stack([lowest, highest], axis=-1)[..., None]
 
         numerator, self._denominator = self._picked(means[None])[:, 0]
         self._value = np.where(self._denominator == 0, np.nan, numerator / self._denominator)

@@ -66,9 +66,8 @@ def shares_in_scenarios(
     rows = pick(every_type, "share", type)
     if baseline is not None:
         overview.check_baseline(baseline, among=rows)
-        if not set(partners(overview.store.manifest, baseline)[scenarios]) <= set(
-            overview.scenarios_with_levels
-        ):
+        partner_of = partners(overview.store.manifest, baseline)
+        if not np.isin(partner_of[scenarios], overview.scenarios_with_levels).all():
             raise InputError("baseline: its scenario has no levels")
     name = type_name(every_type, type)
     keys = ["scenario", *overview.layout.sweep, "policy", "family", "measure"]

@@ -11,7 +11,7 @@ from simdiv.analysis.display_names import DisplayNames, told_apart
 from simdiv.analysis.policy_list import policy_list
 from simdiv.analysis.scenario_choice import Baseline, is_baseline, partners, swept_values
 from simdiv.analysis.scenario_details import scenarios_in
-from simdiv.analysis.stored_values import BY_TYPE
+from simdiv.analysis.stored_values import BY_TYPE, StoredValues
 from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion
 from simdiv.extension.options import convert
@@ -165,7 +165,7 @@ class RunOverview:
     def check_baseline(self, baseline: Baseline, among: pd.DataFrame | None = None) -> None:
         """`among` are rows of a summary. The policies can be swept, so those may lack it."""
         if not isinstance(baseline, str):
-            partners(self.store.manifest, {} if baseline is None else baseline)
+            partners(self.store.manifest, baseline or {})  # which refuses all but swept values
             return
         path = baseline.partition("=")[0].strip()
         if baseline not in self.layout.policies and path in self.layout.sweep:
@@ -211,11 +211,15 @@ class RunOverview:
         self, rows: pd.DataFrame, baseline: Baseline | None = None
     ) -> "pd.Series[int]":
         """For each of these rows, how many replications its scenario and its baseline's have."""
-        if isinstance(baseline, Mapping):  # and `vacant` is never missing
-            counts = summarise(self.store, baseline, measures=["vacant"], noise_only=True)
-        else:
-            counts = self.summary
-        return rows["scenario"].map(counts.groupby("scenario")["n"].max())
+        if not isinstance(baseline, Mapping):
+            return rows["scenario"].map(self.summary.groupby("scenario")["n"].max())
+        stored = StoredValues(self.store, "runs", measures=[], ratios={})
+        partner_of = partners(self.store.manifest, baseline)
+        counts = {
+            scenario: sum(map(len, stored.replications(scenario, also_in=partner_of[scenario])))
+            for scenario in rows["scenario"].unique()
+        }
+        return rows["scenario"].map(counts)
 
     def policy_names(self, rows: pd.DataFrame) -> dict[str, str]:
         """The words for each policy in these rows of the summary, by label."""

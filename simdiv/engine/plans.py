@@ -35,12 +35,8 @@ class PoolSource:
     targets: TargetSet
     columns: Sequence[Column]
     """The columns that the types are made of."""
-
-    @cached_property
-    def shares(self) -> tuple[Fraction, ...] | None:
-        """Each type's share of the population, if the population states its shares."""
-        stated = self.population.shares
-        return None if stated is None else self.in_order(stated)
+    shares: tuple[Fraction, ...] | None = None
+    """Each type's share of the population, if the population states its shares."""
 
     def in_order(self, stated: Sequence[Fraction | float]) -> tuple[Fraction, ...]:
         """A population's shares, exact and by `labels`. A type that only the target has gets 0."""

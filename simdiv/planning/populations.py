@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,6 @@ from simdiv.planning.margins import targets_by_margins
 from simdiv.planning.population_types import PopulationTypes, rearranged
 from simdiv.planning.single_target import arrange, weights_of
 from simdiv.planning.targets import written_target
-from simdiv.theory.exact_numbers import parse_weight
 from simdiv.theory.target_set import Column, TargetSet
 
 
@@ -94,7 +92,7 @@ def build_source(
 ) -> PoolSource:
     """All that the engine needs to draw pools, with the types in the target's order."""
     types = matched.common.types
-    return PoolSource(
+    source = PoolSource(
         population_plugin=population_plugin,
         population=population,
         labels=types.labels,
@@ -102,6 +100,9 @@ def build_source(
         targets=matched.common.targets,
         columns=types.columns,
     )
+    if population.shares is None:
+        return source
+    return evolve(source, shares=source.in_order(population.shares))
 
 
 def _check_size(size: int) -> None:
@@ -121,9 +122,6 @@ def _check_types(population: Population, population_plugin: ConfiguredPlugin) ->
         raise population_plugin.fault(f"has the label {listed(repeated)} more than once")
     if population.shares is not None and len(population.shares) != type_count:
         raise population_plugin.fault("must give a share for each of its labels")
-    for share in () if population.shares is None else population.shares:
-        if not isinstance(share, Fraction):
-            parse_weight(share)
 
 
 def _check_signals(signals: Sequence[str]) -> None:

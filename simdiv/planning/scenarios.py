@@ -113,9 +113,9 @@ class Planner:
             return plan
         self._cache.run(steps.check_resamples, population.resamples, plan.replications)
         resampled = self._plan_with_types(plan, settings, population.resamples.labels)
-        return resampled and evolve(
-            plan, resampled=evolve(resampled, resamples=population.resamples)
-        )
+        if resampled is None:
+            return None
+        return evolve(plan, resampled=evolve(resampled, resamples=population.resamples))
 
     def _plan_with_types(
         self, plan: Plan, settings: ScenarioSettings, labels: Sequence[Any] | None

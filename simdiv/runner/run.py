@@ -140,8 +140,9 @@ def open_run(folder: Path) -> RunOverview:
     overview = RunOverview(read_store(folder))
     if not overview.store.is_complete:
         note(f"{overview.caption}; to finish it, run its experiment again into {folder}")
-    for metric in overview.layout.metrics if overview.store.manifest.format_version < 3 else ():
-        if overview.plugin_behind("metrics", metric) == defaults.RATIO_METRIC:
+    has_no_terms = overview.store.manifest.format_version < 3
+    for metric in overview.layout.metrics:
+        if has_no_terms and overview.plugin_behind("metrics", metric) == defaults.RATIO_METRIC:
             note(
                 f"this run was stored before version 0.4, so its {metric} is a mean of ratios, "
                 "which misleads for small pools; run it again for the ratio of means"

@@ -23,7 +23,7 @@ from simdiv.storage.fingerprints import Fingerprint
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 
 FORMAT = 3
-"""Format 2 added keys to `TableLayout`. Format 3 added its last two, resamples, and ratios."""
+"""Each format added keys to `TableLayout`. Format 3 also has resamples and the terms of ratios."""
 
 _NOT_A_FILE = "from Python"
 _ALWAYS_LISTED = ("simdiv", "numpy", "scipy", "simpy")

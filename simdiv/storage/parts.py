@@ -266,8 +266,9 @@ def table_of(
                     f"total_{path}" if path in arrow_types else path
                 )  # `seats`, among institutions
                 columns[key] = pa.array(layout.sweep[path]).take(index)
-    for metric, width in ratios.items() if name == "runs" else ():
-        columns[terms_of(metric)] = _terms(steps, terms_of(metric), width)
+    if name == "runs":
+        for metric, width in ratios.items():
+            columns[terms_of(metric)] = _terms(steps, terms_of(metric), width)
     return pa.table(columns)
 
 

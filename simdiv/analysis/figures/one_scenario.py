@@ -127,7 +127,7 @@ def distribution(
     baseline: Baseline | None = None,
 ) -> Axes:
     """A histogram in each policy's row. Each is scaled to its own tallest bar."""
-    overview.scenario(scenario)
+    overview.scenario(scenario)  # which refuses one that has no results
     (rows,) = overview.estimates([measure], [scenario], baseline=baseline)
     rows = overview.of_policies(rows, policies, without=baseline)
     means = rows.set_index("policy")["mean"]

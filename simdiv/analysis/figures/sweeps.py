@@ -36,7 +36,8 @@ def sweep(
     (along,) = chosen.paths
     (rows,) = overview.estimates([measure], chosen.scenarios, baseline=baseline, type=type)
     rows = overview.of_policies(rows, policies)
-    if isinstance(baseline, Mapping):  # which refuses a figure of nothing but zeros
+    if isinstance(baseline, Mapping):
+        # The baseline's own zeros are drawn, but this refuses a figure of nothing else.
         overview.of_policies(rows, None, without=baseline)
     axis = SweptAxis(overview.layout.sweep[along])
     rows = rows.assign(x=axis.places(rows[along]))

@@ -70,9 +70,8 @@ class Evaluator:
         for metric in metrics:
             values, terms = zip(*(self._metric(metric, each) for each in selections), strict=True)
             measures.runs[metric.label] = np.column_stack(values)
-            measures.runs[terms_of(metric.label)] = joined(
-                [each[:, None] for each in terms], axis=1
-            )
+            with_policy_axis = [each[:, None] for each in terms]
+            measures.runs[terms_of(metric.label)] = joined(with_policy_axis, axis=1)
         return measures
 
     @property
