@@ -11,7 +11,8 @@ import oracle
 import pandas as pd
 import pytest
 
-from simdiv.engine.policy_calls import PolicyInput, apply_policy
+import simdiv
+from simdiv.engine.choose import apply_policy
 from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
@@ -127,12 +128,12 @@ def pick(policy, types, seats, weights, scores=None, seated=None, seed=0):
     """The positions that a policy selects. Types are codes, labelled a, b, c and so on."""
     entry = configure_one(PluginKind.policy, policy, plugins.registry())
     scores = np.arange(len(types), 0.0, -1) if scores is None else np.array(scores, dtype=float)
-    batch = PolicyInput(
-        TypeQueues(np.array([types], dtype=np.int64), len(weights)),
-        scores[None],
-        seats,
-        Target.of("abcdefgh"[: len(weights)], weights),
-        lambda row: np.random.default_rng(seed),
+    batch = simdiv.Batch(
+        queues=TypeQueues(np.array([types], dtype=np.int64), len(weights)),
+        scores=scores[None],
+        seats=seats,
+        shares=Target.of("abcdefgh"[: len(weights)], weights),
+        stream=lambda row: np.random.default_rng(seed),
         seated=None if seated is None else np.array([seated]),
     )
     return [position for position in apply_policy(entry, batch)[0].tolist() if position >= 0]

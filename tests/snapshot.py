@@ -1,8 +1,8 @@
 """A pytest plugin that writes down what simdiv does in each test, to compare two versions of it.
 
-    pytest -n auto -p snapshot --snapshot /tmp/before     # then change the code
-    pytest -n auto -p snapshot --snapshot /tmp/after
-    diff -r /tmp/before /tmp/after
+    PYTHONPATH=tests pytest -n auto -m "not long" -p snapshot --snapshot=build/before
+    PYTHONPATH=tests pytest -n auto -m "not long" -p snapshot --snapshot=build/after
+    diff -r build/before build/after
 
 A test asserts a little about its calls. The snapshot keeps all of each: the tables, the record with
 its fingerprint, the notes, the error, and what the command printed.
@@ -24,6 +24,7 @@ import simdiv.cli
 
 CALLS = ("select", "match", "tradeoff", "run", "load", "replay", "read_sheet", "diversity")
 ROWS_SHOWN = 60
+ROWS_COMPARED = 3000
 VARYING = [
     (re.escape(str(Path(__file__).parent.parent)), "<project>"),
     (r"/pytest-of-\w+/pytest-\d+/(popen-gw\d+/)?\w+", "/<test>"),
@@ -61,7 +62,7 @@ def pytest_runtest_protocol(item):
 
 def described(result):
     if isinstance(result, pd.DataFrame):
-        text = result.to_csv(float_format="%.10g")
+        text = result.head(ROWS_COMPARED).to_csv(float_format="%.10g")
         digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()
         return [str(dict(result.dtypes.map(str))), *text.split("\n")[:ROWS_SHOWN], digest]
     if isinstance(result, simdiv.Results):
@@ -75,7 +76,7 @@ def described(result):
         if hasattr(type(result), name):
             parts += [name, *attempted(lambda name=name: described(getattr(result, name)))]
     parts += attempted(lambda: [str(result)])
-    if hasattr(result, "write") and len(result.applicants) <= 1000:
+    if hasattr(result, "write") and len(result.applicants) <= ROWS_COMPARED:
         parts += attempted(lambda: [record_of(result)])
     return parts
 
@@ -118,7 +119,9 @@ def watched_warning(message, category=None, stacklevel=1, **options):
     warn(message, category, stacklevel + 1, **options)
 
 
-for each in CALLS:
-    setattr(simdiv, each, watched(getattr(simdiv, each)))
-simdiv.cli.main = watched(simdiv.cli.main)
-warnings.warn = watched_warning
+def pytest_load_initial_conftests():
+    """Before any test has imported these names."""
+    for name in CALLS:
+        setattr(simdiv, name, watched(getattr(simdiv, name)))
+    simdiv.cli.main = watched(simdiv.cli.main)
+    warnings.warn = watched_warning

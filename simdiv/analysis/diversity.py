@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from simdiv import defaults
-from simdiv.engine.measures import IndexUse, call_index, give_notes_of_indices
+from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
+from simdiv.engine.measures.indices_and_metrics import call_index
 from simdiv.errors import InputError, note
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import PluginLike

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simdiv.engine.markets.applications import Applications
-from simdiv.engine.measures import IndexUse, give_notes_of_indices
+from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.theory.target import Target
 from simdiv.theory.target_set import TargetSet

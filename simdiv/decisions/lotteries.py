@@ -73,7 +73,7 @@ def require_seed(why: str | None) -> None:
 
 def priority_is_drawn(settings: DecisionSettings, policy: ConfiguredPlugin) -> bool:
     """Whether the deciding policy's own draw is the order of priority, as there is no other."""
-    return policy.declared.goes_by_lot and not settings.has_an_order
+    return policy.traits.goes_by_lot and not settings.has_an_order
 
 
 def priority_without_scores(settings: DecisionSettings, policy: ConfiguredPlugin) -> str:
@@ -94,7 +94,7 @@ def note_if_there_are_no_scores(settings: DecisionSettings, policy: ConfiguredPl
     if not settings.score_columns:
         basis = priority_without_scores(settings, policy)
         note(f"there is no score or rank, so the priority is by {basis}")
-    if settings.tie_breaks and policy.declared.goes_by_lot:
+    if settings.tie_breaks and policy.traits.goes_by_lot:
         note(f"tie_breaks: {shown(policy.label)} draws an order of its own, so they decide no seat")
 
 

@@ -124,7 +124,7 @@ def _why_a_lot_matters(run: PolicyRun, explained: SelectionOutcomes) -> str | No
         draws = bool(((chances > 0) & (chances < 1)).any())
     if draws:
         return f"{shown(run.policy.label)} draws at random"
-    if given.settings.ties == "order" or run.policy.declared.goes_by_lot:
+    if given.settings.ties == "order" or run.policy.traits.goes_by_lot:
         return None
     if not (given.settings.has_an_order or run.candidates.applicants.keys):
         return NO_ORDER

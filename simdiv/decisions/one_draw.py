@@ -30,7 +30,7 @@ def in_order_drawn(run: PolicyRun) -> SelectionInput:
     stages = np.full(len(ranked), _Stage.other)
     stages[run.selected] = _Stage.winner
     stages[ranked.is_seated] = _Stage.seated
-    if not run.policy.declared.draws_order:
+    if not run.policy.traits.draws_order:
         # Who comes in depends on who refuses. The lots stay, so that the policy draws the same.
         order = ranked.order[np.argsort(stages, kind="stable")]
         return evolve(given, ranked=evolve(ranked, order=order))

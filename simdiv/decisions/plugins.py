@@ -11,7 +11,7 @@ from attrs import frozen
 
 from simdiv import defaults
 from simdiv.decisions.settings import DecisionSettings
-from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.measures.definitions import RUN_MEASURES
 from simdiv.errors import InputError, at, collecting_notes, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.configuring import configure_one, find_plugin
@@ -136,7 +136,7 @@ def _is_plain(value: Any) -> bool:
 def _has_a_maximum(policy: ConfiguredPlugin, settings: DecisionSettings) -> bool:
     if policy.options.get("quotas"):
         return True
-    if settings.margins is None or not policy.declared.meets_margins:
+    if settings.margins is None or not policy.traits.meets_margins:
         return False
     with at("margins"), collecting_notes(quietly=True):  # which are given when they are used
         return has_a_maximum(open_margins(settings.margins, encoding=settings.encoding))

@@ -9,10 +9,15 @@ from attrs import evolve
 from simdiv.arrays import Array, Bools, Ints
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.decisions.tickets import tickets_of
-from simdiv.engine.floors_and_caps import FloorsAndCaps, declared_floors_and_caps
-from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask, batch_for
+from simdiv.engine.choose import (
+    FloorsAndCaps,
+    apply_policy,
+    as_mask,
+    floors_and_caps_in,
+    seating_of,
+    shown_to,
+)
 from simdiv.engine.random_streams import stream
-from simdiv.engine.seating import seating_of
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Seating
@@ -52,7 +57,7 @@ class PolicyRun:
         self.candidates = given.ranked
         if policy.sees.priority and self.has_own_order:
             self.candidates = given.ranked_by(policy.sees.priority)
-        elif policy.declared.ignores_priority:
+        elif policy.traits.ignores_priority:
             self.candidates = given.ranked.by_lot_alone()
         self.positions = self.candidates.positions_in(given.ranked)
         if not is_candidate.all():
@@ -71,7 +76,7 @@ class PolicyRun:
     @property
     def has_own_order(self) -> bool:
         """Whether the policy goes by a priority of its own."""
-        is_ignored = self._has_drawn_already or self.policy.declared.ignores_priority
+        is_ignored = self._has_drawn_already or self.policy.traits.ignores_priority
         return bool(self.policy.sees.priority) and not is_ignored
 
     @property
@@ -83,12 +88,12 @@ class PolicyRun:
     def meets_common_margins(self) -> bool:
         """Whether the decision has margins, and this policy meets them wherever any group can."""
         has_them = self.uses_common_targets and self.targets.by_margins
-        return has_them and self.policy.declared.meets_margins
+        return has_them and self.policy.traits.meets_margins
 
     @property
     def leaves_unstated_to_merit(self) -> bool:
         has_unstated = bool(self.given.targets.is_unstated.any())
-        return has_unstated and self.uses_common_targets and not self.policy.declared.seating
+        return has_unstated and self.uses_common_targets and not self.policy.traits.seating
 
     @cached_property
     def queues(self) -> TypeQueues:
@@ -99,14 +104,16 @@ class PolicyRun:
     @cached_property
     def floors_and_caps(self) -> FloorsAndCaps | None:
         """Those that the policy declares, beyond the people who are settled."""
-        if not self.policy.declared.bounds or self.policy.declared.seating:
+        if not self.policy.traits.bounds or self.policy.traits.seating:
             return None
-        return declared_floors_and_caps(self.policy, self.batch)
+        return floors_and_caps_in(
+            self.policy, self._pool(slice(None), self.given.counts(self.is_settled))
+        )
 
     @cached_property
     def batch(self) -> Batch:
         """The candidates as a policy with one kind of seat is shown them."""
-        return batch_for(self.policy, self._pool(slice(None), self.given.counts(self.is_settled)))
+        return shown_to(self.policy, self._pool(slice(None), self.given.counts(self.is_settled)))
 
     def choose(self, order: Ints | slice) -> tuple[Array, Seating | None]:
         """The seat at each place if the candidates stand in this order, and any kinds of seat.
@@ -114,7 +121,7 @@ class PolicyRun:
         A seat is an index into those kinds, or 0 if there are none; or else it is VACANT.
         """
         policy = self.policy.without_own_priority()
-        if policy.declared.seating:
+        if policy.traits.seating:
             seating = seating_of(policy, self._pool(order, None), self.candidates.is_seated[order])
             return np.asarray(seating.seats), seating
         count = len(self.candidates)
@@ -135,17 +142,17 @@ class PolicyRun:
 
     @property
     def _has_drawn_already(self) -> bool:
-        return self.given.is_drawn and self.policy.declared.draws_order
+        return self.given.is_drawn and self.policy.traits.draws_order
 
     def _settled_and_candidates(self) -> tuple[Bools, Bools]:
         is_seated = self.given.ranked.is_seated
-        if self.policy.declared.seating:  # which has to find a kind of seat for the seated too
+        if self.policy.traits.seating:  # which has to find a kind of seat for the seated too
             return is_seated, np.ones_like(is_seated)
         if self.uses_common_targets:
             return self.given.is_settled, self.given.is_competing
         return is_seated, ~is_seated
 
-    def _pool(self, order: Ints | slice, settled: Ints | None) -> PolicyInput:
+    def _pool(self, order: Ints | slice, settled: Ints | None) -> Batch:
         given = self.given
         scores = self.candidates.applicants.as_a_policy_sees(self.candidates.scores)
         rng = stream(given.settings.seed_in_use, "policy")
@@ -155,18 +162,18 @@ class PolicyRun:
             return rng
 
         is_as_ranked = isinstance(order, slice)
-        extras: dict[Hashable, Array] = {}
+        signals: dict[Hashable, Array] = {}
         if self._tickets is not None:
-            extras[self.policy.tickets_column] = self._tickets[self.candidates.order][order][None]
-        return PolicyInput(
+            signals[self.policy.traits.tickets] = self._tickets[self.candidates.order][order][None]
+        return Batch(
             queues=self._all_type_queues if is_as_ranked else self._queues_in(order),
             scores=None if scores is None else scores[order][None],
             seats=given.seats - (0 if settled is None else int(settled.sum())),
             shares=given.shares,
-            rng=draw,
+            stream=draw,
             seated=settled,
             capacity=given.seats,
-            extras=extras,
+            signals=signals,
         )
 
     @cached_property

@@ -170,7 +170,7 @@ def ties_reach_own_priority(policy: ConfiguredPlugin, ranked: RankedApplicants) 
     A priority is shown the applicants in that order, and may deal out noise place by place.
     """
     priority = policy.sees.priority
-    return priority is not None and not priority.rates_each_alone and ranked.has_ties
+    return priority is not None and not priority.traits.per_person and ranked.has_ties
 
 
 def _sorted_by(keys: Sequence[Floats], order: Ints) -> Ints:

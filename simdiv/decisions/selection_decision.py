@@ -37,13 +37,13 @@ class SelectionDecision(Decision):
     @property
     def has_no_merit(self) -> bool:
         """Whether the priority only puts a lottery's winners first, and so is no comparison."""
-        return self.run.policy.declared.ignores_priority and not self.settings.has_an_order
+        return self.run.policy.traits.ignores_priority and not self.settings.has_an_order
 
     @property
     def shows_seats_due(self) -> bool:
         """Under bounds they are only midpoints, which would puzzle those who read a public draw."""
         has_bounds = any(margin.bounds for margin in self.given.common.targets.margins)
-        is_lottery = self.run.policy.declared.ignores_priority
+        is_lottery = self.run.policy.traits.ignores_priority
         return not (has_bounds and is_lottery and self.run.meets_common_margins)
 
     @cached_property

@@ -172,7 +172,7 @@ def _with_targets(
     people = applicants.people
     pool = np.bincount(applicants.types[applicants.counts_in_pool], minlength=len(people.labels))
     if settings.unstated and settings.has_target:
-        is_lottery = bool(policies) and policies[0].declared.ignores_priority
+        is_lottery = bool(policies) and policies[0].traits.ignores_priority
         with_unstated = LotteryTargetsWithUnstated if is_lottery else TargetsWithUnstated
         targets: DecisionTargets = with_unstated(settings, written, people, pool, settings.seats)
     else:

@@ -19,7 +19,8 @@ from simdiv.decisions.explaining.reasons import CODE, NO_REASON, REASONS, reason
 from simdiv.decisions.explaining.selection_reasons import SelectionOutcomes
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
-from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator, Measures
+from simdiv.engine.measures.definitions import RUN_MEASURES, TYPE_MEASURES, Measures
+from simdiv.engine.measures.evaluator import Evaluator
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues

@@ -49,7 +49,7 @@ def doubt_unused_scores(
     settings: DecisionSettings, policy: ConfiguredPlugin, people: People, in_use: Sequence[int] = ()
 ) -> None:
     """`in_use` are the positions of a market's lists, whose headers may well say "rank"."""
-    is_a_lottery = policy.declared.goes_by_lot or policy.declared.chances
+    is_a_lottery = policy.traits.goes_by_lot or policy.traits.chances
     if settings.has_an_order or is_a_lottery or policy.sees.priority:
         return
     sheet = people.sheet
@@ -171,7 +171,7 @@ def doubt_labels(
     own_targets: Iterable[object] = (),
 ) -> None:
     """In each column whose target is "uniform". `own_targets` are those of institutions."""
-    if policy and not policy.needs_target:
+    if policy and not policy.traits.needs_target:
         return
     names = [name for name, target in written.margins.items() if is_uniform(target)]
     if any(map(is_uniform, [written.target, *own_targets])):
@@ -195,7 +195,7 @@ def doubt_labels(
 def must_hold_totals(policy: ConfiguredPlugin, common: CommonTargets) -> bool:
     """Whether it promises the frontier of a target that was multiplied out from columns."""
     has_the_target = len(common.by_column) > 1 and policy.targets is common.targets
-    return has_the_target and "on_frontier" in policy.properties
+    return has_the_target and "on_frontier" in policy.traits.properties
 
 
 def doubt_totals(misses: Iterable[tuple[str, str, float]]) -> None:

@@ -4,17 +4,17 @@ import numpy as np
 
 from simdiv.arrays import Floats
 from simdiv.decisions.applicants import SheetApplicants
-from simdiv.engine.policy_calls import check_ticket_range
+from simdiv.engine.choose import check_ticket_range
 from simdiv.errors import InputError, at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
 def tickets_of(applicants: SheetApplicants, policy: ConfiguredPlugin) -> Floats | None:
     """For each of the applicants, if the policy declares a column. Only competitors need any."""
-    if policy.tickets_column is None:
+    if policy.traits.tickets is None:
         return None
     sheet = applicants.people.sheet
-    position = sheet.locate(policy.tickets_column)
+    position = sheet.locate(policy.traits.tickets)
     with at(f"{sheet.name}, {sheet.heading(position)}"):
         tickets = sheet.scores(position)[applicants.rows]
     competes = applicants.takes_part & ~applicants.is_seated

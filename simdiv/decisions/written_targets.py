@@ -73,7 +73,7 @@ def read_targets(
 def _can_do_without_a_target(policy: ConfiguredPlugin, settings: DecisionSettings) -> bool:
     """A lottery still has a meaning if there are no types at all, as when it goes by tickets."""
     has_types = bool(settings.by or policy.sees.by)
-    return not policy.needs_target or (policy.declared.ignores_priority and not has_types)
+    return not policy.traits.needs_target or (policy.traits.ignores_priority and not has_types)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
@@ -124,7 +124,7 @@ def note_targets_assumed(
     others: Sequence[ConfiguredPlugin], written: WrittenTargets, has_unstated: bool
 ) -> None:
     for policy in others:
-        if policy.needs_target and policy.sees.target is None:
+        if policy.traits.needs_target and policy.sees.target is None:
             has_types = written.by or written.margins or policy.sees.by
             assumed = 'aims at "pool"' if has_types else "sees only one type"
             if has_types and has_unstated:

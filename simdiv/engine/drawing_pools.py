@@ -46,7 +46,7 @@ def draw_pools(
     """Draw `count` pools, each in priority order. Types are held as `narrow_indices` leaves them.
 
     `own_priorities` are those that some policies have in place of the common one. Everyone's rank
-    and score under each are kept in the pools' extras, as (priority, "rank") and (priority,
+    and score under each are kept in the pools' signals, as (priority, "rank") and (priority,
     "score").
     """
     people_rng, ties_rng, priority_rng = rng.spawn(3)
@@ -54,7 +54,7 @@ def draw_pools(
         people = _draw_people(source, people_rng, count)
     people = _by_true_score(people, ties_rng)
 
-    extras: dict[Hashable, Array] = dict(people.signals.items())
+    signals: dict[Hashable, Array] = dict(people.signals.items())
     for own_priority in own_priorities:
         positions = np.broadcast_to(np.arange(people.types.shape[1]), people.types.shape)
         # With copies of the common priority's generators, the same noise comes out the same.
@@ -66,17 +66,17 @@ def draw_pools(
             ties_rng=copy.deepcopy(ties_rng),
         )
         ranks = order.argsort(axis=1)
-        extras[own_priority, "rank"] = ranks
-        extras[own_priority, "score"] = take_rows(own_scores, ranks)
+        signals[own_priority, "rank"] = ranks
+        signals[own_priority, "score"] = take_rows(own_scores, ranks)
 
     scores, types, true_scores, *extra_arrays = _in_priority_order(
         priority,
         people,
-        [people.types, people.true_scores, *extras.values()],
+        [people.types, people.true_scores, *signals.values()],
         priority_rng=priority_rng,
         ties_rng=ties_rng,
     )
-    return Pool(types, scores, true_scores, dict(zip(extras, extra_arrays, strict=True)))
+    return Pool(types, scores, true_scores, dict(zip(signals, extra_arrays, strict=True)))
 
 
 def ranking_of(

@@ -146,7 +146,7 @@ class Plan:
     @property
     def can_draw_fewer(self) -> bool:
         """Whether the first pools of a block are the same if the rest are not drawn."""
-        is_by_true_score = self.priority.declared.keeps_order and not self.own_priorities
+        is_by_true_score = self.priority.traits.keeps_order and not self.own_priorities
         return self.source.population.is_sequential and is_by_true_score
 
     @cached_property

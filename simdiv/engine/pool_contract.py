@@ -53,7 +53,7 @@ def checked_ranking(priority: ConfiguredPlugin, ranking: object, shape: _Shape) 
         raise priority.fault(f"returned {shown(ranking)}, not a simdiv.Ranking")
     if ranking.scores is None and ranking.order is None:
         return ranking
-    if priority.declared.keeps_order:
+    if priority.traits.keeps_order:
         raise priority.fault("declares `keeps_order`, so it must return an empty Ranking")
     if ranking.scores is not None and ranking.order is not None:
         raise priority.fault("returned both scores and an order; give one")

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Array, Floats, Ints
+from simdiv.engine.choose import apply_policy
 from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.measures import Evaluator, Measures
+from simdiv.engine.measures.definitions import Measures
+from simdiv.engine.measures.evaluator import Evaluator
 from simdiv.engine.plans import Plan
-from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
 from simdiv.engine.step_size import StepSize
 from simdiv.engine.trial_measures import institution_tables, measure_outcomes
@@ -20,6 +21,7 @@ from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
+from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.seeds import Seed
 from simdiv.theory.target import Target
@@ -164,15 +166,15 @@ def select_once(
         seed, replication = seeds[row]
         return stream(seed, "policy", policy.label, replication)
 
-    policy_input = PolicyInput(
+    batch = Batch(
         queues=queues,
         scores=pools.scores,
+        signals=pools._signals,
         seats=plan.seats,
         shares=shares,
-        rng=rng,
-        extras=pools._extras,
+        stream=rng,
     )
-    return apply_policy(policy, policy_input)
+    return apply_policy(policy, batch)
 
 
 # Replications that a process runs

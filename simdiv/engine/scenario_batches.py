@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 from attrs import evolve
 
-from simdiv.engine.measures import Measures
+from simdiv.engine.measures.definitions import Measures
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import ReplicationRows, Seeds, block_of_pools, measure_once
 from simdiv.extension.pool import Pool
@@ -127,7 +127,7 @@ def _concatenated(pools: Sequence[Pool]) -> Pool:
         true_scores = scores  # one array for both, which tells `merit_loss` that it need not sort
     else:
         true_scores = np.concatenate([pool.true_scores for pool in pools])
-    extras = {
-        key: np.concatenate([pool._extras[key] for pool in pools]) for key in pools[0]._extras
+    signals = {
+        key: np.concatenate([pool._signals[key] for pool in pools]) for key in pools[0]._signals
     }
-    return Pool(types, scores, true_scores, extras)
+    return Pool(types, scores, true_scores, signals)

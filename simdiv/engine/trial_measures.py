@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from simdiv.arrays import Array, Ints, bit_lengths, groups_with_equal, is_rising, padded
-from simdiv.engine.measures import Evaluator, Measures, joined
+from simdiv.engine.measures.definitions import Measures, joined
+from simdiv.engine.measures.evaluator import Evaluator
 from simdiv.engine.measures.levels import level_table
 from simdiv.engine.plans import Plan
 from simdiv.errors import counted, listed, shown
@@ -75,9 +76,10 @@ def _measure_batch(plan: Plan, outcomes: Sequence[Outcome], lengths: Ints) -> Me
     """Measure the outcomes as if one policy had selected them all. Axes: (outcomes, 1, …)."""
     process = plan.process_plugin
     pools = process.guard(_stacked_pools, outcomes, lengths)
+    types = pools.types[np.arange(pools.types.shape[1]) < lengths[:, None]]
     evaluator = Evaluator(
         pools=pools,
-        queues=TypeQueues(pools.types, len(plan.source.labels), lengths),
+        queues=TypeQueues(types, len(plan.source.labels), lengths),
         seats=plan.seats,
         targets=plan.source.targets,
         shares=Target.stacked([outcome._shares for outcome in outcomes]),

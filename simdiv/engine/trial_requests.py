@@ -7,13 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from simdiv.arrays import Ints
+from simdiv.engine.choose import selected_from
 from simdiv.engine.plans import Plan
-from simdiv.engine.problem_sets import ProblemSet, selected_from
 from simdiv.engine.random_streams import stream
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.pool import shared_extras
+from simdiv.extension.pool import shared_signals
+from simdiv.extension.problem import Batch
 from simdiv.extension.simpy_environment import SelectionRequest
+from simdiv.extension.type_queues import TypeQueues
 from simdiv.theory.target import Target
 
 
@@ -51,19 +53,19 @@ class RequestAnswerer:
     ) -> dict[int, Ints]:
         rows = list(requests)
         # The process built the requests, so whatever is wrong with one is the process's fault.
-        problem_set = self._plan.process_plugin.guard(
-            _as_problem_set,
+        batch = self._plan.process_plugin.guard(
+            _as_batch,
             list(requests.values()),
             capacity=self._capacity(policy),
             rng=lambda problem_index: self._rng(policy, rows[problem_index]),
         )
         try:
-            selected = selected_from(problem_set, policy)
+            selected = selected_from(policy, batch)
         except SimdivError as error:
             if error.row is not None:
                 error.row = rows[error.row]
             raise
-        return dict(zip(rows, _positions_by_problem(problem_set, selected), strict=True))
+        return dict(zip(rows, _positions_by_problem(batch, selected), strict=True))
 
     def _capacity(self, policy: ConfiguredPlugin) -> int:
         """The size of the group that the policy fills, unless a request gives another."""
@@ -79,30 +81,31 @@ class RequestAnswerer:
         return self._rngs[policy, row]
 
 
-def _as_problem_set(
+def _as_batch(
     requests: Sequence[SelectionRequest], capacity: int, rng: Callable[[int], np.random.Generator]
-) -> ProblemSet:
-    types_by_request = [request.pool.types for request in requests]
-    scores = np.concatenate([request.pool.scores for request in requests])
-    problem_set = ProblemSet(
-        types=np.concatenate(types_by_request),
-        scores=scores,
-        lengths=np.array(list(map(len, types_by_request))),
-        seats=np.array([request.seats for request in requests], dtype=np.int64),
-        capacities=np.array([request.capacity or capacity for request in requests], dtype=np.int64),
-        seated=np.array([request.seated for request in requests]),
-        shares=Target.stacked([request.shares for request in requests]),
-        rng=rng,
-        extras=shared_extras([request.pool for request in requests]),
-    )
-    if problem_set.types.ndim != 1 or scores.shape != problem_set.types.shape:
+) -> Batch:
+    pools = [request.pool for request in requests]
+    types = np.concatenate([pool.types for pool in pools])
+    scores = np.concatenate([pool.scores for pool in pools])
+    if types.ndim != 1 or scores.shape != types.shape:
         raise ValueError("a pool has one type and one score for each applicant")
-    return problem_set
+    shares = Target.stacked([request.shares for request in requests])
+    capacities = [request.capacity or capacity for request in requests]
+    return Batch(
+        queues=TypeQueues(types, len(shares.labels), np.array([len(pool.types) for pool in pools])),
+        scores=scores,
+        signals=shared_signals(pools),
+        seats=np.array([request.seats for request in requests], dtype=np.int64)[:, None],
+        capacity=np.array(capacities, dtype=np.int64)[:, None],
+        seated=np.array([request.seated for request in requests]),
+        shares=shares,
+        stream=rng,
+    )
 
 
-def _positions_by_problem(problem_set: ProblemSet, selected: Ints) -> list[Ints]:
+def _positions_by_problem(batch: Batch, selected: Ints) -> list[Ints]:
     """From rising indices among all the applicants to positions in each problem's own pool."""
-    starts = problem_set.starts()
+    starts = batch._starts
     cuts = np.append(selected.searchsorted(starts), len(selected))
     positions = selected - starts.repeat(np.diff(cuts))
     return [positions[begin:end] for begin, end in itertools.pairwise(cuts.tolist())]

@@ -108,7 +108,7 @@ class TrialRunner:
             pool=_read_only_pool(pool),
             rng=stream(plan.seed, "process", replication),
             population_shares=plan.population_shares(replication),
-            goes_by_priority=policy.declared.keeps_order and not policy.sees.priority,
+            goes_by_priority=policy.traits.keeps_order and not policy.sees.priority,
             targets=plan.source.targets,
             shares=self._shares_in(pool),
             uses_pool=plan.uses_pool,
@@ -175,7 +175,7 @@ def _resume(
 
 def _one_by_one(pools: Pool) -> Iterator[Pool]:
     """Each pool of a block by itself."""
-    if pools._extras:
+    if pools._signals:
         return (pools[row] for row in range(len(pools)))
     return map(Pool, pools.types, pools.scores, pools.true_scores)  # faster than indexing
 
@@ -183,5 +183,5 @@ def _one_by_one(pools: Pool) -> Iterator[Pool]:
 def _read_only_pool(pool: Pool) -> Pool:
     """A copy to show a process, which must not change what the next policy's trial is shown."""
     return Pool(
-        read_only(pool.types), read_only(pool.scores), read_only(pool.true_scores), pool._extras
+        read_only(pool.types), read_only(pool.scores), read_only(pool.true_scores), pool._signals
     )

@@ -12,7 +12,7 @@ from attrs import Factory, evolve, frozen
 
 from simdiv.arrays import Ints
 from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, shown, suggestion
-from simdiv.extension.declarations import PROPERTIES, Declaration, declaration_of
+from simdiv.extension.declarations import Traits, traits_of
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert, signature_of
@@ -92,63 +92,8 @@ class ConfiguredPlugin:
         return self.batched and not self._mark("simdiv_ragged")
 
     @cached_property
-    def declared(self) -> Declaration:
-        """What it gave to `@simdiv.declare`, less what does not hold under its targets."""
-        declaration = declaration_of(self.plugin.function)
-        if declaration.meets_margins and self.targets and not self.targets.has_one_frontier:
-            return evolve(declaration, properties=(), bounds=None, ignores_rejected=False)
-        return declaration
-
-    @cached_property
-    def properties(self) -> tuple[str, ...]:
-        """Those that it declares to have with these options."""
-        if self.own_options:
-            everywhere = set(PROPERTIES).intersection(*(p.properties for p in self.local_policies))
-            return tuple(name for name in PROPERTIES if name in everywhere)
-        names = self._declared_names(self.declared.properties)
-        for name in names:
-            if name not in PROPERTIES:
-                hint = suggestion(name, PROPERTIES)
-                raise self.fault(f"declares the unknown property {shown(name)}{hint}")
-        return names
-
-    @cached_property
-    def needs_target(self) -> bool:
-        """Whether the target plays any part, with these options."""
-        return any(self._declared_truths(self.declared.needs_target))
-
-    @cached_property
-    def is_greedy(self) -> bool:
-        """Whether it declares, with these options, that it is `greedy` or `keeps_order`."""
-        return self.declared.keeps_order or all(self._declared_truths(self.declared.greedy))
-
-    @cached_property
-    def rates_each_alone(self) -> bool:
-        """Of a priority: whether it declares that it is `per_person` or `keeps_order`."""
-        return self.declared.keeps_order or all(self._declared_truths(self.declared.per_person))
-
-    @cached_property
-    def ignores_rejected(self) -> bool:
-        """Whether it declares so, with these options."""
-        return all(self._declared_truths(self.declared.ignores_rejected))
-
-    @cached_property
-    def is_path_independent(self) -> bool:
-        """Whether it selects the same people in whatever order they apply, a few at a time."""
-        if self.own_options:
-            return all(each.is_path_independent for each in self.local_policies)
-        if "substitutable" not in self.properties:
-            return False
-        # A substitutable policy that fills its seats ignores the rejected without declaring so.
-        return "fills_seats" in self.properties or self.ignores_rejected
-
-    @property
-    def may_leave_seats_for_margins(self) -> bool:
-        """Whether it keeps to the margins, and does not declare that it fills the seats."""
-        return (
-            self.declared.meets_margins
-            and "fills_seats" not in evolve(self, targets=None).properties
-        )
+    def traits(self) -> Traits:
+        return traits_of(self)
 
     @property
     def leaves_unfilled_open(self) -> bool:
@@ -163,40 +108,13 @@ class ConfiguredPlugin:
         return True
 
     @property
-    def goes_by_cutoffs(self) -> bool:
-        """Whether an applicant is sure to be turned down once a better one of their type is.
-
-        Such applicants can be left out without changing whom the policy selects.
-        """
-        keeps_each_types_order = "within_type_priority" in self.properties
-        return self.declared.keeps_order or (self.is_path_independent and keeps_each_types_order)
-
-    @property
-    def columns(self) -> list[str] | None:
-        """Those that it declares to read with these options."""
-        if self.declared.columns is None:
-            return None
-        return list(self._declared_names(self.declared.columns))
-
-    @cached_property
-    def tickets_column(self) -> str | None:
-        """The column of tickets that it declares with these options."""
-        declared = self.declared.tickets
-        if not callable(declared):
-            return declared
-        name, *others = {each.call_declared(declared) for each in self.local_policies or [self]}
-        if others:
-            raise InputError("every institution must read its tickets from the same column")
-        return None if name is None else str(name)
-
-    @property
     def policies(self) -> list["ConfiguredPlugin"]:
         """The policies among its options, such as a shortlist's `final`."""
         return [value._configured for value in self.options.values() if isinstance(value, Policy)]
 
     def without_own_priority(self) -> "ConfiguredPlugin":
         """This policy, for applicants who have already been put in its own order."""
-        return evolve(self, sees=self.sees._replace(priority=None))
+        return evolve(self, sees=self.sees._replace(priority=None)) if self.sees.priority else self
 
     # Calling it
 
@@ -232,7 +150,7 @@ class ConfiguredPlugin:
             if isinstance(value, ByType):
                 with errors.at(f".{key}"):
                     value._check_labels(scenario.labels)
-        tickets = self.tickets_column
+        tickets = self.traits.tickets
         if tickets is not None and locate([tickets], scenario.signals) == [None]:
             errors.add(
                 f"its tickets are in {shown(tickets)}, which is neither a column of a sheet nor "
@@ -258,16 +176,6 @@ class ConfiguredPlugin:
         """What a decorator left on the function. Marks show through `functools.partial`."""
         function = self.plugin.function
         return getattr(function, name, None) or getattr(getattr(function, "func", None), name, None)
-
-    def _declared_truths(self, declared: bool | Callable[..., bool]) -> list[bool]:
-        """One for each set of options that it has."""
-        if not callable(declared):
-            return [bool(declared)]
-        return [bool(each.call_declared(declared)) for each in self.local_policies or [self]]
-
-    def _declared_names(self, declared: Collection[str] | Callable[..., Any]) -> tuple[str, ...]:
-        names = self.call_declared(declared) if callable(declared) else declared
-        return (names,) if isinstance(names, str) else self.guard(tuple, names)
 
     @cached_property
     def _mutable_options(self) -> list[str]:

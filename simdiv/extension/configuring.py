@@ -10,6 +10,7 @@ from attrs import evolve
 
 from simdiv.errors import ErrorCollector, InputError, PluginError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
+from simdiv.extension.declarations import declaration_of
 from simdiv.extension.distributions import check_is_noise
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import Option, convert, convert_all
@@ -127,12 +128,12 @@ def _view(written: object, registry: Registry, folder: Path) -> PolicyView:
 
 def _with_declared_view(policy: ConfiguredPlugin) -> ConfiguredPlugin:
     """A policy that declares its columns sees those, unless the user's `sees.by` names others."""
-    if policy.declared.columns is None:
+    if declaration_of(policy.plugin.function).columns is None:
         return policy
     sees = policy.sees
     if sees.by is None:
-        sees = sees._replace(by=policy.columns)
-    if not policy.needs_target:
+        sees = sees._replace(by=policy.traits.columns)
+    if not policy.traits.needs_target:
         sees = sees._replace(target="pool")  # which suits any columns
     return evolve(policy, sees=sees)
 

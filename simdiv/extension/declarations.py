@@ -1,13 +1,17 @@
 """How a policy says what it is. simdiv asks this, and never which policy it is."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from simdiv.arrays import Ints
+from simdiv.errors import InputError, shown, suggestion
 from simdiv.older_versions import has_old_defaults
+
+if TYPE_CHECKING:
+    from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -23,33 +27,6 @@ PROPERTIES = (
     "label_invariant",
 )
 """What `simdiv check` tests of every policy. `testing/properties.py` has the tests."""
-
-
-@frozen(kw_only=True)
-class Declaration:
-    """The arguments of `declare`. The defaults describe a policy that has declared nothing."""
-
-    rule: str | Callable[..., str | Sequence[str]] | None = None
-    properties: Collection[str] | Callable[..., Collection[str]] = ()
-    bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None = None
-    seating: Callable[..., "Seating"] | None = None
-    columns: Sequence[str] | Callable[..., Sequence[str]] | None = None
-    needs_target: bool | Callable[..., bool] = True
-    greedy: bool | Callable[..., bool] = False
-    ignores_rejected: bool | Callable[..., bool] = False
-    meets_margins: bool = False
-    keeps_order: bool = False
-    draws_order: bool = False
-    ignores_priority: bool = False
-    chances: Callable[..., "Chances"] | None = None
-    tickets: str | Callable[..., str | None] | None = None
-    per_person: bool | Callable[..., bool] = False
-    note: Callable[..., str | None] | None = None
-
-    @property
-    def goes_by_lot(self) -> bool:
-        """Whether it is a lottery in which scores and priority play no part."""
-        return self.draws_order or self.ignores_priority
 
 
 @frozen(eq=False, kw_only=True)
@@ -111,30 +88,13 @@ class Chances:
     remarks: Sequence[str] = ()
 
 
-def declare(
-    *,
-    rule: str | Callable[..., str | Sequence[str]] | None = None,
-    properties: Collection[str] | Callable[..., Collection[str]] = (),
-    bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None = None,
-    seating: Callable[..., Seating] | None = None,
-    columns: Sequence[str] | Callable[..., Sequence[str]] | None = None,
-    needs_target: bool | Callable[..., bool] = True,
-    greedy: bool | Callable[..., bool] = False,
-    ignores_rejected: bool | Callable[..., bool] = False,
-    meets_margins: bool = False,
-    keeps_order: bool = False,
-    draws_order: bool = False,
-    ignores_priority: bool = False,
-    chances: Callable[..., Chances] | None = None,
-    tickets: str | Callable[..., str | None] | None = None,
-    per_person: bool | Callable[..., bool] = False,
-    note: Callable[..., str | None] | None = None,
-) -> Callable[[_Function], _Function]:
+@frozen(kw_only=True)
+class declare:
     """Say what is true of a policy, so that simdiv can explain its decisions and match faster.
 
-    A policy that declares nothing still runs everywhere. simdiv takes a declaration on trust, so a
-    false one gives wrong reasons or a wrong matching. Test yours with the command `simdiv check`,
-    or with `simdiv.testing.check_policy`.
+    This is a decorator. A policy that declares nothing still runs everywhere. simdiv takes a
+    declaration on trust, so a false one gives wrong reasons or a wrong matching. Test yours with
+    the command `simdiv check`, or with `simdiv.testing.check_policy`.
 
     A wrapper that is made with `functools.wraps` does not inherit the declaration, so put
     `@simdiv.declare` above any such decorator.
@@ -143,7 +103,7 @@ def declare(
     options that it names as parameters. A priority may declare `rule`, `keeps_order` and
     `per_person`. An index of diversity may declare `note`.
 
-    Parameters
+    Attributes
     ----------
     rule : str or function
         The rule in plain words, for the record of a decision. The default is the first paragraph
@@ -207,11 +167,6 @@ def declare(
         make the index misleading, or else None. `groups` is a `simdiv.Composition` of sample
         groups, with the size, the target and the shift in use. simdiv shows the sentence once.
 
-    Returns
-    -------
-    decorator
-        A decorator to put on the function of the policy, the priority or the index.
-
     Examples
     --------
     This policy declares that it needs no target, so `select` asks for none.
@@ -230,38 +185,142 @@ def declare(
     >>> selection.applicants["selected"].tolist()
     [False, True, True]
     """
-    declaration = Declaration(
-        rule=rule,
-        properties=properties,
-        bounds=bounds,
-        seating=seating,
-        columns=columns,
-        needs_target=needs_target,
-        greedy=greedy,
-        ignores_rejected=ignores_rejected,
-        meets_margins=meets_margins,
-        keeps_order=keeps_order,
-        draws_order=draws_order,
-        ignores_priority=ignores_priority,
-        chances=chances,
-        tickets=tickets,
-        per_person=per_person,
-        note=note,
-    )
 
-    def mark(function: _Function) -> _Function:
-        vars(function).update(simdiv_declaration=declaration, simdiv_declared_on=function)
+    rule: str | Callable[..., str | Sequence[str]] | None = None
+    properties: Collection[str] | Callable[..., Collection[str]] = ()
+    bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None = None
+    seating: Callable[..., Seating] | None = None
+    columns: Sequence[str] | Callable[..., Sequence[str]] | None = None
+    needs_target: bool | Callable[..., bool] = True
+    greedy: bool | Callable[..., bool] = False
+    ignores_rejected: bool | Callable[..., bool] = False
+    meets_margins: bool = False
+    keeps_order: bool = False
+    draws_order: bool = False
+    ignores_priority: bool = False
+    chances: Callable[..., Chances] | None = None
+    tickets: str | Callable[..., str | None] | None = None
+    per_person: bool | Callable[..., bool] = False
+    note: Callable[..., str | None] | None = None
+
+    def __call__(self, function: _Function) -> _Function:
+        """Put the declaration on the function of the policy, the priority or the index."""
+        vars(function).update(simdiv_declaration=self, simdiv_declared_on=function)
         return function
 
-    return mark
+
+@frozen(kw_only=True)
+class Traits:
+    """What a plugin's declaration comes to, with its options and under its targets.
+
+    The fields are those of `declare`. If the options differ between the institutions of a market,
+    these are the traits that hold at all of them.
+    """
+
+    rule: str | Callable[..., str | Sequence[str]] | None
+    properties: tuple[str, ...]
+    bounds: Callable[..., tuple[ArrayLike, ArrayLike] | None] | None
+    seating: Callable[..., Seating] | None
+    columns: list[str] | None
+    needs_target: bool
+    greedy: bool
+    ignores_rejected: bool
+    meets_margins: bool
+    keeps_order: bool
+    draws_order: bool
+    ignores_priority: bool
+    chances: Callable[..., Chances] | None
+    tickets: str | None
+    per_person: bool
+    note: Callable[..., str | None] | None
+
+    is_path_independent: bool
+    """Whether it selects the same people in whatever order they apply, a few at a time."""
+    may_leave_seats_for_margins: bool
+    """Whether it keeps to the margins, and does not declare that it fills the seats."""
+
+    @property
+    def goes_by_lot(self) -> bool:
+        return self.draws_order or self.ignores_priority
+
+    @property
+    def goes_by_cutoffs(self) -> bool:
+        """Whether an applicant is sure to be turned down once a better one of their type is.
+
+        Such applicants can be left out without changing whom the policy selects.
+        """
+        keeps_each_types_order = "within_type_priority" in self.properties
+        return self.keeps_order or (self.is_path_independent and keeps_each_types_order)
 
 
-def declaration_of(function: Callable[..., Any]) -> Declaration:
+def traits_of(plugin: "ConfiguredPlugin") -> Traits:
+    if plugin.own_options:
+        return _true_of_all([each.traits for each in plugin.local_policies])
+    declared = declaration_of(plugin.plugin.function)
+
+    def value(given: Any) -> Any:
+        return plugin.call_declared(given) if callable(given) else given
+
+    def names(given: Any) -> tuple[str, ...]:
+        found = value(given)
+        return (found,) if isinstance(found, str) else plugin.guard(tuple, found)
+
+    properties = names(declared.properties)
+    for name in properties:
+        if name not in PROPERTIES:
+            hint = suggestion(name, PROPERTIES)
+            raise plugin.fault(f"declares the unknown property {shown(name)}{hint}")
+    may_leave_seats = declared.meets_margins and "fills_seats" not in properties
+    if declared.meets_margins and plugin.targets and not plugin.targets.has_one_frontier:
+        declared = evolve(declared, bounds=None, ignores_rejected=False)
+        properties = ()
+    ignores_rejected = bool(value(declared.ignores_rejected))
+    tickets = value(declared.tickets)
+    return Traits(
+        rule=declared.rule,
+        properties=properties,
+        bounds=declared.bounds,
+        seating=declared.seating,
+        columns=None if declared.columns is None else list(names(declared.columns)),
+        needs_target=bool(value(declared.needs_target)),
+        greedy=declared.keeps_order or bool(value(declared.greedy)),
+        ignores_rejected=ignores_rejected,
+        meets_margins=declared.meets_margins,
+        keeps_order=declared.keeps_order,
+        draws_order=declared.draws_order,
+        ignores_priority=declared.ignores_priority,
+        chances=declared.chances,
+        tickets=None if tickets is None else str(tickets),
+        per_person=declared.keeps_order or bool(value(declared.per_person)),
+        note=declared.note,
+        # A substitutable policy that fills its seats ignores the rejected without declaring so.
+        is_path_independent="substitutable" in properties
+        and ("fills_seats" in properties or ignores_rejected),
+        may_leave_seats_for_margins=may_leave_seats,
+    )
+
+
+def _true_of_all(local: Sequence[Traits]) -> Traits:
+    if len({each.tickets for each in local}) > 1:
+        raise InputError("every institution must read its tickets from the same column")
+    properties = set(PROPERTIES).intersection(*(each.properties for each in local))
+    return evolve(
+        local[0],
+        properties=tuple(name for name in PROPERTIES if name in properties),
+        needs_target=any(each.needs_target for each in local),
+        greedy=all(each.greedy for each in local),
+        ignores_rejected=all(each.ignores_rejected for each in local),
+        is_path_independent=all(each.is_path_independent for each in local),
+        may_leave_seats_for_margins=any(each.may_leave_seats_for_margins for each in local),
+    )
+
+
+def declaration_of(function: Callable[..., Any]) -> declare:
     """What was declared of this very function. It shows through `functools.partial`.
 
     `functools.wraps` copies a declaration to a wrapper, of which it may well be false.
     """
-    declaration: Declaration | None = getattr(function, "simdiv_declaration", None)
+    declaration: declare | None = getattr(function, "simdiv_declaration", None)
     unbound = getattr(function, "__func__", function)
     is_copy = hasattr(function, "__wrapped__") and (
         getattr(function, "simdiv_declared_on", None) is not unbound
@@ -270,4 +329,4 @@ def declaration_of(function: Callable[..., Any]) -> Declaration:
         declaration = None
     if declaration is None and hasattr(function, "func"):
         return declaration_of(function.func)
-    return declaration or Declaration()
+    return declaration or declare()

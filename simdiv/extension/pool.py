@@ -32,7 +32,7 @@ class Pool:
     types: Ints
     scores: Floats
     true_scores: Floats
-    _extras: Mapping[Hashable, Array] = field(factory=dict, repr=False)
+    _signals: Mapping[Hashable, Array] = field(factory=dict, repr=False)
     """Signals by name, and each person's rank and score under each policy's own priority."""
 
     def __len__(self) -> int:
@@ -41,10 +41,10 @@ class Pool:
 
     def __getitem__(self, which: Any) -> "Pool":
         """The pool of the applicants whom a mask, a slice or an array of positions picks out."""
-        extras = self._extras
-        if extras:
-            extras = {key: values[which] for key, values in extras.items()}
-        return Pool(self.types[which], self.scores[which], self.true_scores[which], extras)
+        signals = self._signals
+        if signals:
+            signals = {key: values[which] for key, values in signals.items()}
+        return Pool(self.types[which], self.scores[which], self.true_scores[which], signals)
 
     @staticmethod
     def join(pools: Iterable["Pool"], *, sort: bool = True) -> "Pool":
@@ -84,7 +84,7 @@ class Pool:
             np.concatenate([part.types for part in parts]),
             np.concatenate([part.scores for part in parts]),
             np.concatenate([part.true_scores for part in parts]),
-            _with_ranks_across_pools(shared_extras(parts), parts),
+            _with_ranks_across_pools(shared_signals(parts), parts),
         )
         return end_to_end[np.argsort(-end_to_end.scores, kind="stable")] if sort else end_to_end
 
@@ -102,27 +102,27 @@ class Pool:
             A new pool, with the same true scores and in the same order. To put it in the order of
             the new scores, index it with `np.argsort(-scores)`.
         """
-        return Pool(self.types, scores, self.true_scores, self._extras)
+        return Pool(self.types, scores, self.true_scores, self._signals)
 
 
-def shared_extras(pools: Sequence[Pool]) -> dict[Hashable, Array]:
-    """The extras that all the pools have, end to end. A pool that was built anew has none."""
-    extras = {}
-    for key in pools[0]._extras:
-        if all(key in pool._extras for pool in pools):
-            extras[key] = np.concatenate([pool._extras[key] for pool in pools])
-    return extras
+def shared_signals(pools: Sequence[Pool]) -> dict[Hashable, Array]:
+    """The signals that all the pools have, end to end. A pool that was built anew has none."""
+    signals = {}
+    for key in pools[0]._signals:
+        if all(key in pool._signals for pool in pools):
+            signals[key] = np.concatenate([pool._signals[key] for pool in pools])
+    return signals
 
 
 def _with_ranks_across_pools(
-    extras: dict[Hashable, Array], pools: Sequence[Pool]
+    signals: dict[Hashable, Array], pools: Sequence[Pool]
 ) -> dict[Hashable, Array]:
     """A rank compares only the people of one pool, so each own priority must rank them all anew."""
-    ranked_anew = dict(extras)
-    for key, ranks in extras.items():
+    ranked_anew = dict(signals)
+    for key, ranks in signals.items():
         match key:
             case (priority, "rank"):
                 pool_numbers = np.arange(len(pools)).repeat([len(pool) for pool in pools])
-                order = np.lexsort((ranks, pool_numbers, -extras[priority, "score"]))
+                order = np.lexsort((ranks, pool_numbers, -signals[priority, "score"]))
                 ranked_anew[key] = order.argsort()
     return ranked_anew

@@ -1,9 +1,10 @@
 """What a policy sees: one selection problem, or a batch of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -14,7 +15,7 @@ from simdiv.extension.attributes import Attribute, Margin, attributes_of, margin
 from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.theory.frontier_bounds import frontier_bounds
 from simdiv.theory.target import Entitlements, Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.target_set import Column, TargetSet
 
 
 class NoScores(InputError):
@@ -149,7 +150,7 @@ class Problem:
 
 
 # With slots, attrs would drop the docstrings of the cached properties from `help(simdiv.Batch)`.
-@frozen(eq=False, kw_only=True, slots=False)
+@frozen(eq=False, repr=False, kw_only=True, slots=False)
 class Batch:
     """What a policy marked `@simdiv.batched` is given: many problems, to be solved together.
 
@@ -164,14 +165,6 @@ class Batch:
     `@simdiv.batched(ragged=True)`. Then `seats`, `size`, `capacity` and `pool_size` are the largest
     of any row, and the names that end in `_each` give every row's own. A short row is filled out
     at its end, and `present` tells the applicants from that filling.
-
-    Attributes
-    ----------
-    labels
-        The names of the types, such as `("north", "south")`.
-    seated
-        How many of each type already have a seat. The shape is (pools, types). These people are
-        not in the pools.
 
     Examples
     --------
@@ -191,24 +184,53 @@ class Batch:
     [True, False, False, True]
     """
 
-    labels: tuple[str, ...]
-    seated: Ints = field(converter=read_only)
-    _seats: int | Ints = field(repr=False)
-    """One number for all the pools, or (pools, 1). So is `_capacity`."""
-    _capacity: int | Ints = field(repr=False)
-    _queues: TypeQueues = field(repr=False)
-    _scores: Floats | None = field(repr=False)
-    _tickets: Floats | None = field(default=None, repr=False)
-    _targets: TargetSet = field(repr=False)
-    _pool: Target = field(repr=False)
-    """The shares that a "pool" target stands for."""
-    _stream: Callable[[int], np.random.Generator] = field(repr=False)
+    # simdiv builds a batch with the population's types, and `engine.choose.shown_to` turns it into
+    # what one policy sees. Arrays by applicant are (pools, applicants), or else lie end to end.
+    _queues: TypeQueues
+    _scores: Floats | None
+    _signals: Mapping[Hashable, Array] = field(factory=dict)
+    """As a `Pool` has them."""
+    _seats: int | Ints
+    """To fill now: one number for all the pools, or (pools, 1)."""
+    _capacity: int | Ints | None = None
+    """In the same form, if it is more than the seats."""
+    _seated: Ints | None = None
+    _shares: Target
+    """What a "pool" target stands for."""
+    _stream: Callable[[int], np.random.Generator]
     """Gives a row's random generator."""
-    _rngs: dict[int, np.random.Generator] = field(factory=dict, init=False, repr=False)
+    _own_targets: Target | None = None
+    """Each pool's own, in place of the policy's."""
+    _institutions: Ints | None = None
+    """By pool, in a market. A policy may have other options at each."""
+    _targets: TargetSet = field()
+    _tickets: Floats | None = None
+    _rngs: dict[int, np.random.Generator] = field(factory=dict, init=False)
+
+    @_targets.default
+    def _pool_target(self) -> TargetSet:
+        return TargetSet.plain(Column("type", self._shares.names), weights=None)
 
     def __len__(self) -> int:
         """The number of pools."""
-        return len(self.seated)
+        return len(self._queues.lengths)
+
+    def __repr__(self) -> str:
+        return f"Batch(pools={len(self)}, labels={self.labels})"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the types, such as `("north", "south")`."""
+        return self._targets.labels
+
+    @cached_property
+    def seated(self) -> Ints:
+        """How many of each type already have a seat. The shape is (pools, types).
+
+        These people are not in the pools.
+        """
+        nobody = np.zeros((len(self), self._queues.type_count), dtype=np.int64)
+        return read_only(nobody if self._seated is None else self._seated)
 
     # Sizes
 
@@ -225,7 +247,7 @@ class Batch:
     @cached_property
     def capacity(self) -> int:
         """The size of the group once it is complete, which may take further selections."""
-        return int(np.max(self._capacity))
+        return int(self.capacity_each.max())
 
     @property
     def pool_size(self) -> int:
@@ -245,7 +267,7 @@ class Batch:
     @cached_property
     def capacity_each(self) -> Ints:
         """Each row's own `capacity`, as a column of shape (pools, 1)."""
-        return self._as_column(self._capacity)
+        return self._as_column(self._seats if self._capacity is None else self._capacity)
 
     @cached_property
     def pool_size_each(self) -> Ints:
@@ -275,7 +297,7 @@ class Batch:
         """
         if self._scores is None:
             raise NoScores("it needs scores, and these applicants have only ranks, or a lottery")
-        return read_only(self._scores)
+        return read_only(self._queues.as_rows(self._scores))
 
     @cached_property
     def tickets(self) -> Floats:
@@ -283,7 +305,9 @@ class Batch:
 
         Everyone has 1, unless the policy declares a column of `tickets`.
         """
-        return read_only(np.ones(self.types.shape) if self._tickets is None else self._tickets)
+        if self._tickets is None:
+            return read_only(np.ones(self.types.shape))
+        return read_only(self._queues.as_rows(self._tickets, fill=1))
 
     @cached_property
     def places(self) -> Ints:
@@ -342,7 +366,7 @@ class Batch:
         """
         margins = margins_of(
             self._targets,
-            pool_shares=self._pool,
+            pool_shares=self._shares,
             available=self._queues.available,
             seats=self._seats,
             seated=self.seated,
@@ -449,13 +473,40 @@ class Batch:
             return front
         return np.where(np.arange(width) < counts, front, VACANT)
 
+    def _part(self, pools: Ints, applicants: Ints | slice) -> "Batch":
+        """Some of the pools. `applicants` are theirs, as indices among all of them end to end."""
+
+        def by_pool(values: Any) -> Any:
+            return values[pools] if isinstance(values, np.ndarray) else values
+
+        types = self._queues.given_types.ravel()[applicants]
+        return Batch(
+            queues=TypeQueues(types, self._queues.type_count, self._queues.lengths[pools, 0]),
+            scores=None if self._scores is None else self._scores.ravel()[applicants],
+            signals={key: values.ravel()[applicants] for key, values in self._signals.items()},
+            seats=by_pool(self._seats),
+            capacity=by_pool(self._capacity),
+            seated=by_pool(self._seated),
+            shares=self._shares.rows(pools),
+            stream=lambda row: self._stream(pools.item(row)),
+            own_targets=self._own_targets and self._own_targets.rows(pools),
+            targets=self._targets,
+        )
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """Where each pool begins, among all the applicants end to end."""
+        lengths = self._queues.lengths[:, 0]
+        starts: Ints = lengths.cumsum() - lengths
+        return starts
+
     @cached_property
     def _entitlements(self) -> Entitlements:
         return self._target.entitlements(self._size_or_sizes)
 
     @cached_property
     def _target(self) -> Target:
-        return self._targets.target(self._pool, self._size_or_sizes)
+        return self._targets.target(self._shares, self._size_or_sizes)
 
     @property
     def _size_or_sizes(self) -> int | Ints:

@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, concatenated_ranges, count_types, narrow_indices, take_rows
+from simdiv.arrays import (
+    Array,
+    Ints,
+    concatenated_ranges,
+    count_types,
+    narrow_indices,
+    padded,
+    take_rows,
+)
+from simdiv.theory.target_set import Column
 
 VACANT = -1
 """Stands in a row of positions for a seat that nobody takes."""
@@ -33,43 +42,54 @@ class _Layout(NamedTuple):
 class TypeQueues:
     """A queue for each type in each pool, in which that type's applicants stand by priority.
 
-    types: (pools, applicants), in priority order.
+    types: in priority order. They are (pools, applicants); or with `lengths`, end to end.
     type_count: the number of types.
-    lengths: the number of applicants in each pool, if the pools differ. The rest of a short row
-        is filling, and must have type 0.
+    lengths: the number of applicants in each pool, if the pools may differ.
     """
 
     def __init__(self, types: Array, type_count: int, lengths: Ints | None = None) -> None:
-        pool_count, width = types.shape
-        self.types = narrow_indices(types, type_count)
+        self.given_types = types
         self.type_count = type_count
-        self._row_starts: Ints = np.arange(pool_count)[:, None] * width
-        """(pools, 1): a cell's flat index, less this, is the applicant's position in the pool."""
+        if lengths is None:
+            lengths = np.full(len(types), types.shape[1])
+        self.lengths = lengths[:, None]
+        """(pools, 1)"""
+        self._last_by: dict[Column, TypeQueues] = {}
 
-        if type_count <= _FEW_TYPES and types.size >= _MANY_APPLICANTS:
-            layout = self._layout_by_scanning()
-        else:
-            layout = self._layout_by_sorting()
-        self._cells = layout.cells
-        self._starts = layout.starts
-        self.available = layout.lengths
-        """(pools, types): how many applicants stand in each queue."""
-        if lengths is not None:
-            # The filling stands at the back of type 0's queue, so that it is never reached.
-            self.available[:, 0] -= width - lengths
+    def by(self, column: Column) -> "TypeQueues":
+        """The same applicants, with a queue for each of the column's categories."""
+        if column.of_types is None:
+            return self
+        if column not in self._last_by:
+            queues = TypeQueues(column.of(self.given_types), len(column.labels), self.lengths[:, 0])
+            self._last_by = {column: queues}
+        return self._last_by[column]
+
+    def as_rows(self, values: Array, fill: float = 0) -> Array:
+        """(pools, applicants), from a value for each applicant. A short row is filled out."""
+        return values if values.ndim == 2 else padded(values, self.lengths[:, 0], fill)
 
     @cached_property
-    def lengths(self) -> Ints:
-        """(pools, 1): the number of applicants in each pool."""
-        lengths: Ints = self.available.sum(axis=1, keepdims=True)
-        return lengths
+    def types(self) -> Array:
+        """(pools, applicants). The filling of a short row has type 0."""
+        return self.as_rows(narrow_indices(self.given_types, self.type_count))
+
+    @cached_property
+    def available(self) -> Ints:
+        """(pools, types): how many applicants stand in each queue."""
+        available = self._layout.lengths
+        # The filling stands at the back of type 0's queue, so that it is never reached.
+        available[:, :1] -= self.types.shape[1] - self.lengths
+        return available
 
     @cached_property
     def places(self) -> Ints:
         """(pools, applicants): how many of their own type stand ahead of each applicant."""
         index_in_layout = np.empty(self.types.size, dtype=np.int64)
-        index_in_layout[self._cells] = np.arange(self.types.size)
-        return index_in_layout.reshape(self.types.shape) - take_rows(self._starts, self.types)
+        index_in_layout[self._layout.cells] = np.arange(self.types.size)
+        return index_in_layout.reshape(self.types.shape) - take_rows(
+            self._layout.starts, self.types
+        )
 
     def between(self, start: Ints | int, lengths: Ints) -> Ints:
         """The positions of the next `lengths` applicants in each queue, after its first `start`.
@@ -80,13 +100,15 @@ class TypeQueues:
         totals = lengths.sum(axis=1)
         pool_count = len(totals)
         width = int(totals.max())
-        index_in_layout = concatenated_ranges((self._starts + start).ravel(), lengths.ravel())
-        cells = self._cells.take(index_in_layout, mode="clip")
+        index_in_layout = concatenated_ranges(
+            (self._layout.starts + start).ravel(), lengths.ravel()
+        )
+        cells = self._layout.cells.take(index_in_layout, mode="clip")
         if len(cells) == pool_count * width:
             return cells.reshape(pool_count, width) - self._row_starts
-        padded = np.repeat(self._row_starts + VACANT, width, axis=1)
-        padded[np.arange(width) < totals[:, None]] = cells
-        return padded - self._row_starts
+        rows = np.repeat(self._row_starts + VACANT, width, axis=1)
+        rows[np.arange(width) < totals[:, None]] = cells
+        return rows - self._row_starts
 
     def advance(self, taken: Ints, ceiling: Ints, seats: int | Ints) -> Ints:
         """Take more applicants by priority, passing over types at their ceiling, up to `seats`.
@@ -102,6 +124,19 @@ class TypeQueues:
         contenders = in_order(self.between(taken, eligible))
         gets_seat = (np.arange(contenders.shape[1]) < free_seats) & (contenders != VACANT)
         return taken + count_types(take_rows(self.types, contenders), self.type_count, gets_seat)
+
+    @cached_property
+    def _row_starts(self) -> Ints:
+        """(pools, 1): a cell's flat index, less this, is the applicant's position in the pool."""
+        pool_count, width = self.types.shape
+        starts: Ints = np.arange(pool_count)[:, None] * width
+        return starts
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        if self.type_count <= _FEW_TYPES and self.types.size >= _MANY_APPLICANTS:
+            return self._layout_by_scanning()
+        return self._layout_by_sorting()
 
     def _layout_by_scanning(self) -> _Layout:
         """All the pools' queues of type 0 come first, then those of type 1, and so on."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from attrs import evolve
 
-from simdiv.engine.measures import check_groups_stay_apart
+from simdiv.engine.measures.indices_and_metrics import check_groups_stay_apart
 from simdiv.errors import ErrorCollector
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.scenario import Scenario

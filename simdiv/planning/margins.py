@@ -199,7 +199,7 @@ def check_bounds(targets: TargetSet, seats: int, policies: Sequence[ConfiguredPl
 
     The maximums need not fill the seats if one of the policies would leave the rest vacant.
     """
-    must_fill = not any(policy.may_leave_seats_for_margins for policy in policies)
+    must_fill = not any(policy.traits.may_leave_seats_for_margins for policy in policies)
     errors = ErrorCollector()
     for margin in targets.margins:
         if margin.bounds:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
+from simdiv.engine.measures.definitions import RUN_MEASURES, TYPE_MEASURES
 from simdiv.engine.plans import Plan
 from simdiv.errors import ErrorCollector, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin

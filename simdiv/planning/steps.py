@@ -11,7 +11,7 @@ from attrs import evolve
 
 from simdiv import limits
 from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.measures import RUN_MEASURES, terms_of
+from simdiv.engine.measures.definitions import RUN_MEASURES, terms_of
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, InputError, at, note, shown

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from simdiv.engine.measures import IndexUse, give_notes_of_indices
+from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import SimdivError
@@ -19,7 +19,7 @@ def note_on_indices(plans: Sequence[Plan]) -> None:
 
 
 def _uses_in(plan: Plan) -> Iterator[IndexUse]:
-    indices = [index for index in plan.indices if index.declared.note is not None]
+    indices = [index for index in plan.indices if index.traits.note is not None]
     if not indices:
         return
     # In a market, an index measures each institution's group.

@@ -130,13 +130,13 @@ def replay_plan(plan: Plan, replication: int) -> Replay:
     source = plan.source
     positions = np.arange(source.population.size)
     pools = block_of_pools(plan, source.block(replication), replication + 1)[-1:]
-    pools = evolve(pools, extras={**pools._extras, _POSITION: positions[None]})
+    pools = evolve(pools, signals={**pools._signals, _POSITION: positions[None]})
     columns = [
         ("priority", positions + 1),
         ("type", np.array(source.labels)[pools.types[0]]),
         ("score", pools.scores[0]),
         ("true_score", pools.true_scores[0]),
-        *((name, pools._extras[name][0]) for name in source.population.signals),
+        *((name, pools._signals[name][0]) for name in source.population.signals),
     ]
     queues = TypeQueues(pools.types, len(source.labels))
     logs: dict[str, list[LogLine]] = {}
@@ -146,10 +146,10 @@ def replay_plan(plan: Plan, replication: int) -> Replay:
             if plan.process.simulate:
                 log = logs.setdefault(policy.label, [])
                 (outcome,) = TrialRunner(plan, pools, replication).run(policy, log)
-                if outcome.selected is None or _POSITION not in outcome.pool._extras:
+                if outcome.selected is None or _POSITION not in outcome.pool._signals:
                     continue
                 is_selected = np.isin(np.arange(len(outcome.pool)), outcome.selected)
-                chosen = outcome.pool._extras[_POSITION][is_selected]
+                chosen = outcome.pool._signals[_POSITION][is_selected]
             else:
                 shares = Target(source.labels, queues.available)
                 chosen = select_once(

@@ -7,13 +7,14 @@ from simdiv import defaults
 from simdiv.analysis import margin_misses, scenario_details
 from simdiv.analysis.overview import RunOverview
 from simdiv.arrays import count_types, take_rows
+from simdiv.engine.choose import apply_policy
 from simdiv.engine.plans import Plan
-from simdiv.engine.policy_calls import PolicyInput, apply_policy
 from simdiv.engine.random_streams import stream
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import note, shown
 from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
+from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment
@@ -53,8 +54,8 @@ def _multiplied_out(plan: Plan) -> str | None:
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)
     policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
-    policy_input = PolicyInput(queues, None, plan.seats, shares, lambda _: stream("unused"))
-    chosen = apply_policy(evolve(policy, targets=targets), policy_input)
+    batch = Batch(queues=queues, scores=None, seats=plan.seats, shares=shares, stream=stream)
+    chosen = apply_policy(evolve(policy, targets=targets), batch)
     selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)
     misses = margin_misses.missed_totals(
         targets,
@@ -79,7 +80,7 @@ def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
         (plan.number, policy.label)
         for plan in experiment.plans
         for policy in plan.policies
-        if policy.declared.meets_margins and policy.targets is plan.source.targets
+        if policy.traits.meets_margins and policy.targets is plan.source.targets
     }
     rows = overview.summary.query("measure == 'on_frontier' and mean < 1").sort_values(
         "mean", kind="stable"

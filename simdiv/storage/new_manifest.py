@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from simdiv.engine.measures import RUN_MEASURES
+from simdiv.engine.measures.definitions import RUN_MEASURES
 from simdiv.engine.plans import Plan
 from simdiv.errors import SimdivError
 from simdiv.extension.configuring import find_plugin

@@ -7,9 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Bools, Ints
-from simdiv.engine.floors_and_caps import declared_floors_and_caps
-from simdiv.engine.policy_calls import apply_policy, as_mask, batch_for
-from simdiv.engine.seating import seating_of
+from simdiv.engine.choose import apply_policy, as_mask, floors_and_caps_in, seating_of, shown_to
 from simdiv.errors import InputError, PluginError
 from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.testing.lotteries import chances_are_as_declared, draws_order, ignores_priority
@@ -28,27 +26,27 @@ _NO_SEAT = np.iinfo(np.int64).max
 
 
 def tests_of_declaration(subject: PolicyUnderTest) -> dict[str, Property]:
-    declared = subject.policy.declared
+    traits = subject.policy.traits
     tests: dict[str, Property] = {}
-    if declared.bounds:
+    if traits.bounds:
         tests["bounds"] = partial(_bounds, subject)
-    if declared.seating:
+    if traits.seating:
         tests["seating"] = partial(_seating, subject)
-    if not subject.policy.needs_target:
+    if not subject.policy.traits.needs_target:
         tests["needs_target=False"] = partial(_needs_no_target, subject)
-    if subject.policy.is_greedy and not declared.keeps_order:
+    if subject.policy.traits.greedy and not traits.keeps_order:
         tests["greedy"] = partial(_greedy, subject)
-    if subject.policy.ignores_rejected:
+    if subject.policy.traits.ignores_rejected:
         tests["ignores_rejected"] = _ignores_rejected
-    if declared.meets_margins:
+    if traits.meets_margins:
         tests["meets_margins"] = partial(_meets_margins, subject)
-    if declared.keeps_order:
+    if traits.keeps_order:
         tests["keeps_order"] = _keeps_order
-    if declared.draws_order:
+    if traits.draws_order:
         tests["draws_order"] = partial(draws_order, subject)
-    if declared.ignores_priority:
+    if traits.ignores_priority:
         tests["ignores_priority"] = partial(ignores_priority, subject)
-    if declared.chances:
+    if traits.chances:
         tests["chances"] = partial(chances_are_as_declared, subject)
     return tests
 
@@ -58,21 +56,18 @@ def _bounds(
 ) -> Faults:
     everywhere = np.ones(len(chosen), dtype=bool)
     policy, pools = subject.inputs(problems)
-    batch = batch_for(policy, pools)
     # The same people in the opposite order, and without scores.
     _, reversed_pools = subject.inputs(evolve(problems, types=problems.types[:, ::-1]))
     try:
-        bounds = declared_floors_and_caps(policy, batch)
-        if_reversed = declared_floors_and_caps(
-            policy, batch_for(policy, evolve(reversed_pools, scores=None))
-        )
+        bounds = floors_and_caps_in(policy, pools)
+        if_reversed = floors_and_caps_in(policy, evolve(reversed_pools, scores=None))
     except (InputError, PluginError) as error:
         yield everywhere, f"its bounds fail: {error}"
         return
     if bounds is None or if_reversed is None:
         yield everywhere & (bounds is not if_reversed), "only in some orders does it have bounds"
         return
-    expected = as_mask(batch.fill(*bounds), problems.size)
+    expected = as_mask(pools.fill(*bounds), problems.size)
     yield (
         (expected != chosen).any(axis=1),
         f"but the floors {bounds.floors[0].tolist()} and the caps {bounds.caps[0].tolist()} "
@@ -157,7 +152,7 @@ def _seats_given(subject: PolicyUnderTest, problems: SmallProblems, types: Ints)
     """(pools, places): the kind of seat, or _NO_SEAT, if the applicants had these types."""
     policy, pools = subject.inputs(problems)  # with the same random numbers, whatever the types
     type_count = len(problems.labels)
-    if not policy.declared.seating:
+    if not policy.traits.seating:
         chosen = apply_policy(policy, evolve(pools, queues=TypeQueues(types, type_count)))
         return np.where(as_mask(chosen, problems.size), 0, _NO_SEAT)
     seats = np.empty_like(types)
@@ -190,7 +185,7 @@ def _meets_margins(
     margins = [ColumnTarget(column, Target.of(column.labels, [1, 1])) for column in _TWO_COLUMNS]
     targets = evolve(policy.targets, margins=margins, by_margins=True)
     policy = evolve(policy, targets=targets)
-    limits = batch_for(policy, pools).margins.values()
+    limits = shown_to(policy, pools).margins.values()
 
     def meets_them(groups: Bools) -> Bools:
         """From (pools, groups, applicants) to (pools, groups)."""

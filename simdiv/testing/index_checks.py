@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.engine.measures import call_index, check_groups_stay_apart
+from simdiv.engine.measures.indices_and_metrics import call_index, check_groups_stay_apart
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike
 from simdiv.extension.configuring import configure_one

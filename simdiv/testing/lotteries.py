@@ -4,8 +4,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Bools, Floats
-from simdiv.engine.chances import declared_chances
-from simdiv.engine.policy_calls import apply_policy, as_mask, batch_for
+from simdiv.engine.choose import apply_policy, as_mask, declared_chances
 from simdiv.engine.random_streams import stream
 from simdiv.errors import PluginError
 from simdiv.testing.policy_under_test import PolicyUnderTest
@@ -45,7 +44,7 @@ def ignores_priority(
     """Declared chances are taken on trust here, since they have a test of their own."""
     if not problems.size:
         return
-    chances_in = _declared if subject.policy.declared.chances else _frequencies
+    chances_in = _declared if subject.policy.traits.chances else _frequencies
     try:
         chances = chances_in(subject, problems)
         if_reversed = chances_in(subject, evolve(problems, types=problems.types[:, ::-1]))[::-1]
@@ -63,7 +62,7 @@ def ignores_priority(
 def _declared(subject: PolicyUnderTest, problems: SmallProblems) -> Floats:
     """The chances that the policy declares for the first pool."""
     policy, pool = subject.inputs(problems.only(0))
-    return np.asarray(declared_chances(policy, batch_for(policy, pool)).values)
+    return np.asarray(declared_chances(policy, pool).values)
 
 
 def _frequencies(subject: PolicyUnderTest, problems: SmallProblems) -> Floats:
@@ -73,7 +72,7 @@ def _frequencies(subject: PolicyUnderTest, problems: SmallProblems) -> Floats:
         evolve(problems, types=problems.types[copies], scores=problems.scores[copies])
     )
     rng = stream("draws_order")
-    draws = as_mask(apply_policy(policy, evolve(pools, rng=lambda _: rng)), problems.size)
+    draws = as_mask(apply_policy(policy, evolve(pools, stream=lambda _: rng)), problems.size)
     return np.asarray(draws.mean(axis=0))
 
 

@@ -94,7 +94,7 @@ def examine_policy(policy: ConfiguredPlugin, types: Sequence[str] | None, seed: 
     labels = [tuple(map(tidy, types))] if types else label_sets(_labels_in(policy.options))
     subject = PolicyUnderTest(evolve(policy, sees=PolicyView()), _type_column(policy), seed)
     declared_tests = tests_of_declaration(subject)
-    declared = (*policy.properties, *declared_tests)
+    declared = (*policy.traits.properties, *declared_tests)
     search = _Search(subject, declared_tests)
     try:
         with collecting_notes(quietly=True):  # such as that nobody is of some type
@@ -176,7 +176,7 @@ def _described(single: SmallProblems, chosen: Bools, fault: str) -> str:
 
 def _type_column(policy: ConfiguredPlugin) -> str:
     """The checker's types stand for one column: the one that the policy declares, if any."""
-    columns = policy.columns
+    columns = policy.traits.columns
     sees = policy.sees
     has_own_view = (
         sees.priority or sees.by != columns or (columns is None and sees.target is not None)

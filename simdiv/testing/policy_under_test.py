@@ -4,10 +4,11 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Bools
-from simdiv.engine.policy_calls import PolicyInput, apply_policy, as_mask
+from simdiv.engine.choose import apply_policy, as_mask
 from simdiv.engine.random_streams import stream
 from simdiv.errors import PluginError, at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.problem import Batch
 from simdiv.extension.scenario import Scenario
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.testing.small_problems import SmallProblems
@@ -37,7 +38,7 @@ class PolicyUnderTest:
             seats=problems.seats,
             pool_size=problems.size,
             attributes={self._column: problems.labels},
-            signals=tuple(filter(None, [self.policy.tickets_column])),
+            signals=tuple(filter(None, [self.policy.traits.tickets])),
         )
         try:
             with at(self.policy.label):
@@ -54,7 +55,7 @@ class PolicyUnderTest:
         )
         return as_mask(chosen, problems.size)
 
-    def inputs(self, problems: SmallProblems) -> tuple[ConfiguredPlugin, PolicyInput]:
+    def inputs(self, problems: SmallProblems) -> tuple[ConfiguredPlugin, Batch]:
         """The policy with the problems' types, and the problems as the engine takes them."""
 
         def rng(row: int) -> np.random.Generator:
@@ -65,11 +66,16 @@ class PolicyUnderTest:
 
         self._generators.clear()
         targets = TargetSet.plain(Column(self._column, problems.labels), None)
-        queues = TypeQueues(problems.types, len(problems.labels))
-        pools = PolicyInput(queues, problems.scores, problems.seats, problems.target, rng)
-        if column := self.policy.tickets_column:  # the first type holds 1 each, the second 2, …
-            pools = evolve(pools, extras={column: problems.types + 1.0})
-        return evolve(self.policy, targets=targets), pools
+        tickets = self.policy.traits.tickets
+        batch = Batch(
+            queues=TypeQueues(problems.types, len(problems.labels)),
+            scores=problems.scores,
+            signals={tickets: problems.types + 1.0} if tickets else {},  # 1 for the first type, …
+            seats=problems.seats,
+            shares=problems.target,
+            stream=rng,
+        )
+        return evolve(self.policy, targets=targets), batch
 
 
 def _next_draws(rng: np.random.Generator) -> tuple[float, float]:

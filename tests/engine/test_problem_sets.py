@@ -6,9 +6,10 @@ from samples import pick
 from searches import searches_among
 
 import simdiv
-from simdiv.engine import problem_sets
+from simdiv.engine import choose
 from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
+from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
 from simdiv.theory.target import Target
 
@@ -55,15 +56,14 @@ PROBLEM = st.tuples(
 def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problems, spare):
     pools, seats, weights, seated = zip(*problems, strict=True)
     scores = [-np.arange(len(pool)) // 2 - 1.0 for pool in pools]
-    problem_set = problem_sets.ProblemSet(
-        types=np.array([type_index for pool in pools for type_index in pool], dtype=int),
+    types = np.array([type_index for pool in pools for type_index in pool], dtype=int)
+    batch = simdiv.Batch(
+        queues=TypeQueues(types, 3, np.array(list(map(len, pools)))),
         scores=np.concatenate(scores),
-        lengths=np.array(list(map(len, pools))),
-        seats=np.array(seats),
-        capacities=np.array(seats),
+        seats=np.array(seats)[:, None],
         seated=np.array(seated),
         shares=Target.stacked([Target.of("abc", each) for each in weights]),
-        rng=np.random.default_rng,
+        stream=np.random.default_rng,
     )
     expected, start = [], 0
     for i, pool in enumerate(pools):
@@ -72,8 +72,8 @@ def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problem
         start += len(pool)
     configured = configure_one(PluginKind.policy, policy, plugins.registry())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(problem_sets, "_SPARE_CELLS", spare)
-        assert problem_sets.selected_from(problem_set, configured).tolist() == expected
+        patch.setattr(choose, "_SPARE_CELLS", spare)
+        assert choose.selected_from(configured, batch).tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -87,15 +87,12 @@ def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
     configured = configure_one(
         PluginKind.policy, simdiv.batched(ragged=True)(answer), plugins.registry()
     )
-    problem_set = problem_sets.ProblemSet(
-        types=np.zeros(5, dtype=int),
+    batch = simdiv.Batch(
+        queues=TypeQueues(np.zeros(5, dtype=int), 1, np.array([3, 2])),
         scores=None,
-        lengths=np.array([3, 2]),
-        seats=np.array([2, 1]),
-        capacities=np.array([2, 1]),
-        seated=np.zeros((2, 1), dtype=int),
+        seats=np.array([[2], [1]]),
         shares=Target.of("a", [1]),
-        rng=np.random.default_rng,
+        stream=np.random.default_rng,
     )
     with pytest.raises(simdiv.PluginError, match=cause):
-        problem_sets.selected_from(problem_set, configured)
+        choose.selected_from(configured, batch)

@@ -10,7 +10,7 @@ from simdiv.decisions.explaining.ties import ties_under_merit
 from simdiv.decisions.policy_run import PolicyRun
 from simdiv.decisions.selection_input import SelectionInput
 from simdiv.decisions.settings import SelectSettings
-from simdiv.engine.chances import declared_chances
+from simdiv.engine.choose import declared_chances
 from simdiv.errors import InputError, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
@@ -21,7 +21,7 @@ class EveryonesChances(NamedTuple):
 
 
 def check_chances_can_be_known(settings: SelectSettings, policy: ConfiguredPlugin) -> None:
-    goes_by_priority = policy.declared.chances and not policy.declared.ignores_priority
+    goes_by_priority = policy.traits.chances and not policy.traits.ignores_priority
     if goes_by_priority and settings.unstated and settings.has_target:
         raise InputError(
             f"unstated: {shown(policy.label)} cannot take it, since merit would settle some seats "
@@ -32,12 +32,14 @@ def check_chances_can_be_known(settings: SelectSettings, policy: ConfiguredPlugi
 
 def chances_in(run: PolicyRun) -> EveryonesChances | None:
     """None unless the policy has declared enough for them to be known."""
-    declared = run.policy.declared
-    if declared.chances and run.free_seats and len(run.candidates):
-        chances = declared_chances(run.policy, run.batch)
+    traits = run.policy.traits
+    if traits.chances and run.free_seats and len(run.candidates):
+        chances = declared_chances(
+            run.policy, run._pool(slice(None), run.given.counts(run.is_settled))
+        )
         values = run.for_everyone(np.asarray(chances.values), run.is_settled.astype(float))
         return EveryonesChances(values, chances.remarks)
-    if declared.chances or declared.draws_order:
+    if traits.chances or traits.draws_order:
         return EveryonesChances(_in_a_plain_lottery(run))
     return None
 

@@ -79,7 +79,7 @@ def _scores_to_beat(contest: _Contest, market: MarketInput, run: MarketRun) -> F
     goes_by_these_scores = run.ranked is market.ranked
     if contest.rivals is None or scores is None or not goes_by_these_scores:
         return np.nan
-    if market.ranked.applicants.type_follows_score and not run.policy.declared.keeps_order:
+    if market.ranked.applicants.type_follows_score and not run.policy.traits.keeps_order:
         return np.nan
     without_rival = np.where(contest.is_blocking, np.nan, np.inf)
     return np.where(contest.rivals == NOBODY, without_rival, scores[contest.rivals])
@@ -133,7 +133,7 @@ def _reasons_for_rejection(run: MarketRun) -> Array:
         "no_seats": applications.free_seats[institutions] == 0,
         "blocking_pair": rejections.is_blocking,
     }
-    if run.policy.declared.goes_by_lot:
+    if run.policy.traits.goes_by_lot:
         return first_reason(cases, otherwise="not_drawn")
     if rejections.is_capped is None:
         return first_reason(cases | {"below_cutoff": rejections.is_behind_all}, "displaced")

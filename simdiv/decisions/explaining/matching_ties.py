@@ -25,7 +25,7 @@ class TieWatch:
         self._policy = policy
         self._can_be_tied = bool(ranked.applicants.keys) and not _scores_all_differ(applications)
         self.may_have_decided = False
-        if self._can_be_tied and policy.declared.seating and len(applications.seated):
+        if self._can_be_tied and policy.traits.seating and len(applications.seated):
             # The seated are in no round, and yet their priority decides their kind of seat.
             slots = np.arange(len(applications.institutions))
             self.may_have_decided = self._any_tied(slots[:-1], slots[1:])
@@ -48,9 +48,9 @@ class TieWatch:
     def _only_passing_a_winner_matters(self, one_round: Round) -> bool:
         """Whether two winners, or two losers, are sure to change nothing by changing places."""
         policy = self._policy
-        if policy.declared.seating:
+        if policy.traits.seating:
             return False
-        if policy.is_greedy or goes_down_one_order(policy):
+        if policy.traits.greedy or goes_down_one_order(policy):
             return True
         return went_by_floors_and_caps(one_round, self._applications, policy)
 

@@ -78,7 +78,7 @@ def replacements(run: PolicyRun, leavers: Ints) -> Ints:
 def _may_join(run: PolicyRun) -> Bools:
     """Under many policies only the first few waiting of each type can, which saves much time."""
     is_waiting = ~run.selected
-    if run.policy.sees.priority or run.seating or not run.policy.goes_by_cutoffs:
+    if run.policy.sees.priority or run.seating or not run.policy.traits.goes_by_cutoffs:
         return is_waiting
     vacancies = run.given.seats - int(np.count_nonzero(run.selected)) + 1
     type_count = len(run.given.shares.labels)

@@ -17,7 +17,7 @@ def scores_to_beat_in(run: PolicyRun) -> Floats:
     scores = given.ranked.scores
     has_fixed_types = not given.ranked.applicants.type_follows_score
     has_bounds = run.floors_and_caps is not None
-    is_known = run.policy.declared.keeps_order or (has_bounds and has_fixed_types)
+    is_known = run.policy.traits.keeps_order or (has_bounds and has_fixed_types)
     if scores is None or run.policy.sees.priority or not is_known:
         return np.full(len(run.selected), np.nan)
     won_by_merit = np.flatnonzero(given.by_merit & ~given.ranked.is_seated)

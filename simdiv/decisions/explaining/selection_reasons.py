@@ -36,7 +36,7 @@ def _reasons_in(run: PolicyRun, chances: EveryonesChances | None) -> Array:
     """Everyone's reason, as a code."""
     reasons = np.full(len(run.selected), CODE["below_cutoff"], dtype=np.int8)
     reasons[run.given.by_merit] = CODE["displaced"]
-    if run.policy.declared.chances or run.policy.declared.ignores_priority:
+    if run.policy.traits.chances or run.policy.traits.ignores_priority:
         reasons[:] = CODE["not_drawn"]
         if chances:
             reasons[chances.values == 0] = CODE["no_chance"]

@@ -19,9 +19,9 @@ from simdiv.extension.type_queues import VACANT
 
 
 def ties_in(run: PolicyRun) -> Ties:
-    if run.policy.declared.keeps_order and not run.has_own_order:
+    if run.policy.traits.keeps_order and not run.has_own_order:
         return Ties(ties_under_merit(run.given), is_complete=True)
-    if run.policy.declared.draws_order and _ties_reach_the_targets(run):
+    if run.policy.traits.draws_order and _ties_reach_the_targets(run):
         # Such a tie changes how many seats are drawn, and nobody can say who would then win them.
         return Ties(ties_under_merit(run.given) & run.given.is_unstated, is_complete=False)
     with collecting_notes(quietly=True):
@@ -48,23 +48,23 @@ def _ties_reach_the_targets(run: PolicyRun) -> bool:
     given = run.given
     if not given.targets.depend_on_merit:
         return False
-    if not (run.policy.needs_target or run.leaves_unstated_to_merit):
+    if not (run.policy.traits.needs_target or run.leaves_unstated_to_merit):
         return False
     patterns = given.targets.unstated_patterns[given.ranked.types[ties_under_merit(given)]]
     return len(np.unique(patterns)) > 1
 
 
 def _ties_reach_its_own_priority(run: PolicyRun) -> bool:
-    goes_by_it = run.has_own_order and not run.policy.declared.draws_order
+    goes_by_it = run.has_own_order and not run.policy.traits.draws_order
     return goes_by_it and ties_reach_own_priority(run.policy, run.given.ranked)
 
 
 def _among_candidates(run: PolicyRun) -> Ties:
     """When the policy's own list of candidates is all that a tie can change."""
     levels = run.candidates.levels
-    if not run.free_seats or not run.candidates.has_ties or run.policy.declared.goes_by_lot:
+    if not run.free_seats or not run.candidates.has_ties or run.policy.traits.goes_by_lot:
         return Ties(np.zeros(len(levels), dtype=bool), is_complete=True)
-    if run.policy.declared.keeps_order:
+    if run.policy.traits.keeps_order:
         return Ties(_tied_at_cutoff(levels, run.free_seats), is_complete=True)
     if selection := QuotaSelection.of(run):
         return Ties(selection.tie_decided(levels), is_complete=True)
@@ -77,7 +77,7 @@ def _among_candidates(run: PolicyRun) -> Ties:
         ask=lambda order: run.choose(order)[0],
         most_questions=_most_questions(run),
     )
-    if run.policy.is_greedy and not is_seated.any():
+    if run.policy.traits.greedy and not is_seated.any():
         return _carry_out(search, lambda: search.by_greedy_policy(run.seating is not None))
     return _carry_out(search, search.by_any_policy)
 
@@ -121,7 +121,7 @@ def _carry_out(search: TieSearch, method: Callable[[], Ties]) -> Ties:
 def _most_questions(run: PolicyRun) -> int:
     """This goes by the size of the pool and not by the clock, so that a record can be repeated."""
     size = len(run.given.ranked)
-    if run.policy.is_greedy or run.floors_and_caps is not None:
+    if run.policy.traits.greedy or run.floors_and_caps is not None:
         return min(max(1_000_000 // size, 8), 720)
     # Nothing is known of how long this policy takes. It may be solving an integer program.
     return min(max(50_000 // size**2, 1), 128)

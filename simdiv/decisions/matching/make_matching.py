@@ -163,7 +163,7 @@ def _why_a_lot_matters(market: MarketInput, run: MarketRun) -> str | None:
         return "some applicants put institutions level"
     if not len(run.outcome.rejections.slots):
         return None
-    if run.policy.declared.goes_by_lot or market.institutions_that_drew or run.ranked.is_drawn:
+    if run.policy.traits.goes_by_lot or market.institutions_that_drew or run.ranked.is_drawn:
         return f"{shown(run.policy.label)} draws at random"
     if ties_go_by_lot and not (market.settings.has_an_order or run.ranked.applicants.keys):
         return NO_ORDER

@@ -86,13 +86,13 @@ class MarketInput:
 
     def ranked_for(self, policy: ConfiguredPlugin) -> RankedApplicants:
         """The live applications, by the priority that this policy goes by."""
-        if policy.declared.goes_by_lot and not self.is_drawn:
+        if policy.traits.goes_by_lot and not self.is_drawn:
             order = self.lots.at_each_institution()
             if draws_by_position():
                 rng = stream(self.settings.seed_in_use, "policy", len(self.institutions.names))
                 order = rng.permutation(self.applications.slot_applications)
             return RankedApplicants(evolve(self.ranked.applicants, keys=[]), order, order)
-        if policy.declared.goes_by_lot or not policy.sees.priority:
+        if policy.traits.goes_by_lot or not policy.sees.priority:
             return self.ranked
         seed = self.settings.seed_in_use
         return rank_by_priority(self.ranked, policy.sees.priority, self.common.types, seed)
@@ -138,14 +138,18 @@ def _market_input(
 
 def _check_needs_no_target(policies: Sequence[ConfiguredPlugin], written: WrittenTargets) -> None:
     """Whoever gives `by` alone may want only a breakdown, and not a balance."""
-    if policies[0].needs_target and policies[0].sees.target is None and not has_old_defaults():
+    if (
+        policies[0].traits.needs_target
+        and policies[0].sees.target is None
+        and not has_old_defaults()
+    ):
         raise InputError(NO_TARGET)
     note_targets_assumed(policies[1:], written, has_unstated=False)
 
 
 def _check_lottery_suits(settings: MatchSettings, policy: ConfiguredPlugin) -> None:
-    declared = policy.declared
-    draws_afresh = (declared.ignores_priority or declared.chances) and not declared.draws_order
+    traits = policy.traits
+    draws_afresh = (traits.ignores_priority or traits.chances) and not traits.draws_order
     if draws_afresh and settings.mechanism == "deferred_acceptance" and not has_old_defaults():
         raise InputError(
             f"policy: {shown(policy.label)} would draw afresh in each round of deferred "

@@ -69,7 +69,7 @@ def run_policy(policy: ConfiguredPlugin, market: MarketInput) -> MarketRun:
         outcome = run_mechanism(market.settings.mechanism, applications, policy, watcher)
     matched = np.full(len(market.lists.first_rows), UNMATCHED)
     matched[market.counted] = of_successful(market.live, outcome.matched, otherwise=UNMATCHED)
-    goes_by_scores = not policy.declared.goes_by_lot
+    goes_by_scores = not policy.traits.goes_by_lot
     ties_reach_its_order = goes_by_scores and ties_reach_own_priority(policy, market.ranked)
     seats, kinds_of_seat = _seats_and_their_kinds(policy, market, outcome)
     result = PolicyResult(
@@ -112,7 +112,7 @@ def _seats_and_their_kinds(
     policy: ConfiguredPlugin, market: MarketInput, outcome: MarketOutcome
 ) -> tuple["pd.Series[str] | None", list[KindOfSeat]]:
     # Immediate acceptance deals the kinds of seat anew in each round, so nobody has one for good.
-    if not policy.declared.seating or market.settings.mechanism == "immediate_acceptance":
+    if not policy.traits.seating or market.settings.mechanism == "immediate_acceptance":
         return None, []
     everyone = range(len(market.lists.first_rows))
     if not len(market.lists.people.rows):  # so there are no columns for the policy to see

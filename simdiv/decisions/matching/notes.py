@@ -29,7 +29,7 @@ def notes_on_matching(
 
 
 def _on_drawing_anew(run: MarketRun) -> str | None:
-    if not run.policy.declared.ignores_priority or run.policy.declared.draws_order:
+    if not run.policy.traits.ignores_priority or run.policy.traits.draws_order:
         return None
     return (
         f"each institution draws anew under {shown(run.policy.label)} in every round, so nobody's "
@@ -65,7 +65,7 @@ def _on_missed_margins(
     """Only under a policy that aims to meet them."""
     targets = market.common.targets
     aims_at_margins = targets.by_margins and run.policy.targets is targets
-    if not (aims_at_margins and run.policy.declared.meets_margins):
+    if not (aims_at_margins and run.policy.traits.meets_margins):
         return None
     misses = margin_misses.in_table(institutions)
     return f"the margins are not all met: {misses}" if misses else None

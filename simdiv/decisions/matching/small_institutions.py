@@ -20,7 +20,7 @@ def notes_on_small_institutions(market: MarketInput, policy: ConfiguredPlugin) -
         return
     assert policy.targets
     common = market.common
-    if policy.needs_target:
+    if policy.traits.needs_target:
         check = partial(check_bounds, policy.targets, policies=[policy])
         yield from _notes(check, market.institutions, "the setting `margins`")
     if policy.own_options is None:  # otherwise each institution's have had to suit it

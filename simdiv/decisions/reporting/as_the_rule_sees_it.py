@@ -13,13 +13,13 @@ def table_of(run: PolicyRun) -> pd.DataFrame | None:
     """It is made from what the policy was given. None if the table of groups has all of that."""
     policy = run.policy
     common = run.given.common.targets
-    if policy.declared.seating or not len(run.candidates) or goes_by_limits_of(policy, common):
+    if policy.traits.seating or not len(run.candidates) or goes_by_limits_of(policy, common):
         return None
     has_other_groups = not run.uses_common_targets or len(common.margins) > 1
-    goes_by_groups = policy.needs_target or bool(policy.sees.by)
+    goes_by_groups = policy.traits.needs_target or bool(policy.sees.by)
     if run.floors_and_caps is None and not (goes_by_groups and has_other_groups):
         return None
-    if policy.declared.meets_margins and run.targets.by_margins:
+    if policy.traits.meets_margins and run.targets.by_margins:
         return _by_margin(run)
     return _by_type(run)
 
@@ -27,7 +27,7 @@ def table_of(run: PolicyRun) -> pd.DataFrame | None:
 def _by_type(run: PolicyRun) -> pd.DataFrame:
     batch = run.batch
     table = pd.DataFrame({"type": batch.labels})
-    if run.policy.needs_target:
+    if run.policy.traits.needs_target:
         table["entitlement"] = batch.entitlements[0]
     if bounds := run.floors_and_caps:
         table["min"] = (batch.seated + bounds.floors)[0]

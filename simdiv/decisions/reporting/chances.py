@@ -37,7 +37,7 @@ def sentences(decision: SelectionDecision) -> Iterator[str]:
 def picture(decision: SelectionDecision) -> "Picture | None":
     """A plain lottery gets none, since it would only show a level line."""
     chances = _of_those_in_the_draw(decision)
-    if chances is None or not decision.run.policy.declared.chances:
+    if chances is None or not decision.run.policy.traits.chances:
         return None
     from simdiv.analysis.figures import chances as figure
     from simdiv.analysis.figures.pictures import Picture

@@ -119,7 +119,9 @@ class MatchingReport(Report[MatchingDecision]):
         """Whether nobody asked for one, so that "seats due" would only mislead."""
         market = self.decision.market
         is_given = market.settings.has_target or bool(market.own_targets.values)
-        return not (is_given or any(policy.needs_target for policy in self.decision.policies))
+        return not (
+            is_given or any(policy.traits.needs_target for policy in self.decision.policies)
+        )
 
     def _outcome(self) -> str:
         row = self.decision.tables["measures"].iloc[0]
@@ -170,13 +172,13 @@ class MatchingReport(Report[MatchingDecision]):
         yield _MECHANISMS[settings.mechanism]
         if settings.grid:
             yield _GRIDS[settings.grid]
-        if policy.declared.draws_order:
+        if policy.traits.draws_order:
             yield (
                 "Each institution draws one order of its applicants, and keeps it in every round. "
                 f"A lot depends only on the seed ({settings.seed_in_words}), the applicant's "
                 "ID and the institution's name."
             )
-        elif policy.declared.ignores_priority:
+        elif policy.traits.ignores_priority:
             yield (
                 f"Each institution draws anew in every round, with seed {settings.seed_in_words}. "
                 "What the rule says of chances holds for one such draw, and not for the market."
@@ -189,7 +191,9 @@ class MatchingReport(Report[MatchingDecision]):
         yield from rules.eligibility(settings, len(market.applications.seated))
         yield from rules.safeguards(settings)
         # Within one type, a policy that fills its seats in order of priority is merit.
-        is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(policy.properties)
+        is_merit_on_one_type = {"fills_seats", "within_type_priority"} <= set(
+            policy.traits.properties
+        )
         has_one_type = not (market.written.by or market.written.margins or policy.sees.by)
         if has_one_type and is_merit_on_one_type and not policy.sees.priority:
             yield "Each institution selects by priority alone."
@@ -203,7 +207,7 @@ class MatchingReport(Report[MatchingDecision]):
         scenario = market.common.scenario(largest, len(market.counted), policy.targets)
         paragraphs = list(rules.policy(policy, scenario, market.common.targets))
         yield from paragraphs
-        if policy.sees.priority and not policy.declared.goes_by_lot:
+        if policy.sees.priority and not policy.traits.goes_by_lot:
             yield "In the reasons, “priority” means that order too."
         yield from self._how_the_rule_varies(paragraphs)
 
@@ -220,7 +224,7 @@ class MatchingReport(Report[MatchingDecision]):
                 f"That is the rule at {rules.quoted(example)}. Each other institution has its own "
                 f"seats, and its own values in the table {title}."
             )
-        elif callable(policy.declared.rule) and has_numbers and has_smaller_ones:
+        elif callable(policy.traits.rule) and has_numbers and has_smaller_ones:
             yield (
                 "Any numbers of seats in that rule are those of the largest institution. At a "
                 "smaller one, a share is of its own seats, a whole number holds as far as its "
@@ -230,7 +234,7 @@ class MatchingReport(Report[MatchingDecision]):
     def _found_no_tie(self) -> str:
         result = self.decision.results[0]
         market = self.decision.market
-        is_by_lot = not market.settings.has_an_order or result.policy.declared.goes_by_lot
+        is_by_lot = not market.settings.has_an_order or result.policy.traits.goes_by_lot
         if result.tie_may_have_decided or is_by_lot:
             return ""
         text = rules.no_tie(market.settings, market.lists.score_columns, "matching")

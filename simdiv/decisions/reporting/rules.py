@@ -107,7 +107,7 @@ def target(targets: TargetSet, table: str, has_seats_due: bool = True) -> str:
 
 def use_of_target(configured: ConfiguredPlugin, common: TargetSet) -> Iterator[str]:
     """What the rule makes of the table of groups, whose targets are `common`."""
-    if not configured.needs_target:
+    if not configured.traits.needs_target:
         yield "The rule does not go by the target in that table, which is there for comparison."
     elif configured.targets is not common:
         yield "The rule has a target of its own. The one in that table is there for comparison."
@@ -124,19 +124,19 @@ def use_of_target(configured: ConfiguredPlugin, common: TargetSet) -> Iterator[s
 
 def goes_by_limits_of(configured: ConfiguredPlugin, common: TargetSet) -> bool:
     """Whether the policy keeps to the reserves and quotas of the targets that it is measured on."""
-    is_on_frontier = common.has_one_frontier and "on_frontier" in configured.properties
-    return configured.targets is common and (configured.declared.meets_margins or is_on_frontier)
+    is_on_frontier = common.has_one_frontier and "on_frontier" in configured.traits.properties
+    return configured.targets is common and (configured.traits.meets_margins or is_on_frontier)
 
 
 def policy(configured: ConfiguredPlugin, scenario: Scenario, common: TargetSet) -> Iterator[str]:
     """The rule as the policy declares it, and then what the policy was shown."""
-    declared = configured.declared
+    traits = configured.traits
     yield from _declared_rule(configured, scenario)
-    if not callable(declared.rule) and (options := _options_in_words(configured)):
+    if not callable(traits.rule) and (options := _options_in_words(configured)):
         yield f"Its settings: {options}."
     if sentences := list(_groups_and_target_seen(configured, common)):
         yield " ".join(sentences)
-    if configured.sees.priority and not declared.goes_by_lot:
+    if configured.sees.priority and not traits.goes_by_lot:
         order = _own_order(configured.sees.priority, scenario)
         yield (
             f"The rule goes by an order of its own: {order}. That order is what “priority” and "
@@ -148,9 +148,9 @@ def _groups_and_target_seen(configured: ConfiguredPlugin, common: TargetSet) -> 
     targets = configured.targets
     assert targets
     sees = configured.sees
-    if sees.by is not None and configured.declared.columns is None:
+    if sees.by is not None and configured.traits.columns is None:
         yield f"Of an applicant's group, the rule knows {_columns(targets)}."
-    if not configured.needs_target:
+    if not configured.traits.needs_target:
         return
     if sees.target is not None:
         yield f"It aims at {setting_as_text(sees.target)}."
@@ -159,7 +159,7 @@ def _groups_and_target_seen(configured: ConfiguredPlugin, common: TargetSet) -> 
             "It aims at any weights or limits that were set for such a column by itself, and "
             "otherwise at the shares among the eligible applicants."
         )
-    if configured.declared.meets_margins:
+    if configured.traits.meets_margins:
         return
     if any(margin.bounds for margin in targets.margins):
         yield "It takes a group's share from the middle of that group's limits."
@@ -175,7 +175,7 @@ def quoted(text: str) -> str:
 
 
 def _declared_rule(configured: ConfiguredPlugin, scenario: Scenario) -> list[str]:
-    rule = configured.declared.rule
+    rule = configured.traits.rule
     if rule is None:
         function = configured.plugin.function
         docstring = inspect.getdoc(getattr(function, "func", function)) or ""
@@ -189,7 +189,7 @@ def _declared_rule(configured: ConfiguredPlugin, scenario: Scenario) -> list[str
 
 
 def _own_order(priority: ConfiguredPlugin, scenario: Scenario) -> str:
-    if priority.declared.rule is None:
+    if priority.traits.rule is None:
         return f"{priority.label} ({_options_in_words(priority) or 'no settings'})"
     return " ".join(_declared_rule(priority, scenario)).removesuffix(".")
 

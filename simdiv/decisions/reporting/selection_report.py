@@ -96,7 +96,7 @@ class SelectionReport(Report[SelectionDecision]):
     def _next_in(self, headings: Mapping[str, str]) -> HtmlTable | None:
         """A lottery's record promises nobody a seat, since the next draw may have a new seed."""
         decision = self.decision
-        if decision.run.policy.declared.ignores_priority:
+        if decision.run.policy.traits.ignores_priority:
             return None
         next_in = decision.next_in
         if decision.settings.id is None:
@@ -105,7 +105,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def _chances_in_summary(self) -> list[str]:
         """Under a plain lottery the chances are equal, so the summary does not give them."""
-        is_declared = self.decision.run.policy.declared.chances
+        is_declared = self.decision.run.policy.traits.chances
         return list(chances.sentences(self.decision)) if is_declared else []
 
     def _headings_of_other_policies(self) -> dict[str, str]:
@@ -212,13 +212,13 @@ class SelectionReport(Report[SelectionDecision]):
         decision = self.decision
         if decision.tie_notice or not decision.settings.has_an_order:
             return ""
-        if decision.run.policy.declared.goes_by_lot:
+        if decision.run.policy.traits.goes_by_lot:
             return "No tie between equal scores decided a seat: the lottery does not go by scores."
         return rules.no_tie(decision.settings, decision.settings.score_columns, "selection")
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield "The list is in order of priority; “Row” is the row in the sheet."
-        if self.decision.run.policy.declared.draws_order and self.decision.settings.has_an_order:
+        if self.decision.run.policy.traits.draws_order and self.decision.settings.has_an_order:
             yield (
                 "Nobody lost the draw because of their priority. The reasons only say whether "
                 "priority alone would have selected them."
@@ -257,7 +257,7 @@ class SelectionReport(Report[SelectionDecision]):
         settings = decision.settings
         names = [*decision.given.written.columns, *settings.ordering_columns]
         names += decision.run.candidates.columns_read
-        names += filter(None, [decision.run.policy.tickets_column])
+        names += filter(None, [decision.run.policy.traits.tickets])
         shown = decision.sheet.shown_columns
         positions = [*shown[:1]] if settings.id is None else [decision.sheet.locate(settings.id)]
         positions += map(decision.sheet.locate, names)

@@ -132,11 +132,11 @@ class Applications:
         """Those who start without a place."""
         return np.delete(np.arange(len(self.types)), self.slot_applicants[self.seated_slots])
 
-    def extras_for(self, policy: ConfiguredPlugin, slots: Ints) -> dict[Hashable, Array]:
+    def signals_for(self, policy: ConfiguredPlugin, slots: Ints) -> dict[Hashable, Array]:
         """What a policy reads of these slots besides their types and scores."""
         if self.tickets is None:
             return {}
-        return {policy.tickets_column: self.tickets[self.slot_applications[slots]]}
+        return {policy.traits.tickets: self.tickets[self.slot_applications[slots]]}
 
     def own_targets_for(self, policy: ConfiguredPlugin, institutions: Ints) -> Target | None:
         """These institutions' own targets, unless the policy sees a target of its own."""

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Bools, Ints
+from simdiv.engine.choose import seating_of, selected_from
 from simdiv.engine.markets.applications import Applications
-from simdiv.engine.policy_calls import PolicyInput
-from simdiv.engine.problem_sets import ProblemSet, selected_from
-from simdiv.engine.seating import seating_of
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Seating
+from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT, TypeQueues
 
 
@@ -31,7 +30,7 @@ class Candidates(NamedTuple):
 
 def goes_down_one_order(policy: ConfiguredPlugin | None) -> bool:
     """Whether each institution simply takes its first slots, as under merit or a lottery."""
-    return policy is None or policy.declared.keeps_order or policy.declared.draws_order
+    return policy is None or policy.traits.keeps_order or policy.traits.draws_order
 
 
 def choose(
@@ -50,11 +49,11 @@ def choose(
     if policy is None or goes_down_one_order(policy):
         ends: Ints = lengths.cumsum() - lengths + free_seats
         return np.arange(len(slots)) < ends.repeat(lengths)
-    if policy.declared.seating and len(applications.seated) and seated is None:
+    if policy.traits.seating and len(applications.seated) and seated is None:
         return _choose_by_seating(applications, policy, candidates)
 
     # With only ranks, a policy that may need scores is always asked, so that it can say so.
-    may_lack_scores = applications.scores is None and not policy.declared.bounds
+    may_lack_scores = applications.scores is None and not policy.traits.bounds
     takes_all = takes_everyone(policy, lengths, free_seats) & (not may_lack_scores)
     is_chosen: Bools = takes_all.repeat(lengths)
     is_asked = (free_seats > 0) & ~takes_all
@@ -70,7 +69,7 @@ def choose(
 
 def takes_everyone(policy: ConfiguredPlugin, lengths: Ints, free_seats: Ints) -> Bools:
     """For each pool, whether the policy is sure to take all of it."""
-    return (lengths <= free_seats) & ("fills_seats" in policy.properties)
+    return (lengths <= free_seats) & ("fills_seats" in policy.traits.properties)
 
 
 def free_seats_at(applications: Applications, institutions: Ints, seated: Ints | None) -> Ints:
@@ -80,29 +79,29 @@ def free_seats_at(applications: Applications, institutions: Ints, seated: Ints |
     return np.asarray(applications.seats[institutions] - seated.sum(axis=1))
 
 
-def problem_set_of(
+def batch_of(
     applications: Applications,
     policy: ConfiguredPlugin,
     candidates: Candidates,
     seated: Ints | None = None,
-) -> ProblemSet:
-    """The candidates as the policy is shown them. `seated` is as for `choose`."""
+) -> Batch:
+    """`seated` is as for `choose`."""
     slots, institutions, lengths = candidates
     if seated is None:
         seated = applications.seated_counts[institutions]
     scores = applications.slot_scores_for_policy
-    return ProblemSet(
-        types=applications.slot_types[slots],
+    seats = applications.seats[institutions, None]
+    return Batch(
+        queues=TypeQueues(applications.slot_types[slots], applications.type_count, lengths),
         scores=None if scores is None else scores[slots],
-        lengths=lengths,
-        seats=applications.seats[institutions] - seated.sum(axis=1),
-        capacities=applications.seats[institutions],
+        signals=applications.signals_for(policy, slots),
+        seats=seats - seated.sum(axis=1, keepdims=True),
+        capacity=seats,
         seated=seated,
         shares=applications.shares.rows(institutions),
-        rng=lambda pool: applications.rng(int(institutions[pool])),
-        weights=applications.own_targets_for(policy, institutions),
+        stream=lambda pool: applications.rng(int(institutions[pool])),
+        own_targets=applications.own_targets_for(policy, institutions),
         institutions=institutions,
-        extras=applications.extras_for(policy, slots),
     )
 
 
@@ -114,7 +113,7 @@ def _ask(
 ) -> Ints:
     """The positions in `candidates.slots` that the policy selects."""
     try:
-        return selected_from(problem_set_of(applications, policy, candidates, seated), policy)
+        return selected_from(policy, batch_of(applications, policy, candidates, seated))
     except SimdivError as error:
         error.row = None  # which was an institution, and would be taken for a replication
         raise
@@ -148,14 +147,7 @@ def seating_at(
     is_seated: Bools,
 ) -> Seating:
     """The seating of some sorted slots of one institution, under a policy that declares one."""
-    scores = applications.slot_scores_for_policy
-    pool = PolicyInput(
-        queues=TypeQueues(applications.slot_types[slots][None], applications.type_count),
-        scores=None if scores is None else scores[slots][None],
-        seats=int(applications.seats[institution]),
-        shares=applications.shares.rows(np.array([institution])),
-        rng=lambda _: applications.rng(institution),
-        weights=applications.own_targets_for(policy, np.array([institution])),
-        extras=applications.extras_for(policy, slots[None]),
-    )
-    return seating_of(policy.at(institution), pool, is_seated)
+    pool = Candidates(slots, np.array([institution]), np.array([len(slots)]))
+    nobody = np.zeros((1, applications.type_count), dtype=np.int64)
+    batch = batch_of(applications, policy, pool, seated=nobody)
+    return seating_of(policy.at(institution), batch, is_seated)

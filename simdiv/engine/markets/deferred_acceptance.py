@@ -50,15 +50,15 @@ def is_always_stable(applications: Applications, policy: ConfiguredPlugin | None
     if policy is None or goes_down_one_order(policy):
         return True
     # The seated take kinds of seat at their own priority, which no declaration speaks of.
-    if policy.declared.seating and len(applications.seated):
+    if policy.traits.seating and len(applications.seated):
         return False
-    return policy.is_path_independent
+    return policy.traits.is_path_independent
 
 
 def _goes_by_cutoffs(applications: Applications, policy: ConfiguredPlugin | None) -> bool:
     if policy is None or goes_down_one_order(policy):
         return True
-    return policy.goes_by_cutoffs and is_always_stable(applications, policy)
+    return policy.traits.goes_by_cutoffs and is_always_stable(applications, policy)
 
 
 class _HeldApplications:

@@ -7,9 +7,9 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Array, Floats, Ints
+from simdiv.engine.choose import tickets_among
 from simdiv.engine.markets.mechanisms import MECHANISMS
 from simdiv.engine.plans import Plan
-from simdiv.engine.policy_calls import tickets_among
 from simdiv.errors import InputError, listed
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Market, Mechanism
@@ -63,8 +63,8 @@ def drawn_market(
     own_priority = None
     if priority := policy.sees.priority:
         own_priority = OwnPriority(
-            scores=_institutions_scores(market, pool._extras[priority, "score"], lists),
-            order=pool._extras[priority, "rank"].argsort(),
+            scores=_institutions_scores(market, pool._signals[priority, "score"], lists),
+            order=pool._signals[priority, "rank"].argsort(),
         )
     return DrawnMarket(
         replication=replication,
@@ -72,7 +72,7 @@ def drawn_market(
         lists=lists,
         scores=_institutions_scores(market, pool.scores, lists),
         own_priority=own_priority,
-        tickets=None if policy.tickets_column is None else tickets_among(pool._extras, policy),
+        tickets=None if policy.traits.tickets is None else tickets_among(pool._signals, policy),
         seats=seats,
         shares=trial._shares,
         own_targets=_own_targets(trial, market),

@@ -7,7 +7,7 @@ import numpy as np
 
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
 from simdiv.engine.markets.applications import UNMATCHED, Applications
-from simdiv.engine.measures import call_index
+from simdiv.engine.measures.indices_and_metrics import call_index
 from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Ints
-from simdiv.engine.floors_and_caps import FloorsAndCaps
+from simdiv.engine.choose import FloorsAndCaps, floors_and_caps_in
 from simdiv.engine.markets.applications import Applications
-from simdiv.engine.markets.choosing import Candidates, goes_down_one_order, problem_set_of
-from simdiv.engine.problem_sets import floors_and_caps_in
+from simdiv.engine.markets.choosing import Candidates, batch_of, goes_down_one_order
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 NOBODY = -1
@@ -87,7 +86,7 @@ def rivals_in(
         return np.asarray(
             last_winners.max(axis=1)[applications.slot_institutions[one_round.losers]]
         )
-    if not policy.declared.bounds:
+    if not policy.traits.bounds:
         return None
 
     rivals = last_winners.copy()
@@ -109,7 +108,7 @@ def went_by_floors_and_caps(
     one_round: Round, applications: Applications, policy: ConfiguredPlugin
 ) -> bool:
     """Whether the policy has declared the bounds by which each winner was chosen."""
-    if not policy.declared.bounds:
+    if not policy.traits.bounds:
         return False
     with_winners = one_round.where_someone_won()
     if not len(with_winners.candidates.institutions):
@@ -120,5 +119,5 @@ def went_by_floors_and_caps(
 def _floors_and_caps(
     one_round: Round, applications: Applications, policy: ConfiguredPlugin
 ) -> FloorsAndCaps | None:
-    problems = problem_set_of(applications, policy, one_round.candidates, one_round.seated)
-    return floors_and_caps_in(problems, policy)
+    batch = batch_of(applications, policy, one_round.candidates, one_round.seated)
+    return floors_and_caps_in(policy, batch)

@@ -124,13 +124,13 @@ class MarketMatcher:
     ) -> tuple[Ints, Ints]:
         """Each applicant's successful application, and the institution of each blocking pair."""
         policy = self._policy.without_own_priority()
-        if policy.declared.draws_order:
+        if policy.traits.draws_order:
             applications = markets.in_drawn_order(applications)
         if not is_stable(mechanism, applications, policy):
             outcome = run_mechanism(mechanism, applications, policy)
             return outcome.matched, outcome.blocking_institutions()
         no_pairs = np.empty(0, dtype=np.int64)
-        if policy.declared.keeps_order and applications is markets.applications:
+        if policy.traits.keeps_order and applications is markets.applications:
             return by_merit, no_pairs
         return MECHANISMS[mechanism](applications, policy, None), no_pairs
 

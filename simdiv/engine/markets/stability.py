@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Bools, Ints, concatenated_ranges
+from simdiv.engine.choose import floors_and_caps_in
 from simdiv.engine.markets.applications import UNMATCHED, Applications
-from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order, problem_set_of
+from simdiv.engine.markets.choosing import Candidates, batch_of, choose, goes_down_one_order
 from simdiv.engine.markets.rounds import NOBODY, TypeQueuesAtInstitutions
-from simdiv.engine.problem_sets import floors_and_caps_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 _CELLS_AT_ONCE = 2**20
@@ -109,7 +109,7 @@ def _rivals_under_caps(
     A rival behind every slot means that the application would be accepted as it is. Floors and
     caps depend on counts alone, so one question serves all of a type at an institution.
     """
-    if not policy.declared.bounds:
+    if not policy.traits.bounds:
         return None
     assert policy.targets
     types = policy.targets.types
@@ -125,7 +125,7 @@ def _rivals_under_caps(
     rivals = np.full(shape, NOBODY)
     is_capped = np.zeros(shape, dtype=bool)
     for pools, positions in winners.with_each(examples[examples != NOBODY]):
-        bounds = floors_and_caps_in(problem_set_of(applications, policy, pools), policy)
+        bounds = floors_and_caps_in(policy, batch_of(applications, policy, pools))
         if bounds is None:
             return None
         institutions = pools.institutions

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
+from simdiv.engine.choose import as_mask
 from simdiv.engine.measures.definitions import (
     Measures,
     across_columns,
@@ -16,7 +17,6 @@ from simdiv.engine.measures.definitions import (
 )
 from simdiv.engine.measures.indices_and_metrics import call_metric, index_measures
 from simdiv.engine.measures.selected_groups import SelectedGroups, add_up, stack_selections
-from simdiv.engine.policy_calls import as_mask, queues_like
 from simdiv.extension.choice import Choice
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.pool import Pool
@@ -83,7 +83,7 @@ class Evaluator:
 
     def _groups_against(self, margin: ColumnTarget, positions: Ints) -> SelectedGroups:
         column = margin.column.after(self.targets.types)
-        queues = self._queues_by(column)
+        queues = self.queues.by(column)
         bounds = self._bounds(margin, column, queues.available)
         totals = add_up(positions, queues, self.pools.true_scores)
         return SelectedGroups(
@@ -97,12 +97,6 @@ class Evaluator:
             sizes=totals.counts.sum(axis=2),
             totals=totals,
         )
-
-    def _queues_by(self, column: Column) -> TypeQueues:
-        """The applicants, with a queue for each of the column's categories."""
-        if column.of_types is None:
-            return self.queues
-        return queues_like(self.queues, column.of(self.queues.types), len(column.labels))
 
     def _bounds(self, margin: ColumnTarget, column: Column, available: Ints) -> CategoryBounds:
         """The column's target, reserves and quotas, given who is available and who is seated."""

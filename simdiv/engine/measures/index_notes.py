@@ -32,7 +32,7 @@ def give_notes_of_indices(uses: Iterable[IndexUse]) -> None:
     labels_noted = set()
     for use in uses:
         label = use.configured.label
-        if use.configured.declared.note is None or label in labels_noted or use.size == 0:
+        if use.configured.traits.note is None or label in labels_noted or use.size == 0:
             continue
         for weights in dict.fromkeys(map(tuple, use.target.numerators.tolist())):
             text = _note_under(use.configured, use.size, Target.of(use.target.labels, weights))
@@ -44,11 +44,11 @@ def give_notes_of_indices(uses: Iterable[IndexUse]) -> None:
 
 def _note_under(index: ConfiguredPlugin, size: float, target: Target) -> str | None:
     """What an index says of some sample groups, under a target with one row."""
-    assert index.declared.note is not None
+    assert index.traits.note is not None
     groups = Composition(_sample_groups(size, target), size, target, index.shift)
     try:
         with np.errstate(all="ignore"):
-            text = index.call_declared(index.declared.note, groups)
+            text = index.call_declared(index.traits.note, groups)
     except InputError:  # as when the user's shift is too small for groups that may never occur
         return None
     if text is not None and not isinstance(text, str):

@@ -119,14 +119,13 @@ def by_the_policy(case):
 
     type_count = len(targets.labels)
     batch = simdiv.Batch(
-        labels=targets.labels,
         seated=np.bincount(types_of(case.seated), minlength=type_count)[None],
         seats=case.seats,
         capacity=case.seats + len(case.seated),
         queues=TypeQueues(types_of(case.people)[None], type_count),
         scores=np.array([case.scores], dtype=float) if case.scores else None,
         targets=targets,
-        pool=Target.of(targets.labels, [1] * type_count),
+        shares=Target.of(targets.labels, [1] * type_count),
         stream=None,
     )
     return tuple(sorted(balanced(batch)[0].tolist()))

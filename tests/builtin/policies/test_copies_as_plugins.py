@@ -11,7 +11,7 @@ from searches import long_case
 
 import simdiv
 from simdiv import builtin
-from simdiv.engine import policy_calls
+from simdiv.engine import choose
 
 OPTIONS = {
     "bonus": {"points": {"b": 1}},
@@ -79,11 +79,11 @@ def test_a_copy_gives_the_same_selection_and_record(name, aim):
 
 def test_a_copy_gives_the_same_matching_and_record_with_the_same_work(name, monkeypatch):
     pools_shown = []
-    new_batch = policy_calls.Batch
+    shown_to = choose.shown_to
 
-    def counted_batch(**fields):
-        pools_shown[-1] += len(fields["seated"])
-        return new_batch(**fields)
+    def counted_batch(policy, batch):
+        pools_shown[-1] += len(batch)
+        return shown_to(policy, batch)
 
     def decide(policy):
         pools_shown.append(0)
@@ -99,7 +99,7 @@ def test_a_copy_gives_the_same_matching_and_record_with_the_same_work(name, monk
         pools_shown.append(0)  # for the record
         return matching
 
-    monkeypatch.setattr(policy_calls, "Batch", counted_batch)
+    monkeypatch.setattr(choose, "shown_to", counted_batch)
     assert_same_decision(decide, name, ["applicants", "applications", "institutions", "measures"])
     assert pools_shown[0] == pools_shown[2]
     assert (pools_shown[0] == 0) == (name in ("merit", "lottery"))
