@@ -10,12 +10,10 @@ from harness import Figure, seconds
 from markets import market, with_heaps
 
 import simdiv
-from simdiv.decisions.applicants import columns_to_read, reading_rules
-from simdiv.decisions.matching.market_sheets import open_sheets
-from simdiv.decisions.matching.preference_lists import read_lists
+from simdiv.decisions.arguments import settings_from
+from simdiv.decisions.lists import open_sheets, read_lists
 from simdiv.decisions.settings import MatchSettings
-from simdiv.decisions.settings_from_arguments import settings_from
-from simdiv.decisions.written_targets import WrittenTargets
+from simdiv.planning.targets import Targets
 
 RESERVED = {"b": (0.15, 0.3), "c": (0.07, 0.2), "d": (0.02, 0.15)}
 """For each type, the range of its share of an institution's seats."""
@@ -68,9 +66,7 @@ def read_grid(path, names):
     """From the file to everyone's checked list, as `match` does it."""
     settings = settings_from(MatchSettings, {"applications": path, "id": "id", "grid": "ranks"})
     sheets = open_sheets(settings, [], names)
-    columns = columns_to_read(settings, WrittenTargets())
-    rules = reading_rules(sheets.applications, settings, WrittenTargets())
-    return read_lists(sheets, settings, columns, rules, names)
+    return read_lists(sheets, settings, Targets(), names)[1]
 
 
 def with_pandas(path):

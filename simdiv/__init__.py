@@ -44,7 +44,7 @@ _HOMES = {
     "extension.hooks": ("hookimpl", "batched", "precheck"),
     "extension.declarations": ("declare", "Seating", "Chances"),
     "extension.between": ("Between",),
-    "decisions.matching.match": ("Matching", "match"),
+    "decisions.match": ("Matching", "match"),
     "extension.market": ("Market",),
     "extension.distributions": ("ByType", "Distribution"),
     "extension.problem": ("Problem", "Batch"),
@@ -61,7 +61,7 @@ _HOMES = {
     "extension.attributes": ("Attribute", "Margin"),
     "planning.plugins": ("register",),
     "analysis.diversity": ("diversity",),
-    "decisions.selection": ("select", "Selection"),
+    "decisions.select": ("select", "Selection"),
     "decisions.tradeoff": ("tradeoff",),
     "runner.run": ("run", "load"),
     "runner.replay": ("replay",),
@@ -76,8 +76,8 @@ if TYPE_CHECKING:
     from simdiv.analysis.figures.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
     from simdiv.analysis.figures.shared_legend import share_legend as share_legend
     from simdiv.analysis.results import Results as Results
-    from simdiv.decisions.matching.match import Matching as Matching, match as match
-    from simdiv.decisions.selection import Selection as Selection, select as select
+    from simdiv.decisions.match import Matching as Matching, match as match
+    from simdiv.decisions.select import Selection as Selection, select as select
     from simdiv.decisions.tradeoff import tradeoff as tradeoff
     from simdiv.errors import (
         InputError as InputError,

@@ -116,3 +116,11 @@ def natural(label: str) -> list[tuple[int, str]]:
     """A sort key under which 9 comes before 10."""
     pieces = re.split(r"(\d+)", label.casefold())
     return [(len(piece.lstrip("0")) * (i % 2), piece) for i, piece in enumerate(pieces)]
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """The first spelling of each."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        spellings.setdefault(fold(name), name)
+    return list(spellings.values())

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 import simdiv
-from simdiv.decisions.matching.market_input import opened_market
-from simdiv.decisions.matching.market_run import run_policy
+from simdiv.decisions.arguments import settings_from
+from simdiv.decisions.match import opened_market
+from simdiv.decisions.matching_run import market_of, run_in_market
 from simdiv.decisions.plugins import plugins_for
-from simdiv.decisions.policy_run import PolicyRun
-from simdiv.decisions.selection_input import selection_input
+from simdiv.decisions.select import selection_inputs
+from simdiv.decisions.selection_run import SelectionRun
 from simdiv.decisions.settings import MatchSettings, SelectSettings
-from simdiv.decisions.settings_from_arguments import settings_from
 
 AREAS = ["north", "south", "isles"]
 SCHOOLS = ["Oak", "Elm", "Ash"]
@@ -173,14 +173,14 @@ class Case(NamedTuple):
         if "seats" in self.options:
             settings = settings_from(SelectSettings, {"applicants": self.sheet, **self.options})
             with plugins_for(settings) as plugins:
-                run = PolicyRun(plugins.policies[0], selection_input(settings, plugins.policies))
-            winners = set(self.sheet["name"].to_numpy()[run.given.ranked.rows[run.selected]])
+                run = SelectionRun(plugins.policies[0], selection_inputs(settings, plugins))
+            winners = set(self.sheet["name"].to_numpy()[run.inputs.ranked.rows[run.selected]])
             return {name: name in winners for name in self.sheet["name"]}
         settings = settings_from(MatchSettings, {"applications": self.sheet, **self.options})
-        with opened_market(settings) as (market, plugins):
-            matched = run_policy(plugins.policies[0], market).result.matched
-        places = np.append(self.sheet["institution"].to_numpy(), "")[matched]
-        return dict(zip(market.lists.ids, places, strict=True))
+        with opened_market(settings) as inputs:
+            run, _ = run_in_market(inputs.policy, inputs, market_of(inputs))
+        places = np.append(self.sheet["institution"].to_numpy(), "")[run.matched]
+        return dict(zip(inputs.live.ids, places, strict=True))
 
     def __repr__(self):
         number = os.environ.get("SIMDIV_CASE_NOW")

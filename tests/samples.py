@@ -17,7 +17,7 @@ from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 ROOT = Path(__file__).parents[1]
 

@@ -19,7 +19,7 @@ from simdiv.extension.hooks import PluginKind
 from simdiv.planning import plugins
 from simdiv.theory.order import Comparison, compare
 from simdiv.theory.real_counts import RealCounts, read_real_groups
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 from simdiv.theory.written_target import TargetLike
 
 

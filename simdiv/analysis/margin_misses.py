@@ -7,8 +7,7 @@ import pandas as pd
 
 from simdiv.arrays import Ints
 from simdiv.errors import abridged, shown
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target, TargetSet
 
 
 def in_words(misses: Iterable[tuple[str, str, float]]) -> str:

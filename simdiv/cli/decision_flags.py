@@ -12,8 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from typer import Argument, Option
 
 from simdiv.cli.arguments import parse_options
-from simdiv.decisions.option_fields import DecisionOption, Flag, options_in
-from simdiv.decisions.settings import DecisionSettings
+from simdiv.decisions.settings import DecisionOption, DecisionSettings, Flag, options_in
 from simdiv.errors import InputError, shown
 
 _Settings = TypeVar("_Settings", bound=DecisionSettings)
@@ -116,7 +115,7 @@ def _type_of_flag(option: DecisionOption) -> Any:
 
 
 def _settings_from_flags(settings_class: type[_Settings], flags: Mapping[str, Any]) -> _Settings:
-    from simdiv.decisions.settings_from_arguments import settings_from
+    from simdiv.decisions.arguments import settings_from
     from simdiv.planning.targets import parse_list
 
     given: dict[str, Any] = {}

@@ -16,8 +16,8 @@ from simdiv.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from simdiv.decisions.decision import DecisionBasis
-    from simdiv.decisions.reporting.report import Report
+    from simdiv.decisions.decision import Inputs
+    from simdiv.decisions.record import Report
 
 Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .tsv, .xlsx or .parquet.")]
 OutOrRecord = Annotated[
@@ -46,8 +46,8 @@ def select(
     fingerprint: Fingerprint = False,
 ) -> None:
     """Select from a sheet of applicants, with a reason for each."""
-    from simdiv.decisions.make_selection import basis_of_selection, make_selection
-    from simdiv.decisions.reporting.selection_report import SelectionReport
+    from simdiv.decisions.select import basis_of_selection, make_selection
+    from simdiv.decisions.selection_record import SelectionReport
 
     if fingerprint:
         _print_fingerprint(basis_of_selection(settings), out, format)
@@ -67,8 +67,8 @@ def match(
     fingerprint: Fingerprint = False,
 ) -> None:
     """Match applicants to institutions, with a reason for each."""
-    from simdiv.decisions.matching.make_matching import basis_of_matching, make_matching
-    from simdiv.decisions.reporting.matching_report import MatchingReport
+    from simdiv.decisions.match import basis_of_matching, make_matching
+    from simdiv.decisions.matching_record import MatchingReport
 
     if fingerprint:
         _print_fingerprint(basis_of_matching(settings), out, format)
@@ -92,16 +92,17 @@ def tradeoff(
     format: OutputFormat = Format.table,
 ) -> None:
     """Trace a sheet's exact curve of diversity against merit."""
-    from simdiv.decisions.selection_input import selection_input
+    from simdiv.decisions.plugins import DecisionPlugins
+    from simdiv.decisions.select import selection_inputs
     from simdiv.decisions.tradeoff import curve_of
     from simdiv.sheets.writing import write_tables
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot: {plot} must end in .png, .svg or .pdf")
     with refusing_doubts(settings.allow):
-        given = selection_input(settings)
+        given = selection_inputs(settings, DecisionPlugins())
     curve = curve_of(given)
-    inputs = [given.people.sheet.path, settings.file, *given.written.files, *settings.plugins]
+    inputs = list(given.digests)
     if out:
         write_tables(out, {"tradeoff": _with_text_cells(curve)}, *inputs, overwrite=overwrite)
         print_message(f"Wrote {out}")
@@ -120,7 +121,7 @@ def verify(
     plugin: Plugins = None,
 ) -> None:
     """Check a record: that its inputs are unchanged, and that deciding again gives the same."""
-    from simdiv.decisions.verifying.verify import verdict_on
+    from simdiv.decisions.verify import verdict_on
 
     verdict = verdict_on(record, plugin or [])
     for remark in verdict.remarks:
@@ -135,8 +136,8 @@ def verify(
         raise Exit(3)
 
 
-def _print_fingerprint(basis: "DecisionBasis", out: Path | None, format: Format) -> None:
-    from simdiv.decisions.fingerprints import fingerprint_of
+def _print_fingerprint(basis: "Inputs[Any]", out: Path | None, format: Format) -> None:
+    from simdiv.decisions.provenance import fingerprint_of
 
     if out or format is not Format.table:
         raise InputError("--fingerprint decides nothing, so it takes neither --out nor --format")
@@ -167,7 +168,7 @@ def _present(
         print_message(advice)
 
 
-def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path | None], overwrite: bool) -> None:
+def _draw(curve: "pd.DataFrame", path: Path, inputs: list[Path], overwrite: bool) -> None:
     import matplotlib
 
     from simdiv.analysis.figures.axes_layout import figure_of

@@ -23,7 +23,7 @@ from simdiv.extension.sweeps import as_table
 from simdiv.labels import fold
 from simdiv.older_versions import has_old_defaults
 from simdiv.planning import plugins
-from simdiv.planning.margins import has_a_maximum, open_margins
+from simdiv.planning.targets import has_a_maximum, open_margins
 
 ConfigurePolicy = Callable[[dict[str, Any], Registry], ConfiguredPlugin]
 
@@ -32,12 +32,12 @@ _OTHER_COLUMNS = ("policy", "family", *RUN_MEASURES, *MARKET_MEASURES)
 
 @frozen(eq=False, kw_only=True)
 class DecisionPlugins:
-    policies: Sequence[ConfiguredPlugin]
+    policies: Sequence[ConfiguredPlugin] = ()
     """The one that decides, and then those of `against`."""
-    indices: Sequence[ConfiguredPlugin]
-    imports_own_modules: bool
+    indices: Sequence[ConfiguredPlugin] = ()
+    imports_own_modules: bool = False
     """Whether a plugin file does. Those can be imported only until the decision is made."""
-    module_files: Sequence[Path]
+    module_files: Sequence[Path] = ()
     """Those of such modules that lie in the plugin file's folder."""
 
 

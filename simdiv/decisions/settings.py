@@ -10,15 +10,15 @@ The command line imports this module to print `--help`, so it must not import Nu
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, get_args
 
+import attrs
 from attrs import field, frozen
 
 from simdiv import defaults, limits
-from simdiv.decisions.option_fields import Flag, option, options_in
 from simdiv.doubts import Doubt
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.between import Between
@@ -29,11 +29,93 @@ if TYPE_CHECKING:
     from simdiv.sheets.reading import Table
     from simdiv.theory.written_target import TargetLike
 
+
 Columns = str | int | Iterable[str | int]
+_NO_POLICY = {"tradeoff": "the curve runs from merit to reserve-and-quota, whatever the policy"}
+
+TARGET_OR_MARGINS = "give either target (one for the types) or margins (one for each column)"
+
+
+class Flag(NamedTuple):
+    """How an option is written on the command line, where its annotation does not say enough."""
+
+    type: Any
+    """What Typer reads. `list[str]` makes a flag that may be repeated."""
+    metavar: str | None = None
+    name: str | None = None
+    """If it is not the option's own."""
+
+
+@attrs.frozen(kw_only=True)
+class DecisionOption:
+    """All that is declared of one option. `option` explains the fields."""
+
+    name: str = ""
+    annotation: Any = None
+    help: str
+    default: Any
+    read: Callable[[Any], Any] | None
+    check_as: Any
+    flag: Flag | None
+    not_for: Mapping[str, str]
+    is_positional: bool
+    is_required: bool
+
+    def check_is_for(self, command: str) -> None:
+        if command in self.not_for:
+            raise InputError(f"`{command}` cannot take it: {self.not_for[command]}")
+
+
+def option(
+    help: str,
+    default: Any = None,
+    *,
+    read: Callable[[Any], Any] | None = None,
+    check_as: Any = None,
+    flag: Flag | None = None,
+    not_for: Mapping[str, str] | None = None,
+    is_positional: bool = False,
+    is_required: bool = False,
+) -> Any:
+    """Declare a field of the settings to be an option.
+
+    help: what it means, for `--help` and for `help()` in Python.
+    read: brings the user's value into one form. Without it, the value is checked against the
+        field's annotation, as a plugin's options are.
+    check_as: an annotation to check the value against, after `read`.
+    flag: needed unless the annotation is a number, text, a path, a truth value or a `Literal`.
+    not_for: the commands in which it has no meaning, each with the reason to give the user.
+    is_positional: whether it is given without its name.
+    is_required: whether it must be given, as the sheet must.
+    """
+    declared = DecisionOption(
+        help=help,
+        default=default,
+        read=read,
+        check_as=check_as,
+        flag=flag,
+        not_for=not_for or {},
+        is_positional=is_positional,
+        is_required=is_required,
+    )
+    return attrs.field(default=default, kw_only=not is_positional, metadata={"option": declared})
+
+
+def options_in(settings_class: type) -> dict[str, DecisionOption]:
+    """A command's options by name: those that only it has, and then the shared ones."""
+    fields = [field for field in attrs.fields(settings_class) if "option" in field.metadata]
+    fields.sort(key=lambda field: (field.kw_only, field.inherited))
+    return {
+        field.name: attrs.evolve(field.metadata["option"], name=field.name, annotation=field.type)
+        for field in fields
+    }
+
+
+# The options
+
 
 _COLUMN = Flag(str, "COLUMN")
 _COLUMNS = Flag(list[str], "COLUMN")
-_NO_POLICY = {"tradeoff": "the curve runs from merit to reserve-and-quota, whatever the policy"}
 
 
 def column_names(columns: Columns | None) -> list[str]:
@@ -350,12 +432,15 @@ class DecisionSettings:
         return f'"{self.seed}"' if isinstance(self.seed, str) else str(self.seed_in_use)
 
     @property
+    def tie_breaks_in_words(self) -> str:
+        """To stand between "by" and the tie rule."""
+        columns = self.tie_break_columns
+        return "".join(f"“{each.column}”, {each.best} first, and then by " for each in columns)
+
+    @property
     def tie_rule(self) -> str:
         """How ties are broken, in words."""
         return "row order" if self.ties == "order" else f"lottery with seed {self.seed_in_words}"
-
-
-TARGET_OR_MARGINS = "give either target (one for the types) or margins (one for each column)"
 
 
 def _check_edges(edges: Sequence[float]) -> None:
@@ -489,6 +574,11 @@ class MatchSettings(DecisionSettings):
     @property
     def has_scores_or_ranks(self) -> bool:
         return bool(self.score_columns) or self.priorities is not None
+
+    @property
+    def rows_are_whole_lists(self) -> bool:
+        """False if each row is one application."""
+        return bool(self.choices or self.grid)
 
     @property
     def tie_rule(self) -> str:

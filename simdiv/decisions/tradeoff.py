@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Floats, Ints
-from simdiv.decisions.explaining.ties import ties_under_merit
-from simdiv.decisions.selection_input import SelectionInput, selection_input
-from simdiv.decisions.settings import TradeoffSettings
-from simdiv.decisions.settings_from_arguments import takes_options_of
+from simdiv.decisions.arguments import takes_options_of
+from simdiv.decisions.decision import Inputs
+from simdiv.decisions.plugins import DecisionPlugins
+from simdiv.decisions.select import selection_inputs
+from simdiv.decisions.settings import SelectSettings, TradeoffSettings
+from simdiv.decisions.ties import ties_under_merit
 from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError, counted, note
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 from simdiv.theory.tradeoff_curve import Vertex, vertices
 
 
@@ -48,41 +50,41 @@ def tradeoff(settings: TradeoffSettings) -> pd.DataFrame:
     1        0.0         7.5          1.0        inf
     """
     with refusing_doubts(settings.allow):
-        given = selection_input(settings)
-    return curve_of(given)
+        inputs = selection_inputs(settings, DecisionPlugins())
+    return curve_of(inputs)
 
 
-def curve_of(given: SelectionInput) -> pd.DataFrame:
-    targets = given.common.targets
-    if given.ranked.scores is None:
+def curve_of(inputs: Inputs[SelectSettings]) -> pd.DataFrame:
+    targets = inputs.targets
+    if inputs.ranked.scores is None:
         raise InputError(
             "score: the curve weighs scores against diversity: give some, as ranks are not scores"
         )
     if targets.by_margins:
         raise InputError("margins: the curve is that of one `target`; give that, with `by`")
-    if (np.isnan(given.ranked.scores) & ~given.ranked.is_seated).any():
+    if (np.isnan(inputs.ranked.scores) & ~inputs.ranked.is_seated).any():
         raise InputError(
             'unranked: the curve weighs scores, which those who come "last" lack; give '
             '"unacceptable", or a score to each'
         )
-    order = np.append(np.flatnonzero(given.is_settled), np.flatnonzero(given.is_competing))
-    if given.seats > len(order):
+    order = np.append(np.flatnonzero(inputs.is_settled), np.flatnonzero(inputs.is_competing))
+    if inputs.seats > len(order):
         applicants = counted(len(order), "applicant")
-        raise InputError(f"seats: {given.seats:,} cannot be filled from {applicants}")
-    types = targets.types.of(given.ranked.types[order])
-    scores = given.ranked.scores[order]
-    if ties_under_merit(given).any():
-        note(f"a tie, broken by {given.settings.tie_rule}, decided who pure merit selects")
+        raise InputError(f"seats: {inputs.seats:,} cannot be filled from {applicants}")
+    types = targets.types.of(inputs.ranked.types[order])
+    scores = inputs.ranked.scores[order]
+    if ties_under_merit(inputs).any():
+        note(f"a tie, broken by {inputs.settings.tie_rule}, decided who pure merit selects")
     if np.isnan(scores).any():
         note("someone seated has no score, so `mean_score` is missing; `merit_loss` still holds")
 
-    target = targets.target(targets.pool(given.shares), given.seats)
-    settled = targets.types.totals(given.counts(given.is_settled))
-    path = list(vertices(types, np.nan_to_num(scores), given.seats, target, settled[0]))
+    target = targets.target(targets.pool(inputs.shares), inputs.seats)
+    settled = targets.types.totals(inputs.counts(inputs.is_settled))
+    path = list(vertices(types, np.nan_to_num(scores), inputs.seats, target, settled[0]))
     counts = np.array([vertex.counts for vertex in path])  # (vertices, types)
-    competing = targets.types.totals(given.counts(given.is_competing))
-    swaps = _swaps_to_frontier(counts, settled, competing, target, given.seats)
-    return _table(path, swaps, scores[: given.seats], target.names)
+    competing = targets.types.totals(inputs.counts(inputs.is_competing))
+    swaps = _swaps_to_frontier(counts, settled, competing, target, inputs.seats)
+    return _table(path, swaps, scores[: inputs.seats], target.names)
 
 
 def _swaps_to_frontier(

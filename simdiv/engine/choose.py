@@ -25,7 +25,6 @@ from simdiv.extension.declarations import Chances, Seating
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT, in_order
 from simdiv.labels import locate
-from simdiv.theory.target_set import TargetSet
 
 _NOT_IN_A_NEW_POOL = (
     "which a pool that a process builds anew does not hold; take a part of `trial.pool`, or of a "
@@ -85,7 +84,7 @@ def shown_to(policy: ConfiguredPlugin, batch: Batch) -> Batch:
     """The batch with the types, the target and the tickets that this policy sees."""
     targets = policy.targets or batch._targets
     if batch._own_targets:
-        targets = TargetSet.plain(targets.types, batch._own_targets, targets.attributes)
+        targets = targets.with_weights(batch._own_targets)
     tickets = None
     if policy.traits.tickets is not None:
         tickets = tickets_among(batch._signals, policy)

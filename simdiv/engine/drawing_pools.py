@@ -102,8 +102,8 @@ def _draw_people(source: PoolSource, rng: np.random.Generator, count: int) -> _P
     signals = {name: checked_scores(configured, drawn[2][name], shape) for name in signal_names}
 
     types = narrow_indices(types, max(len(source.labels), len(population.labels)))
-    if source.new_indices is not None:
-        types = source.new_indices.take(types)
+    if (new_indices := source.targets.population.new_indices) is not None:
+        types = new_indices.take(types)
     return _People(source, types, true_scores, signals)
 
 

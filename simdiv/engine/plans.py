@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Ints
 from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Population, Resamples, resample_of
 from simdiv.extension.process import Process
 from simdiv.seeds import Seed
 from simdiv.theory.exact_numbers import parse_weight
-from simdiv.theory.target_set import Column, TargetSet
+from simdiv.theory.targets import TargetSet
+from simdiv.theory.types import Column
 
 # These are part of what a seed means, so changing them changes every result.
 _BLOCK_CELLS = 2**19
@@ -29,21 +29,26 @@ class PoolSource:
     population_plugin: ConfiguredPlugin
     """The plugin that made `population`."""
     population: Population
-    labels: tuple[str, ...]
-    new_indices: Ints | None
-    """For each of the population's types, its index into `labels`. None if nothing changes."""
     targets: TargetSet
-    columns: Sequence[Column]
-    """The columns that the types are made of."""
     shares: tuple[Fraction, ...] | None = None
     """Each type's share of the population, if the population states its shares."""
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.targets.population.labels
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """The columns that the types are made of."""
+        return self.targets.population.columns
 
     def in_order(self, stated: Sequence[Fraction | float]) -> tuple[Fraction, ...]:
         """A population's shares, exact and by `labels`. A type that only the target has gets 0."""
         shares = [Fraction(0)] * len(self.labels)
+        new_indices = self.targets.population.new_indices
         for old_index, given in enumerate(stated):
             share = given if isinstance(given, Fraction) else parse_weight(given)
-            type_index = old_index if self.new_indices is None else self.new_indices[old_index]
+            type_index = old_index if new_indices is None else new_indices[old_index]
             # Adding fractions is slow, and needed only where two types merge.
             shares[type_index] = share + shares[type_index] if shares[type_index] else share
         return tuple(shares)

@@ -24,8 +24,7 @@ from simdiv.extension.pool import Pool
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.seeds import Seed
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target, TargetSet
 
 Seeds = Sequence[tuple[Seed, int]]
 """For each pool, its scenario's seed and its replication's number."""

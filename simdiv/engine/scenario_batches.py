@@ -14,8 +14,7 @@ from simdiv.engine.measures.definitions import Measures
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import ReplicationRows, Seeds, block_of_pools, measure_once
 from simdiv.extension.pool import Pool
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target
 
 _SHORT_CELLS = 2**14
 
@@ -111,8 +110,7 @@ def _weights_of(batch: Sequence[_ShortRun]) -> Target:
 
 def _with_pool_target(plan: Plan) -> Plan:
     """The plan with "pool" as its target, and as every policy's."""
-    plain = plan.source.targets
-    targets = TargetSet.plain(plain.types, weights=None, attributes=plain.attributes)
+    targets = plan.source.targets.with_weights(None)
     return evolve(
         plan,
         source=evolve(plan.source, targets=targets),

@@ -13,7 +13,7 @@ from simdiv.errors import counted, listed, shown
 from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 # In a market each institution has a frontier of its own, so the matched as a whole have none.
 _FRONTIER_RUN_MEASURES = ("on_frontier", "swaps_to_frontier", "rq_dominates")

@@ -16,7 +16,7 @@ from simdiv.extension.pool import shared_signals
 from simdiv.extension.problem import Batch
 from simdiv.extension.simpy_environment import SelectionRequest
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 
 class RequestAnswerer:

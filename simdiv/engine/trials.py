@@ -25,7 +25,7 @@ from simdiv.extension.outcome import Outcome
 from simdiv.extension.pool import Pool
 from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
 from simdiv.extension.trial import LogLine, Trial
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _RunningTrial = Generator[object, Any, Outcome]
 """It yields whatever it waits for, is sent the answer, and returns its outcome."""

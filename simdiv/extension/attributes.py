@@ -6,8 +6,8 @@ import numpy as np
 from attrs import field, frozen
 
 from simdiv.arrays import Array, Floats, Ints, read_only
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import Column, TargetSet
+from simdiv.theory.targets import Target, TargetSet
+from simdiv.theory.types import Column
 
 
 @frozen(eq=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simdiv.arrays import Bools, Floats, Ints, read_only
 from simdiv.extension.attributes import Attribute, attributes_of
-from simdiv.theory.target_set import Column
+from simdiv.theory.types import Column
 
 
 @frozen(eq=False, kw_only=True)

@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from simdiv.arrays import Array, Floats, read_only
 from simdiv.errors import InputError
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _ROUNDING_PER_MEMBER = 1e-14
 

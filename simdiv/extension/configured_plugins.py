@@ -21,7 +21,7 @@ from simdiv.extension.problem import NoScores
 from simdiv.extension.registry import Plugin
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import locate
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import TargetSet
 
 PluginLike = str | Callable[..., Any] | Mapping[str, Any]
 """A plugin's name, its function, or a table with its name and options."""
@@ -33,6 +33,8 @@ class PolicyView(NamedTuple):
     by: list[str] | None = None
     target: object = None
     priority: "ConfiguredPlugin | None" = None
+    folder: Path = Path()
+    """What the path of a target's file is relative to."""
 
 
 class OwnOptions(NamedTuple):

@@ -123,7 +123,7 @@ def _view(written: object, registry: Registry, folder: Path) -> PolicyView:
             given["priority"] = _configure_without_vary(
                 PluginKind.priority, given["priority"], registry, folder
             )
-    return PolicyView(**given)
+    return PolicyView(**given, folder=folder)
 
 
 def _with_declared_view(policy: ConfiguredPlugin) -> ConfiguredPlugin:

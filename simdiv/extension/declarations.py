@@ -240,10 +240,6 @@ class Traits:
     """Whether it keeps to the margins, and does not declare that it fills the seats."""
 
     @property
-    def goes_by_lot(self) -> bool:
-        return self.draws_order or self.ignores_priority
-
-    @property
     def goes_by_cutoffs(self) -> bool:
         """Whether an applicant is sure to be turned down once a better one of their type is.
 

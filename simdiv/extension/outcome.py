@@ -7,8 +7,7 @@ from attrs import field, frozen
 from simdiv.arrays import Floats, Ints
 from simdiv.extension.market import MarketMeasures, MatchRequest
 from simdiv.extension.pool import Pool
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target, TargetSet
 
 
 @frozen(eq=False)

@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from simdiv.arrays import Floats, Ints, read_only
 from simdiv.extension.attributes import Attribute, attributes_of
-from simdiv.theory.target_set import Column
+from simdiv.theory.types import Column
 
 
 @frozen(eq=False)

@@ -13,9 +13,9 @@ from simdiv.arrays import Array, Bools, Floats, Ints, read_only
 from simdiv.errors import InputError
 from simdiv.extension.attributes import Attribute, Margin, attributes_of, margins_of
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.theory.frontier_bounds import frontier_bounds
-from simdiv.theory.target import Entitlements, Target
-from simdiv.theory.target_set import Column, TargetSet
+from simdiv.theory.frontier_bounds import Entitlements, frontier_bounds
+from simdiv.theory.targets import Target, TargetSet
+from simdiv.theory.types import Column
 
 
 class NoScores(InputError):

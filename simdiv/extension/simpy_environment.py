@@ -10,7 +10,7 @@ from simpy.events import URGENT
 from simdiv.arrays import Ints
 from simdiv.extension.pool import Pool
 from simdiv.extension.simpy_internals import schedule_at, succeed_at_once
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 if TYPE_CHECKING:
     from simdiv.extension.configured_plugins import ConfiguredPlugin

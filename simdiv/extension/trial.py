@@ -20,8 +20,7 @@ from simdiv.extension.policy_option import Policy
 from simdiv.extension.pool import Pool
 from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
 from simdiv.theory.exact_numbers import parse_weight
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target, TargetSet
 
 
 class LogLine(NamedTuple):

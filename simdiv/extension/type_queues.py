@@ -18,7 +18,7 @@ from simdiv.arrays import (
     padded,
     take_rows,
 )
-from simdiv.theory.target_set import Column
+from simdiv.theory.types import Column
 
 VACANT = -1
 """Stands in a row of positions for a seat that nobody takes."""

@@ -9,7 +9,7 @@ from simdiv.arrays import Bools, Ints
 from simdiv.doubts import doubt
 from simdiv.errors import listed, shown
 from simdiv.labels import fold, pairs_one_slip_apart
-from simdiv.theory.target_set import Column
+from simdiv.theory.types import Column
 
 _NON_ANSWER = re.compile(
     r"[-–—?.]+|n ?[/.] ?a\.?|k\. ?a\.?|keine angabe|null|missing|unknown|unanswered|undisclosed|"

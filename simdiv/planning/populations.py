@@ -1,35 +1,22 @@
 """A population and a target, checked and matched to each other."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve
 
 from simdiv import limits
-from simdiv.arrays import Ints, narrow_indices
+from simdiv.arrays import narrow_indices
 from simdiv.engine.plans import PoolSource
 from simdiv.errors import InputError, at, listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import convert
 from simdiv.extension.population import Context, Population, Resamples
 from simdiv.labels import tidy
-from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.margins import targets_by_margins
-from simdiv.planning.population_types import PopulationTypes, rearranged
-from simdiv.planning.single_target import arrange, weights_of
-from simdiv.planning.targets import written_target
-from simdiv.theory.target_set import Column, TargetSet
-
-
-@frozen(eq=False)
-class MatchedTypes:
-    """A population's types once they have met the target, which may list them in another order."""
-
-    common: CommonTargets
-    new_indices: Ints | None
-    """The new index of each of the population's types, unless all keep their own."""
+from simdiv.planning.targets import Targets, written_target
+from simdiv.theory.targets import TargetSet
+from simdiv.theory.types import PopulationTypes
 
 
 def build_population(population_plugin: ConfiguredPlugin, context: Context) -> Population:
@@ -46,60 +33,32 @@ def build_population(population_plugin: ConfiguredPlugin, context: Context) -> P
     return population
 
 
-def match_to_target(
-    population: Population, target: object, folder: Path, has_swept_weights: bool
-) -> MatchedTypes:
-    """Put a population's types in the order of a target, as `open_target` gave it."""
-    types = PopulationTypes.of(population.labels, population.columns)
-    written = written_target(target, population.columns, types.labels)
+def resolve_targets(population: Population, written: Targets, has_swept_weights: bool) -> TargetSet:
+    """Under one target, the population's types are then those of the target, and in its order."""
+    names = population.columns
+    if written.margins:
+        return written.resolve(PopulationTypes.of(population.labels, names, population.signals))
+
+    target = written_target(written.target, names, list(map(tidy, population.labels)))
+    types = PopulationTypes.of(
+        population.labels, names or list(target.by_column), population.signals
+    )
     # A type that never applies may be a slip, in a sheet's target or in a swept path.
-    may_have_slips = has_swept_weights or bool(population.columns)
-    labels, new_indices = arrange(written, types.labels, warn=may_have_slips)
-
-    if written.by_column and not population.columns:
-        types = PopulationTypes.of(population.labels, list(written.by_column))
-    types = evolve(types, labels=labels, columns=rearranged(types.columns, labels, new_indices))
-    name = "/".join(column.name for column in types.columns)
-    common = CommonTargets(
-        types=types,
-        targets=TargetSet.plain(Column(name, labels), weights_of(written, labels), types.columns),
-        by_column=dict(written.by_column),
-        signals=tuple(population.signals),
-        folder=folder,
+    targets = Targets(target=target).resolve(types, notes_absent=has_swept_weights or bool(names))
+    new_indices = targets.types.of(np.arange(len(types.labels)))
+    if not np.array_equal(new_indices, np.arange(len(new_indices))):
+        types = evolve(types, new_indices=narrow_indices(new_indices, len(targets.labels)))
+    return evolve(
+        targets,
+        types=evolve(targets.types, of_types=None),
+        population=evolve(types, labels=targets.labels, columns=targets.attributes),
     )
-    if np.array_equal(new_indices, np.arange(len(new_indices))):
-        return MatchedTypes(common, new_indices=None)
-    return MatchedTypes(common, new_indices=narrow_indices(new_indices, len(labels)))
-
-
-def match_to_margins(
-    population: Population, margins: Mapping[str, object], folder: Path
-) -> MatchedTypes:
-    """Give a population's types margins, as `open_margins` gave them. No type changes place."""
-    types = PopulationTypes.of(population.labels, population.columns)
-    common = CommonTargets(
-        types=types,
-        targets=targets_by_margins(types, margins),
-        by_column={},
-        signals=tuple(population.signals),
-        folder=folder,
-    )
-    return MatchedTypes(common, new_indices=None)
 
 
 def build_source(
-    population_plugin: ConfiguredPlugin, population: Population, matched: MatchedTypes
+    population_plugin: ConfiguredPlugin, population: Population, targets: TargetSet
 ) -> PoolSource:
-    """All that the engine needs to draw pools, with the types in the target's order."""
-    types = matched.common.types
-    source = PoolSource(
-        population_plugin=population_plugin,
-        population=population,
-        labels=types.labels,
-        new_indices=matched.new_indices,
-        targets=matched.common.targets,
-        columns=types.columns,
-    )
+    source = PoolSource(population_plugin, population, targets)
     if population.shares is None:
         return source
     return evolve(source, shares=source.in_order(population.shares))

@@ -13,10 +13,9 @@ from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
 from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep, as_table, first_step, setting_as_text, with_value
-from simdiv.planning.margins import open_margins
 from simdiv.planning.settings import PER_SCENARIO, PLUGIN_LISTS, RawSettings, default_settings
 from simdiv.planning.step_cache import Step, StepCache
-from simdiv.planning.targets import labels_in, open_target, target_file
+from simdiv.planning.targets import Targets, labels_in, open_margins, open_target, target_file
 from simdiv.seeds import Seed, read_seed
 
 
@@ -28,8 +27,7 @@ class ScenarioSettings:
     replications: int | None
     seats: int | str | None
     """A number, or a share of the pool such as "10%"."""
-    target: object
-    """What `open_target` gives, or in an experiment with margins what `open_margins` gives."""
+    target: Targets | None
     population: ConfiguredPlugin | None
     priority: ConfiguredPlugin | None
     process: ConfiguredPlugin | None
@@ -98,20 +96,20 @@ class SettingsReader:
                 written = with_value({key: written}, path, values[point[path]])[key]
         return written
 
-    def _parse_target(self, written: object) -> object:
+    def _parse_target(self, written: object) -> Targets:
         self._record_target_file(written)
         target = open_target(written, self._written.folder)
         labels_in(target)  # which checks it, even if the population is faulty
-        return target
+        return Targets(target=target)
 
-    def _parse_margins(self, written: object) -> object:
+    def _parse_margins(self, written: object) -> Targets:
         margins = open_margins(written, self._written.folder)
         if isinstance(written, Mapping):
             for column_target in written.values():
                 self._record_target_file(column_target)
         else:
             self._record_target_file(Path(str(written)))
-        return margins
+        return Targets(margins=margins)
 
     def _configure_list(self, kind: PluginKind, written: list[object]) -> list[ConfiguredPlugin]:
         errors = ErrorCollector()

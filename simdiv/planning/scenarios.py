@@ -10,16 +10,16 @@ from simdiv.doubts import Doubt, allow_as_key, refusing_doubts
 from simdiv.engine.plans import Plan, PoolSource
 from simdiv.errors import ErrorCollector, collecting_notes
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.population import Context, Population
+from simdiv.extension.population import Context
 from simdiv.extension.process import Process
 from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import steps
-from simdiv.planning.common_targets import CommonTargets
-from simdiv.planning.populations import MatchedTypes, build_source
+from simdiv.planning.populations import build_source
 from simdiv.planning.scenario_settings import ScenarioSettings, SettingsReader
 from simdiv.planning.settings import RawSettings, gives_key
 from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, StepCache
+from simdiv.theory.targets import TargetSet
 
 # Drawing a pool is slow beside the other checks, so a long sweep tries only some of its scenarios.
 _FIRST_SCENARIOS_TRIED = 100
@@ -58,18 +58,18 @@ class Planner:
     def __init__(
         self, written: RawSettings, sweep: Sweep, registry: Registry, errors: ErrorCollector
     ) -> None:
-        self._folder = written.folder
         self._context = Context(written.folder)
         self._swept_paths = list(sweep.values)
         self._has_swept_weights = any(path.startswith("target.") for path in sweep.values)
         self._errors = errors
         self._reader = SettingsReader(written, sweep, registry)
-        self._has_margins = self._reader.target_key == "margins"
         self._cache = StepCache(sweep, self._reader.target_key, errors)
         # One step around many, so that a scenario which shares them all makes a single look-up.
         self._rules_step = Step(self._plan_rules, depends_on=_RULES_DEPEND_ON)
 
-        if self._has_margins and gives_key("target", written.settings, sweep.values):
+        if self._reader.target_key == "margins" and gives_key(
+            "target", written.settings, sweep.values
+        ):
             errors.add("margins: it stands in place of target; give one of the two")
 
     @property
@@ -96,12 +96,12 @@ class Planner:
             return None
         self._cache.set_population(population)
 
-        matched = self._match_types(population, settings.target)
-        if matched is None:
+        common = run(steps.resolve_targets, population, settings.target, self._has_swept_weights)
+        if common is None:
             return None
-        source = run(steps.build_source, settings.population, population, matched)
-        run(steps.doubt_labels, source, settings.target, self._has_margins)
-        rules = run(self._rules_step, settings, matched.common, population.size)
+        source = run(steps.build_source, settings.population, population, common)
+        run(steps.doubt_labels, source, settings.target)
+        rules = run(self._rules_step, settings, common, population.size)
 
         is_tried = number < _FIRST_SCENARIOS_TRIED or number % _THEN_TRIED_EVERY == 0
         if is_tried and not self._errors:
@@ -123,43 +123,39 @@ class Planner:
         """The plan for resamples, which may have other types than the population itself."""
         if labels is None:
             return plan
+        run = self._cache.run
         population = evolve(plan.source.population, labels=labels, shares=None)
         self._cache.set_population(population)
         with collecting_notes(quietly=True):  # the population's own have been given
-            matched = self._match_types(population, settings.target)
-            common = None if matched is None else matched.common
-            rules = self._cache.run(self._rules_step, settings, common, population.size)
-        if matched is None or self._errors:
+            common = run(
+                steps.resolve_targets, population, settings.target, self._has_swept_weights
+            )
+            rules = run(self._rules_step, settings, common, population.size)
+        if common is None or self._errors:
             self._errors.hint = (
                 "That arises in the population's resamples, whose clusters are others. So no "
                 'setting can name a cluster: for that column, use "pool" or "uniform".'
             )
             return None
-        source = build_source(plan.source.population_plugin, population, matched)
+        source = build_source(plan.source.population_plugin, population, common)
         return _assemble_plan(plan.number, settings, source, rules)
 
-    def _match_types(self, population: Population, target: object) -> MatchedTypes | None:
-        run = self._cache.run
-        if self._has_margins:
-            return run(steps.match_to_margins, population, target, self._folder)
-        return run(steps.match_to_target, population, target, self._folder, self._has_swept_weights)
-
     def _plan_rules(
-        self, settings: ScenarioSettings, common: CommonTargets, pool_size: int
+        self, settings: ScenarioSettings, common: TargetSet, pool_size: int
     ) -> _SelectionRules | None:
         run = self._cache.run
         policies = run(steps.give_targets_to_policies, settings.policies, common)
         process_plugin = run(steps.give_targets_to_process, settings.process, common)
 
         seats = run(steps.count_seats, settings.seats, pool_size)
-        run(steps.check_bounds, common.targets, seats, settings.policies)
-        run(steps.note_minimums, common.targets, seats)
+        run(steps.check_margins, common, seats, settings.policies)
+        run(steps.note_minimums, common, seats)
         process = run(steps.build_process, process_plugin, common, seats, pool_size)
-        scenario = run(steps.describe_scenario, common, seats, pool_size)
+        scenario = run(steps.describe_scenario, common.population, seats, pool_size)
 
         run(steps.check_priority, settings.priority, scenario)
         seats_of_policy = process.places if process and process.places else seats
-        run(steps.check_policies, policies, common, seats_of_policy, pool_size)
+        run(steps.check_policies, policies, seats_of_policy, pool_size)
         run(steps.check_timeline, process, common, policies)
 
         indices = settings.indices

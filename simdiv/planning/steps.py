@@ -5,7 +5,6 @@ Each says what it depends on, so that the scenarios which agree on that can shar
 """
 
 from collections.abc import Collection
-from typing import Any
 
 from attrs import evolve
 
@@ -22,13 +21,14 @@ from simdiv.extension.process import Process
 from simdiv.extension.scenario import Scenario
 from simdiv.labels import locate
 from simdiv.older_versions import has_old_defaults
-from simdiv.planning import margins, populations
-from simdiv.planning.common_targets import CommonTargets
+from simdiv.planning import populations
 from simdiv.planning.indices import check_each_index
 from simdiv.planning.odd_labels import doubt_odd_labels, is_uniform
+from simdiv.planning.policy_views import check_options, scenario_of, with_targets
 from simdiv.planning.settings import seats_from
 from simdiv.planning.step_cache import POOL_SIZE, TARGET, TYPES, Step, step
-from simdiv.theory.target import Target
+from simdiv.planning.targets import Targets, check_bounds, note_minimums_of_nothing
+from simdiv.theory.targets import Target, TargetSet
 
 _OUTLINE = (TYPES, TARGET, POOL_SIZE, "seats")
 """What a `Scenario` depends on."""
@@ -40,18 +40,17 @@ _LARGEST_POOL_TRIED = 100_000
 # The population
 
 build_population = Step(populations.build_population, depends_on=["population"], place="population")
-match_to_target = Step(populations.match_to_target, depends_on=[TYPES, TARGET], place=TARGET)
-match_to_margins = Step(populations.match_to_margins, depends_on=[TYPES, TARGET], place=TARGET)
+resolve_targets = Step(populations.resolve_targets, depends_on=[TYPES, TARGET], place=TARGET)
 build_source = Step(populations.build_source, depends_on=["population", TARGET], place=TARGET)
 
 
 @step(depends_on=["population", TARGET])
-def doubt_labels(source: PoolSource, target: Any, has_margins: bool) -> None:
+def doubt_labels(source: PoolSource, written: Targets) -> None:
     """Of a population that reads real people, in each column whose target is "uniform"."""
     if source.shares is None or "allow" not in source.population_plugin.plugin.options:
         return
     names = [column.name for column in source.columns]
-    targets = target if has_margins else dict.fromkeys(names, target)
+    targets = written.margins or dict.fromkeys(names, written.target)
     for position, value in zip(locate(targets, names), targets.values(), strict=True):
         if position is not None and is_uniform(value):
             counts = Target.of(source.labels, source.shares).numerators[0]
@@ -80,9 +79,9 @@ def check_resamples(resamples: Resamples, replications: int) -> None:
 # The seats
 
 count_seats = Step(seats_from, depends_on=[POOL_SIZE, "seats"], place="seats")
-check_bounds = Step(margins.check_bounds, depends_on=[*_OUTLINE, "policies"], place=TARGET)
-note_minimums = Step(margins.note_minimums_of_nothing, depends_on=_OUTLINE)
-describe_scenario = Step(CommonTargets.scenario, depends_on=_OUTLINE)
+check_margins = Step(check_bounds, depends_on=[*_OUTLINE, "policies"], place=TARGET)
+note_minimums = Step(note_minimums_of_nothing, depends_on=_OUTLINE)
+describe_scenario = Step(scenario_of, depends_on=_OUTLINE)
 
 
 # The priority and the policies
@@ -92,27 +91,25 @@ check_priority = Step(ConfiguredPlugin.check, depends_on=[*_OUTLINE, "priority"]
 
 @step(depends_on=[TYPES, TARGET, "policies"], place="policies")
 def give_targets_to_policies(
-    policies: list[ConfiguredPlugin], common: CommonTargets
+    policies: list[ConfiguredPlugin], common: TargetSet
 ) -> list[ConfiguredPlugin]:
     """The policies, each with the types and the targets that it sees."""
     errors = ErrorCollector()
-    with_targets = []
+    given = []
     for policy in policies:
         with errors.at(f".{policy.label}"):
-            with_targets.append(common.with_targets(policy))
+            given.append(with_targets(policy, common))
     errors.report()
-    return with_targets
+    return given
 
 
 @step(depends_on=[*_OUTLINE, "process", "policies"], place="policies")
-def check_policies(
-    policies: list[ConfiguredPlugin], common: CommonTargets, seats: int, pool_size: int
-) -> None:
+def check_policies(policies: list[ConfiguredPlugin], seats: int, pool_size: int) -> None:
     """Vet each policy's options against its types and the seats that it fills."""
     errors = ErrorCollector()
     for policy in policies:
         with errors.at(f".{policy.label}"):
-            common.check(policy, seats, pool_size)
+            check_options(policy, seats, pool_size)
             _check_states_unfilled(policy)
     errors.report()
 
@@ -131,7 +128,7 @@ def _check_states_unfilled(policy: ConfiguredPlugin) -> None:
 
 @step(depends_on=[TYPES, TARGET, "process"], place="process")
 def give_targets_to_process(
-    process_plugin: ConfiguredPlugin, common: CommonTargets
+    process_plugin: ConfiguredPlugin, common: TargetSet
 ) -> ConfiguredPlugin:
     """The process, with targets for any policy among its options, such as a shortlist's `final`."""
     if not process_plugin.policies:
@@ -139,16 +136,16 @@ def give_targets_to_process(
     options = dict(process_plugin.options)
     for name, policy in _policies_by_option(process_plugin).items():
         with at(f".{name}"):
-            options[name] = Policy(common.with_targets(policy))
+            options[name] = Policy(with_targets(policy, common))
     return evolve(process_plugin, options=options)
 
 
 @step(depends_on=[*_OUTLINE, "process"], place="process")
 def build_process(
-    process_plugin: ConfiguredPlugin, common: CommonTargets, seats: int, pool_size: int
+    process_plugin: ConfiguredPlugin, common: TargetSet, seats: int, pool_size: int
 ) -> Process:
     """Vet the options of a process's plugin, and call the plugin."""
-    scenario = common.scenario(seats, pool_size)
+    scenario = scenario_of(common.population, seats, pool_size)
     process_plugin.check(scenario)
     process = process_plugin(scenario)
     if not isinstance(process, Process):
@@ -157,17 +154,15 @@ def build_process(
     places = next(iter(process.levels.values()), seats)
     for name, policy in _policies_by_option(process_plugin).items():
         with at(f".{name}"):
-            common.check(policy, places, pool_size)
+            check_options(policy, places, pool_size)
             _check_states_unfilled(policy)
     return process
 
 
 @step(depends_on=[*_OUTLINE, "process", "policies"], place="process")
-def check_timeline(
-    process: Process, common: CommonTargets, policies: list[ConfiguredPlugin]
-) -> None:
+def check_timeline(process: Process, common: TargetSet, policies: list[ConfiguredPlugin]) -> None:
     """Refuse a process whose timeline would have too many rows in one replication."""
-    type_count = len(common.types.labels)
+    type_count = len(common.population.labels)
     limits.TIMELINE.check(process.samples * type_count * len(policies))
 
 
@@ -182,14 +177,12 @@ check_indices = Step(check_each_index, depends_on=[*_OUTLINE, "indices"], place=
 
 
 @step(depends_on=[*_OUTLINE, "metrics"], place="metrics")
-def check_metrics(
-    metrics: list[ConfiguredPlugin], common: CommonTargets, scenario: Scenario
-) -> None:
+def check_metrics(metrics: list[ConfiguredPlugin], common: TargetSet, scenario: Scenario) -> None:
     """Vet each metric's options. A metric sees the types that the target is on, and all columns."""
     errors = ErrorCollector()
     for metric in metrics:
         with errors.at(f".{metric.label}"):
-            metric.check(evolve(scenario, labels=common.targets.labels))
+            metric.check(evolve(scenario, labels=common.labels))
     errors.report()
 
 

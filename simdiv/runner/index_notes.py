@@ -7,7 +7,7 @@ from simdiv.engine.plans import Plan
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import SimdivError
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _POOLS_TRIED = 5
 """Under the target "pool", each pool has a target of its own, and any one may happen to be even."""

@@ -25,7 +25,7 @@ from simdiv.storage.new_manifest import manifest_of
 from simdiv.storage.plugin_code import code_of
 from simdiv.storage.resuming import with_imports_of
 from simdiv.storage.store import read_store
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _POSITION = ("position",)
 

@@ -18,7 +18,7 @@ from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
 from simdiv.planning.experiments import Experiment
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _SAMPLED_SCENARIOS = 8
 _TOLERATED = 2

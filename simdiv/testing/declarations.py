@@ -14,8 +14,8 @@ from simdiv.testing.lotteries import chances_are_as_declared, draws_order, ignor
 from simdiv.testing.policy_under_test import PolicyUnderTest
 from simdiv.testing.properties import Faults, Property, Select, on_frontier
 from simdiv.testing.small_problems import SmallProblems
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import Column, ColumnTarget
+from simdiv.theory.targets import ColumnTarget, Target
+from simdiv.theory.types import Column
 
 _TWO_COLUMNS = [
     Column("half", ("first", "second"), np.array([0, 0, 1, 1])),

@@ -15,7 +15,7 @@ from simdiv.planning import plugins
 from simdiv.testing.reports import Finding, Report
 from simdiv.testing.small_problems import lorenz, small_targets
 from simdiv.theory.frontier import budget_set
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 INDEX_PROPERTY = "schur_concave"
 

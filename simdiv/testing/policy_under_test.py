@@ -12,7 +12,8 @@ from simdiv.extension.problem import Batch
 from simdiv.extension.scenario import Scenario
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.testing.small_problems import SmallProblems
-from simdiv.theory.target_set import Column, TargetSet
+from simdiv.theory.targets import TargetSet
+from simdiv.theory.types import Column
 
 _StreamName = tuple[int | str, ...]
 

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from simdiv.arrays import Array, Bools, Floats, Ints
 from simdiv.engine.random_streams import stream
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _EXHAUSTIVE_APPLICANTS, _EXHAUSTIVE_TYPES, _EXHAUSTIVE_WEIGHT = 5, 3, 3
 _RANDOM_APPLICANTS, _RANDOM_TYPES, _RANDOM_WEIGHT = 10, 5, 9

@@ -12,7 +12,7 @@ from simdiv import limits
 from simdiv.arrays import Ints
 from simdiv.errors import InputError, at, counted, shown
 from simdiv.theory.frontier_bounds import frontier_bounds
-from simdiv.theory.target import Target, integer_type
+from simdiv.theory.targets import Target, integer_type
 from simdiv.theory.written_target import Counts, TargetLike, align, whole_number
 
 if TYPE_CHECKING:

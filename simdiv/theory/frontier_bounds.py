@@ -5,10 +5,24 @@ smallest keys. A key is its *level* k − ⌊q·rᵢ⌋ less a remainder below 1
 level first and by remainder second.
 """
 
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
 
-from simdiv.arrays import Ints, take_rows
-from simdiv.theory.target import Entitlements
+from simdiv.arrays import Floats, Ints, take_rows
+
+if TYPE_CHECKING:
+    pass
+
+
+class Entitlements(NamedTuple):
+    """q·r, in the form that exact array arithmetic needs. Axes: (pools or 1, types)."""
+
+    floors: Ints
+    ceilings: Ints
+    precedence: Ints
+    """Lower where the remainder q·r − ⌊q·r⌋ is larger; equal exactly where remainders are."""
+    values: Floats
 
 
 def frontier_bounds(

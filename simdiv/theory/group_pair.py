@@ -10,7 +10,7 @@ from attrs import frozen
 
 from simdiv.errors import InputError
 from simdiv.theory.real_counts import read_real_groups
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _FEWEST_DIGITS_SHOWN = 10
 

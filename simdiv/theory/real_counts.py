@@ -14,7 +14,7 @@ from attrs import frozen
 
 from simdiv.errors import ErrorCollector, InputError, at, shown
 from simdiv.theory.exact_numbers import parse_number
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 from simdiv.theory.written_target import ByLabel, in_target_order, parse_target, read_by_label
 
 _Number: TypeAlias = float | Fraction | Decimal

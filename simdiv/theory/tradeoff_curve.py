@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Floats, Ints
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _MOST_TYPES_COMPARED_EXACTLY = 16
 """With more types than this, it pays to shortlist them in floating point first."""

@@ -9,13 +9,15 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
 from attrs import Factory, frozen
 
 from simdiv import limits
+from simdiv.arrays import Ints
 from simdiv.errors import ErrorCollector, InputError, at, listed, shown, suggestion
 from simdiv.labels import locate, tidy
 from simdiv.theory.exact_numbers import check_shares, parse_weight
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 Counts: TypeAlias = Mapping[Any, int] | Iterable[int]
 TargetLike: TypeAlias = Mapping[Any, Any] | Iterable[Any] | str
@@ -36,7 +38,7 @@ class WrittenTarget:
 
     def arrange(
         self, present: Sequence[Hashable], sizes: Sequence[str] = ()
-    ) -> tuple[tuple[Hashable, ...], list[int]]:
+    ) -> tuple[tuple[Hashable, ...], Ints]:
         """The types in order, and where each label that is `present` stands among them.
 
         `sizes` say how common each label is, such as "3 rows", for the message if it is unknown.
@@ -48,12 +50,16 @@ class WrittenTarget:
                     f"{len(self.weights)} weights cannot describe "
                     f"{len(present)} types ({listed(present)})"
                 )
-            return tuple(present), list(range(len(present)))
+            return tuple(present), np.arange(len(present))
         positions = locate(present, self.labels)
         unknown = [index for index, position in enumerate(positions) if position is None]
         if unknown:
             _report_unknown_types(unknown, present, sizes, self.labels)
-        return self.labels, [position for position in positions if position is not None]
+        return self.labels, np.array(positions, dtype=np.int64)
+
+    def weights_for(self, labels: Sequence[Hashable]) -> Target | None:
+        """None for "pool", whose weights differ from pool to pool."""
+        return None if self.kind == "pool" else self.target(labels)
 
     def target(self, labels: Sequence[Hashable], pool: Sequence[Fraction | int] = ()) -> Target:
         """The exact target. `pool` holds the weights that "pool" stands for."""

@@ -59,6 +59,28 @@ def test_one_institution_that_everyone_lists_gives_the_people_whom_select_does(s
         seen["cases"] += 1
 
 
+@searches(quick=12, long=150)
+def test_one_institution_gives_the_reasons_that_select_does(seen, search):
+    """Their lots differ, so under a lottery only those whom both turn down can be compared."""
+    for rng in cases(search):
+        policies = POLICIES + 2 * LOTTERIES
+        case, selection, _ = decided(random_selection, rng, policies=policies, unstated=False)
+        options = dict(case.options)
+        options["institutions"] = {"Oak": options.pop("seats")}
+        options["mechanism"] = "immediate_acceptance"
+        if options["policy"]["name"] != "fair_lottery" and rng.random() < 0.5:
+            options["mechanism"] = "deferred_acceptance"
+        matching, _ = Case(case.sheet.assign(institution="Oak"), options).decide()
+
+        selected, applications = selection.applicants, matching.applications
+        both_refuse = ~selected["selected"] & (applications["outcome"] != "matched")
+        reasons = selected["reason"][both_refuse].tolist()
+        assert applications["reason"][both_refuse].tolist() == reasons, case
+        seen.update(reasons)
+    if search.is_long:
+        assert {"displaced", "quota_full", "seats_full", "not_drawn", "no_chance"} <= set(seen)
+
+
 @searches(quick=4, long=70)
 def test_neither_against_nor_the_order_of_rows_or_institutions_changes_an_outcome(seen, search):
     for rng in cases(search):
@@ -264,9 +286,7 @@ def test_no_score_would_do_is_said_only_where_none_would(seen, search):
     policies = POLICIES + 4 * WITH_SCORES_TO_BEAT
     for rng in cases(search):
         case, decision, _ = decided(random_decision, rng, policies=policies, priorities=SCORES)
-        rows = np.flatnonzero(decision._decision.explained.scores_to_beat == np.inf)
-        if "seats" in case.options:
-            rows = decision._decision.given.ranked.rows[rows]
+        rows = np.flatnonzero(decision._decision.applications.whole().scores_to_beat == np.inf)
         seen["cases"] += 1
         for row in rng.permutation(rows)[:2]:
             question = the_question(case, decision, row)

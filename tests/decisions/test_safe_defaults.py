@@ -13,7 +13,7 @@ from samples import write
 from searches import searches
 
 import simdiv
-from simdiv.decisions.verifying.saved_record import read_record
+from simdiv.decisions.saved_records import read_record
 
 PEOPLE = pd.DataFrame(
     {

@@ -11,7 +11,7 @@ from simdiv.extension.configuring import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 
 @simdiv.batched

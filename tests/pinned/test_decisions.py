@@ -207,5 +207,8 @@ def test_a_tradeoff_gives_its_pinned_curve(case):
 @pytest.mark.parametrize("case", MATCHINGS)
 def test_a_matching_gives_its_pinned_tables(case):
     matching = simdiv.match(**ONE_MARKET | MATCHINGS[case])
-    for table in "applicants", "applications", "institutions", "measures":
+    for table in "applicants", "institutions", "measures":
         assert_pinned(f"match/{case}.{table}", getattr(matching, table))
+    # In 0.3.0, `match` chose among these otherwise than `select`. The laws test which it is now.
+    rejections = ["below_cutoff", "displaced", "no_quota", "quota_full", "seats_full", "no_seats"]
+    assert_pinned(f"match/{case}.applications", matching.applications, alike=rejections)

@@ -22,8 +22,8 @@ from simdiv.arrays import (
     narrow_indices,
 )
 from simdiv.errors import InputError, counted, shown
-from simdiv.sheets.people.categories import CategoryRules, read_categories
-from simdiv.sheets.people.people import People
+from simdiv.sheets.applications import Applications
+from simdiv.sheets.people.categories import read_categories
 
 _FEWEST_UNITS = 5
 
@@ -43,7 +43,7 @@ class Bootstrap:
 
     def __init__(
         self,
-        people: People,
+        people: Applications,
         scores: Floats,
         cluster: str | None,
         listed_types: Sequence[int],
@@ -154,9 +154,9 @@ def _one_for_each_row(copies: Ints, rng: np.random.Generator) -> Ints:
     return np.asarray(np.diff(running_totals, prepend=0))
 
 
-def _clusters(people: People, column: str) -> Ints:
+def _clusters(people: Applications, column: str) -> Ints:
     """Each usable row's cluster, counted from 0."""
-    codes = read_categories(people.sheet, column, (), CategoryRules())[0][people.rows]
+    codes = read_categories(people.sheet, column)[0][people.rows]
     if (codes < 0).any():
         rows = people.sheet.rows(people.rows[codes < 0])
         raise InputError(

@@ -25,9 +25,7 @@ from simdiv.extension.population import Context, DrawnPools, Population, Resampl
 from simdiv.labels import locate, tidy
 from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.option_styles import OptionStyle, SkipRows
-from simdiv.sheets.people.people import PeopleColumns, ReadingRules
-from simdiv.sheets.people.reading import read_people
-from simdiv.sheets.people.summary_rows import RowOverrides
+from simdiv.sheets.people.reading import Reading, read_people
 from simdiv.sheets.reading import Dialect, open_sheet
 
 _CAPTIONS = {
@@ -87,18 +85,17 @@ def sheet(
         option_style=OptionStyle.keys,
     )
     table = open_sheet(path, dialect, [*columns, score, *signals, *filter(None, [cluster])])
-    people = read_people(
-        table,
-        PeopleColumns(types=columns, scores=[score, *signals]),
-        ReadingRules(
-            missing=missing,
-            overrides=RowOverrides(table.skipped_numbers, keep_rows),
-            offers_decision_options=False,
-        ),
+    reading = Reading(
+        types=columns,
+        scores=[score, *signals],
+        missing=missing,
+        keep_rows=keep_rows,
+        offers_decision_options=False,
     )
+    people = read_people(table, reading).usable()
     types = people.types
-    scores = people.numbers(score)
-    signal_values = {name: people.numbers(name) for name in signals}
+    scores = people.scores_in(score)
+    signal_values = {name: people.scores_in(name) for name in signals}
     pool_size = size or len(types)
     labels = [tidy(label) for label in people.labels]
 

@@ -18,8 +18,7 @@ from attrs import Factory, frozen
 
 from simdiv.arrays import Array, Floats, Ints, narrow_indices, with_gaps_filled
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import Target, TargetSet
 
 UNMATCHED = -1
 """A matching holds each applicant's successful application, or this."""
@@ -34,7 +33,7 @@ def of_successful(values: Array, matched: Ints, otherwise: int) -> Ints:
 
 
 @frozen(eq=False, kw_only=True)
-class Applications:
+class MarketApplications:
     """Who applies where, in what order of priority, and what each institution has to give."""
 
     list_starts: Ints

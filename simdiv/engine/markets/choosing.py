@@ -9,7 +9,7 @@ import numpy as np
 
 from simdiv.arrays import Bools, Ints
 from simdiv.engine.choose import seating_of, selected_from
-from simdiv.engine.markets.applications import Applications
+from simdiv.engine.markets.applications import MarketApplications
 from simdiv.errors import SimdivError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Seating
@@ -34,7 +34,7 @@ def goes_down_one_order(policy: ConfiguredPlugin | None) -> bool:
 
 
 def choose(
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin | None,
     candidates: Candidates,
     seated: Ints | None = None,
@@ -72,7 +72,9 @@ def takes_everyone(policy: ConfiguredPlugin, lengths: Ints, free_seats: Ints) ->
     return (lengths <= free_seats) & ("fills_seats" in policy.traits.properties)
 
 
-def free_seats_at(applications: Applications, institutions: Ints, seated: Ints | None) -> Ints:
+def free_seats_at(
+    applications: MarketApplications, institutions: Ints, seated: Ints | None
+) -> Ints:
     """`seated` is as for `choose`."""
     if seated is None:
         return applications.free_seats[institutions]
@@ -80,7 +82,7 @@ def free_seats_at(applications: Applications, institutions: Ints, seated: Ints |
 
 
 def batch_of(
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin,
     candidates: Candidates,
     seated: Ints | None = None,
@@ -106,7 +108,7 @@ def batch_of(
 
 
 def _ask(
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin,
     candidates: Candidates,
     seated: Ints | None,
@@ -120,7 +122,7 @@ def _ask(
 
 
 def _choose_by_seating(
-    applications: Applications, policy: ConfiguredPlugin, candidates: Candidates
+    applications: MarketApplications, policy: ConfiguredPlugin, candidates: Candidates
 ) -> Bools:
     """Who else gets in depends on which kinds of seat the seated take, at their own priority."""
     seated_slots = applications.seated_slots
@@ -140,7 +142,7 @@ def _choose_by_seating(
 
 
 def seating_at(
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin,
     institution: int,
     slots: Ints,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simdiv.arrays import Array, Ints, concatenated_ranges
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
 from simdiv.engine.markets.choosing import Candidates, choose, goes_down_one_order
 from simdiv.engine.markets.rounds import Round, TypeQueuesAtInstitutions, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -13,7 +13,9 @@ _FURTHEST_LOOK = 32
 
 
 def deferred_acceptance(
-    applications: Applications, policy: ConfiguredPlugin | None, watcher: Watcher | None = None
+    applications: MarketApplications,
+    policy: ConfiguredPlugin | None,
+    watcher: Watcher | None = None,
 ) -> Ints:
     """Each applicant's successful application, or UNMATCHED. The policy None stands for merit.
 
@@ -45,7 +47,7 @@ def deferred_acceptance(
             cutoffs.learn(rejected)
 
 
-def is_always_stable(applications: Applications, policy: ConfiguredPlugin | None) -> bool:
+def is_always_stable(applications: MarketApplications, policy: ConfiguredPlugin | None) -> bool:
     """Whether deferred acceptance is known to leave no blocking pair under this policy."""
     if policy is None or goes_down_one_order(policy):
         return True
@@ -55,7 +57,7 @@ def is_always_stable(applications: Applications, policy: ConfiguredPlugin | None
     return policy.traits.is_path_independent
 
 
-def _goes_by_cutoffs(applications: Applications, policy: ConfiguredPlugin | None) -> bool:
+def _goes_by_cutoffs(applications: MarketApplications, policy: ConfiguredPlugin | None) -> bool:
     if policy is None or goes_down_one_order(policy):
         return True
     return policy.traits.goes_by_cutoffs and is_always_stable(applications, policy)
@@ -64,7 +66,7 @@ def _goes_by_cutoffs(applications: Applications, policy: ConfiguredPlugin | None
 class _HeldApplications:
     """The slots that each institution holds for now. Each has its own stretch of one array."""
 
-    def __init__(self, applications: Applications) -> None:
+    def __init__(self, applications: MarketApplications) -> None:
         self._slot_institutions = applications.slot_institutions
         room = np.minimum(applications.free_seats, applications.demand)
         self._slots = np.empty(room.sum(), dtype=np.int64)
@@ -97,7 +99,7 @@ class _CutoffsSoFar:
     order in which people apply does not matter.
     """
 
-    def __init__(self, applications: Applications, policy: ConfiguredPlugin | None) -> None:
+    def __init__(self, applications: MarketApplications, policy: ConfiguredPlugin | None) -> None:
         self._applications = applications
         self._type_queues = None  # under merit, an institution has one queue for all types
         queue_count = len(applications.seats)

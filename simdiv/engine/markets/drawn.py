@@ -14,7 +14,7 @@ from simdiv.errors import InputError, listed
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Market, Mechanism
 from simdiv.extension.trial import Trial
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 
 class OwnPriority(NamedTuple):

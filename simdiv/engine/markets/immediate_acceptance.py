@@ -3,14 +3,16 @@
 import numpy as np
 
 from simdiv.arrays import Ints
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
 from simdiv.engine.markets.choosing import Candidates, choose
 from simdiv.engine.markets.rounds import Round, Watcher
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 
 def immediate_acceptance(
-    applications: Applications, policy: ConfiguredPlugin | None, watcher: Watcher | None = None
+    applications: MarketApplications,
+    policy: ConfiguredPlugin | None,
+    watcher: Watcher | None = None,
 ) -> Ints:
     """Each applicant's successful application, or UNMATCHED.
 

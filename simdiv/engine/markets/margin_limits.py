@@ -9,7 +9,7 @@ from simdiv.engine.markets.mechanisms import MarketOutcome
 
 def reserves_and_quotas(outcome: MarketOutcome) -> tuple[Ints, Ints]:
     """Given who applied to each in some round. Axes: (institutions, the margins' categories)."""
-    applications, matched, rejections = outcome
+    applications, matched, rejections, _ = outcome
     targets = applications.targets
     slots = np.append(applications.slots[matched[matched != UNMATCHED]], rejections.slots)
     applied = np.zeros_like(applications.seated_counts)

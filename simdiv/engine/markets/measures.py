@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
 from simdiv.engine.measures.indices_and_metrics import call_index
 from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import APPLICANT_MEASURES, MarketMeasures
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import ColumnTarget
+from simdiv.theory.targets import ColumnTarget, Target
 
 
 def measure_markets(
-    applications: Applications,
+    applications: MarketApplications,
     matched: Ints,
     *,
     by_merit: Ints,
@@ -88,7 +87,7 @@ class _ApplicantResults:
     """How each applicant fared, by their own list."""
 
     def __init__(
-        self, applications: Applications, matched: Ints, by_merit: Ints, choices: Ints
+        self, applications: MarketApplications, matched: Ints, by_merit: Ints, choices: Ints
     ) -> None:
         self._market_count = applications.market_count
         self._markets = np.arange(self._market_count).repeat(len(matched) // self._market_count)
@@ -128,7 +127,9 @@ class _GroupsOfOneSize(NamedTuple):
 class _OneColumn:
     """The matched, by one column of their types. Axes: (markets, institutions, categories)."""
 
-    def __init__(self, applications: Applications, margin: ColumnTarget, matched: Ints) -> None:
+    def __init__(
+        self, applications: MarketApplications, margin: ColumnTarget, matched: Ints
+    ) -> None:
         self._applications = applications
         self._margin = margin
         self._groups_by_shift: dict[float | None, list[_GroupsOfOneSize]] = {}

@@ -1,12 +1,13 @@
 """Matching a market under a mechanism, by the mechanism's name."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from simdiv.arrays import Ints
-from simdiv.engine.markets.applications import Applications
+from simdiv.engine.markets.applications import MarketApplications
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance, is_always_stable
 from simdiv.engine.markets.immediate_acceptance import immediate_acceptance
-from simdiv.engine.markets.rounds import Watcher
+from simdiv.engine.markets.rounds import Round, Watcher
 from simdiv.engine.markets.stability import Rejections, find_rejections
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.market import Mechanism
@@ -18,11 +19,13 @@ MECHANISMS = {
 
 
 class MarketOutcome(NamedTuple):
-    applications: Applications
+    applications: MarketApplications
     """In the order that the policy went by, which the slots of `rejections` refer to."""
     matched: Ints
     """Each applicant's successful application, or UNMATCHED."""
     rejections: Rejections
+    rounds: Sequence[Round] = ()
+    """Those of immediate acceptance, if they were kept. Deferred acceptance's settle nothing."""
 
     def blocking_institutions(self) -> Ints:
         """The institution of each blocking pair."""
@@ -32,7 +35,7 @@ class MarketOutcome(NamedTuple):
 
 def run_mechanism(
     name: Mechanism,
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin,
     watcher: Watcher | None = None,
 ) -> MarketOutcome:
@@ -44,6 +47,6 @@ def run_mechanism(
     return MarketOutcome(applications, matched, rejections)
 
 
-def is_stable(name: Mechanism, applications: Applications, policy: ConfiguredPlugin) -> bool:
+def is_stable(name: Mechanism, applications: MarketApplications, policy: ConfiguredPlugin) -> bool:
     """Whether the mechanism is known to leave no blocking pair under this policy."""
     return MECHANISMS[name] is deferred_acceptance and is_always_stable(applications, policy)

@@ -7,11 +7,14 @@ import numpy as np
 
 from simdiv.arrays import Array, Bools, Ints
 from simdiv.engine.choose import FloorsAndCaps, floors_and_caps_in
-from simdiv.engine.markets.applications import Applications
-from simdiv.engine.markets.choosing import Candidates, batch_of, goes_down_one_order
+from simdiv.engine.markets.applications import MarketApplications
+from simdiv.engine.markets.choosing import Candidates, batch_of, free_seats_at, goes_down_one_order
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 NOBODY = -1
+"""As a rival: there is none whom it would do to pass."""
+NO_NEED = 2**62
+"""As a rival: there is room without passing anyone. It stands behind every real position."""
 
 
 class Round(NamedTuple):
@@ -50,7 +53,7 @@ Watcher = Callable[[Round], None]
 class TypeQueuesAtInstitutions:
     """A *queue* is the applications to one institution from one of the types that a policy sees."""
 
-    def __init__(self, applications: Applications, policy: ConfiguredPlugin) -> None:
+    def __init__(self, applications: MarketApplications, policy: ConfiguredPlugin) -> None:
         assert policy.targets
         self._applications = applications
         self._types = policy.targets.types
@@ -73,8 +76,24 @@ class TypeQueuesAtInstitutions:
         return last
 
 
+def rivals_under(bounds: FloorsAndCaps, counts: Ints, last: Ints, free_seats: Ints | int) -> Ints:
+    """Whom an applicant of each type would have to pass, in a selection or at an institution.
+
+    `counts` are the winners, and `last` is the position of the last of them, or NOBODY. One may
+    pass the last of one's own type; or, if that type is below its cap, the last in an open seat.
+    Axes: (pools, types).
+    """
+    is_below_cap = counts < bounds.caps
+    last_in_open_seat = np.where(counts > bounds.floors, last, NOBODY).max(axis=1, keepdims=True)
+    rivals = np.where(is_below_cap, np.maximum(last, last_in_open_seat), last)
+    has_a_vacancy = counts.sum(axis=1, keepdims=True) < free_seats
+    must_make_way = (counts > bounds.caps).any(axis=1, keepdims=True)
+    has_room = has_a_vacancy | must_make_way | (counts < bounds.floors)
+    return np.where(is_below_cap & has_room, NO_NEED, rivals)
+
+
 def rivals_in(
-    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+    one_round: Round, applications: MarketApplications, policy: ConfiguredPlugin
 ) -> Ints | None:
     """For each loser, the winner's slot that it had to pass; or NOBODY, if none would have done.
 
@@ -96,16 +115,14 @@ def rivals_in(
         bounds = _floors_and_caps(with_winners, applications, policy)
         if bounds is None:
             return None
-        # One may pass one's own type's last winner; or, below the cap, the last in an open seat.
         counts = queues.counts(one_round.winners)[asked]
-        own = last_winners[asked]
-        last_in_open_seat = np.where(counts > bounds.floors, own, NOBODY).max(axis=1, keepdims=True)
-        rivals[asked] = np.where(counts < bounds.caps, np.maximum(own, last_in_open_seat), own)
+        free_seats = free_seats_at(applications, asked, with_winners.seated)
+        rivals[asked] = rivals_under(bounds, counts, last_winners[asked], free_seats[:, None])
     return np.asarray(rivals.ravel()[queues.of(one_round.losers)])
 
 
 def went_by_floors_and_caps(
-    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+    one_round: Round, applications: MarketApplications, policy: ConfiguredPlugin
 ) -> bool:
     """Whether the policy has declared the bounds by which each winner was chosen."""
     if not policy.traits.bounds:
@@ -117,7 +134,7 @@ def went_by_floors_and_caps(
 
 
 def _floors_and_caps(
-    one_round: Round, applications: Applications, policy: ConfiguredPlugin
+    one_round: Round, applications: MarketApplications, policy: ConfiguredPlugin
 ) -> FloorsAndCaps | None:
     batch = batch_of(applications, policy, one_round.candidates, one_round.seated)
     return floors_and_caps_in(policy, batch)

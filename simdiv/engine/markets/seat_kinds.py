@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from simdiv.arrays import Bools, Ints
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
 from simdiv.engine.markets.choosing import seating_at
 from simdiv.engine.markets.mechanisms import MarketOutcome
 from simdiv.errors import PluginError
@@ -31,7 +31,7 @@ class SeatsHeld(NamedTuple):
 
 
 def seats_held(outcome: MarketOutcome, policy: ConfiguredPlugin) -> SeatsHeld:
-    applications, matched, rejections = outcome
+    applications, matched, rejections, _ = outcome
     winners = np.sort(applications.slots[matched[matched != UNMATCHED]])
     considered = np.union1d(winners, rejections.slots)
     institutions, starts = np.unique(applications.slot_institutions[considered], return_index=True)
@@ -61,7 +61,7 @@ def _kinds_in(seating: Seating, institution: int) -> list[KindOfSeat]:
 
 
 def _seating_of_winners(
-    applications: Applications,
+    applications: MarketApplications,
     policy: ConfiguredPlugin,
     institution: int,
     slots: Ints,

@@ -10,14 +10,14 @@ import numpy as np
 from attrs import evolve, frozen
 
 from simdiv.arrays import Array, Floats, Ints, concatenated_ranges, take_rows
-from simdiv.engine.markets.applications import UNMATCHED, Applications, of_successful
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications, of_successful
 from simdiv.engine.markets.drawn import DrawnMarket
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.seeds import Seed
 from simdiv.sorting import descending_in_rows
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 
 class MarketsSideBySide:
@@ -40,7 +40,7 @@ class MarketsSideBySide:
         lists += first_institutions[:, None, None]
         scores = np.array([market.scores for market in markets])
 
-        self.applications = Applications(
+        self.applications = MarketApplications(
             list_starts=np.append(0, self._list_lengths().cumsum()),
             types=np.concatenate([market.types for market in markets]),
             institutions=self._by_application(lists),
@@ -56,7 +56,7 @@ class MarketsSideBySide:
         )
         """The applications, with the scores and the order that the experiment's priority gives."""
 
-    def as_scored_by_policy(self) -> Applications:
+    def as_scored_by_policy(self) -> MarketApplications:
         """The applications, with the policy's own priority if it has one."""
         own_priorities = [market.own_priority for market in self._markets if market.own_priority]
         if not own_priorities:
@@ -69,7 +69,7 @@ class MarketsSideBySide:
             ranked=self._ranked(scores, tie_orders),
         )
 
-    def in_drawn_order(self, applications: Applications) -> Applications:
+    def in_drawn_order(self, applications: MarketApplications) -> MarketApplications:
         """Under a lottery, each institution draws one order, and then goes by it as by merit."""
         counts = self._is_listed.sum(axis=(1, 2))
         by_market = np.split(applications.slot_applications, counts.cumsum()[:-1])
@@ -139,7 +139,7 @@ class MarketsSideBySide:
 class _Streams:
     """The policy's random generator at each institution of each market.
 
-    `Applications` holds this. If it held a method of `MarketsSideBySide`, the two would refer to
+    The applications hold this. If they held a method of `MarketsSideBySide`, the two would refer to
     each other, and their large arrays would have to wait for the garbage collector.
     """
 

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import define
 
 from simdiv.arrays import Array, Ints
-from simdiv.engine.markets.applications import Applications
+from simdiv.engine.markets.applications import MarketApplications
 from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
 from simdiv.engine.markets.drawn import DrawnMarket, drawn_market
 from simdiv.engine.markets.measures import measure_markets
@@ -30,7 +30,7 @@ class MeritMatchings:
         self._last_inputs: list[Array] = []
         self._last_matching = np.empty(0, dtype=np.int64)
 
-    def of(self, applications: Applications) -> Ints:
+    def of(self, applications: MarketApplications) -> Ints:
         inputs = [
             applications.list_starts,
             applications.seats,
@@ -118,7 +118,7 @@ class MarketMatcher:
     def _matching(
         self,
         markets: MarketsSideBySide,
-        applications: Applications,
+        applications: MarketApplications,
         mechanism: Mechanism,
         by_merit: Ints,
     ) -> tuple[Ints, Ints]:

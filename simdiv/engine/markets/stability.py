@@ -7,9 +7,9 @@ import numpy as np
 
 from simdiv.arrays import Bools, Ints, concatenated_ranges
 from simdiv.engine.choose import floors_and_caps_in
-from simdiv.engine.markets.applications import UNMATCHED, Applications
+from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
 from simdiv.engine.markets.choosing import Candidates, batch_of, choose, goes_down_one_order
-from simdiv.engine.markets.rounds import NOBODY, TypeQueuesAtInstitutions
+from simdiv.engine.markets.rounds import NO_NEED, NOBODY, TypeQueuesAtInstitutions, rivals_under
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 
 _CELLS_AT_ONCE = 2**20
@@ -21,45 +21,36 @@ class Rejections(NamedTuple):
     slots: Ints
     is_blocking: Bools
     """Whether the institution would accept it now, if need be in place of someone it holds."""
-    is_behind_all: Bools
-    """Whether the institution's free seats have all gone to higher priorities."""
     rivals: Ints | None = None
     """The slot that it would have to pass, or NOBODY. None if the policy does not say."""
-    is_capped: Bools | None = None
-    """Under floors and caps: whether only someone of its own type could make way for it."""
 
 
 def find_rejections(
-    applications: Applications, policy: ConfiguredPlugin, matched: Ints, *, is_stable: bool
+    applications: MarketApplications, policy: ConfiguredPlugin, matched: Ints, *, is_stable: bool
 ) -> Rejections:
     """`is_stable` says that no rejection can block, so that the policy need not be asked."""
     list_starts = applications.list_starts
     reached = np.where(matched == UNMATCHED, list_starts[1:], matched)
     slots = applications.slots[concatenated_ranges(list_starts[:-1], reached - list_starts[:-1])]
-    institutions = applications.slot_institutions[slots]
-
     winners = _Winners(applications, matched)
-    is_full = (winners.counts == applications.free_seats)[institutions]
-    last_winner = winners.last[institutions]
-    is_behind_all = is_full & (slots > last_winner)
 
     if goes_down_one_order(policy):
-        rivals = np.where(is_behind_all, last_winner, NOBODY)
-        return Rejections(slots, ~is_behind_all, is_behind_all, rivals)
-    if found := _rivals_under_caps(applications, policy, winners, slots):
-        rivals, is_capped = found
+        by_institution = np.where(winners.counts == applications.free_seats, winners.last, NO_NEED)
+        rivals: Ints | None = by_institution[applications.slot_institutions[slots]]
+    else:
+        rivals = _rivals_under_caps(applications, policy, winners, slots)
+    if rivals is not None:
         is_blocking = slots < rivals
-        rivals[is_blocking] = NOBODY
-        return Rejections(slots, is_blocking, is_behind_all, rivals, is_capped)
+        return Rejections(slots, is_blocking, np.where(is_blocking, NOBODY, rivals))
     if is_stable:
-        return Rejections(slots, np.zeros(len(slots), dtype=bool), is_behind_all)
-    return Rejections(slots, _ask_about_each(applications, policy, winners, slots), is_behind_all)
+        return Rejections(slots, np.zeros(len(slots), dtype=bool))
+    return Rejections(slots, _ask_about_each(applications, policy, winners, slots))
 
 
 class _Winners:
     """Those who won a seat in the matching. The seated are not among them, as they cannot lose."""
 
-    def __init__(self, applications: Applications, matched: Ints) -> None:
+    def __init__(self, applications: MarketApplications, matched: Ints) -> None:
         self._applications = applications
         slots = np.sort(applications.slots[matched[matched != UNMATCHED]])
         self.slots = np.delete(slots, slots.searchsorted(applications.seated_slots))
@@ -92,7 +83,7 @@ class _Winners:
 
 
 def _ask_about_each(
-    applications: Applications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
+    applications: MarketApplications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
 ) -> Bools:
     """One question for each, so this takes as long as the rejections times the seats."""
     answers = [np.empty(0, dtype=bool)]
@@ -102,12 +93,11 @@ def _ask_about_each(
 
 
 def _rivals_under_caps(
-    applications: Applications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
-) -> tuple[Ints, Bools] | None:
-    """`rivals` and `is_capped`, if the policy's floors and caps settle them.
+    applications: MarketApplications, policy: ConfiguredPlugin, winners: _Winners, slots: Ints
+) -> Ints | None:
+    """For each slot, if the policy's floors and caps settle it.
 
-    A rival behind every slot means that the application would be accepted as it is. Floors and
-    caps depend on counts alone, so one question serves all of a type at an institution.
+    They depend on counts alone, so one question serves all of a type at an institution.
     """
     if not policy.traits.bounds:
         return None
@@ -123,27 +113,17 @@ def _rivals_under_caps(
     examples.ravel()[queues] = slots
     examples[applications.free_seats == 0] = NOBODY
     rivals = np.full(shape, NOBODY)
-    is_capped = np.zeros(shape, dtype=bool)
     for pools, positions in winners.with_each(examples[examples != NOBODY]):
         bounds = floors_and_caps_in(policy, batch_of(applications, policy, pools))
         if bounds is None:
             return None
         institutions = pools.institutions
         new_types = types.of(applications.slot_types[pools.slots[positions]])
-        rows = np.arange(len(institutions))
-        counts = winner_counts[institutions]  # (pools, types)
-        counts[rows, new_types] += 1
-        kept = np.minimum(bounds.caps.sum(axis=1), applications.free_seats[institutions])
-        leaving = pools.lengths - kept
-        if (leaving > 1).any():
-            return None
-        # The one who leaves is of the type above its cap, or else of any type above its floor.
-        is_over_cap = counts > bounds.caps
-        any_over_cap = is_over_cap.any(axis=1, keepdims=True)
-        may_leave = np.where(any_over_cap, is_over_cap, counts > bounds.floors)
-        may_leave[leaving == 0] = False
-        last = np.where(may_leave, last_winners[institutions], NOBODY).max(axis=1)
-        needs_no_rival = len(applications.institutions)  # a slot behind every real one
-        rivals[institutions, new_types] = np.where(may_leave[rows, new_types], last, needs_no_rival)
-        is_capped[institutions, new_types] = may_leave.sum(axis=1) == 1
-    return rivals.ravel()[queues], is_capped.ravel()[queues]
+        free_seats = applications.free_seats[institutions]
+        if (pools.lengths - np.minimum(bounds.caps.sum(axis=1), free_seats) > 1).any():
+            return None  # as more than one would have to leave
+        by_type = rivals_under(
+            bounds, winner_counts[institutions], last_winners[institutions], free_seats[:, None]
+        )
+        rivals[institutions, new_types] = by_type[np.arange(len(institutions)), new_types]
+    return rivals.ravel()[queues]

@@ -21,8 +21,8 @@ from simdiv.extension.choice import Choice
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.theory.target import Target
-from simdiv.theory.target_set import CategoryBounds, Column, ColumnTarget, TargetSet
+from simdiv.theory.targets import CategoryBounds, ColumnTarget, Target, TargetSet
+from simdiv.theory.types import Column
 
 
 @frozen(eq=False)

@@ -13,7 +13,7 @@ from simdiv.arrays import Array
 from simdiv.errors import InputError, note, shown
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 _MOST_SAMPLE_GROUPS = 21
 

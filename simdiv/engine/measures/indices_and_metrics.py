@@ -11,7 +11,7 @@ from simdiv.errors import SimdivError, at, shown
 from simdiv.extension.choice import Choice, Ratio
 from simdiv.extension.composition import Composition
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.theory.target import Target
+from simdiv.theory.targets import Target
 
 
 def index_measures(groups: SelectedGroups, indices: Sequence[ConfiguredPlugin]) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from simdiv.arrays import Array
 from simdiv.engine.measures.selected_groups import lowest_by_bin
 from simdiv.extension.pool import Pool
-from simdiv.theory.target_set import TargetSet
+from simdiv.theory.targets import TargetSet
 
 
 def level_table(

@@ -8,7 +8,7 @@ from attrs import frozen
 from simdiv.arrays import Array, Bools, Floats, Ints, cached_slices, take_rows
 from simdiv.extension.pool import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.theory.target_set import CategoryBounds
+from simdiv.theory.targets import CategoryBounds
 
 
 @frozen(eq=False, kw_only=True)

@@ -2,12 +2,11 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import Factory, frozen
 
 from simdiv import limits
 from simdiv.arrays import Floats, Ints
@@ -28,44 +27,43 @@ from simdiv.sheets.sheet import ERRORS, Sheet, blank
 UNSTATED = "unstated"
 
 
-@frozen
-class CategoryRules:
-    """How cells become categories, beyond being read as they stand."""
-
-    bands: Mapping[str, Sequence[float]] = Factory(dict)
-    """Rising edges, by folded name of column."""
-    unstated: Mapping[str, object] = Factory(dict)
-    """The labels as the user gave them, by their folded form."""
-
-
 def read_categories(
-    sheet: Sheet, name: str, distinct: Collection[object], grouping: CategoryRules
+    sheet: Sheet,
+    name: str,
+    distinct: Collection[object] = (),
+    edges: Sequence[float] | None = None,
+    unstated: Collection[object] = (),
 ) -> tuple[Ints, list[str]]:
-    """A code for each row, or -1 where it has no category, and each code's label."""
+    """A code for each row, or -1 where it has no category, and each code's label.
+
+    `edges` cut a column of numbers into bands. `unstated` are the labels that state no type.
+    """
     column = sheet.column(position := sheet.locate(name))
-    edges = grouping.bands.get(fold(name))
     if edges is None:
         codes, labels = _as_written(column, name, distinct)
     else:
         with at(f"{sheet.name}: {sheet.heading(position)}"):
             values = sheet.scores(position)
         codes, labels = _in_bands(values, edges)
-    if grouping.unstated:
+    if unstated:
+        keys = {UNSTATED, *map(fold, unstated)}
         spellings, cells = pd.factorize(column)
-        says_so = np.array([fold(cell) in {UNSTATED, *grouping.unstated} for cell in cells] + [0])
-        is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in grouping.unstated))
+        says_so = np.array([fold(cell) in keys for cell in cells] + [0])
+        is_unstated = (says_so[spellings] > 0) | (blank(column) & ("" in keys))
         codes, labels = np.where(is_unstated, len(labels), codes), [*labels, UNSTATED]
     return codes, labels
 
 
-def note_unused_unstated(sheet: Sheet, positions: Sequence[int], grouping: CategoryRules) -> None:
+def note_unused_unstated(
+    sheet: Sheet, positions: Sequence[int], unstated: Collection[object]
+) -> None:
     """A label with a slip in it would leave those people a type like any other."""
-    if not positions or not any(grouping.unstated):
+    if not positions or not any(map(fold, unstated)):
         return
     cells = {
         fold(cell): tidy(cell) for i in positions for cell in sheet.column(i).dropna().unique()
     }
-    for key, label in grouping.unstated.items():
+    for key, label in {fold(label): label for label in unstated}.items():
         if key and key not in cells:
             known = filter(None, cells.values())
             note(f"unstated: nobody's type is {shown(label)}{suggestion(label, known)}")

@@ -1,27 +1,15 @@
 """Where each person stands before the selection begins."""
 
-from enum import IntEnum
-
 import numpy as np
 import pandas as pd
 
 from simdiv.arrays import Bools, Ints
 from simdiv.errors import ErrorCollector, closest, listed, shown
 from simdiv.labels import fold
+from simdiv.sheets.applications import Status
 from simdiv.sheets.sheet import Sheet
 
 _MOST_LISTED = 20
-
-
-class Status(IntEnum):
-    """Those from `declined` on cannot be selected."""
-
-    unknown = -1
-    applied = 0
-    seated = 1
-    declined = 2
-    withdrawn = 3
-    ineligible = 4
 
 
 STATUS_BY_NAME = {status.name: status for status in Status if status >= 0}

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from simdiv.arrays import Bools, Floats, Ints
@@ -24,14 +23,6 @@ _SMALL = 10
 _NAMES = {"sum": "a total", "mean": "an average", "most": "a maximum", "least": "a minimum"}
 
 
-@frozen
-class RowOverrides:
-    """The user's own word on which rows are applicants, by the numbers that messages give."""
-
-    skip: Collection[int] = ()
-    keep: Collection[int] = ()
-
-
 class TypeColumn(NamedTuple):
     position: int
     codes: Ints
@@ -44,7 +35,7 @@ def find_summary_rows(
     by: Sequence[TypeColumn],
     score: tuple[int, Floats] | None,
     known: Collection[str],
-    overrides: RowOverrides,
+    keep_rows: Collection[int],
     errors: ErrorCollector,
     list_columns: Collection[int] = (),
 ) -> Bools:
@@ -54,9 +45,8 @@ def find_summary_rows(
     `known` holds the folded labels that the target lists, which are types whatever they say.
     `list_columns` are a market's. They hold no captions: an institution may be called "All Saints".
     """
-    skip, keep = (
-        _ruled(sheet, name, getattr(overrides, name), errors) for name in ("skip", "keep")
-    )
+    skip = _ruled(sheet, "skip", sheet.skipped_numbers, errors)
+    keep = _ruled(sheet, "keep", keep_rows, errors)
     if (skip & keep).any():
         errors.add(f"{sheet.rows(np.flatnonzero(skip & keep))}: it is both skipped and kept")
     used = {*list_columns, *(column.position for column in by)}
@@ -77,8 +67,8 @@ def find_summary_rows(
             errors.add(f"{sheet.row(row)} may not be an applicant: {what}. {advice}")
     if aside:
         first = (f"{sheet.row(row)} ({aside[row]})" for row in sorted(aside)[:8])
-        keep_rows = sheet.option_style.option("keep_rows")
-        note(f"set aside, as not applicants: {abridged(first, len(aside))}; {keep_rows} undoes it")
+        option = sheet.option_style.option("keep_rows")
+        note(f"set aside, as not applicants: {abridged(first, len(aside))}; {option} undoes it")
     skip[list(aside)] = True
     return skip
 

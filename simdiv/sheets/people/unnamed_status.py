@@ -12,7 +12,8 @@ from simdiv.arrays import Bools
 from simdiv.doubts import doubt
 from simdiv.errors import listed, shown
 from simdiv.labels import fold
-from simdiv.sheets.people.statuses import STATUS_BY_NAME, Status
+from simdiv.sheets.applications import Status
+from simdiv.sheets.people.statuses import STATUS_BY_NAME
 from simdiv.sheets.people.tie_break_values import NO, YES
 from simdiv.sheets.sheet import Sheet
 

@@ -15,9 +15,9 @@ import simdiv
 from simdiv.builtin.policies import least_cost
 from simdiv.builtin.policies.balanced import balanced
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning.margins import targets_by_margins
-from simdiv.planning.population_types import PopulationTypes
-from simdiv.theory.target import Target
+from simdiv.planning.targets import targets_by_margins
+from simdiv.theory.targets import Target
+from simdiv.theory.types import PopulationTypes
 
 # Each makes a score on paper from two small whole numbers.
 SCORES = {

@@ -12,9 +12,14 @@ def test_the_score_to_beat_is_where_an_institution_would_take_someone(search):
         for row in found.applications.query("outcome == 'rejected'").itertuples():
             held = [i for i, name in enumerate(places_of(found)) if name == row.institution]
             scores, bar = market.scores[row.institution], row.score_to_beat
-            assert (row.reason == "below_cutoff") == (
-                not np.isnan(bar) and min(scores[i] for i in held) > row.score
-            )
+            ahead = [
+                i
+                for i, place in enumerate(places_of(found))
+                if row.institution in market.lists[i][: market.rank(i, place) + 1]
+                and scores[i] > row.score
+            ]
+            seats = market.seats[row.institution]
+            assert (row.reason == "below_cutoff") == (len(ahead) >= seats > 0)
             for scores[row.id] in [99] if np.isnan(bar) else [bar - 0.1, bar + 0.1]:
                 assert (row.id in market.chosen(row.institution, [*held, row.id])) == (
                     scores[row.id] > bar

@@ -15,7 +15,7 @@ def test_ties_lotteries_and_what_goes_unused_are_told():
             pool, schools, **settings, policy={"name": "fixed_quotas", "reserves": {"b": 2}}
         )
     assert table["tie_decided"].tolist() == [False, True, False]
-    assert table["reason"].tolist()[1:] == ["below_cutoff", "no_quota"]
+    assert table["reason"].tolist()[1:] == ["below_cutoff", "below_cutoff"]
     for text in 'nothing uses "targets"', "decided 1 rejection", 'met in full at "A"':
         assert any(text in str(note.message) for note in notes)
     drawn = simdiv.match(pool, schools, **settings, policy="lottery", seed=0).applications

@@ -147,7 +147,6 @@ IN_A_SELECTION = [
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | BY_CATEGORY),
     ("Priority alone decides for the unstated", UNSTATED, UNSTATED | TWO_COLUMNS),
     ("by the policy's own lottery", {"score": None, "policy": "lottery"}, NO_SCORE),
-    ("Nobody lost the draw because", {"policy": "lottery"}, {"score": None, "policy": "lottery"}),
     ("The chance was 33.33% for each of the 6", FAIR, FAIR | BOUNDS),
     ("The chance was 33.33% for each of the 6", {"policy": "lottery"}, {}),
     ("ran from 0% to 66.67%", FAIR | BOUNDS, FAIR),

@@ -12,7 +12,7 @@ from samples import write
 from searches import searches
 
 import simdiv
-from simdiv.decisions.reporting import provenance
+from simdiv.decisions import provenance
 
 RECORDS = Path(__file__).with_name("records")
 """Each folder was written by the release that it is named for, and is never written again."""

@@ -1,1 +1,0 @@
-"""`match`: real applications to many institutions."""

@@ -1,1 +1,0 @@
-"""Each form of a sheet of preferences, reshaped to a row for each application."""
