@@ -43,22 +43,15 @@ _HOMES = {
     "sheets.reading": ("read_sheet",),
     "extension.hooks": ("hookimpl", "batched", "precheck"),
     "extension.declarations": ("declare", "Seating", "Chances"),
-    "extension.between": ("Between",),
+    "common.values": ("Between",),
     "decisions.match": ("Matching", "match"),
     "extension.market": ("Market",),
     "extension.distributions": ("ByType", "Distribution"),
-    "extension.problem": ("Problem", "Batch"),
-    "extension.composition": ("Composition",),
-    "extension.choice": ("Choice", "Ratio"),
-    "extension.population": ("Context", "Population", "Resamples"),
-    "extension.priority": ("Applicants", "Ranking"),
-    "extension.pool": ("Pool",),
-    "extension.scenario": ("Scenario",),
-    "extension.process": ("Process",),
-    "extension.trial": ("Trial",),
-    "extension.outcome": ("Outcome",),
-    "extension.policy_option": ("Policy",),
-    "extension.attributes": ("Attribute", "Margin"),
+    "extension.problem": ("Problem", "Batch", "Scenario", "Attribute", "Margin"),
+    "extension.measures": ("Composition", "Choice", "Ratio"),
+    "extension.population": ("Context", "Population", "Resamples", "Applicants", "Ranking", "Pool"),
+    "extension.process": ("Process", "Trial", "Outcome"),
+    "extension.options": ("Policy",),
     "planning.plugins": ("register",),
     "analysis.diversity": ("diversity",),
     "decisions.select": ("select", "Selection"),
@@ -76,6 +69,7 @@ if TYPE_CHECKING:
     from simdiv.analysis.figures.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
     from simdiv.analysis.figures.shared_legend import share_legend as share_legend
     from simdiv.analysis.results import Results as Results
+    from simdiv.common.values import Between as Between
     from simdiv.decisions.match import Matching as Matching, match as match
     from simdiv.decisions.select import Selection as Selection, select as select
     from simdiv.decisions.tradeoff import tradeoff as tradeoff
@@ -85,10 +79,6 @@ if TYPE_CHECKING:
         SimdivError as SimdivError,
         SimdivWarning as SimdivWarning,
     )
-    from simdiv.extension.attributes import Attribute as Attribute, Margin as Margin
-    from simdiv.extension.between import Between as Between
-    from simdiv.extension.choice import Choice as Choice, Ratio as Ratio
-    from simdiv.extension.composition import Composition as Composition
     from simdiv.extension.declarations import (
         Chances as Chances,
         Seating as Seating,
@@ -101,19 +91,28 @@ if TYPE_CHECKING:
         precheck as precheck,
     )
     from simdiv.extension.market import Market as Market
-    from simdiv.extension.outcome import Outcome as Outcome
-    from simdiv.extension.policy_option import Policy as Policy
-    from simdiv.extension.pool import Pool as Pool
+    from simdiv.extension.measures import (
+        Choice as Choice,
+        Composition as Composition,
+        Ratio as Ratio,
+    )
+    from simdiv.extension.options import Policy as Policy
     from simdiv.extension.population import (
+        Applicants as Applicants,
         Context as Context,
+        Pool as Pool,
         Population as Population,
+        Ranking as Ranking,
         Resamples as Resamples,
     )
-    from simdiv.extension.priority import Applicants as Applicants, Ranking as Ranking
-    from simdiv.extension.problem import Batch as Batch, Problem as Problem
-    from simdiv.extension.process import Process as Process
-    from simdiv.extension.scenario import Scenario as Scenario
-    from simdiv.extension.trial import Trial as Trial
+    from simdiv.extension.problem import (
+        Attribute as Attribute,
+        Batch as Batch,
+        Margin as Margin,
+        Problem as Problem,
+        Scenario as Scenario,
+    )
+    from simdiv.extension.process import Outcome as Outcome, Process as Process, Trial as Trial
     from simdiv.planning.plugins import register as register
     from simdiv.runner.replay import replay as replay
     from simdiv.runner.run import load as load, run as run

@@ -13,7 +13,7 @@ import pytest
 
 import simdiv
 from simdiv.engine.choose import apply_policy
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configured_plugins import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins

@@ -8,7 +8,7 @@ import pytest
 from samples import TOML, experiment, population, write
 
 import simdiv
-from simdiv import limits
+from simdiv.common import limits
 
 
 @pytest.mark.parametrize(

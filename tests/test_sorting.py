@@ -3,7 +3,7 @@ import pytest
 from hypothesis import strategies as st
 from searches import searches_among
 
-from simdiv.sorting import _stable_sort, descending, descending_in_rows, sort_by_lot
+from simdiv.common.arrays import _stable_sort, descending, descending_in_rows, sort_by_lot
 
 
 @searches_among(

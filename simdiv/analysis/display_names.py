@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from simdiv.extension.sweeps import flattened
-from simdiv.extension.variants import texts_in_label
+from simdiv.extension.sweeps import flattened, texts_in_label
 
 MEASURES = {
     "quadratic": "Diversity (−Σ deviation², people²)",

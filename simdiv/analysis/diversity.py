@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv import defaults
-from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
-from simdiv.engine.measures.indices_and_metrics import call_index
+from simdiv.common.defaults import INDEX_OF_ONE_GROUP, INDICES
+from simdiv.engine.indices import IndexUse, call_index, give_notes_of_indices
 from simdiv.errors import InputError, note
-from simdiv.extension.composition import Composition
-from simdiv.extension.configured_plugins import PluginLike
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configured_plugins import PluginLike, configure_one
 from simdiv.extension.hooks import PluginKind
+from simdiv.extension.measures import Composition
 from simdiv.planning import plugins
 from simdiv.theory.order import Comparison, compare
 from simdiv.theory.real_counts import RealCounts, read_real_groups
@@ -26,7 +24,7 @@ from simdiv.theory.written_target import TargetLike
 def diversity(
     counts: RealCounts,
     target: TargetLike,
-    index: PluginLike = defaults.INDEX_OF_ONE_GROUP,
+    index: PluginLike = INDEX_OF_ONE_GROUP,
     shift: float | Fraction | None = None,
     **options: Any,
 ) -> float:
@@ -129,7 +127,7 @@ def indices_side_by_side(a: RealCounts, b: RealCounts, target: TargetLike) -> pd
     differ_only_by_rounding = groups.tolerance > 0 and compare(a, b, target) == Comparison.EQUAL
     rows: list[tuple[str, float, float, str | None]] = []
     undefined = []
-    for name in defaults.INDICES:
+    for name in INDICES:
         try:
             first, second = (diversity(group, shares, name) for group in groups.counts)
         except InputError:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import ndtri
 
-from simdiv.arrays import Array, Floats, Ints
+from simdiv.common.arrays import Array, Floats, Ints
 
 _Z = float(ndtri(0.975))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
 from simdiv.errors import abridged, shown
 from simdiv.theory.targets import Target, TargetSet
 

@@ -9,7 +9,7 @@ from simdiv.analysis.overview import RunOverview, names_in, pick
 from simdiv.analysis.policy_list import apart_from_columns
 from simdiv.analysis.summaries import summarise
 from simdiv.analysis.views.rounding import ROUNDING_ERROR
-from simdiv.arrays import Bools, Floats
+from simdiv.common.arrays import Bools, Floats
 from simdiv.errors import InputError, listed, note, shown
 
 

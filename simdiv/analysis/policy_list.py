@@ -9,8 +9,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simdiv.extension.sweeps import Sweep, as_table, first_step, with_value
-from simdiv.extension.variants import texts_in_label, variants
+from simdiv.extension.sweeps import (
+    Sweep,
+    as_table,
+    first_step,
+    texts_in_label,
+    variants,
+    with_value,
+)
 from simdiv.storage.manifests import Manifest, with_names
 from simdiv.storage.parts import column_values
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.pareto import pareto
 from simdiv.analysis.scenario_choice import Baseline
@@ -19,7 +18,8 @@ from simdiv.analysis.views.finished_table import finished_table
 from simdiv.analysis.views.footnotes import on_pools, on_pools_and_intervals
 from simdiv.analysis.views.run_view import scenario_views, sweep_view
 from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
-from simdiv.labels import printable
+from simdiv.common.defaults import INDEX_IN_PEOPLE
+from simdiv.common.labels import printable
 from simdiv.storage.parts import to_pandas
 
 if TYPE_CHECKING:
@@ -218,7 +218,7 @@ class Results:
     def pareto(
         self,
         minimize: Sequence[str] | str = ("merit_loss",),
-        maximize: Sequence[str] | str = (defaults.INDEX_IN_PEOPLE,),
+        maximize: Sequence[str] | str = (INDEX_IN_PEOPLE,),
         scenario: int = 0,
     ) -> pd.DataFrame:
         """Find the policies that no other policy beats.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
 from simdiv.errors import InputError, at, listed, shown, suggestion
 from simdiv.storage.manifests import Manifest
 from simdiv.storage.parts import TableLayout, column_values

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Floats, Ints, widened
-from simdiv.engine.measures.definitions import TYPE_MEASURES, terms_of
+from simdiv.common.arrays import Array, Floats, Ints, widened
+from simdiv.engine.measures import TYPE_MEASURES, terms_of
 from simdiv.storage.parts import Part, ReplicationRange, TableLayout, merged
 from simdiv.storage.store import Store
 

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from simdiv.analysis.estimates import Moments, RatioOfMeans, agresti_min, between_resamples, wilson
 from simdiv.analysis.scenario_choice import Baseline, is_baseline, partners
 from simdiv.analysis.stored_values import RATES, StoredValues, in_chunks, key_names, ratios_in
-from simdiv.arrays import Array, Floats, Ints
+from simdiv.common.arrays import Array, Floats, Ints
 from simdiv.extension.market import MARKET_PROPORTIONS
 from simdiv.extension.population import resample_of
 from simdiv.storage.parts import RESAMPLED, TableLayout

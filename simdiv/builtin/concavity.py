@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 
 _ROUNDING = 1e-9
 

@@ -10,11 +10,11 @@ from typing import Annotated
 
 import numpy as np
 
-from simdiv.arrays import Floats
 from simdiv.builtin.concavity import dip_below_chord
-from simdiv.extension.between import Between
-from simdiv.extension.composition import Composition
+from simdiv.common.arrays import Floats
+from simdiv.common.values import Between
 from simdiv.extension.declarations import declare
+from simdiv.extension.measures import Composition
 
 # A base below 1 would turn the index upside down.
 Base = Annotated[float, Between(1.000001, 1e300)]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats, count_types
+from simdiv.common.arrays import Bools, Floats, count_types
+from simdiv.common.labels import locate
 from simdiv.errors import InputError, at, shown, suggestion
-from simdiv.extension.choice import Choice, Ratio
 from simdiv.extension.hooks import batched, precheck
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import locate
+from simdiv.extension.measures import Choice, Ratio
+from simdiv.extension.problem import Scenario
 
 
 @batched

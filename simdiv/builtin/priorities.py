@@ -5,16 +5,15 @@ from typing import Annotated
 
 import numpy as np
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
+from simdiv.common.labels import locate
+from simdiv.common.values import Between
 from simdiv.errors import ErrorCollector, suggestion
-from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
-from simdiv.extension.distributions import ByType, Distribution
+from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.hooks import precheck
-from simdiv.extension.priority import Applicants, Ranking
-from simdiv.extension.sampler import Sampler
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import locate
+from simdiv.extension.population import Applicants, Ranking
+from simdiv.extension.problem import Scenario
 
 _NO_NOISE = Distribution("constant")
 

@@ -9,8 +9,8 @@ from typer import Argument, Exit, Option
 from simdiv.cli.arguments import Format, OutputFormat, Plugins
 from simdiv.cli.decision_flags import with_flags_of
 from simdiv.cli.terminal import print_message, print_result, show, show_json
+from simdiv.common.doubts import refusing_doubts
 from simdiv.decisions.settings import MatchSettings, SelectSettings, TradeoffSettings
-from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError
 
 if TYPE_CHECKING:

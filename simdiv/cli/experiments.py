@@ -18,9 +18,9 @@ from simdiv.cli.terminal import (
     show,
     show_json,
 )
+from simdiv.common.labels import printable
+from simdiv.common.values import read_seed
 from simdiv.errors import InputError, as_argument, at, counted, shown
-from simdiv.labels import printable
-from simdiv.seeds import read_seed
 
 if TYPE_CHECKING:
     from simdiv.analysis.overview import RunOverview

@@ -51,7 +51,7 @@ def check(
     format: OutputFormat = Format.table,
 ) -> None:
     """Search for counterexamples to a policy or an index."""
-    from simdiv.extension.configuring import configure_one
+    from simdiv.extension.configured_plugins import configure_one
     from simdiv.extension.declarations import PROPERTIES
     from simdiv.extension.hooks import PluginKind
     from simdiv.planning.plugins import PluginFile, loaded

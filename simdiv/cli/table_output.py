@@ -10,7 +10,7 @@ from simdiv.cli.arguments import Format
 from simdiv.cli.latex import NestedTable, nested_latex
 from simdiv.cli.markdown import markdown
 from simdiv.cli.terminal import emit, print_paragraph, print_result, show, show_wide
-from simdiv.labels import printable
+from simdiv.common.labels import printable
 
 
 def show_table(table: FinishedTable, format: Format) -> None:

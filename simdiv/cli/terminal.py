@@ -12,8 +12,8 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from simdiv.cli.arguments import Format
+from simdiv.common.labels import printable
 from simdiv.errors import InputError, RunError, listed
-from simdiv.labels import printable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, Floats, read_only
+from simdiv.common.arrays import Bools, Floats, read_only
+from simdiv.common.labels import fold
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.engine.choose import check_ticket_range
-from simdiv.engine.drawing_pools import ranking_of
+from simdiv.engine.draw import ranking_of
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.priority import Applicants
-from simdiv.labels import fold
+from simdiv.extension.population import Applicants
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications, Reason, Status
 from simdiv.sheets.people.reading import Reading

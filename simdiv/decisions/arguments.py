@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar, cast, get_type_hints
 import tomlkit
 from attrs import evolve
 
+from simdiv.common.labels import escaped
 from simdiv.decisions.settings import (
     DecisionOption,
     DecisionSettings,
@@ -22,7 +23,6 @@ from simdiv.errors import ErrorCollector, InputError, suggestion
 from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.options import REQUIRED, Option, convert, convert_all
 from simdiv.extension.sweeps import as_table
-from simdiv.labels import escaped
 from simdiv.planning.settings import read_settings
 from simdiv.planning.targets import target_file
 from simdiv.sheets.reading import Table

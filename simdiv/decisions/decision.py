@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 from attrs import Factory, evolve, field, frozen
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
 from simdiv.decisions.applicants import score_and_further_scores
 from simdiv.decisions.institutions import Institutions
 from simdiv.decisions.lists import MarketSheets
 from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.unstated import Unstated, selected_by_merit
-from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
+from simdiv.engine.indices import IndexUse, check_each_index, give_notes_of_indices
 from simdiv.errors import at, collecting_notes, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.planning.indices import check_each_index
 from simdiv.planning.policy_views import scenario_of
 from simdiv.planning.targets import Targets, target_file
 from simdiv.sheets.applications import Applications, Status

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Ints, concatenated_ranges
+from simdiv.common.arrays import Ints, concatenated_ranges
+from simdiv.common.older_versions import draws_by_position
+from simdiv.common.values import Seed
 from simdiv.decisions.settings import SelectSettings
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError
-from simdiv.older_versions import draws_by_position
-from simdiv.seeds import Seed
 from simdiv.sheets.applications import Applications, Reason
 from simdiv.sheets.people.ids import lots, mix, rising_order
 

@@ -11,17 +11,20 @@ import attrs
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Ints, groups_with_equal
-from simdiv.column_references import NO_COLUMN_HERE, columns_named_in, names_a_column, with_values
+from simdiv.common.arrays import Ints, groups_with_equal
+from simdiv.common.labels import unique_names
+from simdiv.common.values import NO_COLUMN_HERE, columns_named_in, names_a_column, with_values
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.institutions import Institutions
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import InputError, PluginError, at, collecting_notes, note, shown
-from simdiv.extension.configured_plugins import ConfiguredPlugin, OwnOptions
-from simdiv.extension.configuring import configure_one, find_plugin
-from simdiv.extension.hooks import PluginKind
-from simdiv.extension.registry import Registry
-from simdiv.labels import unique_names
+from simdiv.extension.configured_plugins import (
+    ConfiguredPlugin,
+    OwnOptions,
+    configure_one,
+    find_plugin,
+)
+from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.planning.policy_views import check_options, with_targets
 from simdiv.planning.targets import check_bounds, note_minimums_of_nothing
 

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from simdiv import limits
 from simdiv.analysis.margin_misses import in_table, missed_totals
-from simdiv.arrays import Bools, Ints
-from simdiv.column_references import with_values
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.doubts import refusing_doubts
+from simdiv.common.limits import INSTITUTION_ROWS
+from simdiv.common.older_versions import draws_by_position
+from simdiv.common.values import with_values
 from simdiv.decisions.applicants import tickets_of
 from simdiv.decisions.arguments import takes_options_of
 from simdiv.decisions.decision import Decision, Inputs, reading_again_for
@@ -54,12 +56,10 @@ from simdiv.decisions.targets import (
     target_files,
     targets_in,
 )
-from simdiv.doubts import refusing_doubts
-from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
-from simdiv.engine.markets.mechanisms import MarketOutcome
+from simdiv.engine.markets import UNMATCHED, MarketApplications
+from simdiv.engine.mechanisms import MarketOutcome
 from simdiv.errors import at, collecting_notes, counted, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.older_versions import draws_by_position
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications
 from simdiv.theory.targets import Target
@@ -233,7 +233,7 @@ def _read_market(
     population = population_of(rows, written)
     shares = Target(population.labels, pool[None])
     targets, own_targets = targets_in(rows, written, population), None
-    limits.INSTITUTION_ROWS.check(len(names) * len(population.labels))
+    INSTITUTION_ROWS.check(len(names) * len(population.labels))
     if written.own and written.by:
         targets, own_targets = resolve_own_targets(written, targets, shares)
 

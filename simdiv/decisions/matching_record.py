@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Array, Ints
-from simdiv.column_references import columns_named_in
+from simdiv.common.arrays import Array, Ints
+from simdiv.common.values import columns_named_in
 from simdiv.decisions.applicants import score_or_rank
 from simdiv.decisions.matching_run import MatchingDecision
 from simdiv.decisions.plugins import written_policies
@@ -31,7 +31,7 @@ from simdiv.decisions.rules import (
     use_of_target,
 )
 from simdiv.decisions.tables import columns_of_people, text_column
-from simdiv.engine.markets.applications import UNMATCHED
+from simdiv.engine.markets import UNMATCHED
 from simdiv.errors import counted
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.planning.policy_views import scenario_seen_by

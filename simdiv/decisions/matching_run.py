@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
 from simdiv.decisions.applicants import tickets_of
 from simdiv.decisions.decision import Decision, Inputs
 from simdiv.decisions.lots import PolicyStreams
@@ -15,10 +15,9 @@ from simdiv.decisions.market_options import with_options_checked_everywhere
 from simdiv.decisions.orders import ByPriority, order_of
 from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.ties import TieWatch
-from simdiv.engine.markets.applications import UNMATCHED, MarketApplications, of_successful
-from simdiv.engine.markets.mechanisms import MarketOutcome, run_mechanism
-from simdiv.engine.markets.rounds import Round
-from simdiv.engine.markets.seat_kinds import KindOfSeat, seats_held
+from simdiv.engine.market_measures import KindOfSeat, seats_held
+from simdiv.engine.markets import UNMATCHED, MarketApplications, Round, of_successful
+from simdiv.engine.mechanisms import MarketOutcome, run_mechanism
 from simdiv.errors import at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.sheets.applications import Applications

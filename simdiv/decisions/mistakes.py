@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from simdiv import defaults
 from simdiv.analysis import margin_misses
-from simdiv.arrays import Bools
+from simdiv.common.arrays import Bools
+from simdiv.common.defaults import POLICY_UNDER_MARGINS
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.plugins import written_policies
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.targets import population_of
-from simdiv.doubts import doubt
 from simdiv.errors import listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import convert
-from simdiv.labels import fold
 from simdiv.planning.odd_labels import doubt_odd_labels, is_uniform
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications
@@ -204,5 +204,5 @@ def doubt_totals(misses: Iterable[tuple[str, str, float]]) -> None:
             "missed-totals",
             f"target: {text}, though enough applied. `target` balances the combinations of its "
             "columns, and not each column's totals. To hold those, give the same weights as "
-            f"`margins`, with the policy {defaults.POLICY_UNDER_MARGINS}",
+            f"`margins`, with the policy {POLICY_UNDER_MARGINS}",
         )

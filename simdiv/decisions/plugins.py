@@ -9,19 +9,17 @@ from typing import Any
 
 from attrs import frozen
 
-from simdiv import defaults
+from simdiv.common.defaults import INDICES, POLICY, POLICY_UNDER_MARGINS
+from simdiv.common.labels import fold
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.settings import DecisionSettings
-from simdiv.engine.measures.definitions import RUN_MEASURES
+from simdiv.engine.measures import RUN_MEASURES
 from simdiv.errors import InputError, at, collecting_notes, shown
-from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.configuring import configure_one, find_plugin
-from simdiv.extension.hooks import PluginKind
+from simdiv.extension.configured_plugins import ConfiguredPlugin, configure_one, find_plugin
+from simdiv.extension.hooks import Plugin, PluginKind, Registry
 from simdiv.extension.market import MARKET_MEASURES
 from simdiv.extension.options import REQUIRED
-from simdiv.extension.registry import Plugin, Registry
 from simdiv.extension.sweeps import as_table
-from simdiv.labels import fold
-from simdiv.older_versions import has_old_defaults
 from simdiv.planning import plugins
 from simdiv.planning.targets import has_a_maximum, open_margins
 
@@ -61,7 +59,7 @@ def plugins_for(
 
 def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
     """The policy and those of `against`, each as a table with its name and its options."""
-    default = defaults.POLICY if settings.margins is None else defaults.POLICY_UNDER_MARGINS
+    default = POLICY if settings.margins is None else POLICY_UNDER_MARGINS
     with at("policy"):
         deciding = {"name": default} | (
             {} if settings.policy is None else as_table(settings.policy)
@@ -72,7 +70,7 @@ def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
 
 def written_indices(settings: DecisionSettings) -> list[dict[str, Any]]:
     with at("indices"):
-        return _tables(defaults.INDICES if settings.indices is None else settings.indices)
+        return _tables(INDICES if settings.indices is None else settings.indices)
 
 
 def _tables(written: Any) -> list[dict[str, Any]]:

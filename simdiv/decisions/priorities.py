@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from simdiv.arrays import Bools, Floats, Ints, groups_with_equal
+from simdiv.common.arrays import Bools, Floats, Ints, groups_with_equal
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.applicants import score_and_further_scores
 from simdiv.decisions.forms import Form
 from simdiv.decisions.grids import columns_naming, find_columns
 from simdiv.decisions.institutions import read_institution_cells
 from simdiv.decisions.mistakes import names_a_score
 from simdiv.decisions.settings import MatchSettings
-from simdiv.doubts import doubt
 from simdiv.errors import (
     ErrorCollector,
     InputError,
@@ -29,8 +31,6 @@ from simdiv.errors import (
     note,
     shown,
 )
-from simdiv.labels import fold
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.applications import Applications, OwnColumn, Status
 from simdiv.sheets.option_styles import OptionStyle
 from simdiv.sheets.ordinals import number_in_ordinal

@@ -17,15 +17,15 @@ from typing import Any
 
 import pandas as pd
 
-from simdiv.column_references import names_a_column
+from simdiv.common.labels import escaped
+from simdiv.common.older_versions import has_old_defaults
+from simdiv.common.values import names_a_column
 from simdiv.decisions.arguments import as_toml, with_paths
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.plugins import plain_defaults, written_indices, written_policies
 from simdiv.decisions.settings import options_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.registry import BUILT_IN
-from simdiv.labels import escaped
-from simdiv.older_versions import has_old_defaults
+from simdiv.extension.hooks import BUILT_IN
 from simdiv.planning.settings import relative
 from simdiv.planning.targets import target_file
 from simdiv.sheets.sheet import Sheet

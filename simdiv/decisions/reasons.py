@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.common.arrays import Array, Bools, Floats, Ints
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.matching_run import MatchingRun
 from simdiv.decisions.orders import order_of
@@ -10,16 +10,19 @@ from simdiv.decisions.selection_run import SelectionRun
 from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.unstated import Unstated
 from simdiv.engine.choose import FloorsAndCaps, declared_chances, floors_and_caps_in
-from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
-from simdiv.engine.markets.choosing import Candidates, batch_of, choose
-from simdiv.engine.markets.mechanisms import MarketOutcome
-from simdiv.engine.markets.rounds import (
+from simdiv.engine.markets import (
     NOBODY,
+    UNMATCHED,
+    Candidates,
+    MarketApplications,
     Round,
     TypeQueuesAtInstitutions,
+    batch_of,
+    choose,
     rivals_in,
     rivals_under,
 )
+from simdiv.engine.mechanisms import MarketOutcome
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues

@@ -11,11 +11,11 @@ import pandas as pd
 from attrs import frozen
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
+from simdiv.common.labels import printable
 from simdiv.decisions.decision import Decision
 from simdiv.decisions.provenance import facts_of, provenance_table, settings_as_toml
 from simdiv.decisions.reasons import WORDS
 from simdiv.errors import InputError, named
-from simdiv.labels import printable
 from simdiv.sheets.applications import Reason
 from simdiv.sheets.files import output
 from simdiv.sheets.writing import SUFFIXES, write_tables

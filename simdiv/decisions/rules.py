@@ -8,7 +8,7 @@ from simdiv.decisions.settings import DecisionSettings
 from simdiv.errors import shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.distributions import ByType
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Scenario
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.sheets.people.reading import EVERYONE
 from simdiv.theory.targets import TargetSet

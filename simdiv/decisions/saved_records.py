@@ -13,9 +13,9 @@ from typing import Any
 from attrs import Factory, define
 from python_calamine import CalamineWorkbook
 
+from simdiv.common.labels import locate, tidy
 from simdiv.decisions.provenance import DIGEST_OF
 from simdiv.errors import InputError, counted, listed, shown
-from simdiv.labels import locate, tidy
 from simdiv.sheets.files import read_bytes
 from simdiv.sheets.formats import workbook_xml, workbooks
 

@@ -10,6 +10,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from simdiv.analysis.margin_misses import missed_totals
+from simdiv.common.doubts import refusing_doubts
 from simdiv.decisions.applicants import (
     in_the_pool,
     open_applicants,
@@ -38,7 +39,6 @@ from simdiv.decisions.settings import SelectSettings
 from simdiv.decisions.tables import missed_margins, selection_tables
 from simdiv.decisions.targets import population_of, read_targets, targets_in
 from simdiv.decisions.unstated import Unstated
-from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError, abridged, at, collecting_notes, counted, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.targets import Targets, check_bounds, note_minimums_of_nothing

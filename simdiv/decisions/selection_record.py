@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Bools, Floats, Ints
+from simdiv.common.arrays import Bools, Floats, Ints
+from simdiv.common.labels import printable
 from simdiv.decisions.applicants import in_the_pool
 from simdiv.decisions.reasons import WORDS
 from simdiv.decisions.record import (
@@ -32,7 +33,6 @@ from simdiv.decisions.selection_run import SelectionDecision, SelectionRun
 from simdiv.decisions.tables import missed_margins
 from simdiv.engine.choose import shown_to
 from simdiv.errors import counted
-from simdiv.labels import printable
 from simdiv.planning.policy_views import scenario_seen_by
 from simdiv.sheets.applications import Reason
 from simdiv.sheets.dataframes import with_cells_as_written

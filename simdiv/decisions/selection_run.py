@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from simdiv.arrays import Array, Bools, Ints
+from simdiv.common.arrays import Array, Bools, Ints
 from simdiv.decisions.applicants import tickets_of
 from simdiv.decisions.decision import Decision, Inputs
 from simdiv.decisions.lots import PolicyStreams
@@ -21,7 +21,7 @@ from simdiv.engine.choose import (
     floors_and_caps_in,
     seating_of,
 )
-from simdiv.engine.markets.rounds import NOBODY
+from simdiv.engine.markets import NOBODY
 from simdiv.errors import at, collecting_notes, counted
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Chances, Seating

@@ -8,23 +8,20 @@ import pandas as pd
 import pyarrow as pa
 
 from simdiv.analysis.margin_misses import in_table
-from simdiv.arrays import Array, Bools, Floats, with_gaps_filled
+from simdiv.common.arrays import Array, Bools, Floats, with_gaps_filled
+from simdiv.common.labels import fold
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.matching_run import MatchingRun
 from simdiv.decisions.selection_run import SelectionDecision, SelectionRun
 from simdiv.decisions.settings import MatchSettings, SelectSettings
-from simdiv.engine.markets.applications import UNMATCHED, MarketApplications, of_successful
-from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
-from simdiv.engine.markets.margin_limits import reserves_and_quotas
-from simdiv.engine.markets.measures import measure_markets
-from simdiv.engine.markets.mechanisms import MarketOutcome
-from simdiv.engine.measures.definitions import RUN_MEASURES, TYPE_MEASURES, Measures
-from simdiv.engine.measures.evaluator import Evaluator
+from simdiv.engine.market_measures import measure_markets, reserves_and_quotas
+from simdiv.engine.markets import UNMATCHED, MarketApplications, of_successful
+from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator, Measures
+from simdiv.engine.mechanisms import MarketOutcome, deferred_acceptance
 from simdiv.errors import counted, listed, note
 from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
-from simdiv.extension.pool import Pool
+from simdiv.extension.population import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues
-from simdiv.labels import fold
 from simdiv.sheets.applications import Applications, Reason
 from simdiv.sheets.dataframes import as_dataframe, with_cells_as_written
 from simdiv.sheets.sheet import Sheet

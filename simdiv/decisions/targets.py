@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 from attrs import evolve
 
-from simdiv import defaults
-from simdiv.arrays import Bools
+from simdiv.common.arrays import Bools
+from simdiv.common.defaults import BASELINE
+from simdiv.common.labels import fold, locate, tidy, unique_names
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.institutions import Institutions
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.settings import (
@@ -19,8 +21,6 @@ from simdiv.decisions.settings import (
 from simdiv.errors import ErrorCollector, InputError, at, closest, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.labels import fold, locate, tidy, unique_names
-from simdiv.older_versions import has_old_defaults
 from simdiv.planning.targets import (
     Targets,
     labels_in,
@@ -37,7 +37,7 @@ from simdiv.theory.written_target import WrittenTarget
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
 NO_TARGET = (
     f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To decide with no '
-    f"target, give the policy {defaults.BASELINE}"
+    f"target, give the policy {BASELINE}"
 )
 _MOST_NOTES = 10
 

@@ -17,12 +17,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Ints
+from simdiv.common.arrays import Array, Bools, Ints
 from simdiv.decisions.settings import SelectSettings
 from simdiv.engine.choose import FloorsAndCaps
-from simdiv.engine.markets.applications import MarketApplications
-from simdiv.engine.markets.choosing import free_seats_at, goes_down_one_order, takes_everyone
-from simdiv.engine.markets.rounds import Round, went_by_floors_and_caps
+from simdiv.engine.markets import (
+    MarketApplications,
+    Round,
+    free_seats_at,
+    goes_down_one_order,
+    takes_everyone,
+    went_by_floors_and_caps,
+)
 from simdiv.errors import PluginError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.type_queues import VACANT

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Floats, Ints
+from simdiv.common.arrays import Floats, Ints
+from simdiv.common.doubts import refusing_doubts
 from simdiv.decisions.arguments import takes_options_of
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.select import selection_inputs
 from simdiv.decisions.settings import SelectSettings, TradeoffSettings
 from simdiv.decisions.ties import ties_under_merit
-from simdiv.doubts import refusing_doubts
 from simdiv.errors import InputError, counted, note
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 from simdiv.theory.targets import Target

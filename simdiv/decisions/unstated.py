@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.labels import fold
 from simdiv.decisions.targets import population_of, targets_in
 from simdiv.errors import InputError, at, collecting_notes, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.labels import fold
 from simdiv.planning.targets import Targets, check_bounds, targets_on_columns
 from simdiv.sheets.applications import Applications
 from simdiv.sheets.people.categories import UNSTATED

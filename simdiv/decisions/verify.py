@@ -12,6 +12,8 @@ from typing import Any
 import pandas as pd
 from attrs import Factory, define
 
+from simdiv.common.labels import tidy
+from simdiv.common.older_versions import VERSIONS_WITH_OLD_DEFAULTS, as_stored_by, has_old_defaults
 from simdiv.decisions.arguments import checked_file, checked_settings
 from simdiv.decisions.match import make_matching
 from simdiv.decisions.matching_record import MatchingReport
@@ -45,8 +47,6 @@ from simdiv.decisions.selection_record import SelectionReport
 from simdiv.decisions.settings import MatchSettings, SelectSettings
 from simdiv.engine.random_streams import NEW_EMOJI, escapes_new_emoji
 from simdiv.errors import InputError, as_argument, collecting_notes, shown
-from simdiv.labels import tidy
-from simdiv.older_versions import VERSIONS_WITH_OLD_DEFAULTS, as_stored_by, has_old_defaults
 from simdiv.planning.plugins import PluginFile
 from simdiv.planning.settings import parse_toml
 from simdiv.sheets.files import read_bytes

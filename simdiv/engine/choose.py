@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve
 
-from simdiv import limits
-from simdiv.arrays import (
+from simdiv.common.arrays import (
     Array,
     Bools,
     Floats,
@@ -19,12 +18,13 @@ from simdiv.arrays import (
     read_only,
     take_rows,
 )
+from simdiv.common.labels import locate
+from simdiv.common.limits import TICKETS
 from simdiv.errors import InputError, PluginError, SimdivError, at, counted, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Chances, Seating
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import VACANT, in_order
-from simdiv.labels import locate
 
 _NOT_IN_A_NEW_POOL = (
     "which a pool that a process builds anew does not hold; take a part of `trial.pool`, or of a "
@@ -104,7 +104,7 @@ def check_ticket_range(tickets: Floats) -> None:
     if not (tickets > 0).all():
         raise InputError(f"each must be above 0, and someone has {tickets.min():g}")
     if len(tickets):
-        limits.TICKETS.check(float(tickets.max()) / float(tickets.min()))
+        TICKETS.check(float(tickets.max()) / float(tickets.min()))
 
 
 def tickets_among(signals: Mapping[Hashable, Array], policy: ConfiguredPlugin) -> Floats:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
+from simdiv.common.values import Seed
 from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Population, Resamples, resample_of
 from simdiv.extension.process import Process
-from simdiv.seeds import Seed
 from simdiv.theory.exact_numbers import parse_weight
 from simdiv.theory.targets import TargetSet
 from simdiv.theory.types import Column

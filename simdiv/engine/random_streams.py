@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from simdiv.arrays import Array
+from simdiv.common.arrays import Array
 
 _BYTES_PER_WORD = 8
 

@@ -1,30 +1,37 @@
-"""A plugin together with its options: how to call it, and what it has declared about itself."""
+"""A plugin together with its options: how it is made from a setting, and how it is called."""
 
 import copy
 import functools
+import math
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from attrs import Factory, evolve, frozen
 
-from simdiv.arrays import Ints
-from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, shown, suggestion
-from simdiv.extension.declarations import Traits, traits_of
-from simdiv.extension.distributions import ByType
-from simdiv.extension.hooks import PluginKind
-from simdiv.extension.options import REQUIRED, convert, signature_of
-from simdiv.extension.policy_option import Policy
-from simdiv.extension.problem import NoScores
-from simdiv.extension.registry import Plugin
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import locate
+from simdiv.common.arrays import Ints
+from simdiv.common.labels import locate
+from simdiv.common.older_versions import has_old_defaults
+from simdiv.errors import PACKAGE, ErrorCollector, InputError, PluginError, at, shown, suggestion
+from simdiv.extension.declarations import Traits, declaration_of, traits_of
+from simdiv.extension.distributions import ByType, check_is_noise
+from simdiv.extension.hooks import Plugin, PluginKind, Registry
+from simdiv.extension.options import REQUIRED, Option, Policy, convert, convert_all, signature_of
+from simdiv.extension.problem import NoScores, Scenario
+from simdiv.extension.sweeps import Variant, as_table, variants, with_value
 from simdiv.theory.targets import TargetSet
 
 PluginLike = str | Callable[..., Any] | Mapping[str, Any]
 """A plugin's name, its function, or a table with its name and options."""
+
+_KEYS_OF_SEES = {
+    "by": Option(list[str] | str, None),
+    "target": Option(Any, None),
+    "priority": Option(Any, None),
+}
 
 
 class PolicyView(NamedTuple):
@@ -204,3 +211,172 @@ def _line(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     frames = [frame for frame in frames if not frame.filename.startswith(PACKAGE)] or frames
     return "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in frames[:1])
+
+
+# From `"name"` or `{name = ..., option = ...}` to a plugin with checked options
+
+
+def find_plugin(kind: PluginKind, name: object, registry: Registry) -> Plugin:
+    """The plugin of that name. A function may stand in place of a name."""
+    if isinstance(name, str):
+        return registry.find(kind, name)
+    if not callable(name):
+        raise InputError(f".name: say which {kind.name} this is")
+    inner = getattr(name, "func", name)
+    return Plugin(kind, getattr(inner, "__name__", type(inner).__name__), name, "from Python")
+
+
+def configure(
+    kind: PluginKind, written: object, registry: Registry, folder: Path = Path()
+) -> list[ConfiguredPlugin]:
+    """The plugin that a setting names. A policy with `vary` gives one for each value."""
+    table = as_table(written)
+    plugin = find_plugin(kind, table.pop("name", None), registry)
+    with at(".label"):
+        family = convert(table.pop("label", plugin.name), str)
+    shift = _shift(table.pop("shift", None)) if kind is PluginKind.index else None
+    vary = table.pop("vary", {}) if kind is PluginKind.policy else {}
+    with at(".vary"):
+        members = _options_of_variants(vary, table)
+
+    configured = []
+    errors = ErrorCollector()
+    for variant, given in members:
+        with errors.at():
+            sees = PolicyView()
+            if kind is PluginKind.policy and "sees" in given and not takes_option(plugin, "sees"):
+                with at(".sees"):
+                    sees = _view(given.pop("sees"), registry, folder)
+            options = _options(plugin, given, registry, folder)
+            label = variant.label(family)
+            one = ConfiguredPlugin(
+                plugin, label, family, options, shift, sees, varied=variant.texts
+            )
+            configured.append(_with_declared_view(one))
+    errors.report()
+    return configured
+
+
+def configure_one(
+    kind: PluginKind,
+    written: object,
+    registry: Registry,
+    options: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+) -> ConfiguredPlugin:
+    """A plugin named on its own, outside an experiment."""
+    with at(kind.name):
+        table = as_table(written) | dict(options or {})
+        plugin = find_plugin(kind, table.get("name"), registry)
+    with at(plugin.name):
+        return _configure_without_vary(kind, table, registry, folder)
+
+
+def _configure_without_vary(
+    kind: PluginKind, written: object, registry: Registry, folder: Path
+) -> ConfiguredPlugin:
+    if "vary" in as_table(written):
+        raise InputError(".vary: it belongs in an experiment's `policies`")
+    return configure(kind, written, registry, folder)[0]
+
+
+def _shift(written: object) -> float | None:
+    with at(".shift"):
+        shift: float | None = convert(written, float | None)
+        if shift is not None and not math.isfinite(shift):
+            raise InputError("it must be finite")
+    return shift
+
+
+def _options_of_variants(
+    vary: object, fixed: Mapping[str, Any]
+) -> list[tuple[Variant, dict[str, Any]]]:
+    """Each variant, with the plugin's options as they would be written for it alone."""
+    pairs = []
+    for variant in variants(vary):
+        options = dict(fixed)
+        for path, value in variant.values.items():
+            if path in fixed:
+                raise InputError(f".{path}: it is also set outside vary")
+            options = with_value(options, path, value)
+        pairs.append((variant, options))
+    return pairs
+
+
+def _view(written: object, registry: Registry, folder: Path) -> PolicyView:
+    given = convert_all(written, _KEYS_OF_SEES, "key")
+    if isinstance(given.get("by"), str):
+        given["by"] = [given["by"]]
+    if "priority" in given:
+        with at(".priority"):
+            given["priority"] = _configure_without_vary(
+                PluginKind.priority, given["priority"], registry, folder
+            )
+    return PolicyView(**given, folder=folder)
+
+
+def _with_declared_view(policy: ConfiguredPlugin) -> ConfiguredPlugin:
+    """A policy that declares its columns sees those, unless the user's `sees.by` names others."""
+    if declaration_of(policy.plugin.function).columns is None:
+        return policy
+    sees = policy.sees
+    if sees.by is None:
+        sees = sees._replace(by=policy.traits.columns)
+    if not policy.traits.needs_target:
+        sees = sees._replace(target="pool")  # which suits any columns
+    return evolve(policy, sees=sees)
+
+
+def _options(
+    plugin: Plugin, given: dict[str, Any], registry: Registry, folder: Path
+) -> dict[str, Any]:
+    """Check the options. Paths become relative to the folder, and policies are configured."""
+    known = _known_options(plugin, given)
+    options = convert_all(given, known, "option")
+    for key, option in known.items():
+        if isinstance(option.default, Policy):
+            options.setdefault(key, option.default)
+    for key, value in options.items():
+        if "noise" in key.split("_") and not has_old_defaults():
+            with at(f".{key}"):
+                check_is_noise(given.get(key), value)
+        if isinstance(value, Path):
+            options[key] = folder / value
+        elif isinstance(value, Policy):
+            with at(f".{key}"):
+                policy = _configure_without_vary(
+                    PluginKind.policy, value._configured, registry, folder
+                )
+            options[key] = Policy(policy)
+    return options
+
+
+def _known_options(plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Option]:
+    try:
+        known = plugin.options
+        parameters = plugin.parameters
+    except (TypeError, ValueError):
+        raise _wrong_signature(plugin) from None
+    if any(name in parameters and name not in known for name in given):
+        raise _wrong_signature(plugin)
+    if _takes_any_option(plugin):
+        return dict.fromkeys(given, Option(Any)) | known
+    return known
+
+
+def _wrong_signature(plugin: Plugin) -> PluginError:
+    return PluginError(
+        f"{plugin.kind.name} {shown(plugin.name)} ({plugin.origin}) must take one argument, "
+        f"then its options after a *, as in {plugin.name}(problem, *, size=2)"
+    )
+
+
+def takes_option(plugin: Plugin, option: str) -> bool:
+    """Whether a plugin has an option of that name, or takes any."""
+    with suppress(TypeError, ValueError):  # a wrong signature, which is reported later
+        return option in plugin.parameters or _takes_any_option(plugin)
+    return False
+
+
+def _takes_any_option(plugin: Plugin) -> bool:
+    return any(each.kind is each.VAR_KEYWORD for each in plugin.parameters.values())

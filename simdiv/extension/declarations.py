@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import InputError, shown, suggestion
-from simdiv.older_versions import has_old_defaults
 
 if TYPE_CHECKING:
     from simdiv.extension.configured_plugins import ConfiguredPlugin

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from attrs import Factory, frozen
 
-from simdiv.arrays import Array, Floats, Ints
+from simdiv.common.arrays import Array, Floats, Ints
 
 Mechanism = Literal["deferred_acceptance", "immediate_acceptance"]
 

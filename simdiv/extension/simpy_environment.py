@@ -1,5 +1,11 @@
-"""How a trial waits for its policy, so that many trials can be answered together."""
+"""How a trial waits for its policy, so that many trials can be answered together.
 
+No other module touches SimPy's private attributes. Any release of SimPy may change them, so
+`pyproject.toml` puts an upper bound on its version. Raise that bound once
+`tests/extension/test_simpy_environment.py` passes with the newer release.
+"""
+
+import heapq
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
@@ -7,9 +13,8 @@ import simpy
 from simpy.core import EmptySchedule
 from simpy.events import URGENT
 
-from simdiv.arrays import Ints
-from simdiv.extension.pool import Pool
-from simdiv.extension.simpy_internals import schedule_at, succeed_at_once
+from simdiv.common.arrays import Ints
+from simdiv.extension.population import Pool
 from simdiv.theory.targets import Target
 
 if TYPE_CHECKING:
@@ -84,3 +89,32 @@ class SelectionRequest(simpy.Event):
         """The policy that is to answer, if not the trial's own."""
         self.capacity = capacity
         """The size of the group once it is complete, if not the usual one."""
+
+
+# The two things that SimPy's public interface cannot do
+
+
+def schedule_at(event: simpy.Event, time: float, priority: int) -> None:
+    """Make an event happen at exactly `time`. At one instant, a lower priority goes first.
+
+    SimPy takes only a delay, which it adds to the present time, and that addition rounds:
+    0.2 + (0.9 − 0.2) falls short of 0.9. Events that are meant for the same instant would then
+    happen in the order of their rounding errors.
+    """
+    event._ok = True
+    event._value = None
+    env = event.env
+    heapq.heappush(env._queue, (time, priority, next(env._eid), event))  # type: ignore[misc]
+
+
+def succeed_at_once(event: simpy.Event, value: object) -> None:
+    """Give an event its value, and resume whoever waits for it ahead of every other event.
+
+    `Event.succeed` would put the event in the queue, behind the others of the same instant.
+    """
+    event._ok = True
+    event._value = value
+    callbacks = event.callbacks
+    event.callbacks = None  # type: ignore[assignment]
+    for callback in callbacks:
+        callback(event)

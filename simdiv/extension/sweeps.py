@@ -5,21 +5,25 @@ A path such as "population.types.a.share" names one setting, by the steps that l
 
 import itertools
 import math
+import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from attrs import Factory, frozen
 
-from simdiv import limits
+from simdiv.common.labels import tidy
+from simdiv.common.limits import DEPTH, POLICIES
 from simdiv.errors import ErrorCollector, InputError, counted, shown, suggestion
 from simdiv.extension.options import convert
-from simdiv.labels import tidy
 
 _PLUGIN_SETTINGS = ("population", "priority", "process", "final")
 """The settings that hold one plugin, which may be written as a bare name."""
 _LONGEST_KEY_SHOWN = 200
+
+_COMMA_OUTSIDE_BRACKETS = re.compile(r", (?![^{\[(]*[}\])])")
 
 
 @frozen
@@ -118,7 +122,7 @@ def check_path(
     verb: str = "swept",
 ) -> None:
     """Refuse a path that names no setting of a scenario, or one that is varied already."""
-    limits.DEPTH.check(path.count("."))
+    DEPTH.check(path.count("."))
     top = first_step(path)
     if first_steps is not None and top not in first_steps:
         raise InputError(f"{shown(top)} cannot be {verb}{suggestion(top, first_steps)}")
@@ -269,3 +273,61 @@ def _positions_by_label(items: list[Any]) -> dict[str, int]:
             label = table.get("label") or table["name"]
             positions[setting_as_text(label)] = position
     return positions
+
+
+# The setting `vary`, which makes a family of policies
+
+
+class Variant(NamedTuple):
+    """One combination of the values in `vary`."""
+
+    values: dict[str, Any]
+    """By path, as written."""
+    texts: dict[str, str]
+    """The same values, as the label shows them."""
+
+    def label(self, family: str) -> str:
+        """Such as "penalty(weight=0.1)". Without `vary`, it is the family's name."""
+        pairs = ", ".join(f"{path}={text}" for path, text in self.texts.items())
+        return f"{family}({pairs})" if pairs else family
+
+
+def variants(written: object) -> list[Variant]:
+    """Every combination of the values in a `vary` table. An empty table gives one."""
+    vary = Sweep.parse(convert(written, dict[str, Any]), None)
+    POLICIES.check(vary.size)
+    texts = {path: _values_as_text(values) for path, values in vary.values.items()}
+    return [
+        Variant(
+            values={path: vary.values[path][index] for path, index in point.items()},
+            texts={path: texts[path][index] for path, index in point.items()},
+        )
+        for point in vary.points()
+    ]
+
+
+def texts_in_label(label: str, family: str) -> dict[str, str]:
+    """Each varied path's value, read back from a policy's label.
+
+    >>> texts_in_label("bonus(points={a=1, b=2}, strict=true)", "bonus")
+    {'points': '{a=1, b=2}', 'strict': 'true'}
+    """
+    if label == family:
+        return {}
+    inside_brackets = label[len(family) + 1 : -1]
+    pairs = (item.partition("=") for item in _COMMA_OUTSIDE_BRACKETS.split(inside_brackets))
+    return {path: text for path, _, text in pairs}
+
+
+def _values_as_text(values: Sequence[Any]) -> list[str]:
+    """For labels. A long computed float is cut to four digits, if those still tell it apart."""
+    floats = {value for value in values if isinstance(value, float)}
+    uses = Counter(f"{value:.4g}" for value in floats)
+    texts = []
+    for value in values:
+        is_long = isinstance(value, float) and len(str(value)) > 12
+        if is_long and uses[f"{value:.4g}"] == 1:
+            texts.append(f"{value:.4g}")
+        else:
+            texts.append(setting_as_text(value))
+    return texts

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import (
+from simdiv.common.arrays import (
     Array,
     Ints,
     concatenated_ranges,

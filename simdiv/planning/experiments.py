@@ -8,11 +8,12 @@ from typing import Any
 
 from attrs import frozen
 
-from simdiv import limits
+from simdiv.common.limits import SCENARIOS
+from simdiv.common.values import Seed, read_seed
 from simdiv.engine.plans import Plan
 from simdiv.errors import ErrorCollector, InputError, collecting_notes, suggestion
+from simdiv.extension.hooks import Registry
 from simdiv.extension.options import convert
-from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import plugins
 from simdiv.planning.misplaced_settings import hint_at_misplaced_settings
@@ -26,7 +27,6 @@ from simdiv.planning.plugins import PluginFile
 from simdiv.planning.sample import Sample, crossed, rounded_where_whole
 from simdiv.planning.scenarios import Planner
 from simdiv.planning.settings import PER_EXPERIMENT, PER_SCENARIO, RawSettings
-from simdiv.seeds import Seed, read_seed
 
 _MOST_PROBLEMS = 50
 
@@ -138,7 +138,7 @@ def _parse_sweep(written: Mapping[str, object], errors: ErrorCollector) -> Sweep
     """A faulty sweep gives way to an empty one, so that one scenario is still checked."""
     with errors.at("sweep"):
         sweep = Sweep.parse(written, list(PER_SCENARIO))
-        limits.SCENARIOS.check(sweep.size)
+        SCENARIOS.check(sweep.size)
         return sweep
     return Sweep()
 

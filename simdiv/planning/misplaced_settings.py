@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from simdiv.errors import ErrorCollector, InputError, SimdivError
-from simdiv.extension.configuring import find_plugin, takes_option
-from simdiv.extension.hooks import PluginKind
+from simdiv.extension.configured_plugins import find_plugin, takes_option
+from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.extension.options import REQUIRED, convert
-from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import flattened
 from simdiv.planning.settings import (
     ALL_KEYS,

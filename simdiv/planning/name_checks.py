@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from simdiv.engine.measures.definitions import RUN_MEASURES, TYPE_MEASURES
+from simdiv.common.labels import tidy
+from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES
 from simdiv.engine.plans import Plan
 from simdiv.errors import ErrorCollector, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.sweeps import Sweep, flattened
-from simdiv.labels import tidy
 
 
 def check_precision_names(

@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from simdiv.arrays import Bools, Ints
-from simdiv.doubts import doubt
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold, pairs_one_slip_apart
 from simdiv.errors import listed, shown
-from simdiv.labels import fold, pairs_one_slip_apart
 from simdiv.theory.types import Column
 
 _NON_ANSWER = re.compile(

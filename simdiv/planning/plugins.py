@@ -16,7 +16,7 @@ import pandas as pd
 
 from simdiv import builtin
 from simdiv.errors import PluginError, note
-from simdiv.extension.registry import BUILT_IN, Plugin, Registry, plugins_of
+from simdiv.extension.hooks import BUILT_IN, Plugin, Registry, plugins_of
 from simdiv.planning.import_statements import imports_in
 from simdiv.planning.user_modules import UserModule, gather, provide, withdraw
 from simdiv.sheets.files import read_bytes

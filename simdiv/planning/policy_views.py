@@ -4,7 +4,7 @@ from attrs import evolve
 
 from simdiv.errors import InputError, at
 from simdiv.extension.configured_plugins import ConfiguredPlugin, PolicyView
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Scenario
 from simdiv.planning.targets import Targets, column_target, open_target, targets_on_columns
 from simdiv.theory.targets import ColumnTarget, TargetSet
 from simdiv.theory.types import Column, PopulationTypes

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve
 
-from simdiv import limits
-from simdiv.arrays import narrow_indices
+from simdiv.common.arrays import narrow_indices
+from simdiv.common.labels import tidy
+from simdiv.common.limits import APPLICANTS, TYPES
 from simdiv.engine.plans import PoolSource
 from simdiv.errors import InputError, at, listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import convert
 from simdiv.extension.population import Context, Population, Resamples
-from simdiv.labels import tidy
 from simdiv.planning.targets import Targets, written_target
 from simdiv.theory.targets import TargetSet
 from simdiv.theory.types import PopulationTypes
@@ -65,14 +65,14 @@ def build_source(
 
 
 def _check_size(size: int) -> None:
-    limits.APPLICANTS.check(convert(size, int))
+    APPLICANTS.check(convert(size, int))
     if size < 1:
         raise InputError("a pool needs at least one applicant")
 
 
 def _check_types(population: Population, population_plugin: ConfiguredPlugin) -> None:
     type_count = len(population.labels)
-    limits.TYPES.check(type_count)
+    TYPES.check(type_count)
     if type_count == 0:
         raise population_plugin.fault("has no types")
     label_counts = Counter(map(tidy, population.labels))

@@ -12,17 +12,15 @@ from typing import Annotated, Any
 import numpy as np
 from attrs import frozen
 
-from simdiv import limits
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
+from simdiv.common.limits import SAMPLED_PATHS, SCENARIOS
+from simdiv.common.values import Between, Roundable, Seed
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, InputError, at, shown
-from simdiv.extension.between import Between
 from simdiv.extension.distributions import Distribution, parse_distribution
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, check_path
 from simdiv.planning.settings import PER_SCENARIO, distributions_in_sample
-from simdiv.roundable import Roundable
-from simdiv.seeds import Seed
 
 _USUAL_POINTS = 64
 _EXAMPLE = '{ distribution = "uniform", loc = 0, scale = 1 }'
@@ -40,7 +38,7 @@ class Sample:
         errors = ErrorCollector()
         with errors.at(".points"):
             points = convert(written.get("points", _USUAL_POINTS), Annotated[int, Between(1)])
-            limits.SCENARIOS.check(points * sweep.size)
+            SCENARIOS.check(points * sweep.size)
         distributions: dict[str, Distribution] = {}
         for path, value in distributions_in_sample(written):
             with errors.at(f".{path}"):
@@ -51,7 +49,7 @@ class Sample:
         if not distributions and not errors:
             errors.add(f"give at least one path a distribution, such as {_EXAMPLE}")
         errors.report()
-        limits.SAMPLED_PATHS.check(len(distributions))
+        SAMPLED_PATHS.check(len(distributions))
         return cls(points, distributions)
 
     def draw(self, seed: Seed) -> dict[str, list[Any]]:

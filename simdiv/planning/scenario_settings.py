@@ -6,17 +6,15 @@ from typing import Any
 
 from attrs import frozen
 
+from simdiv.common.values import Seed, read_seed
 from simdiv.errors import ErrorCollector, InputError, shown
-from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.configuring import configure
-from simdiv.extension.hooks import PluginKind
+from simdiv.extension.configured_plugins import ConfiguredPlugin, configure
+from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.extension.options import REQUIRED, convert
-from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep, as_table, first_step, setting_as_text, with_value
 from simdiv.planning.settings import PER_SCENARIO, PLUGIN_LISTS, RawSettings, default_settings
 from simdiv.planning.step_cache import Step, StepCache
 from simdiv.planning.targets import Targets, labels_in, open_margins, open_target, target_file
-from simdiv.seeds import Seed, read_seed
 
 
 @frozen(eq=False, kw_only=True)

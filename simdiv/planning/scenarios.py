@@ -6,13 +6,13 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from simdiv.doubts import Doubt, allow_as_key, refusing_doubts
+from simdiv.common.doubts import Doubt, allow_as_key, refusing_doubts
 from simdiv.engine.plans import Plan, PoolSource
 from simdiv.errors import ErrorCollector, collecting_notes
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.hooks import Registry
 from simdiv.extension.population import Context
 from simdiv.extension.process import Process
-from simdiv.extension.registry import Registry
 from simdiv.extension.sweeps import Sweep
 from simdiv.planning import steps
 from simdiv.planning.populations import build_source

@@ -8,21 +8,21 @@ from collections.abc import Collection
 
 from attrs import evolve
 
-from simdiv import limits
-from simdiv.engine.drawing_pools import draw_pools
-from simdiv.engine.measures.definitions import RUN_MEASURES, terms_of
+from simdiv.common.labels import locate
+from simdiv.common.limits import TIMELINE
+from simdiv.common.older_versions import has_old_defaults
+from simdiv.engine.draw import draw_pools
+from simdiv.engine.indices import check_each_index
+from simdiv.engine.measures import RUN_MEASURES, terms_of
 from simdiv.engine.plans import PoolSource
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, InputError, at, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.policy_option import Policy
+from simdiv.extension.options import Policy
 from simdiv.extension.population import Resamples, resamples_used
+from simdiv.extension.problem import Scenario
 from simdiv.extension.process import Process
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import locate
-from simdiv.older_versions import has_old_defaults
 from simdiv.planning import populations
-from simdiv.planning.indices import check_each_index
 from simdiv.planning.odd_labels import doubt_odd_labels, is_uniform
 from simdiv.planning.policy_views import check_options, scenario_of, with_targets
 from simdiv.planning.settings import seats_from
@@ -163,7 +163,7 @@ def build_process(
 def check_timeline(process: Process, common: TargetSet, policies: list[ConfiguredPlugin]) -> None:
     """Refuse a process whose timeline would have too many rows in one replication."""
     type_count = len(common.population.labels)
-    limits.TIMELINE.check(process.samples * type_count * len(policies))
+    TIMELINE.check(process.samples * type_count * len(policies))
 
 
 def _policies_by_option(process_plugin: ConfiguredPlugin) -> dict[str, ConfiguredPlugin]:

@@ -18,12 +18,12 @@ import pandas as pd
 import tomlkit
 from attrs import Factory, evolve, frozen
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
+from simdiv.common.labels import locate, tidy, unique_names
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, at, closest, counted, note, shown, suggestion
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
-from simdiv.labels import locate, tidy, unique_names
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.margin_files import read_margins
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.target_files import TargetFile

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from simdiv.engine.measures.index_notes import IndexUse, give_notes_of_indices
+from simdiv.engine.indices import IndexUse, give_notes_of_indices
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import SimdivError

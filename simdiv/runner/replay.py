@@ -11,14 +11,14 @@ import pandas as pd
 from attrs import evolve
 
 from simdiv.analysis.results import Results
+from simdiv.common.older_versions import as_stored_by
 from simdiv.engine.plans import Plan
 from simdiv.engine.replications import block_of_pools, measure_pools, select_once
 from simdiv.engine.trials import TrialRunner
 from simdiv.errors import InputError, SimdivError, at, note
 from simdiv.extension.options import convert
-from simdiv.extension.trial import LogLine
+from simdiv.extension.process import LogLine
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.older_versions import as_stored_by
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
 from simdiv.storage.new_manifest import manifest_of

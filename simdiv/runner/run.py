@@ -6,11 +6,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
-from simdiv import defaults
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
+from simdiv.common.defaults import RATIO_METRIC
+from simdiv.common.values import Between
 from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
-from simdiv.extension.between import Between
 from simdiv.extension.options import convert
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, read_settings
@@ -142,7 +142,7 @@ def open_run(folder: Path) -> RunOverview:
         note(f"{overview.caption}; to finish it, run its experiment again into {folder}")
     has_no_terms = overview.store.manifest.format_version < 3
     for metric in overview.layout.metrics:
-        if has_no_terms and overview.plugin_behind("metrics", metric) == defaults.RATIO_METRIC:
+        if has_no_terms and overview.plugin_behind("metrics", metric) == RATIO_METRIC:
             note(
                 f"this run was stored before version 0.4, so its {metric} is a mean of ratios, "
                 "which misleads for small pools; run it again for the ratio of means"

@@ -3,16 +3,16 @@
 import numpy as np
 from attrs import evolve
 
-from simdiv import defaults
 from simdiv.analysis import margin_misses, scenario_details
 from simdiv.analysis.overview import RunOverview
-from simdiv.arrays import count_types, take_rows
+from simdiv.common.arrays import count_types, take_rows
+from simdiv.common.defaults import POLICY
 from simdiv.engine.choose import apply_policy
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
 from simdiv.engine.replications import block_of_pools
 from simdiv.errors import note, shown
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configured_plugins import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
@@ -53,7 +53,7 @@ def _multiplied_out(plan: Plan) -> str | None:
     pools = block_of_pools(plan, plan.source.block(0), plan.replications)
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)
-    policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
+    policy = configure_one(PluginKind.policy, POLICY, plugins.registry())
     batch = Batch(queues=queues, scores=None, seats=plan.seats, shares=shares, stream=stream)
     chosen = apply_policy(evolve(policy, targets=targets), batch)
     selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)

@@ -12,9 +12,13 @@ import numpy as np
 from attrs import Factory, frozen
 
 from simdiv.engine.plans import Plan
-from simdiv.engine.replications import ReplicationRows, simulate
-from simdiv.engine.scenario_batches import cells_if_short, simulate_together
-from simdiv.engine.step_size import StepSize
+from simdiv.engine.replications import (
+    ReplicationRows,
+    StepSize,
+    cells_if_short,
+    simulate,
+    simulate_together,
+)
 from simdiv.errors import SimdivError
 from simdiv.planning.user_modules import all_loaded
 from simdiv.storage.parts import Part, ReplicationRange, TableLayout, encode

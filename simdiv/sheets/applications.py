@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from attrs import Factory, evolve, frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints, as_index, with_gaps_filled
+from simdiv.common.arrays import Array, Bools, Floats, Ints, as_index, descending, with_gaps_filled
 from simdiv.sheets.sheet import Sheet
-from simdiv.sorting import descending
 
 _Values = TypeVar("_Values")
 _LAST = np.finfo(float).min

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from simdiv.labels import fold
+from simdiv.common.labels import fold
 
 _PHRASES = {
     "min": (

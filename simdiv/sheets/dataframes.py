@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 from simdiv.errors import InputError
 from simdiv.sheets import numbers
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Joined, Sheet, blank, numeric_spelling

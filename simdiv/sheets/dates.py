@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
+from simdiv.common.labels import tidy
 from simdiv.errors import InputError, listed, shown
-from simdiv.labels import tidy
 from simdiv.sheets.sheet import blank
 
 _MOMENT = re.compile(

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from attrs import evolve
 
+from simdiv.common.labels import fold, tidy
 from simdiv.errors import ErrorCollector, InputError, shown
-from simdiv.labels import fold, tidy
 from simdiv.sheets.margin_layout import ROWS_SEARCHED_FOR_HEADER, MarginLayout, find_layout
 from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect

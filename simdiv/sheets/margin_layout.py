@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 from attrs import frozen
 
+from simdiv.common.labels import fold
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import InputError, listed, note, shown
-from simdiv.labels import fold
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.bound_headers import BoundHeader, bound_in
 
 ROWS_SEARCHED_FOR_HEADER = 10

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simdiv.arrays import Bools, Floats
+from simdiv.common.arrays import Bools, Floats
 from simdiv.errors import InputError, shown
 
 _SPACES = " '’\u00a0\u202f\u2009"

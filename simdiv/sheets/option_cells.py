@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from simdiv.common.labels import fold, tidy
 from simdiv.errors import InputError, at
-from simdiv.labels import fold, tidy
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
 _PLAIN_NUMBER = re.compile(r"\d+(\.\d+)?")

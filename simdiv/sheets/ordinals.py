@@ -2,7 +2,7 @@
 
 import re
 
-from simdiv.labels import fold
+from simdiv.common.labels import fold
 
 _WORDS = (
     *("first", "second", "third", "fourth", "fifth"),

@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from attrs import evolve, frozen
 
-from simdiv.arrays import Bools
-from simdiv.doubts import Doubt, allow_as_key, doubt, refusing_doubts
+from simdiv.common.arrays import Bools
+from simdiv.common.doubts import Doubt, allow_as_key, doubt, refusing_doubts
+from simdiv.common.labels import tidy
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
-from simdiv.labels import tidy
 from simdiv.sheets.dataframes import as_dataframe
 from simdiv.sheets.files import UnclearEncoding, decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks

@@ -9,9 +9,9 @@ import pandas as pd
 from attrs import Factory, frozen
 from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
-from simdiv.arrays import Bools, Floats, Ints
+from simdiv.common.arrays import Bools, Floats, Ints
+from simdiv.common.labels import fold, tidy
 from simdiv.errors import InputError, abridged, listed, named, note, shown, suggestion
-from simdiv.labels import fold, tidy
 from simdiv.sheets import numbers
 from simdiv.sheets.numbers import NumberSpelling
 from simdiv.sheets.option_styles import HIDDEN, OptionStyle

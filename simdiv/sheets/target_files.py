@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
+from simdiv.common.labels import fold, tidy
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
-from simdiv.labels import fold, tidy
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.bound_headers import bound_in
 from simdiv.sheets.formats.header import is_number, is_period
 from simdiv.sheets.numbers import NumberSpelling

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import infer_dtype, is_object_dtype
 
+from simdiv.common.labels import escaped
 from simdiv.errors import note, shown
-from simdiv.labels import escaped
 
 
 def with_escapes(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, "pd.Series[Any]"]]:

@@ -15,10 +15,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from simdiv.common.labels import escaped, tidy
 from simdiv.errors import InputError, shown
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.labels import escaped, tidy
 from simdiv.storage.fingerprints import Fingerprint
 from simdiv.storage.parts import TABLES, TableLayout, column_values
 

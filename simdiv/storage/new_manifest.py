@@ -6,14 +6,14 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from simdiv.engine.measures.definitions import RUN_MEASURES
+from simdiv.common.labels import tidy
+from simdiv.engine.measures import RUN_MEASURES
 from simdiv.engine.plans import Plan
 from simdiv.errors import SimdivError
-from simdiv.extension.configuring import find_plugin
+from simdiv.extension.configured_plugins import find_plugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED
 from simdiv.extension.sweeps import as_table
-from simdiv.labels import tidy
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.precision import next_count
 from simdiv.planning.settings import default_settings, distributions_in_sample, relative

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from attrs import Factory, frozen
 
-from simdiv.arrays import Array, widened
-from simdiv.engine.measures.definitions import TYPE_MEASURES, terms_of
+from simdiv.common.arrays import Array, widened
+from simdiv.engine.measures import TYPE_MEASURES, terms_of
 from simdiv.engine.replications import ReplicationRows
 from simdiv.errors import InputError, named
 from simdiv.extension.market import APPLICANT_MEASURES, MARKET_MEASURES

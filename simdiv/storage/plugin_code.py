@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from simdiv.extension.registry import BUILT_IN
+from simdiv.extension.hooks import BUILT_IN
 from simdiv.planning.experiments import Experiment
 from simdiv.planning.import_statements import hides_imports
 from simdiv.planning.plugins import FILE_MODULE_PREFIX, PluginFile, modules_of

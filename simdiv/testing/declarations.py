@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
 from simdiv.engine.choose import apply_policy, as_mask, floors_and_caps_in, seating_of, shown_to
 from simdiv.errors import InputError, PluginError
 from simdiv.extension.type_queues import VACANT, TypeQueues

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.engine.measures.indices_and_metrics import call_index, check_groups_stay_apart
-from simdiv.extension.composition import Composition
-from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike
-from simdiv.extension.configuring import configure_one
+from simdiv.engine.indices import call_index, check_groups_stay_apart
+from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike, configure_one
 from simdiv.extension.hooks import PluginKind
+from simdiv.extension.measures import Composition
 from simdiv.planning import plugins
 from simdiv.testing.reports import Finding, Report
 from simdiv.testing.small_problems import lorenz, small_targets

@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, Floats
+from simdiv.common.arrays import Bools, Floats
 from simdiv.engine.choose import apply_policy, as_mask, declared_chances
 from simdiv.engine.random_streams import stream
 from simdiv.errors import PluginError

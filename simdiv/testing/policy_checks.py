@@ -8,14 +8,18 @@ from typing import Any
 
 from attrs import evolve
 
-from simdiv.arrays import Bools
+from simdiv.common.arrays import Bools
+from simdiv.common.labels import tidy
 from simdiv.errors import InputError, collecting_notes
-from simdiv.extension.configured_plugins import ConfiguredPlugin, PluginLike, PolicyView
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configured_plugins import (
+    ConfiguredPlugin,
+    PluginLike,
+    PolicyView,
+    configure_one,
+)
 from simdiv.extension.declarations import PROPERTIES
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
-from simdiv.labels import tidy
 from simdiv.planning import plugins
 from simdiv.testing import properties
 from simdiv.testing.declarations import tests_of_declaration

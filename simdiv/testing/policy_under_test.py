@@ -3,13 +3,12 @@
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools
+from simdiv.common.arrays import Bools
 from simdiv.engine.choose import apply_policy, as_mask
 from simdiv.engine.random_streams import stream
 from simdiv.errors import PluginError, at
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.problem import Batch
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Batch, Scenario
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.testing.small_problems import SmallProblems
 from simdiv.theory.targets import TargetSet

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Bools, count_types
+from simdiv.common.arrays import Bools, count_types
 from simdiv.testing.small_problems import SmallProblems, lorenz
 from simdiv.theory.frontier_bounds import frontier_bounds, swaps_to_frontier
 

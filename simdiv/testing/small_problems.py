@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Array, Bools, Floats, Ints
+from simdiv.common.arrays import Array, Bools, Floats, Ints
 from simdiv.engine.random_streams import stream
 from simdiv.theory.targets import Target
 

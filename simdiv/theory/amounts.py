@@ -9,9 +9,8 @@ from fractions import Fraction
 import numpy as np
 from attrs import frozen
 
-from simdiv.column_references import NO_COLUMN_HERE, names_a_column
+from simdiv.common.values import NO_COLUMN_HERE, Roundable, names_a_column
 from simdiv.errors import InputError, note, shown
-from simdiv.roundable import Roundable
 from simdiv.theory.exact_numbers import parse_weight
 
 Rounding = Callable[[Fraction], int]

@@ -5,14 +5,11 @@ smallest keys. A key is its *level* k − ⌊q·rᵢ⌋ less a remainder below 1
 level first and by remainder second.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, take_rows
-
-if TYPE_CHECKING:
-    pass
+from simdiv.common.arrays import Floats, Ints, take_rows
 
 
 class Entitlements(NamedTuple):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from attrs import Factory, field, frozen
 
-from simdiv.arrays import Array, Ints
+from simdiv.common.arrays import Array, Ints
 from simdiv.theory.amounts import Amount, in_seats
 from simdiv.theory.frontier_bounds import Entitlements, frontier_bounds
 from simdiv.theory.types import Column, PopulationTypes

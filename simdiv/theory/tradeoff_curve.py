@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints
+from simdiv.common.arrays import Floats, Ints
 from simdiv.theory.targets import Target
 
 _MOST_TYPES_COMPARED_EXACTLY = 16

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from simdiv.arrays import Array, Ints
+from simdiv.common.arrays import Array, Ints
+from simdiv.common.labels import fold, locate, natural, tidy
 from simdiv.errors import InputError, shown, suggestion
-from simdiv.labels import fold, locate, natural, tidy
 
 Label = str | tuple[str, ...]
 """A type's name, such as "female/north", or the tuple of its categories."""

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from simdiv.arrays import Array, Floats
+from simdiv.common.arrays import Array, Floats
 from simdiv.errors import InputError
 from simdiv.theory.exact_numbers import as_written
 

@@ -12,7 +12,7 @@ from samples import write
 
 import simdiv
 from simdiv.cli import main
-from simdiv.labels import pairs_one_slip_apart
+from simdiv.common.labels import pairs_one_slip_apart
 
 MARKS = "id,side,mark\nIda,east,90\nJo,east,80\nKai,east,70\nLu,west,60\nMo,west,50\n"
 SHARES = "id,side,mark,talk\nIda,east,90%,1\nJo,east,80%,2\nKai,east,70%,3\nLu,west,20%,9\n"

@@ -7,7 +7,7 @@ from searches import searches_among
 
 import simdiv
 from simdiv.engine import choose
-from simdiv.extension.configuring import configure_one
+from simdiv.extension.configured_plugins import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins

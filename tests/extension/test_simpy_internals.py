@@ -3,7 +3,7 @@
 import simpy
 from simpy.events import NORMAL, URGENT
 
-from simdiv.extension.simpy_internals import schedule_at, succeed_at_once
+from simdiv.extension.simpy_environment import schedule_at, succeed_at_once
 
 CHANGED = "SimPy's internals have changed: adapt simdiv/extension/simpy_internals.py"
 

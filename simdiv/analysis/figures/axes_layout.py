@@ -15,8 +15,8 @@ from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from simdiv.analysis.figures.fonts import LETTER, embed_fonts, give_glyphs, inches, literal
 from simdiv.analysis.figures.legends import LegendPlan, legend_arguments, plan_legend
 from simdiv.analysis.figures.point_labels import own_labels, place_labels
+from simdiv.common.values import Between
 from simdiv.errors import InputError, at
-from simdiv.extension.between import Between
 from simdiv.extension.options import convert
 
 _WIDTH, _NARROW = 6.4, 4.6

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simdiv.analysis.figures import axes_layout, style
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 
 _COLOUR = "#0072B2"
 _MOST_STEPS = 2000

@@ -13,7 +13,7 @@ from simdiv.analysis.figures import style
 from simdiv.analysis.figures.point_labels import label_points
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.pareto import is_unbeaten
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 from simdiv.errors import InputError
 from simdiv.extension.options import convert
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from rich.cells import cell_len
 
+from simdiv.common.labels import printable
 from simdiv.errors import note, shown
-from simdiv.labels import printable
 
 LETTER = 0.56 / 72
 """About how many inches a letter is wide, for each point of its size."""

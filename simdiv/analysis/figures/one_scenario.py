@@ -12,7 +12,7 @@ from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
 from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.stored_values import ratios_in
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 
 _MOST_TYPES = 12
 _MOST_INSTITUTIONS = 20

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from simdiv.analysis.display_names import brief
 from simdiv.analysis.figures.fonts import literal
-from simdiv.arrays import Floats
+from simdiv.common.arrays import Floats
 
 _MOST_TICKS = 8
 _SHARE_OF_GAP = 0.4

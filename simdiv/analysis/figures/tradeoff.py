@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simdiv import defaults
 from simdiv.analysis.display_names import HIGHER_IS_BETTER, LOWER_IS_BETTER
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.figures.families import Corner, Family, draw_family
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
+from simdiv.common.defaults import INDEX_IN_PEOPLE
 
 
 def tradeoff(
@@ -86,9 +86,7 @@ def _paired_points(
 
 
 def diversity_measure(rows: pd.DataFrame) -> str:
-    return _first_known(
-        rows, "segregation", defaults.INDEX_IN_PEOPLE, "swaps_to_frontier", "vacant"
-    )
+    return _first_known(rows, "segregation", INDEX_IN_PEOPLE, "swaps_to_frontier", "vacant")
 
 
 def merit_measure(rows: pd.DataFrame) -> str:

@@ -12,8 +12,8 @@ from simdiv.analysis.scenario_choice import Baseline
 from simdiv.analysis.views.estimate_cells import DONE, estimate_cells, how_to_read
 from simdiv.analysis.views.key_figures import sweep_measures
 from simdiv.analysis.views.table_arrangement import MEASURE, POLICY, Arrangement, arrange
+from simdiv.common.values import Between
 from simdiv.errors import InputError, at
-from simdiv.extension.between import Between
 from simdiv.extension.options import convert
 from simdiv.extension.process import TOP_LEVEL
 

@@ -4,17 +4,16 @@ from typing import Annotated
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, count_types, take_rows
 from simdiv.builtin.policies.margin_bounds import NOT_ALLOWED, BatchBounds, TooSlow
 from simdiv.builtin.policies.pool_under_margins import PoolUnderMargins
 from simdiv.builtin.policies.solver import Solver
 from simdiv.builtin.policies.unfilled_seats import Unfilled
+from simdiv.common.arrays import Floats, Ints, count_types, take_rows
+from simdiv.common.values import Between
 from simdiv.errors import PluginError
-from simdiv.extension.between import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
-from simdiv.extension.problem import Batch, NoScores
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Batch, NoScores, Scenario
 from simdiv.extension.type_queues import VACANT
 
 _BETWEEN_EQUALS = (

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Ints
 from simdiv.builtin.policies.integer_programs import Condition, IntegerProgram
 from simdiv.builtin.policies.least_cost import LeastCost
 from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.common.arrays import Ints
 
 _SMALL_EXCESS = 20
 """Within so few steps of the bound, groups tie so often that it saves nothing to ask if they do."""

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints
+from simdiv.common.arrays import Floats, Ints
 from simdiv.errors import InputError
 from simdiv.extension.declarations import declare
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import batched, precheck
-from simdiv.extension.problem import Batch
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Batch, Scenario
 
 
 def _check_points(scenario: Scenario, *, points: ByType[float]) -> None:

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, concatenated_ranges, padded
 from simdiv.builtin.policies.leximin.fairness import Gap
 from simdiv.builtin.policies.leximin.kinds import kinds_in
 from simdiv.builtin.policies.leximin.one_column import SystematicLottery, one_column_lottery
 from simdiv.builtin.policies.margin_bounds import BatchBounds, TooSlow
 from simdiv.builtin.policies.unfilled_seats import Unfilled
+from simdiv.common.arrays import Floats, Ints, concatenated_ranges, padded
+from simdiv.common.values import Between
 from simdiv.errors import PluginError, note
-from simdiv.extension.between import Between
 from simdiv.extension.declarations import Chances, declare
 from simdiv.extension.hooks import batched
-from simdiv.extension.problem import Batch
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Batch, Scenario
 from simdiv.extension.type_queues import VACANT
 
 if TYPE_CHECKING:

@@ -4,12 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from simdiv.arrays import Ints
 from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
+from simdiv.common.arrays import Ints
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
-from simdiv.extension.problem import Batch
-from simdiv.extension.scenario import Scenario
+from simdiv.extension.problem import Batch, Scenario
 
 
 def _rule(scenario: Scenario, *, ties: str, unfilled: Unfilled) -> list[str]:

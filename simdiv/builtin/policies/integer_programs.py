@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats, Ints
 from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.common.arrays import Bools, Floats, Ints
 
 _BASE = 1024
 """The solver keeps to an equation exactly as long as its coefficients are no larger than this."""

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.policies.integer_programs import Condition, IntegerProgram
 from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.common.arrays import Floats, Ints
 
 _FIRST_CORE = 150
 """How many variables the first core has. Each later one has four times as many."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simdiv.arrays import Ints, padded
 from simdiv.builtin.policies.smallest_keys import fillable_seats
+from simdiv.common.arrays import Ints, padded
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, take_rows
 from simdiv.builtin.policies.integer_programs import IntegerProgram, Variables
 from simdiv.builtin.policies.least_cost import LeastCost
 from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.common.arrays import Array, Ints, take_rows
 from simdiv.extension.problem import Batch
 
 NOT_ALLOWED = np.iinfo(np.int64).max

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch

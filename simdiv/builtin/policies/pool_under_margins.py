@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.policies.best_group import Total, Unproved, best_group
 from simdiv.builtin.policies.margin_bounds import MarginBounds, TooSlow
 from simdiv.builtin.policies.score_costs import ScoreCosts, score_costs
 from simdiv.builtin.policies.solver import Solver
+from simdiv.common.arrays import Floats, Ints
 
 
 def _what_is_unproved(stop: Unproved, by_score: list[ScoreCosts], allowed_miss: int) -> str:

@@ -1,6 +1,6 @@
 """The policy of "Diversity as Majorization"."""
 
-from simdiv.arrays import Ints
+from simdiv.common.arrays import Ints
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints
+from simdiv.common.arrays import Floats, Ints
 
 _DIGITS = 15
 """How many significant digits a float keeps for certain."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from simdiv.arrays import Bools, Ints
 from simdiv.builtin.policies.overlapping_minimums import OverlappingMinimums, Traits
 from simdiv.builtin.policies.seat_category_options import (
     LEFTOVER,
@@ -18,13 +17,13 @@ from simdiv.builtin.policies.seat_category_options import (
     rule_in_words,
     sizes_of,
 )
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.labels import locate
 from simdiv.errors import shown
-from simdiv.extension.attributes import Attribute
 from simdiv.extension.declarations import Seating, declare
 from simdiv.extension.hooks import batched, precheck
-from simdiv.extension.problem import Batch, Problem
+from simdiv.extension.problem import Attribute, Batch, Problem
 from simdiv.extension.type_queues import VACANT
-from simdiv.labels import locate
 
 _TRIES = 5
 

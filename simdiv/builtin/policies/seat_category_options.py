@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from attrs import Factory, frozen
 
-from simdiv.doubts import doubt
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold, locate, pairs_one_slip_apart, tidy
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import fold, locate, pairs_one_slip_apart, tidy
+from simdiv.extension.problem import Scenario
 from simdiv.theory.amounts import in_seats, note_if_it_rounds_to_nothing, parse_amount
 
 LEFTOVER = "leftover"

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, padded, take_rows
 from simdiv.builtin.policies.merit import merit
+from simdiv.common.arrays import Floats, Ints, padded, take_rows
 from simdiv.extension.problem import Batch, Problem
 from simdiv.extension.type_queues import VACANT
 

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simdiv import limits
-from simdiv.arrays import (
+from simdiv.common.arrays import (
     Array,
     Floats,
     Ints,
@@ -21,6 +20,7 @@ from simdiv.arrays import (
     groups_with_equal,
     narrow_indices,
 )
+from simdiv.common.limits import TYPES
 from simdiv.errors import InputError, counted, shown
 from simdiv.sheets.applications import Applications
 from simdiv.sheets.people.categories import read_categories
@@ -95,7 +95,7 @@ class Bootstrap:
         kind_of_type = np.empty(len(labels), dtype=np.int64)
         kind_of_type[pairs["type"]], distinct = pd.MultiIndex.from_frame(kinds).factorize()
         self._kinds = kind_of_type[self._types]
-        limits.TYPES.check(self.units * len(distinct))
+        TYPES.check(self.units * len(distinct))
         self.labels = [
             tuple(f"#{draw + 1}.{part}" if i in nested else part for i, part in enumerate(kind))
             for draw in range(self.units)

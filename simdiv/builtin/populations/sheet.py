@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from simdiv.arrays import Ints
 from simdiv.builtin.populations.bootstrap import Bootstrap, resample
 from simdiv.builtin.populations.sheet_shares import (
     RowsByShare,
@@ -18,12 +17,13 @@ from simdiv.builtin.populations.sheet_shares import (
     share_of_each_type,
 )
 from simdiv.builtin.populations.synthetic import Size
-from simdiv.doubts import Doubt
+from simdiv.common.arrays import Ints
+from simdiv.common.doubts import Doubt
+from simdiv.common.labels import locate, tidy
+from simdiv.common.older_versions import has_old_defaults
+from simdiv.common.values import Between
 from simdiv.errors import InputError, at, counted
-from simdiv.extension.between import Between
 from simdiv.extension.population import Context, DrawnPools, Population, Resamples
-from simdiv.labels import locate, tidy
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.option_styles import OptionStyle, SkipRows
 from simdiv.sheets.people.reading import Reading, read_people
 from simdiv.sheets.reading import Dialect, open_sheet

@@ -7,10 +7,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from simdiv.arrays import Array, Ints, concatenated_ranges
+from simdiv.common.arrays import Array, Ints, concatenated_ranges
+from simdiv.common.labels import locate
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, counted, listed, shown, suggestion
-from simdiv.labels import locate
-from simdiv.older_versions import has_old_defaults
 
 _ROUNDING = Fraction(1, 10**12)
 """How far from 1 some floats may add up, if they were meant to add up to exactly 1."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from simdiv.arrays import Array, Bools, Floats
+from simdiv.common.arrays import Array, Bools, Floats
 from simdiv.errors import ErrorCollector, InputError, at, counted, suggestion
 from simdiv.extension.distributions import Distribution
 

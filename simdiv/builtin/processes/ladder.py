@@ -6,17 +6,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from simdiv import limits
-from simdiv.arrays import Floats
 from simdiv.builtin.processes.organisation import LadderRules, Level, Organisation
+from simdiv.common.arrays import Floats
+from simdiv.common.labels import fold, locate
+from simdiv.common.limits import EVENTS, LEVELS, SAMPLES, STAFF
+from simdiv.common.values import Between
 from simdiv.errors import InputError, at, counted, note, shown, suggestion
-from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType
-from simdiv.extension.options import convert
-from simdiv.extension.policy_option import Policy
+from simdiv.extension.options import Policy, convert
+from simdiv.extension.problem import Scenario
 from simdiv.extension.process import TOP_LEVEL, Process
-from simdiv.extension.scenario import Scenario
-from simdiv.labels import fold, locate
 
 Count = Annotated[int, Between(1)]
 Chance = Annotated[float, Between(0, 1)]
@@ -48,14 +47,14 @@ def ladder(
     with at(".levels"):
         under_the_top = _sizes_by_name(levels)
         sizes = under_the_top | {TOP_LEVEL: scenario.seats}
-        limits.LEVELS.check(len(sizes))
-        limits.STAFF.check(sum(sizes.values()))
+        LEVELS.check(len(sizes))
+        STAFF.check(sum(sizes.values()))
     with at(".attrition"):
         chances = np.array(attrition.for_labels(scenario.labels))
     with at(".periods"):
-        limits.EVENTS.check(periods * len(sizes))
+        EVENTS.check(periods * len(sizes))
     with at(".every"):
-        limits.SAMPLES.check(periods / every)
+        SAMPLES.check(periods / every)
     with at(".policy_at"):
         filled_by_policy = _levels_named(policy_at, list(sizes))
     _note_on_order(under_the_top)

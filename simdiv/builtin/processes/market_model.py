@@ -6,12 +6,10 @@ from fractions import Fraction
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Floats, Ints, take_rows
+from simdiv.common.arrays import Floats, Ints, descending_in_rows, take_rows
+from simdiv.extension.distributions import Sampler
 from simdiv.extension.market import Market, Mechanism
-from simdiv.extension.outcome import Outcome
-from simdiv.extension.sampler import Sampler
-from simdiv.extension.trial import Trial
-from simdiv.sorting import descending_in_rows
+from simdiv.extension.process import Outcome, Trial
 
 _UTILITIES_AT_ONCE = 2**20
 """Every applicant has a utility for every institution, and all of them might not fit in memory."""

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Array, Floats, Ints
 from simdiv.builtin.processes.timing import Simulation
-from simdiv.extension.policy_option import Policy
-from simdiv.extension.pool import Pool
+from simdiv.common.arrays import Array, Floats, Ints
+from simdiv.extension.options import Policy
+from simdiv.extension.population import Pool
+from simdiv.extension.process import Trial
 from simdiv.extension.simpy_environment import SelectionRequest
-from simdiv.extension.trial import Trial
 
 _Steps = Generator[SelectionRequest, Ints, None]
 

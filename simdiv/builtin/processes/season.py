@@ -8,8 +8,6 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from attrs import frozen
 
-from simdiv import limits
-from simdiv.arrays import Floats
 from simdiv.builtin.processes.timeline import Change, sampling_times, seated_at
 from simdiv.builtin.processes.timing import (
     Interval,
@@ -20,14 +18,13 @@ from simdiv.builtin.processes.timing import (
     durations_by_type,
     times_after,
 )
+from simdiv.common.arrays import Floats
+from simdiv.common.limits import EVENTS
+from simdiv.common.values import Between
 from simdiv.errors import ErrorCollector, InputError, at
-from simdiv.extension.between import Between
-from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.outcome import Outcome
-from simdiv.extension.process import Process
-from simdiv.extension.sampler import Sampler
-from simdiv.extension.scenario import Scenario
-from simdiv.extension.trial import Trial
+from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.problem import Scenario
+from simdiv.extension.process import Outcome, Process, Trial
 from simdiv.theory.amounts import in_seats, parse_amount
 
 _STEPS_OF_OPEN_SEASON = 40
@@ -114,7 +111,7 @@ def season(
     with errors.at(".rounds"):
         releases = None if rounds is None else _releases(rounds, scenario.seats, closes)
     with errors.at("population.size"):
-        limits.EVENTS.check(scenario.pool_size)
+        EVENTS.check(scenario.pool_size)
     errors.report()
 
     timeline_ends = closes

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from simdiv.arrays import Ints
 from simdiv.builtin.processes.timing import Simulation
+from simdiv.common.arrays import Ints
 from simdiv.errors import InputError, counted
-from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.policy_option import Policy
-from simdiv.extension.process import Process
-from simdiv.extension.sampler import Sampler
-from simdiv.extension.scenario import Scenario
-from simdiv.extension.trial import Trial
+from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.options import Policy
+from simdiv.extension.problem import Scenario
+from simdiv.extension.process import Process, Trial
 
 
 def shortlist(

@@ -1,8 +1,8 @@
 """The process that takes no time."""
 
 from simdiv.errors import InputError, counted
+from simdiv.extension.problem import Scenario
 from simdiv.extension.process import Process
-from simdiv.extension.scenario import Scenario
 
 
 def single(scenario: Scenario) -> Process:

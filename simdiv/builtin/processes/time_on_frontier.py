@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from attrs import define
 
 from simdiv.builtin.processes.timeline import Change
-from simdiv.extension.attributes import Margin
-from simdiv.extension.trial import Trial
+from simdiv.extension.problem import Margin
+from simdiv.extension.process import Trial
 
 
 @define

@@ -7,13 +7,12 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
-from simdiv.arrays import Floats, Ints
+from simdiv.common.arrays import Floats, Ints
+from simdiv.common.values import Between
 from simdiv.errors import InputError, at, shown
-from simdiv.extension.between import Between
 from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.outcome import Outcome
-from simdiv.extension.simpy_environment import SelectionRequest
-from simdiv.extension.simpy_internals import schedule_at
+from simdiv.extension.process import Outcome
+from simdiv.extension.simpy_environment import SelectionRequest, schedule_at
 
 Time = Annotated[float, Between(0, 1e15)]
 Interval = Annotated[float, Between(1e-12, 1e15)]

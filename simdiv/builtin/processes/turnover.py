@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from simdiv import limits
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.processes.time_on_frontier import time_on_frontier
 from simdiv.builtin.processes.timeline import Change, sampling_times, seated_at
 from simdiv.builtin.processes.timing import (
@@ -20,14 +18,13 @@ from simdiv.builtin.processes.timing import (
     durations_by_type,
     time_after,
 )
+from simdiv.common.arrays import Floats, Ints
+from simdiv.common.limits import EVENTS
 from simdiv.errors import InputError, at, shown
-from simdiv.extension.distributions import ByType, Distribution
-from simdiv.extension.outcome import Outcome
-from simdiv.extension.pool import Pool
-from simdiv.extension.process import Process
-from simdiv.extension.sampler import Sampler
-from simdiv.extension.scenario import Scenario
-from simdiv.extension.trial import Trial
+from simdiv.extension.distributions import ByType, Distribution, Sampler
+from simdiv.extension.population import Pool
+from simdiv.extension.problem import Scenario
+from simdiv.extension.process import Outcome, Process, Trial
 
 # Where it gives the same numbers, the terms of several fresh pools are drawn in one call.
 _TERMS_AT_ONCE = 512
@@ -89,7 +86,7 @@ def _check_terms_are_long_enough(
         if usual_term <= 0:
             raise InputError(f".term: it is always zero for type {shown(label)}")
         with at(f".horizon: with {scenario.seats:,} seats and a term of about {usual_term:.3g}"):
-            limits.EVENTS.check(scenario.seats * horizon / usual_term)
+            EVENTS.check(scenario.seats * horizon / usual_term)
 
 
 class Member(NamedTuple):

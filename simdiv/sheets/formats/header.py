@@ -10,9 +10,9 @@ from typing import NamedTuple
 import pandas as pd
 from attrs import frozen
 
+from simdiv.common.labels import fold, tidy
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import InputError, listed
-from simdiv.labels import fold, tidy
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.option_styles import OptionStyle
 
 HEAD = 100

@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from simdiv import limits
+from simdiv.common.limits import CELLS, WORKBOOK_BYTES
 from simdiv.errors import InputError, shown
 
 PERCENT = "\ue000%"
@@ -55,7 +55,7 @@ class SheetFacts(NamedTuple):
 def amended(data: bytes, near_rows: int) -> tuple[bytes, dict[str, SheetFacts]]:
     """The copy, and the facts of its sheets by name. The first `near_rows` keep their places."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()))
+        WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()))
         members = {name: archive.read(name) for name in archive.namelist()}
     before, facts = dict(members), {}
     if "content.xml" in members:
@@ -175,7 +175,7 @@ def _closed_up(xml: bytes, near_rows: int) -> tuple[bytes, SheetFacts]:
     filled = [(_column(name), int(row) - 1) for name, row, shut in _CELL.findall(xml) if not shut]
     rows = sorted({*range(near_rows), *(row for _, row in filled)})
     columns = sorted({*range(_NEAR_COLUMNS), *(column for column, _ in filled)})
-    limits.CELLS.check(len(rows) * len(columns))
+    CELLS.check(len(rows) * len(columns))
     new_row, new_column = ({old: new for new, old in enumerate(each)} for each in (rows, columns))
 
     def moved(cell: re.Match[bytes]) -> bytes:
@@ -222,7 +222,7 @@ def _ods_facts(xml: bytes) -> Iterator[tuple[str, SheetFacts]]:
                 left += (columns := _times(cell, "columns-repeated"))
                 if len(cell):
                     width, count = max(width, left), count + rows * columns
-                    limits.CELLS.check(count)
+                    CELLS.check(count)
                     if (top + rows) * width > max(20 * _SPARSE_CELLS, 100 * count):
                         raise InputError(
                             f"the sheet {shown(table.get(f'{_TABLE}name'))} has a cell far from "

@@ -20,9 +20,9 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from simdiv.common.labels import locate
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import InputError, abridged, listed, note, shown, suggestion
-from simdiv.labels import locate
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.formats import workbook_xml
 from simdiv.sheets.formats.header import HEAD, Cells, Header, titles_above
 from simdiv.sheets.option_styles import OptionStyle

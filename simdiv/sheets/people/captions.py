@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Array, Bools, Floats, Ints
-from simdiv.labels import fold
-from simdiv.older_versions import has_old_defaults
+from simdiv.common.arrays import Array, Bools, Floats, Ints
+from simdiv.common.labels import fold
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.sheets.numbers import words_matching
 
 _SURE = {

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.labels import fold, tidy
 from simdiv.errors import ErrorCollector, InputError, abridged, at, counted, note, shown
-from simdiv.labels import fold, tidy
 from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text, check_digits_are_kept
 from simdiv.sheets.people.resent_forms import NOT_REPLACED, Repeats, note_replaced, replacing_rows
 from simdiv.sheets.reading import Dialect, Table, open_sheet

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from simdiv.arrays import Bools
+from simdiv.common.arrays import Bools
 from simdiv.errors import ErrorCollector, listed, note, shown
 from simdiv.sheets.people.summary_rows import TypeColumn
 from simdiv.sheets.people.tie_break_values import is_date_or_answer

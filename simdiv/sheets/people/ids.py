@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from attrs import frozen
 from pandas.api.types import infer_dtype, is_integer_dtype
 
-from simdiv.arrays import Array, Bools, Ints
-from simdiv.doubts import doubt
+from simdiv.common.arrays import Array, Bools, Ints
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import tidy
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, shown
-from simdiv.labels import tidy
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets.numbers import is_ascii, words_matching
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet
 

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from attrs import Factory, evolve, frozen
 
-from simdiv import limits
-from simdiv.arrays import Array, Bools, Floats, Ints
-from simdiv.doubts import doubt
+from simdiv.common.arrays import Array, Bools, Floats, Ints
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold, tidy
+from simdiv.common.limits import APPLICANTS
 from simdiv.errors import ErrorCollector, InputError, counted, note
-from simdiv.labels import fold, tidy
 from simdiv.sheets.applications import Applications, Reason, Status
 from simdiv.sheets.people.categories import (
     check_bands,
@@ -92,7 +92,7 @@ class PeopleReader:
 
     def __init__(self, sheet: Sheet, reading: Reading) -> None:
         """Find the columns, and read their cells."""
-        limits.APPLICANTS.check(len(sheet.frame))
+        APPLICANTS.check(len(sheet.frame))
         self.sheet = sheet
         self.errors = ErrorCollector(sheet.name)
         self.reading = reading

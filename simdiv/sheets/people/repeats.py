@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from attrs import Factory, frozen
 from pandas.api.types import infer_dtype, is_object_dtype
 
-from simdiv.arrays import Array, Floats, Ints
+from simdiv.common.arrays import Array, Floats, Ints
+from simdiv.common.labels import fold
 from simdiv.errors import shown
-from simdiv.labels import fold
 from simdiv.sheets.people.ids import Twice, as_text, hashes, mix, repeated_among
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 

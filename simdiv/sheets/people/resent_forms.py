@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Bools, Floats, Ints
-from simdiv.doubts import doubt
+from simdiv.common.arrays import Bools, Floats, Ints
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold
 from simdiv.errors import InputError, abridged, counted, note, shown
-from simdiv.labels import fold
 from simdiv.sheets.dates import as_seconds
 from simdiv.sheets.people.ids import as_text
 from simdiv.sheets.sheet import ERRORS, Sheet

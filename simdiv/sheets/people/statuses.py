@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Bools, Ints
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.labels import fold
 from simdiv.errors import ErrorCollector, closest, listed, shown
-from simdiv.labels import fold
 from simdiv.sheets.applications import Status
 from simdiv.sheets.sheet import Sheet
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from simdiv.arrays import Bools, Floats, Ints
+from simdiv.common.arrays import Bools, Floats, Ints
+from simdiv.common.labels import fold, tidy
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, abridged, note, shown
-from simdiv.labels import fold, tidy
-from simdiv.older_versions import has_old_defaults
 from simdiv.sheets import numbers
 from simdiv.sheets.formats.header import is_number
 from simdiv.sheets.people import captions

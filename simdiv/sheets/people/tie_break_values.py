@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from simdiv.arrays import Bools, Floats
+from simdiv.common.arrays import Bools, Floats
+from simdiv.common.labels import fold
 from simdiv.errors import InputError, at, note, shown
-from simdiv.labels import fold
 from simdiv.sheets.dates import AS_ISO, as_seconds, looks_like_a_date
 from simdiv.sheets.numbers import holds_codes
 from simdiv.sheets.sheet import Sheet, blank

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from simdiv.arrays import Bools
-from simdiv.doubts import doubt
+from simdiv.common.arrays import Bools
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold
 from simdiv.errors import listed, shown
-from simdiv.labels import fold
 from simdiv.sheets.applications import Status
 from simdiv.sheets.people.statuses import STATUS_BY_NAME
 from simdiv.sheets.people.tie_break_values import NO, YES

@@ -4,7 +4,7 @@ from sample_markets import WIDE, WIDE_OPTIONS, WIDE_SEATS, places_of
 from samples import write
 
 import simdiv
-from simdiv import limits
+from simdiv.common import limits
 
 LONG = "id,sex,institution,choice,score\n1,f,Oak,1,5\n1,f,Elm,2,6\n2,m,Oak,1,7\n"
 

@@ -9,7 +9,7 @@ from sample_markets import market_process
 from samples import assert_same_tables, experiment
 
 import simdiv
-from simdiv.engine.markets.deferred_acceptance import deferred_acceptance
+from simdiv.engine.mechanisms import deferred_acceptance
 
 
 def test_one_institution_is_one_selection():

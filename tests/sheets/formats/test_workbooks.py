@@ -10,7 +10,7 @@ from odf import opendocument, table, text
 from sample_sheets import TABLE, select_by_region
 
 import simdiv
-from simdiv import limits
+from simdiv.common import limits
 
 HEADER = ["area", "name", "mark"]
 

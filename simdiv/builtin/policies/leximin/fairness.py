@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats
 from simdiv.builtin.policies.leximin.kinds import Kinds
+from simdiv.common.arrays import Bools, Floats
 
 # A chance has reached its ideal if it lacks no more than this, nor more than this share of it.
 _CLOSE_ENOUGH = 1e-8

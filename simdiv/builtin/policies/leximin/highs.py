@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simdiv.arrays import Array, Floats, Ints
 from simdiv.builtin.policies.integer_programs import IntegerProgram
+from simdiv.common.arrays import Array, Floats, Ints
 
 _TOLERANCE = 1e-9
 _PRIMAL_SIMPLEX = 4

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats
 from simdiv.builtin.policies.leximin.highs import Model
 from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.work import Work
+from simdiv.common.arrays import Floats
 
 _LEAST_PRICE = 1e-7
 """As a share of the highest. A lower price may be a rounding error."""

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.policies.integer_programs import IntegerProgram
 from simdiv.builtin.policies.margin_bounds import MarginBounds
+from simdiv.common.arrays import Floats, Ints
 
 
 @frozen(eq=False, slots=False)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.policies.leximin.highs import Model
 from simdiv.builtin.policies.leximin.work import Work
+from simdiv.common.arrays import Floats, Ints
 
 _MOST_NUDGES = 4
 _MOST_STEPS_OF_A_NUDGE = 1000

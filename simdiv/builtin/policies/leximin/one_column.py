@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.arrays import Floats, Ints, groups_with_equal
 from simdiv.builtin.policies.margin_bounds import NOT_ALLOWED
+from simdiv.common.arrays import Floats, Ints, groups_with_equal
 
 
 class SystematicLottery(NamedTuple):

@@ -7,10 +7,10 @@ does, the fines go up. A try may fail, and then costs only time.
 
 import numpy as np
 
-from simdiv.arrays import Bools, Floats, Ints, concatenated_ranges
 from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.work import Work
 from simdiv.builtin.policies.margin_bounds import miss_of_one_more
+from simdiv.common.arrays import Bools, Floats, Ints, concatenated_ranges
 
 _SEAT = 2**20
 """Needs are whole numbers of such parts of a seat, so that every machine compares them alike."""

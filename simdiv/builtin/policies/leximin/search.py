@@ -16,7 +16,6 @@ from functools import lru_cache
 import numpy as np
 from attrs import evolve
 
-from simdiv.arrays import Floats, Ints
 from simdiv.builtin.policies.leximin.fairness import Fairness, Gap
 from simdiv.builtin.policies.leximin.highs import Model
 from simdiv.builtin.policies.leximin.ideal import Limit, ideal_seats
@@ -26,6 +25,7 @@ from simdiv.builtin.policies.leximin.rounding import Rounder
 from simdiv.builtin.policies.leximin.work import Work
 from simdiv.builtin.policies.margin_bounds import TooSlow
 from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.common.arrays import Floats, Ints
 
 _ROUNDING_ERROR = 1e-9
 _LEAST_PATIENCE = 60

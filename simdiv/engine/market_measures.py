@@ -1,17 +1,23 @@
 """What a matching gave applicants and institutions, in each of the markets side by side."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
-from simdiv.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
-from simdiv.engine.markets.applications import UNMATCHED, MarketApplications
-from simdiv.engine.measures.indices_and_metrics import call_index
-from simdiv.engine.measures.selected_groups import lowest_by_bin
-from simdiv.extension.composition import Composition
+from simdiv.common.arrays import Array, Bools, Floats, Ints, groups_with_equal, sums_of_runs
+from simdiv.engine.indices import call_index
+from simdiv.engine.markets import UNMATCHED, MarketApplications, seating_at
+from simdiv.engine.measures import lowest_by_bin
+from simdiv.engine.mechanisms import MarketOutcome
+from simdiv.errors import PluginError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
+from simdiv.extension.declarations import Seating
 from simdiv.extension.market import APPLICANT_MEASURES, MarketMeasures
+from simdiv.extension.measures import Composition
+from simdiv.extension.type_queues import VACANT
 from simdiv.theory.targets import ColumnTarget, Target
 
 
@@ -198,3 +204,94 @@ def _mean_of_columns(by_column: Sequence[Floats]) -> Floats:
 
 def _ratio(top: Array, bottom: Array) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def reserves_and_quotas(outcome: MarketOutcome) -> tuple[Ints, Ints]:
+    """Given who applied to each in some round. Axes: (institutions, the margins' categories)."""
+    applications, matched, rejections, _ = outcome
+    targets = applications.targets
+    slots = np.append(applications.slots[matched[matched != UNMATCHED]], rejections.slots)
+    applied = np.zeros_like(applications.seated_counts)
+    np.add.at(applied, (applications.slot_institutions[slots], applications.slot_types[slots]), 1)
+    seated = targets.types.totals(applications.seated_counts)
+    available = targets.types.totals(applied) - seated
+
+    pool = targets.pool(applications.shares)
+    free_seats = applications.free_seats[:, None]
+    by_margin = [
+        margin.reserves_and_quotas(
+            pool, margin.column.totals(available), free_seats, margin.column.totals(seated)
+        )
+        for margin in targets.margins
+    ]
+    reserves = np.hstack([bounds.reserves for bounds in by_margin])
+    quotas = np.hstack([bounds.quotas for bounds in by_margin])
+    return reserves, quotas
+
+
+# Which kind of seat each matched applicant holds, under a policy that declares `seating`
+
+
+class KindOfSeat(NamedTuple):
+    institution: int
+    label: str
+    size: int | None
+    """How many such seats it has, if the policy says."""
+
+
+class SeatsHeld(NamedTuple):
+    labels: list[str | None]
+    """By applicant: the label of their seat, or None if they are unmatched."""
+    kinds: list[KindOfSeat]
+    """Those of each institution that has seats."""
+
+
+def seats_held(outcome: MarketOutcome, policy: ConfiguredPlugin) -> SeatsHeld:
+    applications, matched, rejections, _ = outcome
+    winners = np.sort(applications.slots[matched[matched != UNMATCHED]])
+    considered = np.union1d(winners, rejections.slots)
+    institutions, starts = np.unique(applications.slot_institutions[considered], return_index=True)
+    has_won = np.isin(considered, winners)
+    labels: list[str | None] = [None] * len(matched)
+    kinds: dict[int, list[KindOfSeat]] = {}
+    pools = zip(np.split(considered, starts)[1:], np.split(has_won, starts)[1:], strict=True)
+    for institution, (slots, is_winner) in zip(institutions.tolist(), pools, strict=True):
+        if not is_winner.any():
+            continue
+        seating = _seating_of_winners(applications, policy, institution, slots, is_winner)
+        applicants = applications.slot_applicants[slots[is_winner]].tolist()
+        for applicant, seat in zip(applicants, np.asarray(seating.seats).tolist(), strict=True):
+            labels[applicant] = seating.labels[seat]
+        kinds[institution] = _kinds_in(seating, institution)
+    for institution in set(np.flatnonzero(applications.seats).tolist()) - kinds.keys():
+        with suppress(PluginError):  # nobody is matched there, so the decision does not need it
+            nobody = np.empty(0, dtype=np.int64)
+            seating = seating_at(applications, policy, institution, nobody, nobody.astype(bool))
+            kinds[institution] = _kinds_in(seating, institution)
+    return SeatsHeld(labels, [kind for institution in sorted(kinds) for kind in kinds[institution]])
+
+
+def _kinds_in(seating: Seating, institution: int) -> list[KindOfSeat]:
+    sizes = [None] * len(seating.labels) if seating.sizes is None else seating.sizes
+    return [KindOfSeat(institution, *each) for each in zip(seating.labels, sizes, strict=True)]
+
+
+def _seating_of_winners(
+    applications: MarketApplications,
+    policy: ConfiguredPlugin,
+    institution: int,
+    slots: Ints,
+    is_winner: Bools,
+) -> Seating:
+    """The seats that the policy gives when it chooses from all who applied in any round.
+
+    If it would then choose other people, as a policy that is not substitutable may, it is asked to
+    seat the winners alone.
+    """
+    is_seated = np.isin(slots, applications.seated_slots)
+    seating = seating_at(applications, policy, institution, slots, is_seated)
+    seats = np.asarray(seating.seats)
+    if np.array_equal(seats != VACANT, is_winner):
+        return evolve(seating, seats=seats[is_winner])
+    everyone = np.ones(is_winner.sum(), dtype=bool)
+    return seating_at(applications, policy, institution, slots[is_winner], everyone)

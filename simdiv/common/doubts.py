@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, note
-from simdiv.older_versions import has_old_defaults
 
 Doubt = Literal[
     "unused-score",
