@@ -14,6 +14,7 @@ EXPORTED = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (simdiv, simdiv.testing)
     for name in module.__all__
+    if name != "hookimpl"  # which is pluggy's own marker
 }
 CLASSES = {name: value for name, value in EXPORTED.items() if inspect.isclass(value)}
 FUNCTIONS = {name: value for name, value in EXPORTED.items() if name not in CLASSES}
@@ -47,7 +48,6 @@ METHODS_AND_PROPERTIES = {
     for name, member in public_members(cls).items()
     if is_method_or_property(member)
 }
-# `hookimpl` is left out, as it is no function but an object, whose arguments are pluggy's.
 ROUTINES = {
     name: value
     for name, value in (FUNCTIONS | METHODS_AND_PROPERTIES).items()

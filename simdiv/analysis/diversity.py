@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simdiv.common.defaults import INDEX_OF_ONE_GROUP, INDICES
+from simdiv.common import defaults
 from simdiv.engine.indices import IndexUse, call_index, give_notes_of_indices
 from simdiv.errors import InputError, note
 from simdiv.extension.configured_plugins import PluginLike, configure_one
@@ -24,7 +24,7 @@ from simdiv.theory.written_target import TargetLike
 def diversity(
     counts: RealCounts,
     target: TargetLike,
-    index: PluginLike = INDEX_OF_ONE_GROUP,
+    index: PluginLike = defaults.INDEX_OF_ONE_GROUP,
     shift: float | Fraction | None = None,
     **options: Any,
 ) -> float:
@@ -127,7 +127,7 @@ def indices_side_by_side(a: RealCounts, b: RealCounts, target: TargetLike) -> pd
     differ_only_by_rounding = groups.tolerance > 0 and compare(a, b, target) == Comparison.EQUAL
     rows: list[tuple[str, float, float, str | None]] = []
     undefined = []
-    for name in INDICES:
+    for name in defaults.INDICES:
         try:
             first, second = (diversity(group, shares, name) for group in groups.counts)
         except InputError:

@@ -18,7 +18,7 @@ from simdiv.analysis.views.finished_table import finished_table
 from simdiv.analysis.views.footnotes import on_pools, on_pools_and_intervals
 from simdiv.analysis.views.run_view import scenario_views, sweep_view
 from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
-from simdiv.common.defaults import INDEX_IN_PEOPLE
+from simdiv.common import defaults
 from simdiv.common.labels import printable
 from simdiv.storage.parts import to_pandas
 
@@ -218,7 +218,7 @@ class Results:
     def pareto(
         self,
         minimize: Sequence[str] | str = ("merit_loss",),
-        maximize: Sequence[str] | str = (INDEX_IN_PEOPLE,),
+        maximize: Sequence[str] | str = (defaults.INDEX_IN_PEOPLE,),
         scenario: int = 0,
     ) -> pd.DataFrame:
         """Find the policies that no other policy beats.

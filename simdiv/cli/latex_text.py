@@ -1,4 +1,7 @@
-"""A user's text as LaTeX that prints it, and that `pdflatex` compiles whatever the text holds."""
+"""A user's text as LaTeX that prints it, and that `pdflatex` compiles whatever the text holds.
+
+`pylatexenc` would write commands for letters such as ą, þ and я that a plain document lacks.
+"""
 
 import re
 import unicodedata

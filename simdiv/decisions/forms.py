@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Array, Bools, Floats, Ints, as_index, concatenated_ranges
 from simdiv.common.labels import Locator, fold, tidy
-from simdiv.common.limits import APPLICATIONS
 from simdiv.decisions.grids import (
     UNWANTED,
     GridColumn,
@@ -223,7 +223,7 @@ def _what_it_looks_like(sheet: Sheet, names: Sequence[str]) -> str | None:
 
 
 def read_columns(sheet: Sheet, positions: Sequence[int], names: Sequence[str]) -> Form:
-    APPLICATIONS.check(len(sheet.frame) * len(positions))
+    limits.APPLICATIONS.check(len(sheet.frame) * len(positions))
     columns = [read_institution_cells(sheet, position, names) for position in positions]
     cells = np.column_stack([column.institutions for column in columns])  # (rows, choices)
     is_filled = np.column_stack([column.is_filled for column in columns])
@@ -261,7 +261,7 @@ def read_whole_lists(sheet: Sheet, position: int, names: Sequence[str]) -> Form 
     # The code of a missing cell is −1, which picks the item that is added at the end.
     lengths_by_code = np.array([*map(len, lists), 0])
     lengths = lengths_by_code[codes]
-    APPLICATIONS.check(lengths.sum())
+    limits.APPLICATIONS.check(lengths.sum())
     end_to_end = np.fromiter(itertools.chain.from_iterable(lists), dtype=np.int64)
     starts = (lengths_by_code.cumsum() - lengths_by_code)[codes]
     unread_codes = np.where(np.isin(codes, list(faults)), codes, READABLE)
@@ -379,7 +379,7 @@ def read_grid(
     cells = read_cells(sheet, positions, are_ranks)
     _note_if_the_question_says_otherwise(columns[0], str(settings.grid))
     lengths = cells.list_lengths
-    APPLICATIONS.check(lengths.sum())
+    limits.APPLICATIONS.check(lengths.sum())
     lots = None if settings.ties == "order" else _Lots.drawn(sheet, columns, settings, names)
 
     starts = np.append(0, lengths.cumsum())

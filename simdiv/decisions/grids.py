@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from simdiv.common import limits
 from simdiv.common.arrays import Array, Bools, Floats, Ints, narrow_indices
 from simdiv.common.labels import Locator, fold, tidy
-from simdiv.common.limits import APPLICATIONS
 from simdiv.decisions.institutions import READABLE, UnreadCells, no_such_institution
 from simdiv.errors import ErrorCollector, InputError, at, closest, listed, note, shown
 from simdiv.sheets.ordinals import number_in_ordinal
@@ -313,7 +313,7 @@ def _ranks(sheet: Sheet, cells: "pd.Series[Any]") -> Array:
     in_words = np.isnan(numbers) & ~is_empty
     codes, texts = pd.factorize(cells[in_words].map(tidy))
     numbers[in_words] = np.array([number_in_ordinal(text) for text in texts], dtype=float)[codes]
-    is_rank = (numbers >= 1) & (numbers <= APPLICATIONS.most) & (numbers % 1 == 0)
+    is_rank = (numbers >= 1) & (numbers <= limits.APPLICATIONS.most) & (numbers % 1 == 0)
     return _as_levels(numbers, is_rank, is_empty)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Array, Bools, Ints
 from simdiv.common.labels import fold, locate, tidy
-from simdiv.common.limits import INSTITUTIONS, SEATS
 from simdiv.common.values import columns_named_in
 from simdiv.decisions.plugins import written_policies
 from simdiv.decisions.settings import MatchSettings, column_names
@@ -27,8 +27,8 @@ from simdiv.errors import (
     suggestion,
 )
 from simdiv.extension.options import Option, convert, convert_all
+from simdiv.sheets.captions import plainly_captions
 from simdiv.sheets.option_cells import as_option_values
-from simdiv.sheets.people.captions import plainly_captions
 from simdiv.sheets.reading import Dialect, open_sheet
 from simdiv.sheets.sheet import ERRORS, Sheet, blank
 
@@ -152,7 +152,7 @@ def read_institutions(settings: MatchSettings) -> Institutions:
 
 def _from_table(table: Any, for_options: Collection[str], errors: ErrorCollector) -> list[_Written]:
     """From each name to its seats, or to a table of `seats`, `target` and what options name."""
-    INSTITUTIONS.check(len(table))
+    limits.INSTITUTIONS.check(len(table))
     known_keys = dict.fromkeys(for_options, Option(Any, None)) | _KEYS
     written = []
     for name, value in table.items():
@@ -170,7 +170,7 @@ def _open(table: Any, settings: MatchSettings) -> Sheet:
         Dialect.without_options(settings.encoding), keeps_percent_signs=True, may_be_pairs=True
     )
     sheet = open_sheet(table, dialect, column_names(settings.seats_column) or ["seats"])
-    INSTITUTIONS.check(len(sheet.frame))
+    limits.INSTITUTIONS.check(len(sheet.frame))
     return sheet
 
 
@@ -272,7 +272,7 @@ def _check(written: Sequence[_Written], errors: ErrorCollector, are_rows: bool) 
             if first_place != place:
                 raise InputError(f"{shown(name)} is also in {first_place}")
             is_whole = not isinstance(seats, str) and convert(seats, float) % 1 == 0
-            if not (is_whole and 0 <= seats <= SEATS.most):
+            if not (is_whole and 0 <= seats <= limits.SEATS.most):
                 raise InputError(f"seats are a whole number from 0, not {shown(seats)}")
     if are_rows:
         for row in plainly_captions(pd.Series([tidy(each.name) for each in written])):

@@ -8,8 +8,8 @@ import pandas as pd
 from attrs import evolve, frozen
 from pandas.api.types import is_integer_dtype
 
+from simdiv.common import limits
 from simdiv.common.arrays import Bools, Ints, as_index, is_rising
-from simdiv.common.limits import APPLICATIONS, INSTITUTIONS
 from simdiv.decisions.applicants import (
     in_the_pool,
     open_applicants,
@@ -25,7 +25,7 @@ from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import ErrorCollector, InputError, at, counted, note, shown
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications, OwnColumn, Reason, Status
-from simdiv.sheets.people.captions import plainly_captions
+from simdiv.sheets.captions import plainly_captions
 from simdiv.sheets.people.further_sheets import (
     FurtherSheet,
     FurtherSheetOpener,
@@ -117,7 +117,7 @@ def read_lists(
 ) -> tuple[Applications, Applications]:
     """`Inputs.people` and `Inputs.live`. The `names` are the institutions'."""
     sheet = sheets.applications
-    APPLICATIONS.check(len(sheet.frame))
+    limits.APPLICATIONS.check(len(sheet.frame))
     reading = reading_for(settings, written, as_read_before)
     if sheets.priorities:
         elsewhere = sheets.priorities.columns_among(settings.ordering_columns, sheet)
@@ -512,7 +512,7 @@ def _in_list_order(table: Applications, is_in_list_order: bool) -> Ints:
 
 def _pairs(table: Applications) -> Ints:
     """One number for each pair of an applicant and an institution."""
-    pairs = table.persons * INSTITUTIONS.most
+    pairs = table.persons * limits.INSTITUTIONS.most
     pairs += table.institutions
     return pairs
 

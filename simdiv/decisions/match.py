@@ -11,9 +11,9 @@ import pandas as pd
 from attrs import frozen
 
 from simdiv.analysis.margin_misses import in_table, missed_totals
+from simdiv.common import limits
 from simdiv.common.arrays import Bools, Ints
 from simdiv.common.doubts import refusing_doubts
-from simdiv.common.limits import INSTITUTION_ROWS
 from simdiv.common.older_versions import draws_by_position
 from simdiv.common.values import with_values
 from simdiv.decisions.applicants import tickets_of
@@ -233,7 +233,7 @@ def _read_market(
     population = population_of(rows, written)
     shares = Target(population.labels, pool[None])
     targets, own_targets = targets_in(rows, written, population), None
-    INSTITUTION_ROWS.check(len(names) * len(population.labels))
+    limits.INSTITUTION_ROWS.check(len(names) * len(population.labels))
     if written.own and written.by:
         targets, own_targets = resolve_own_targets(written, targets, shares)
 

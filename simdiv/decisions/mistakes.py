@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from simdiv.analysis import margin_misses
+from simdiv.common import defaults
 from simdiv.common.arrays import Bools
-from simdiv.common.defaults import POLICY_UNDER_MARGINS
 from simdiv.common.doubts import doubt
 from simdiv.common.labels import fold
 from simdiv.decisions.orders import order_of
@@ -204,5 +204,5 @@ def doubt_totals(misses: Iterable[tuple[str, str, float]]) -> None:
             "missed-totals",
             f"target: {text}, though enough applied. `target` balances the combinations of its "
             "columns, and not each column's totals. To hold those, give the same weights as "
-            f"`margins`, with the policy {POLICY_UNDER_MARGINS}",
+            f"`margins`, with the policy {defaults.POLICY_UNDER_MARGINS}",
         )

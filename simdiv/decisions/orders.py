@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from attrs import evolve
 
+from simdiv.common import defaults
 from simdiv.common.arrays import Ints
-from simdiv.common.defaults import LOTTERY
 from simdiv.common.older_versions import draws_by_position, has_old_defaults
 from simdiv.decisions.applicants import OwnRanking, ranked_by
 from simdiv.decisions.lots import tie_order_in_market
@@ -67,7 +67,7 @@ class ByPriority:
             raise InputError(
                 f"policy: {label} would draw afresh in each round of deferred acceptance. Whoever "
                 "is held longer would have to win more draws, which punishes an honest list. Give "
-                f"the policy {LOTTERY}, which draws once; or to keep to a target, the "
+                f"the policy {defaults.LOTTERY}, which draws once; or to keep to a target, the "
                 "default policy with no score"
             )
         has_chances_by_priority = self._policy.traits.chances and not self.ignores_priority

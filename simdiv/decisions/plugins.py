@@ -9,7 +9,7 @@ from typing import Any
 
 from attrs import frozen
 
-from simdiv.common.defaults import INDICES, POLICY, POLICY_UNDER_MARGINS
+from simdiv.common import defaults
 from simdiv.common.labels import fold
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.settings import DecisionSettings
@@ -59,7 +59,7 @@ def plugins_for(
 
 def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
     """The policy and those of `against`, each as a table with its name and its options."""
-    default = POLICY if settings.margins is None else POLICY_UNDER_MARGINS
+    default = defaults.POLICY if settings.margins is None else defaults.POLICY_UNDER_MARGINS
     with at("policy"):
         deciding = {"name": default} | (
             {} if settings.policy is None else as_table(settings.policy)
@@ -70,7 +70,7 @@ def written_policies(settings: DecisionSettings) -> list[dict[str, Any]]:
 
 def written_indices(settings: DecisionSettings) -> list[dict[str, Any]]:
     with at("indices"):
-        return _tables(INDICES if settings.indices is None else settings.indices)
+        return _tables(defaults.INDICES if settings.indices is None else settings.indices)
 
 
 def _tables(written: Any) -> list[dict[str, Any]]:

@@ -47,8 +47,8 @@ SOURCE_OF = "source of "
 DIGEST_OF = "SHA-256 of "
 DATAFRAME_DIGEST = re.compile(f"{DIGEST_OF}the (\\w+), as CSV")
 
-PACKAGES = ("simdiv", "numpy", "scipy", "highspy")
-"""Their versions may decide what a seed draws."""
+PACKAGES = ("simdiv", "numpy", "scipy", "highspy", "chardet")
+"""Their versions may decide what a seed draws, or how a file that is not UTF-8 is read."""
 
 _AsText = Callable[[Path], str]
 

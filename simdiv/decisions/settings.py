@@ -18,9 +18,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 import attrs
 from attrs import field, frozen
 
-from simdiv.common.defaults import POLICY, POLICY_UNDER_MARGINS
+from simdiv.common import defaults, limits
 from simdiv.common.doubts import Doubt
-from simdiv.common.limits import SEATS
 from simdiv.common.values import Between, Seed, read_seed
 from simdiv.errors import ErrorCollector, InputError, at
 
@@ -228,8 +227,8 @@ class DecisionSettings:
         not_for={"tradeoff": "the curve weighs scores against diversity, and ranks are not scores"},
     )
     policy: "PluginLike | None" = option(
-        f"The rule that selects. The default is {POLICY}, or under margins "
-        f"{POLICY_UNDER_MARGINS}. `simdiv list` shows them all.",
+        f"The rule that selects. The default is {defaults.POLICY}, or under margins "
+        f"{defaults.POLICY_UNDER_MARGINS}. `simdiv list` shows them all.",
         read=_as_given,
         flag=Flag(str, "NAME"),
         not_for=_NO_POLICY,
@@ -474,7 +473,7 @@ class SelectSettings(DecisionSettings):
     seats: int | None = option(
         "How many people to select, including any who are already seated.",
         read=_number_of_seats,
-        check_as=Annotated[int, Between(1, SEATS.most)],
+        check_as=Annotated[int, Between(1, limits.SEATS.most)],
     )
 
     def check(self, errors: ErrorCollector) -> None:

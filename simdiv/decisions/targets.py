@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from attrs import evolve
 
+from simdiv.common import defaults
 from simdiv.common.arrays import Bools
-from simdiv.common.defaults import BASELINE
 from simdiv.common.labels import fold, locate, tidy, unique_names
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.institutions import Institutions
@@ -37,7 +37,7 @@ from simdiv.theory.written_target import WrittenTarget
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
 NO_TARGET = (
     f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To decide with no '
-    f"target, give the policy {BASELINE}"
+    f"target, give the policy {defaults.BASELINE}"
 )
 _MOST_NOTES = 10
 

@@ -201,7 +201,7 @@ def _lost_facts(saved: SavedRecord, fresh: SavedRecord, own_digest: str | None) 
     """
     passed_over = [SEED, FINGERPRINT, EDITION]
     if not _is_of_this_edition(saved):
-        passed_over += [PYTHON, SETTINGS_FILE]
+        passed_over += [PYTHON, SETTINGS_FILE, "chardet version"]
     if _is_from_before_editions(saved):
         passed_over += [*_CAME_WITH_EDITIONS, SOURCE_OF]
     # Code may be the user's own copy, under another name. It was checked before it ran.

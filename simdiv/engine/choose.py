@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve
 
+from simdiv.common import limits
 from simdiv.common.arrays import (
     Array,
     Bools,
@@ -19,7 +20,6 @@ from simdiv.common.arrays import (
     take_rows,
 )
 from simdiv.common.labels import locate
-from simdiv.common.limits import TICKETS
 from simdiv.errors import InputError, PluginError, SimdivError, at, counted, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.declarations import Chances, Seating
@@ -104,7 +104,7 @@ def check_ticket_range(tickets: Floats) -> None:
     if not (tickets > 0).all():
         raise InputError(f"each must be above 0, and someone has {tickets.min():g}")
     if len(tickets):
-        TICKETS.check(float(tickets.max()) / float(tickets.min()))
+        limits.TICKETS.check(float(tickets.max()) / float(tickets.min()))
 
 
 def tickets_among(signals: Mapping[Hashable, Array], policy: ConfiguredPlugin) -> Floats:

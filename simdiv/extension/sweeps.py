@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from attrs import Factory, frozen
 
+from simdiv.common import limits
 from simdiv.common.labels import tidy
-from simdiv.common.limits import DEPTH, POLICIES
 from simdiv.errors import ErrorCollector, InputError, counted, shown, suggestion
 from simdiv.extension.options import convert
 
@@ -122,7 +122,7 @@ def check_path(
     verb: str = "swept",
 ) -> None:
     """Refuse a path that names no setting of a scenario, or one that is varied already."""
-    DEPTH.check(path.count("."))
+    limits.DEPTH.check(path.count("."))
     top = first_step(path)
     if first_steps is not None and top not in first_steps:
         raise InputError(f"{shown(top)} cannot be {verb}{suggestion(top, first_steps)}")
@@ -295,7 +295,7 @@ class Variant(NamedTuple):
 def variants(written: object) -> list[Variant]:
     """Every combination of the values in a `vary` table. An empty table gives one."""
     vary = Sweep.parse(convert(written, dict[str, Any]), None)
-    POLICIES.check(vary.size)
+    limits.POLICIES.check(vary.size)
     texts = {path: _values_as_text(values) for path, values in vary.values.items()}
     return [
         Variant(

@@ -8,7 +8,7 @@ from typing import Any
 
 from attrs import frozen
 
-from simdiv.common.limits import SCENARIOS
+from simdiv.common import limits
 from simdiv.common.values import Seed, read_seed
 from simdiv.engine.plans import Plan
 from simdiv.errors import ErrorCollector, InputError, collecting_notes, suggestion
@@ -138,7 +138,7 @@ def _parse_sweep(written: Mapping[str, object], errors: ErrorCollector) -> Sweep
     """A faulty sweep gives way to an empty one, so that one scenario is still checked."""
     with errors.at("sweep"):
         sweep = Sweep.parse(written, list(PER_SCENARIO))
-        SCENARIOS.check(sweep.size)
+        limits.SCENARIOS.check(sweep.size)
         return sweep
     return Sweep()
 

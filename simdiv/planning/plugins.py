@@ -17,8 +17,7 @@ import pandas as pd
 from simdiv import builtin
 from simdiv.errors import PluginError, note
 from simdiv.extension.hooks import BUILT_IN, Plugin, Registry, plugins_of
-from simdiv.planning.import_statements import imports_in
-from simdiv.planning.user_modules import UserModule, gather, provide, withdraw
+from simdiv.planning.user_modules import UserModule, gather, imports_in, provide, withdraw
 from simdiv.sheets.files import read_bytes
 
 FILE_MODULE_PREFIX = "simdiv_file_"

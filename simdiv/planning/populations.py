@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve
 
+from simdiv.common import limits
 from simdiv.common.arrays import narrow_indices
 from simdiv.common.labels import tidy
-from simdiv.common.limits import APPLICANTS, TYPES
 from simdiv.engine.plans import PoolSource
 from simdiv.errors import InputError, at, listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
@@ -65,14 +65,14 @@ def build_source(
 
 
 def _check_size(size: int) -> None:
-    APPLICANTS.check(convert(size, int))
+    limits.APPLICANTS.check(convert(size, int))
     if size < 1:
         raise InputError("a pool needs at least one applicant")
 
 
 def _check_types(population: Population, population_plugin: ConfiguredPlugin) -> None:
     type_count = len(population.labels)
-    TYPES.check(type_count)
+    limits.TYPES.check(type_count)
     if type_count == 0:
         raise population_plugin.fault("has no types")
     label_counts = Counter(map(tidy, population.labels))

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import numpy as np
 from attrs import frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Floats
-from simdiv.common.limits import SAMPLED_PATHS, SCENARIOS
 from simdiv.common.values import Between, Roundable, Seed
 from simdiv.engine.random_streams import stream
 from simdiv.errors import ErrorCollector, InputError, at, shown
@@ -38,7 +38,7 @@ class Sample:
         errors = ErrorCollector()
         with errors.at(".points"):
             points = convert(written.get("points", _USUAL_POINTS), Annotated[int, Between(1)])
-            SCENARIOS.check(points * sweep.size)
+            limits.SCENARIOS.check(points * sweep.size)
         distributions: dict[str, Distribution] = {}
         for path, value in distributions_in_sample(written):
             with errors.at(f".{path}"):
@@ -49,7 +49,7 @@ class Sample:
         if not distributions and not errors:
             errors.add(f"give at least one path a distribution, such as {_EXAMPLE}")
         errors.report()
-        SAMPLED_PATHS.check(len(distributions))
+        limits.SAMPLED_PATHS.check(len(distributions))
         return cls(points, distributions)
 
     def draw(self, seed: Seed) -> dict[str, list[Any]]:

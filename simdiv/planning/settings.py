@@ -10,15 +10,8 @@ from typing import Annotated, Any
 
 from attrs import evolve, frozen
 
-from simdiv.common.defaults import (
-    EXPERIMENT_POLICIES,
-    EXPERIMENT_POLICIES_UNDER_MARGINS,
-    INDICES,
-    PRIORITY,
-    PROCESS,
-)
+from simdiv.common import defaults, limits
 from simdiv.common.labels import escaped
-from simdiv.common.limits import DEPTH, EXPERIMENT_BYTES, SEATS
 from simdiv.common.values import Between
 from simdiv.errors import ErrorCollector, InputError, at, counted, shown
 from simdiv.extension.hooks import PluginKind
@@ -30,7 +23,7 @@ from simdiv.theory.amounts import in_seats, parse_amount
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
-Seats = Annotated[int, Between(1, SEATS.most)]
+Seats = Annotated[int, Between(1, limits.SEATS.most)]
 
 PER_SCENARIO = {
     "seed": Option(Any, 0),
@@ -39,10 +32,10 @@ PER_SCENARIO = {
     "target": Option(Any, REQUIRED),
     "margins": Option(Any, REQUIRED),
     "population": Option(Any, REQUIRED),
-    "priority": Option(Any, PRIORITY),
-    "process": Option(Any, PROCESS),
-    "policies": Option(list[Any], list(EXPERIMENT_POLICIES)),
-    "indices": Option(list[Any], list(INDICES)),
+    "priority": Option(Any, defaults.PRIORITY),
+    "process": Option(Any, defaults.PROCESS),
+    "policies": Option(list[Any], list(defaults.EXPERIMENT_POLICIES)),
+    "indices": Option(list[Any], list(defaults.INDICES)),
     "metrics": Option(list[Any], []),
 }
 """The keys that a sweep may vary."""
@@ -69,7 +62,7 @@ PLUGIN_LISTS = {
 
 # One part of a dotted TOML key: bare, in double quotes, or in single quotes.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
-_KEY_WITH_TOO_MANY_PARTS = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{DEPTH.most}}}")
+_KEY_WITH_TOO_MANY_PARTS = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.DEPTH.most}}}")
 
 
 @frozen
@@ -157,7 +150,7 @@ def default_settings(settings: Mapping[str, Any], swept_paths: Iterable[str]) ->
     values = {key: option.default for key, option in ALL_KEYS.items()}
     if gives_key("margins", settings, swept_paths):
         del values["target"]
-        values["policies"] = list(EXPERIMENT_POLICIES_UNDER_MARGINS)
+        values["policies"] = list(defaults.EXPERIMENT_POLICIES_UNDER_MARGINS)
     else:
         del values["margins"]
     return values
@@ -182,10 +175,10 @@ def relative(path: Path, start: Path) -> str:
 
 
 def _read_file(path: Path) -> RawSettings:
-    data = read_bytes(path, EXPERIMENT_BYTES.most + 1)
+    data = read_bytes(path, limits.EXPERIMENT_BYTES.most + 1)
     errors = ErrorCollector(str(path))
     with errors.at():
-        EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
+        limits.EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
         settings = parse_toml(decode(data, advice="save it as UTF-8"))
     errors.report()
     settings = {"name": escaped(path.stem)} | settings
@@ -197,15 +190,15 @@ def _check_dotted_keys(text: str) -> None:
     key = _KEY_WITH_TOO_MANY_PARTS.search(text)
     if key:
         line = text.count("\n", 0, key.start()) + 1
-        raise InputError(f"line {line}: the limit is {DEPTH.most} parts in a dotted key")
+        raise InputError(f"line {line}: the limit is {limits.DEPTH.most} parts in a dotted key")
 
 
 def _check_depth(settings: Mapping[str, Any]) -> None:
     containers: list[Any] = [settings]
-    for _ in range(DEPTH.most):
+    for _ in range(limits.DEPTH.most):
         containers = _containers_inside(containers)
     if containers:
-        raise InputError(f"it is nested too deeply; the limit is {DEPTH.most} levels")
+        raise InputError(f"it is nested too deeply; the limit is {limits.DEPTH.most} levels")
 
 
 def _containers_inside(containers: list[Any]) -> list[Any]:

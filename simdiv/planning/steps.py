@@ -8,8 +8,8 @@ from collections.abc import Collection
 
 from attrs import evolve
 
+from simdiv.common import limits
 from simdiv.common.labels import locate
-from simdiv.common.limits import TIMELINE
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.engine.draw import draw_pools
 from simdiv.engine.indices import check_each_index
@@ -163,7 +163,7 @@ def build_process(
 def check_timeline(process: Process, common: TargetSet, policies: list[ConfiguredPlugin]) -> None:
     """Refuse a process whose timeline would have too many rows in one replication."""
     type_count = len(common.population.labels)
-    TIMELINE.check(process.samples * type_count * len(policies))
+    limits.TIMELINE.check(process.samples * type_count * len(policies))
 
 
 def _policies_by_option(process_plugin: ConfiguredPlugin) -> dict[str, ConfiguredPlugin]:

@@ -150,7 +150,7 @@ def open_target(
     """Open a target's file as a `TargetFile`, or split a text such as "a=1,b=2" into weights.
 
     Any other target is left as it is. `dialect` is the target file's own. `encoding` is another
-    file's, to try if that of the target file is unclear.
+    file's, as `Dialect.likely_encoding`.
     """
     path = target_file(target, folder)
     if path:
@@ -235,7 +235,7 @@ def open_margins(
     """Read the setting `margins`, which is a table by column or the path of a file.
 
     For each column, the result has what `open_target` gives, or a table of bounds by category.
-    `encoding` is another file's, to try if that of a file of margins is unclear.
+    `encoding` is as for `open_target`.
     """
     if isinstance(margins, str | os.PathLike):
         return dict(read_margins(folder / margins, Dialect.without_options(encoding)))

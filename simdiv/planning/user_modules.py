@@ -5,14 +5,16 @@ workers, whatever happens to the file meanwhile. `gather` reads them, `provide` 
 them, and `withdraw` ends that.
 """
 
+import dis
 import hashlib
 import importlib
+import importlib.util
 import os
 import struct
 import sys
 import sysconfig
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -20,11 +22,10 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from simdiv.errors import note
-from simdiv.planning.import_statements import (
-    imports_in,
-)
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+_IMPORTING_FUNCTIONS = {"import_module", "__import__"}
 
 
 class UserModule(NamedTuple):
@@ -174,7 +175,7 @@ def _read_if_users(name: str, spec: ModuleSpec | None) -> UserModule | None:
         return None
     folders = spec.submodule_search_locations
     module = UserModule(name, path, source, folders=None if folders is None else tuple(folders))
-    if name in sys.modules and not _confirm_is_running(module, spec):
+    if name in sys.modules and not _is_running(sys.modules[name], module):
         return module._replace(is_stale=True)
     return module
 
@@ -182,37 +183,19 @@ def _read_if_users(name: str, spec: ModuleSpec | None) -> UserModule | None:
 # Telling whether a loaded module is still what its file says
 
 
-class _LoadedFrom(NamedTuple):
-    """What a loaded module was made from. Reloading gives it a new spec, which voids this."""
-
-    spec: ModuleSpec | None
-    module: UserModule
+_confirmed: dict[str, tuple[ModuleSpec | None, bytes]] = {}
+"""The source that a loaded module was found to have. Reloading gives it a new spec."""
 
 
-_loaded_from: dict[str, _LoadedFrom] = {}
-
-
-def _running_version(name: str) -> UserModule | None:
-    """What the loaded module of this name was made from, if we know."""
-    record = _loaded_from.get(name)
-    if record is None or record.spec is not sys.modules[name].__spec__:
-        return None
-    return record.module
-
-
-def _confirm_is_running(module: UserModule, spec: ModuleSpec) -> bool:
-    """Whether the loaded module of this name was made from this source. If so, remember that."""
-    loaded = sys.modules[module.name]
-    running = _running_version(module.name)
-    if running is None:
-        is_running = _seems_made_from(loaded, module)
-    else:
-        # Folders do not count: a package that is only a folder gains more as sys.path grows.
-        is_running = running.path == module.path and running.source == module.source
-    # Under another spec it is a namesake in other folders, which `provide` must see as a change.
-    is_namesake = running is not None and spec is not loaded.__spec__
-    if is_running and not is_namesake:
-        _loaded_from[module.name] = _LoadedFrom(loaded.__spec__, module)
+def _is_running(loaded: ModuleType, module: UserModule) -> bool:
+    loader = getattr(loaded.__spec__, "loader", None)
+    if isinstance(loader, _Loader):
+        return (loader.user_module.path, loader.user_module.source) == (module.path, module.source)
+    spec, source = _confirmed.get(module.name, (None, b""))
+    if spec is loaded.__spec__:
+        return source == module.source
+    if is_running := _seems_made_from(loaded, module):
+        _confirmed[module.name] = loaded.__spec__, module.source
     return is_running
 
 
@@ -286,7 +269,8 @@ def withdraw() -> None:
 
 
 def _differs_from_loaded(module: UserModule) -> bool:
-    return module.is_stale or _running_version(module.name) != module
+    loader = getattr(sys.modules[module.name].__spec__, "loader", None)
+    return loader.user_module != module if isinstance(loader, _Loader) else module.is_stale
 
 
 class _Finder:
@@ -315,12 +299,62 @@ class _Loader(SourceFileLoader):
 
     def __init__(self, module: UserModule) -> None:
         super().__init__(module.name, module.path or "")
-        self._user_module = module
+        self.user_module = module
 
     def exec_module(self, module: ModuleType) -> None:
-        _loaded_from[self.name] = _LoadedFrom(module.__spec__, self._user_module)
-        exec(self._user_module.compile(), vars(module))
+        exec(self.user_module.compile(), vars(module))
         vars(module).update(_finder.values.get(self.name, {}))
 
 
 _finder = _Finder()
+
+
+# Telling what compiled code imports, without running it
+
+
+def imports_in(code: CodeType, package: str = "") -> Iterator[str]:
+    """The names that some code may import, inside its functions too. Some are not modules.
+
+    `package` is what a relative import is relative to.
+    """
+    yield from _names_in_import_statements(code, package)
+    if _IMPORTING_FUNCTIONS & set(code.co_names):
+        # Any text in the code may be the argument.
+        yield from (constant for constant in code.co_consts if isinstance(constant, str))
+    for inner in _code_inside(code):
+        yield from imports_in(inner, package)
+
+
+def hides_imports(code: CodeType) -> bool:
+    """Whether some code works out a module's name, or where to find it, only as it runs."""
+    names = set(code.co_names)
+    imports_by_name = bool(_IMPORTING_FUNCTIONS & names)
+    may_change_path = {"sys", "path"} <= names or "addsitedir" in names
+    return imports_by_name or may_change_path or any(map(hides_imports, _code_inside(code)))
+
+
+def _names_in_import_statements(code: CodeType, package: str) -> Iterator[str]:
+    """For `from a import b`, both "a" and "a.b", as b may be a module."""
+    instructions = [
+        instruction
+        for instruction in dis.get_instructions(code)
+        if instruction.opname != "EXTENDED_ARG"
+    ]
+    for position, instruction in enumerate(instructions):
+        if instruction.opname != "IMPORT_NAME":
+            continue
+        # The two instructions before an import load its number of leading dots and its members.
+        dots = "." * instructions[position - 2].argval
+        members = instructions[position - 1].argval or ()
+        try:
+            module_name = importlib.util.resolve_name(dots + instruction.argval, package)
+        except ImportError:  # a relative import that leads out of the package
+            continue
+        yield module_name
+        for member in members:
+            yield f"{module_name}.{member}"
+
+
+def _code_inside(code: CodeType) -> list[CodeType]:
+    """The functions and classes that some code defines."""
+    return [constant for constant in code.co_consts if isinstance(constant, CodeType)]

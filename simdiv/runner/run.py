@@ -8,7 +8,7 @@ from typing import Annotated
 
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
-from simdiv.common.defaults import RATIO_METRIC
+from simdiv.common import defaults
 from simdiv.common.values import Between
 from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
 from simdiv.extension.options import convert
@@ -142,7 +142,7 @@ def open_run(folder: Path) -> RunOverview:
         note(f"{overview.caption}; to finish it, run its experiment again into {folder}")
     has_no_terms = overview.store.manifest.format_version < 3
     for metric in overview.layout.metrics:
-        if has_no_terms and overview.plugin_behind("metrics", metric) == RATIO_METRIC:
+        if has_no_terms and overview.plugin_behind("metrics", metric) == defaults.RATIO_METRIC:
             note(
                 f"this run was stored before version 0.4, so its {metric} is a mean of ratios, "
                 "which misleads for small pools; run it again for the ratio of means"

@@ -5,8 +5,8 @@ from attrs import evolve
 
 from simdiv.analysis import margin_misses, scenario_details
 from simdiv.analysis.overview import RunOverview
+from simdiv.common import defaults
 from simdiv.common.arrays import count_types, take_rows
-from simdiv.common.defaults import POLICY
 from simdiv.engine.choose import apply_policy
 from simdiv.engine.plans import Plan
 from simdiv.engine.random_streams import stream
@@ -53,7 +53,7 @@ def _multiplied_out(plan: Plan) -> str | None:
     pools = block_of_pools(plan, plan.source.block(0), plan.replications)
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)
-    policy = configure_one(PluginKind.policy, POLICY, plugins.registry())
+    policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
     batch = Batch(queues=queues, scores=None, seats=plan.seats, shares=shares, stream=stream)
     chosen = apply_policy(evolve(policy, targets=targets), batch)
     selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)

@@ -26,8 +26,6 @@ def as_dataframe(
     scores are known, the other columns are only passengers, and need a plainer spelling.
     """
     frame = sheet.frame.copy(deep=not _COPIES_ON_WRITE)
-    for position, column in sheet.binary_columns.items():
-        frame.isetitem(position, column.array.copy())
     if sheet.as_cells:
         frame.index = pd.RangeIndex(len(frame))
         for position in range(len(sheet.own_headers)):

@@ -1,36 +1,27 @@
 """Bytes in and out: decoding text as people save it, and writing files whole or not at all."""
 
-import codecs
 import errno
 import os
 import re
+import shutil
+import stat
+import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import InputError, RunError, at, named, note, shown
-from simdiv.sheets.permissions import Permissions, create_as_private_as
 
 DRAFT_PATTERN = ".*.simdiv-draft"
+_ACCESS_LIST = "system.posix_acl_access"
+"""The attribute in which Linux keeps what `setfacl` grants."""
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-# Western text has accents here and there. Runs of them mean another alphabet, and a letter such
-# as Ã before a symbol means that part of the file is UTF-8.
-_NOT_WESTERN = re.compile(
-    rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
-    rb"|(?<![A-Za-z])[\x80-\xff]{2,}(?![A-Za-z])|[A-Za-z][\xa1-\xa8\xb1\xb3\xb6\xb9-\xbf][a-z]"
-)
-
-
-class UnclearEncoding(InputError):
-    """Bytes could not be read as text, though they might be in another encoding."""
+_WITH_A_MARK = ("utf-8-sig", "utf-16", "utf-32")
+"""A file in one of these says so in its first bytes."""
+_PRIOR_ODDS = {"Windows-1252": 2}
+"""A few names are thin evidence: at even odds, Tromsø is read as Baltic."""
 
 
 def cause(error: OSError) -> str:
@@ -49,47 +40,47 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise InputError(f"{named(path)} cannot be read: {cause(error)}") from None
 
 
-def decode(data: bytes, encoding: str | None = None, *, advice: str) -> str:
-    """Text with "\\n" line ends. `advice` says what to do when the encoding is unclear."""
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        encoding = marked
-        advice = "the file says what its encoding is, so it is damaged; export it again"
+def decode(
+    data: bytes, encoding: str | None = None, *, likely: str | None = None, advice: str
+) -> str:
+    """Text with "\\n" line ends. `likely` is another file's encoding, for one that is not Unicode.
+
+    `advice` says what to do if the text comes out wrong.
+    """
+    import chardet
+
+    guesses = chardet.detect_all(
+        data,
+        ignore_threshold=True,
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        max_bytes=len(data) + 1,
+    )
+    guess = max(guesses, key=lambda g: g["confidence"] * _PRIOR_ODDS.get(g["encoding"] or "", 1))
+    found = (guess["encoding"] or "utf-8").lower()
+    if found in _WITH_A_MARK:
+        encoding = None
+    elif not found.startswith(("utf", "ascii")):
+        encoding = encoding or likely or ("cp1252" if has_old_defaults() else None)
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data, advice)
+        text = data.decode(encoding or found)
     except LookupError:
-        raise InputError(f"{shown(encoding)} is not an encoding") from None
+        raise InputError(f"{shown(encoding or found)} is not an encoding") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise UnclearEncoding(f"line {line} is not valid {error.encoding}; {advice}") from None
+        raise InputError(f"line {line} is not valid {encoding or found}; {advice}") from None
+    if not (encoding or found.startswith(("utf-8", "ascii"))):
+        example = re.search(r"[^\r\n]{0,12}[^\0-\x7f][^\r\n]{0,11}", text)
+        says = f", where it says {shown(example[0])}" if example else ""
+        note(f"the file is not UTF-8, and is read as {found}{says}. If that is wrong, {advice}")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise UnclearEncoding(
+        raise InputError(
             f"it holds NUL characters, from line {line}, so it is not text as it stands. Delete "
             f"any stray one, or else {advice}"
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
-
-
-def _decode_unmarked(data: bytes, advice: str) -> str:
-    head = data[:1000]
-    if head.count(0) > len(head) / 10:
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        first = error.start
-    if odd := _NOT_WESTERN.search(data):
-        line = data.count(b"\n", 0, odd.start()) + 1
-        raise UnclearEncoding(
-            f"line {line} is neither UTF-8 nor, it seems, Windows-1252. Retype it if it alone is "
-            f"garbled, or else {advice}"
-        )
-    text = data.decode("cp1252")
-    example = text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
-    note(f"the file is not UTF-8; read as Windows-1252 it says {shown(example)}. If not, {advice}")
     return text
 
 
@@ -111,26 +102,24 @@ def is_the_machines_fault(error: OSError) -> bool:
 
 
 @contextmanager
-def atomic(
-    path: Path, if_new: Permissions | None = None, inputs: Sequence[Path] = ()
-) -> Iterator[Path]:
+def atomic(path: Path, like: Path | None = None, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """A hidden draft to write to, which replaces `path` once it is whole and on disk.
 
-    It takes the permissions of the file that it replaces, or else `if_new`. Otherwise it takes the
-    usual ones, for those who may read all the `inputs`.
+    It takes the permissions of the file that it replaces, or else of the file `like`. Otherwise it
+    takes the usual ones, for those who may read all the `inputs`.
     """
-    permissions = Permissions.of(path) or if_new
+    model = next(filter(has_permissions, [path, like]), None)
     draft = path.with_name(DRAFT_PATTERN.replace("*", uuid.uuid4().hex))
     try:
-        if permissions:
+        if model:
             draft.touch(mode=0o600, exist_ok=False)
         else:
-            create_as_private_as(inputs, draft)
+            _create_as_private_as(filter(has_permissions, inputs), draft)
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        if permissions:
-            permissions.give_to(draft)
+        if model:
+            _copy_permissions(model, draft)
         draft.replace(path)
     finally:
         with suppress(OSError):
@@ -168,3 +157,48 @@ def output(path: Path, *inputs: Path | None, overwrite: bool = False) -> Iterato
             f"{named(path)} cannot be written: the text {example} holds a broken character; "
             "correct it in the input"
         ) from None
+
+
+# Permissions
+
+
+def has_permissions(path: Path | None) -> bool:
+    """On Windows, a new file follows its folder."""
+    return path is not None and os.name != "nt" and os.path.isfile(path)  # noqa: PTH113
+
+
+def has_access_list(path: Path) -> bool:
+    with suppress(OSError):
+        return sys.platform == "linux" and _ACCESS_LIST in os.listxattr(path)
+    return False
+
+
+def _copy_permissions(model: Path, path: Path) -> None:
+    """To a file that only its owner can read. If the system refuses a step, it stays so."""
+    status = model.stat()
+    with suppress(OSError):
+        if path.stat().st_gid != status.st_gid:
+            shutil.chown(path, group=status.st_gid)
+        if sys.platform == "linux" and has_access_list(path):  # as it inherits its folder's
+            os.removexattr(path, _ACCESS_LIST)
+        shutil.copystat(model, path)
+        os.utime(path)
+        shutil.chown(path, user=status.st_uid)
+
+
+def _create_as_private_as(inputs: Iterable[Path], path: Path) -> None:
+    """Create an empty file with the usual permissions, less those of anyone an input shuts out."""
+    path.touch(exist_ok=False)
+    own = path.stat()
+    mode = own.st_mode
+    for each in inputs:
+        status = each.stat()
+        for_group, for_others = status.st_mode & stat.S_IRGRP, status.st_mode & stat.S_IROTH
+        if has_access_list(each) or (
+            status.st_gid != own.st_gid and not (for_group and for_others)
+        ):
+            for_group = for_others = 0
+        mode &= ~(0 if for_group else stat.S_IRWXG) & ~(0 if for_others else stat.S_IRWXO)
+    if mode != own.st_mode:  # made anew, since whoever has opened a file can go on reading it
+        path.unlink()
+        path.touch(mode=stat.S_IMODE(mode), exist_ok=False)

@@ -9,8 +9,8 @@ from attrs import evolve
 
 from simdiv.common.labels import fold, tidy
 from simdiv.errors import ErrorCollector, InputError, shown
+from simdiv.sheets.captions import caption_of
 from simdiv.sheets.margin_layout import ROWS_SEARCHED_FOR_HEADER, MarginLayout, find_layout
-from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect
 from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.target_files import TargetFile
@@ -86,7 +86,7 @@ def _bounds(
 ) -> _Bounds:
     bounds: _Bounds = {}
     for row in rows:
-        label, caption = cells[row][1], captions.caption_of(cells[row][1])
+        label, caption = cells[row][1], caption_of(cells[row][1])
         if not label or label in bounds or (caption and caption.is_sure):
             errors.add(f"{sheet.row(row)}: {shown(label)} is empty, repeated or a total")
         bounds[label] = {}

@@ -13,18 +13,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from attrs import evolve, frozen
+from pandas.api.types import is_object_dtype
 
 from simdiv.common.arrays import Bools
 from simdiv.common.doubts import Doubt, allow_as_key, doubt, refusing_doubts
-from simdiv.common.labels import tidy
+from simdiv.common.labels import escaped, tidy
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.sheets.dataframes import as_dataframe
-from simdiv.sheets.files import UnclearEncoding, decode, read_bytes
+from simdiv.sheets.files import decode, read_bytes
 from simdiv.sheets.formats import delimited, workbooks
 from simdiv.sheets.formats.header import Cells, Header
 from simdiv.sheets.option_styles import HIDDEN, OptionStyle, SkipRows
 from simdiv.sheets.sheet import Sheet, blank
-from simdiv.sheets.undecodable import with_escapes
 
 Table = pd.DataFrame | str | os.PathLike[str]
 
@@ -45,8 +46,8 @@ class Dialect:
     """Hidden rows are in doubt unless these cover them."""
     option_style: OptionStyle = OptionStyle.flags
     """How the user gives the options above, for advice."""
-    fallback_encoding: str | None = None
-    """Another file's encoding, to try if that of this file is unclear."""
+    likely_encoding: str | None = None
+    """Another file's encoding, which holds for this file too unless that is in Unicode."""
     keeps_percent_signs: bool = False
     """Whether a workbook's 25% is the text "25%", as in a CSV, and not the number 0.25."""
     may_be_pairs: bool = False
@@ -55,9 +56,9 @@ class Dialect:
     """Names that may head the columns of a grid, even if they are numbers."""
 
     @classmethod
-    def without_options(cls, fallback_encoding: str | None = None) -> "Dialect":
+    def without_options(cls, likely_encoding: str | None = None) -> "Dialect":
         """For a file that no option describes: a target, margins, or a market's institutions."""
-        return cls(option_style=OptionStyle.none, fallback_encoding=fallback_encoding)
+        return cls(option_style=OptionStyle.none, likely_encoding=likely_encoding)
 
 
 def read_sheet(
@@ -222,8 +223,25 @@ def _doubt_hidden_rows(sheet: Sheet) -> None:
 
 
 def _with_valid_text(sheet: Sheet) -> Sheet:
-    frame, binary_columns = with_escapes(sheet.frame)
-    return evolve(sheet, frame=frame, binary_columns=binary_columns)
+    """Arrow, which does the work on text, fails on a column with any cell that is not UTF-8."""
+    frame = sheet.frame
+    for position, (header, column) in enumerate(frame.items()):
+        cells = getattr(column.dtype, "categories", ())
+        if is_object_dtype(column) or getattr(column.dtype, "storage", None) == "python":
+            cells = column.to_numpy()
+        try:
+            "".join(each for each in (header, *cells) if type(each) is str).encode()
+            b"".join(each for each in cells if type(each) is bytes).decode()
+        except UnicodeError:
+            if not has_old_defaults():
+                raise InputError(
+                    f"the column {shown(escaped(str(header)))} holds binary data, or "
+                    "text that was read in the wrong encoding. Leave the column out, or read it "
+                    "again in its own encoding"
+                ) from None
+            frame = frame.copy(deep=False)
+            frame.isetitem(position, column.map(lambda cell: escaped(str(cell)), "ignore").array)
+    return evolve(sheet, frame=frame)
 
 
 def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
@@ -262,12 +280,7 @@ def _text(data: bytes, dialect: Dialect) -> str:
     advice = f"name its encoding with {dialect.option_style.option('encoding')}"
     if dialect.option_style is OptionStyle.none:
         advice = "save it as CSV in UTF-8"
-    try:
-        return decode(data, dialect.encoding, advice=advice)
-    except UnclearEncoding:
-        if dialect.fallback_encoding is None:
-            raise
-    return decode(data, dialect.fallback_encoding, advice=advice)
+    return decode(data, dialect.encoding, likely=dialect.likely_encoding, advice=advice)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:

@@ -53,8 +53,6 @@ class Sheet:
     """The SHA-256 of the file, as it was read."""
     option_style: OptionStyle = OptionStyle.flags
     """How the user gives the options for this sheet, for advice."""
-    binary_columns: Mapping[int, "pd.Series[Any]"] = Factory(dict)
-    """By position, as they were given. `frame` has them as text."""
     joined: Joined | None = None
     name_without_path: str = "the table"
     hidden_rows: Sequence[int] = ()

@@ -14,9 +14,9 @@ from simdiv.common.labels import fold, tidy
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, listed, note, shown
 from simdiv.sheets.bound_headers import bound_in
+from simdiv.sheets.captions import Caption, agrees, caption_of, neighbours
 from simdiv.sheets.formats.header import is_number, is_period
 from simdiv.sheets.numbers import NumberSpelling
-from simdiv.sheets.people import captions
 from simdiv.sheets.reading import Dialect, open_sheet
 from simdiv.sheets.sheet import Sheet
 
@@ -60,7 +60,7 @@ class TargetFile:
     def words(self) -> set[str]:
         """Whatever may turn out to be a label, short of a total."""
         cells = set(map(tidy, self.sheet.frame.to_numpy().ravel()))
-        return {text for text in cells if text and not captions.caption_of(text)}
+        return {text for text in cells if text and not caption_of(text)}
 
     def weights(self, columns: Sequence[str], present: Collection[object]) -> dict[str, object]:
         """`columns` name the parts of a label, and `present` are the labels that people have."""
@@ -271,11 +271,9 @@ class _Reading:
         last_parts = np.array([self.parts(row)[-1] for row in rows])
         for i, (row, word, value) in enumerate(zip(rows, words, values, strict=True)):
             if apart[i]:
-                sets = itertools.chain(
-                    *(captions.neighbours(i, apart, k) for k in (types, last_parts))
-                )
+                sets = itertools.chain(*(neighbours(i, apart, k) for k in (types, last_parts)))
                 groups = (values[each] for each in sets if len(each) > 1 or (word and word.is_sure))
-                found[i] = captions.agrees("only sum", value, groups, _ROUNDING * value) is not None
+                found[i] = agrees("only sum", value, groups, _ROUNDING * value) is not None
                 found[i] |= bool(word and word.is_sure and not self.cells[row][self.weighed_by[0]])
                 if word and word.is_sure and not found[i]:
                     errors.add(
@@ -298,9 +296,9 @@ class _Reading:
         return f"{self.sheet.name}, {abridged(first, len(rows))}"
 
 
-def _caption_of(label: str) -> captions.Caption | None:
+def _caption_of(label: str) -> Caption | None:
     """A census also calls its total "All usual residents"."""
-    return captions.caption_of("all" if fold(label).startswith("all ") else label)
+    return caption_of("all" if fold(label).startswith("all ") else label)
 
 
 def _is_numeric(texts: list[str]) -> bool:

@@ -19,8 +19,8 @@ from simdiv.common.labels import escaped, tidy
 from simdiv.errors import InputError, shown
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.storage.fingerprints import Fingerprint
 from simdiv.storage.parts import TABLES, TableLayout, column_values
+from simdiv.storage.plugin_code import Fingerprint
 
 FORMAT = 3
 """Each format added keys to `TableLayout`. Format 3 also has resamples and the terms of ratios."""

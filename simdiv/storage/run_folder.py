@@ -7,9 +7,13 @@ from pathlib import Path
 import filelock
 
 from simdiv.errors import InputError, RunError
-from simdiv.sheets.files import DRAFT_PATTERN, atomic, write_failure
-from simdiv.sheets.permissions import Permissions
-from simdiv.storage.kept_permissions import leave_stand_in, most_private, stand_in_for
+from simdiv.sheets.files import (
+    DRAFT_PATTERN,
+    atomic,
+    has_access_list,
+    has_permissions,
+    write_failure,
+)
 from simdiv.storage.parts import TABLES
 
 MANIFEST = "manifest.json"
@@ -20,7 +24,7 @@ UNFINISHED = ".overwriting"
 """Marks a run begun with --overwrite, so that the same command can resume it."""
 PART_PATTERN = f"part-{'[0-9]' * 6}-{'[0-9]' * 12}.parquet"
 
-NewFile = tuple[Path, bytes, Permissions | None]
+NewFile = tuple[Path, bytes, Path | None]
 """The arguments of `write_file`."""
 
 
@@ -46,16 +50,18 @@ def has_parts(folder: Path) -> bool:
     return any(any((folder / table).glob(PART_PATTERN)) for table in TABLES)
 
 
-def permissions_of_parts(folder: Path) -> dict[str, Permissions | None]:
-    """By table. One that has no parts yet follows the manifest."""
-    usual = Permissions.of(folder / MANIFEST)
-    return {table: most_private((folder / table).glob(PART_PATTERN)) or usual for table in TABLES}
+def most_private_part(folder: Path, table: str) -> Path:
+    """Whose permissions a new part takes. A table that has no parts yet follows the manifest."""
+    parts = (folder / table).glob(PART_PATTERN)
+    return min(
+        parts, key=lambda path: (path.stat().st_mode & 0o077).bit_count(), default=folder / MANIFEST
+    )
 
 
-def write_file(path: Path, data: bytes, if_new: Permissions | None = None) -> None:
+def write_file(path: Path, data: bytes, like: Path | None = None) -> None:
     with _changing(path):
         path.parent.mkdir(exist_ok=True)
-        with atomic(path, if_new) as draft:
+        with atomic(path, like) as draft:
             draft.write_bytes(data)
 
 
@@ -63,10 +69,10 @@ def write_in_place_of_a_run(folder: Path, files: Sequence[NewFile]) -> None:
     """Nothing of the old run goes until all these files are on disk, as drafts."""
     drafts = {path: path.with_name(DRAFT_PATTERN.replace("*", path.name)) for path, _, _ in files}
     try:
-        for path, data, permissions in files:
+        for path, data, like in files:
             with _changing(path):
                 path.parent.mkdir(exist_ok=True)
-                with atomic(drafts[path], permissions) as draft:
+                with atomic(drafts[path], like) as draft:
                     draft.write_bytes(data)
         remove_derived(folder)
         for path, draft in drafts.items():
@@ -80,8 +86,8 @@ def write_in_place_of_a_run(folder: Path, files: Sequence[NewFile]) -> None:
 
 def write_derived(path: Path, data: bytes) -> None:
     """Write the summary or the report, with the permissions that it had, or else the manifest's."""
-    stand_in = stand_in_for(path)
-    write_file(path, data, Permissions.of(stand_in) or Permissions.of(path.with_name(MANIFEST)))
+    stand_in = _stand_in_for(path)
+    write_file(path, data, stand_in if stand_in.exists() else path.with_name(MANIFEST))
     remove_file(stand_in)
 
 
@@ -93,9 +99,24 @@ def remove_file(path: Path) -> None:
 def remove_derived(folder: Path) -> None:
     """Remove the summary and the report, once they are out of date."""
     for path in folder / SUMMARY, folder / REPORT:
-        with _changing(path):
-            leave_stand_in(path, usual=Permissions.of(folder / MANIFEST))
+        if has_permissions(path):
+            remove_file(_stand_in_for(path))
+            if has_access_list(path) or _permissions(path) != _permissions(folder / MANIFEST):
+                write_file(_stand_in_for(path), b"", like=path)
         remove_file(path)
+
+
+def _stand_in_for(path: Path) -> Path:
+    """An empty file that has the permissions of a removed one, until that is written again.
+
+    It is on disk because the run may be interrupted in between.
+    """
+    return path.with_name(f".{path.name}.permissions")
+
+
+def _permissions(path: Path) -> tuple[int, int, int] | None:
+    status = path.stat() if path.exists() else None
+    return status and (status.st_mode, status.st_uid, status.st_gid)
 
 
 def remove_stale(

@@ -11,7 +11,6 @@ from attrs import define, evolve, field
 from simdiv.errors import InputError, at, listed, named, note
 from simdiv.planning.settings import relative
 from simdiv.sheets.files import read_bytes
-from simdiv.sheets.permissions import Permissions
 from simdiv.storage.manifests import Manifest
 from simdiv.storage.parts import DAMAGE, Part, ReplicationRange, Stamp, TableLayout, stamp_of
 from simdiv.storage.run_folder import (
@@ -19,7 +18,7 @@ from simdiv.storage.run_folder import (
     PART_PATTERN,
     UNFINISHED,
     NewFile,
-    permissions_of_parts,
+    most_private_part,
     remove_derived,
     remove_stale,
     write_file,
@@ -39,7 +38,8 @@ class Store:
     replaces: bool = False
     """Whether the folder still holds an old run, which stays until this one has a part."""
     _begun: bool = False
-    _part_permissions: dict[str, Permissions | None] = field(factory=dict)
+    _last_parts: Mapping[str, Path] = field(factory=dict)
+    """By table: the file that this run wrote last, whose permissions the next one takes."""
     """For each table, what its new parts take: those of the parts that the run found there."""
 
     def files(self, name: str) -> dict[str, Path]:
@@ -69,7 +69,8 @@ class Store:
         files: list[NewFile] = []
         for table, data in part.files.items():
             assert isinstance(data, bytes)
-            files.append((paths[table], data, self._permissions()[table]))
+            like = self._last_parts.get(table) or most_private_part(self.folder, table)
+            files.append((paths[table], data, like))
         if self.replaces:
             write_in_place_of_a_run(self.folder, [*self._own_files(), *files])
             self.replaces = False
@@ -78,26 +79,20 @@ class Store:
             for file in files:
                 write_file(*file)
         self.parts.append(evolve(part, files=paths))
+        self._last_parts = paths
         self.begin()  # which removes what is left of an old run
 
     def _own_files(self) -> list[NewFile]:
         """Those that say whose the folder is."""
         assert self.folder
         path = self.folder / MANIFEST
-        files: list[NewFile] = [(path, self.manifest.to_json().encode(), Permissions.of(path))]
+        files: list[NewFile] = [(path, self.manifest.to_json().encode(), path)]
         if self.overwrites:
             files.append((self.folder / UNFINISHED, b"", None))
         return files
 
-    def _permissions(self) -> dict[str, Permissions | None]:
-        assert self.folder
-        if not self._part_permissions:
-            self._part_permissions = permissions_of_parts(self.folder)
-        return self._part_permissions
-
     def _remove_stale(self) -> None:
         assert self.folder
-        self._permissions()  # while the old parts are there to show them
         remove_stale(
             self.folder,
             kept_parts={part.name for part in self.parts},

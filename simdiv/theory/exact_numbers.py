@@ -10,7 +10,7 @@ from numbers import Rational
 
 import numpy as np
 
-from simdiv.common.limits import WEIGHT_DIGITS, WEIGHT_EXPONENT
+from simdiv.common import limits
 from simdiv.errors import InputError, shown
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -73,7 +73,7 @@ def parse_number(value: object) -> Fraction:
         numerator = int(value.numerator)
         denominator = int(value.denominator)
         digit_count = Decimal(max(abs(numerator), denominator)).adjusted() + 1
-        WEIGHT_DIGITS.check(digit_count)
+        limits.WEIGHT_DIGITS.check(digit_count)
         return Fraction(numerator, denominator)
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return _meant_by(float(str(value)))  # through text, so that a float32 0.1 is still a tenth
@@ -93,7 +93,7 @@ def parse_number(value: object) -> Fraction:
 def _meant_by(number: float) -> Fraction:
     """The simplest fraction that could have given this float, such as 1/3 for 0.333…"""
     exponent = Decimal(repr(number)).adjusted()
-    WEIGHT_EXPONENT.check(abs(exponent))
+    limits.WEIGHT_EXPONENT.check(abs(exponent))
     slack = _FLOAT_SLACK * Fraction(max(1.0, abs(number)))
     magnitude = simplest_near(abs(number), slack)
     return -magnitude if number < 0 else magnitude
@@ -101,6 +101,6 @@ def _meant_by(number: float) -> Fraction:
 
 def _parse_decimal(text: str) -> Fraction:
     digits, _, exponent = text.lower().partition("e")
-    WEIGHT_DIGITS.check(sum(map(str.isdigit, digits)))
-    WEIGHT_EXPONENT.check(abs(float(exponent or 0)))
+    limits.WEIGHT_DIGITS.check(sum(map(str.isdigit, digits)))
+    limits.WEIGHT_EXPONENT.check(abs(float(exponent or 0)))
     return Fraction(Decimal(text))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import field, frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Ints
-from simdiv.common.limits import SWAPS
 from simdiv.errors import InputError, at, counted, shown
 from simdiv.theory.frontier_bounds import frontier_bounds
 from simdiv.theory.targets import Target, integer_type
@@ -252,7 +252,7 @@ def improve(
             raise InputError(f"counts: {count} of type {shown(label)}, but {supply} are available")
     nearest = _nearest_on_frontier(group, _frontier(pool, sum(group), shares))
     surpluses = [count - wanted for count, wanted in zip(group, nearest, strict=True)]
-    SWAPS.check(sum(surplus for surplus in surpluses if surplus > 0))
+    limits.SWAPS.check(sum(surplus for surplus in surpluses if surplus > 0))
 
     givers: list[Hashable] = []
     receivers: list[Hashable] = []

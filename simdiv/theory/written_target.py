@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from attrs import Factory, frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Ints
 from simdiv.common.labels import locate, tidy
-from simdiv.common.limits import TYPES
 from simdiv.errors import ErrorCollector, InputError, at, listed, shown, suggestion
 from simdiv.theory.exact_numbers import check_shares, parse_weight
 from simdiv.theory.targets import Target
@@ -43,7 +43,7 @@ class WrittenTarget:
 
         `sizes` say how common each label is, such as "3 rows", for the message if it is unknown.
         """
-        TYPES.check(len(present))
+        limits.TYPES.check(len(present))
         if self.labels is None:
             if self.kind == "weights" and len(self.weights) != len(present):
                 raise InputError(
@@ -176,7 +176,7 @@ def read_by_label(given: Any, expected: str) -> ByLabel:
         raise InputError(f"expected {expected}, not {shown(given)}")
     if not values:
         raise InputError("there must be at least one type")
-    TYPES.check(len(values))
+    limits.TYPES.check(len(values))
     return ByLabel(labels, values)
 
 
@@ -203,7 +203,7 @@ def _multiply_out(
         margins.append(margin)
         by_column[tidy(names[position])] = margin
 
-    TYPES.check(math.prod(len(margin.weights) for margin in margins))
+    limits.TYPES.check(math.prod(len(margin.weights) for margin in margins))
     labels = list(itertools.product(*(margin.labels or () for margin in margins)))
     _check_distinct(labels)
     factors_by_type = itertools.product(*(margin.weights for margin in margins))

@@ -103,7 +103,7 @@ def test_a_misplaced_setting_is_moved_to_the_top(last_table):
 def test_a_file_in_another_encoding_is_saved_as_utf8():
     text = f'description = "Конкурс"\n{TOML}'
     Path("e.toml").write_text(text, encoding="cp1251")
-    with advises("save it as UTF-8"):
+    with pytest.warns(simdiv.SimdivWarning, match="If that is wrong, save it as UTF-8"):
         simdiv.run("e.toml")
     assert simdiv.run(write("e.toml", text)).settings["description"] == "Конкурс"
 

@@ -269,12 +269,15 @@ WITH_STATUSES = "id,institution,area,mark,status\nAl,Oak,North,1300,{}\n" + csv(
 
 CASES = [
     # Bytes
-    Case("name its encoding with {name}", WITH_OPTIONS, RUSSIAN, options={"encoding": "cp1251"}),
-    Case("save it as CSV in UTF-8", WITHOUT_OPTIONS, RUSSIAN, with_remarks("Москва")),
     Case(
-        "If not, name its encoding with {name}", WITH_OPTIONS, CZECH, options={"encoding": "cp1250"}
+        "If that is wrong, name its encoding with {name}",
+        WITH_OPTIONS,
+        CZECH,
+        options={"encoding": "cp1250"},
     ),
-    Case("If not, save it as CSV in UTF-8", WITHOUT_OPTIONS, CZECH, with_remarks("Plzeň")),
+    Case(
+        "If that is wrong, save it as CSV in UTF-8", WITHOUT_OPTIONS, CZECH, with_remarks("Plzeň")
+    ),
     Case(
         "not valid utf-8; name its encoding with {name}",
         WITH_OPTIONS,
@@ -289,10 +292,6 @@ CASES = [
         options={"encoding": "utf-16-le"},
     ),
     Case("Delete any stray one", ANY, with_remarks("a\0b"), with_remarks("ab")),
-    Case(
-        "Retype it if it alone is garbled", ANY, with_remarks("a\x81", "latin-1"), with_remarks("a")
-    ),
-    Case("damaged; export it again", ANY, lambda rows: b"\xef\xbb\xbf" + RUSSIAN(rows), csv),
     Case("save it as .xlsx or .csv", ANY, web_page, workbook("Page")),
     Case("delete it, or save as .xlsx", ANY, ods_with_a_far_cell, workbook("A")),
     # Workbooks

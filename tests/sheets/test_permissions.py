@@ -118,12 +118,12 @@ def test_root_keeps_the_owner():
     assert Path("out.csv").stat().st_uid == NOBODY
 
 
-@pytest.mark.parametrize(("before", "after"), [(0o640, 0o600), (0o664, 0o644), (0o604, 0o600)])
-def test_if_the_group_cannot_be_kept_nobody_gains(before, after, monkeypatch):
+@pytest.mark.parametrize("before", [0o640, 0o664, 0o604])
+def test_if_the_group_cannot_be_kept_only_the_owner_has_the_file(before, monkeypatch):
     path = file_of_another_group(before)
     monkeypatch.setattr(os, "chown", refuse)
     write_over(path)
-    assert mode_of(path) == after
+    assert mode_of(path) == 0o600
 
 
 def test_a_file_system_without_modes_can_still_be_written_to(monkeypatch):

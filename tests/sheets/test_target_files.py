@@ -105,18 +105,13 @@ def test_a_doubtful_target_is_refused_with_its_row(text, message):
         seats(write("t.csv", text))
 
 
-def test_the_remedy_for_another_code_page_is_one_that_works(tmp_path):
-    (tmp_path / "t.csv").write_bytes(f"Регион,Люди\n{ROWS}".encode("cp1251"))
-    with pytest.raises(simdiv.InputError, match=r"line 1 .*save it as CSV in UTF-8$"):
-        seats("t.csv")
-
-
 def test_a_target_in_another_code_page_is_read_with_the_sheets_encoding(cli, tmp_path):
     (tmp_path / "t.csv").write_bytes(f"Регион,Люди\n{ROWS}".encode("cp1251"))
     POOL.to_csv("pool.csv", index=False)
     command = "select pool.csv --seats 10 --by area --score mark --target t.csv"
-    assert cli(command).status == 2
-    assert cli(command, "--encoding", "cp1251").status == 0
+    assert "If that is wrong, save it as CSV in UTF-8" in cli(command).err
+    named = cli(command, "--encoding", "cp1251")
+    assert (named.status, "not UTF-8" in named.err) == (0, False)
 
 
 @pytest.mark.parametrize(

@@ -22,33 +22,23 @@ def applicants(**columns):
 
 
 @pytest.mark.parametrize("as_file", [False, True])
-def test_a_column_of_binary_data_is_carried_along_unchanged(as_file):
-    sheet = applicants(photo=PHOTOS).assign(institution="Oak")
+def test_a_column_of_binary_data_is_refused(as_file):
+    sheet = applicants(photo=PHOTOS)
     if as_file:
         sheet.to_parquet("a.parquet")
-    source = "a.parquet" if as_file else sheet
-    selection = simdiv.select(source, seats=2, **OPTIONS)
-    assert selection.applicants["selected"].tolist() == [True, True, False]
-    assert selection.applicants["photo"].tolist() == sheet["photo"].tolist() == PHOTOS
-    matching = simdiv.match(source, institutions={"Oak": 2}, **OPTIONS)
-    assert matching.applications["photo"].tolist() == PHOTOS
+    with pytest.raises(simdiv.InputError, match='the column "photo" holds binary data'):
+        simdiv.select("a.parquet" if as_file else sheet, seats=2, **OPTIONS)
 
 
-@pytest.mark.parametrize("column", ["name", "group", "town"])
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "html"])
-def test_text_in_the_wrong_encoding_is_noted_and_kept_with_escapes(column, suffix):
-    sheet = applicants(**{column: ["a", CAFE, "b"]})
-    with pytest.warns(simdiv.SimdivWarning, match=f'row 2, column "{column}": .* wrong encoding'):
-        selection = simdiv.select(sheet, seats=2, **OPTIONS)
-    assert selection.applicants[column].tolist() == ["a", r"caf\udce9", "b"]
-    assert sheet[column][1] == CAFE
-    selection.write(f"out.{suffix}")
-
-
-def test_a_header_in_the_wrong_encoding_is_kept_with_escapes():
+@pytest.mark.parametrize("column", ["name", "group", "town", CAFE], ids=ascii)
+def test_text_in_the_wrong_encoding_is_refused(column):
     sheet = applicants(town=list("abc"))
-    sheet.columns = pd.Index(["name", "group", "score", CAFE], dtype=object)
-    assert simdiv.select(sheet, seats=2, **OPTIONS).applicants[r"caf\udce9"].tolist() == list("abc")
+    if column != CAFE:
+        sheet[column] = pd.Series(["a", CAFE, "b"], dtype=object)
+    else:
+        sheet.columns = pd.Index(["name", "group", "score", CAFE], dtype=object)
+    with pytest.raises(simdiv.InputError, match=rf'"{column[:3]}.* wrong encoding'):
+        simdiv.select(sheet, seats=2, **OPTIONS)
 
 
 @needs_any_file_name

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simdiv.analysis.display_names import MEASURES
 from simdiv.analysis.figures import axes_layout, style
-from simdiv.common.defaults import CURVE_POLICIES
+from simdiv.common import defaults
 from simdiv.theory.group_pair import GroupPair, lorenz_curve, read_pair
 from simdiv.theory.order import compare_pair
 from simdiv.theory.real_counts import RealCounts
@@ -54,7 +54,7 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
     >>> pyplot.close(ax.figure)
     """
     ax = axes_layout.axes(axes_layout.Placement(ax, width))
-    start, middle, end = CURVE_POLICIES
+    start, middle, end = defaults.CURVE_POLICIES
     styles = style.styles([end, start, middle])
     x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
     marks = styles[middle]._replace(size=5 if len(curve) <= 60 else 0).points()

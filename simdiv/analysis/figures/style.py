@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
+from simdiv.common import defaults
 from simdiv.common.arrays import Floats
-from simdiv.common.defaults import POLICY, POLICY_COLOURS, POLICY_UNDER_MARGINS
 
 GREY = "#767676"
 
@@ -127,10 +127,10 @@ def ink_on(background: Floats) -> str:
 
 
 def _usual_slots(families: Sequence[str]) -> dict[str, int]:
-    slots = {name: slot for slot, name in enumerate(POLICY_COLOURS) if name in families}
-    if POLICY_UNDER_MARGINS in families:  # it takes the default policy's colour if it can
-        is_free = POLICY not in families
-        slots[POLICY_UNDER_MARGINS] = 0 if is_free else len(POLICY_COLOURS)
+    slots = {name: slot for slot, name in enumerate(defaults.POLICY_COLOURS) if name in families}
+    if defaults.POLICY_UNDER_MARGINS in families:  # it takes the default policy's colour if it can
+        is_free = defaults.POLICY not in families
+        slots[defaults.POLICY_UNDER_MARGINS] = 0 if is_free else len(defaults.POLICY_COLOURS)
     return slots
 
 

@@ -11,7 +11,7 @@ from simdiv.analysis.display_names import HIGHER_IS_BETTER, LOWER_IS_BETTER
 from simdiv.analysis.figures import axes_layout, style
 from simdiv.analysis.figures.families import Corner, Family, draw_family
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
-from simdiv.common.defaults import INDEX_IN_PEOPLE
+from simdiv.common import defaults
 
 
 def tradeoff(
@@ -86,7 +86,9 @@ def _paired_points(
 
 
 def diversity_measure(rows: pd.DataFrame) -> str:
-    return _first_known(rows, "segregation", INDEX_IN_PEOPLE, "swaps_to_frontier", "vacant")
+    return _first_known(
+        rows, "segregation", defaults.INDEX_IN_PEOPLE, "swaps_to_frontier", "vacant"
+    )
 
 
 def merit_measure(rows: pd.DataFrame) -> str:

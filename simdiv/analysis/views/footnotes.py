@@ -9,7 +9,7 @@ from simdiv.analysis.display_names import MEASURES
 from simdiv.analysis.level_shares import LEVEL
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.stored_values import ratios_in
-from simdiv.common.defaults import RATIO_METRIC
+from simdiv.common import defaults
 from simdiv.extension.population import resamples_used
 from simdiv.extension.sweeps import first_step
 
@@ -90,7 +90,7 @@ def on_ratios(overview: RunOverview, rows: pd.DataFrame, in_words: bool = True) 
 def _ratio_in_words(overview: RunOverview, label: str) -> str:
     written = overview.entry("metrics", label)
     is_swept = any(first_step(path) == "metrics" for path in overview.layout.sweep)
-    if written.get("name") != RATIO_METRIC or is_swept:
+    if written.get("name") != defaults.RATIO_METRIC or is_swept:
         return "a ratio of two means"
     groups = [written.get("of"), written.get("against")]
     if groups == [None, None]:

@@ -17,7 +17,7 @@ from simdiv.analysis.views.policy_comparison import (
     type_rows,
 )
 from simdiv.analysis.views.rounding import percentage, rounded, rounded_alike, to_a_tenth
-from simdiv.common.defaults import INDICES
+from simdiv.common import defaults
 from simdiv.extension.market import MARKET_MEASURES
 
 _SHOWN_UNLESS_ZERO = ("vacant", "blocking_pairs")
@@ -105,8 +105,8 @@ def _cells(means: pd.DataFrame, policies: Iterable[str], replications: int) -> l
 def _key_measures(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
     """All but the minor ones. Indices count as minor, unless the user chose which to have."""
     minor = {name for name in _SHOWN_UNLESS_ZERO if not _is_ever_positive(rows, name)}
-    if tuple(index["name"] for index in overview.written("indices")) == INDICES:
-        minor.update(INDICES)
+    if tuple(index["name"] for index in overview.written("indices")) == defaults.INDICES:
+        minor.update(defaults.INDICES)
     gain_then_cost = [words.measure for words in gain_and_cost(overview, rows)]
     if "segregation" in gain_then_cost:
         minor.update(_MINOR_IN_A_MARKET)

@@ -9,7 +9,7 @@ import pandas as pd
 from simdiv.analysis.display_names import MEASURES, DisplayNames
 from simdiv.analysis.overview import RunOverview, type_names
 from simdiv.analysis.views.footnotes import on_fewer_replications, on_intervals, on_ratios
-from simdiv.common.defaults import INDEX_IN_PEOPLE, INDICES_OF_SHARES
+from simdiv.common import defaults
 
 _MINOR = ("selected", "mean_rank", "rq_dominates")
 _STEADY = "*"
@@ -50,7 +50,7 @@ def legend(overview: RunOverview, found: Sequence[PolicyComparison], in_words: b
     """How to read them, with a line for each sign that they use."""
     lines = [line for headline in found for line in headline.lines]
     cells, names = " ".join(c for line in lines for c in line.cells), {line.name for line in lines}
-    adjusted = ", ".join(name for name in INDICES_OF_SHARES if name in names)
+    adjusted = ", ".join(name for name in defaults.INDICES_OF_SHARES if name in names)
     rows = overview.summary[overview.summary["scenario"].isin([each.scenario for each in found])]
     rows = rows[rows["measure"].isin([line.name for line in lines if line.kind == "measure"])]
     notes = {
@@ -68,7 +68,7 @@ def legend(overview: RunOverview, found: Sequence[PolicyComparison], in_words: b
             line.kind == "paired" for line in lines
         ),
         "quadratic is minus the summed squared misses of the target; 0 is on target.": (
-            INDEX_IN_PEOPLE in names and not in_words
+            defaults.INDEX_IN_PEOPLE in names and not in_words
         ),
         f"Target-adjusted, so highest on target: {adjusted}.": adjusted and not in_words,
     }
@@ -118,9 +118,9 @@ def in_reading_order(overview: RunOverview, rows: pd.DataFrame) -> list[str]:
     known = [name for name in rows.loc[rows["n"] > 0, "measure"].unique() if name not in _MINOR]
     order = [
         *overview.layout.metrics,
-        *(name for name in MEASURES if name not in INDICES_OF_SHARES),
-        *(name for name in known if name not in INDICES_OF_SHARES),
-        *INDICES_OF_SHARES,
+        *(name for name in MEASURES if name not in defaults.INDICES_OF_SHARES),
+        *(name for name in known if name not in defaults.INDICES_OF_SHARES),
+        *defaults.INDICES_OF_SHARES,
     ]
     return sorted(known, key=order.index)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.views.gain_and_cost import MeasureWords, gain_and_cost
 from simdiv.analysis.views.rounding import ROUNDING_ERROR, percentage, rounded
-from simdiv.common.defaults import BASELINE
+from simdiv.common import defaults
 from simdiv.errors import counted
 
 _MOST_POINTS = 5
@@ -211,8 +211,8 @@ def _from_to(values: Iterable[float], as_text: Callable[[float], str]) -> str:
 def _baseline(overview: RunOverview, policies: Sequence[str]) -> str:
     """Pure merit, under whatever label. If the run has none, its first policy."""
     for written in overview.written("policies"):
-        if written["name"] == BASELINE and "sees" not in written:
-            label: str = written.get("label", BASELINE)
+        if written["name"] == defaults.BASELINE and "sees" not in written:
+            label: str = written.get("label", defaults.BASELINE)
             if label in policies:
                 return label
     return policies[0]

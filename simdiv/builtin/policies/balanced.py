@@ -1,12 +1,12 @@
 """The policy for margins: as near all their bounds as the pool allows, and then the best."""
 
+import time
 from typing import Annotated
 
 import numpy as np
 
 from simdiv.builtin.policies.margin_bounds import NOT_ALLOWED, BatchBounds, TooSlow
 from simdiv.builtin.policies.pool_under_margins import PoolUnderMargins
-from simdiv.builtin.policies.solver import Solver
 from simdiv.builtin.policies.unfilled_seats import Unfilled
 from simdiv.common.arrays import Floats, Ints, count_types, take_rows
 from simdiv.common.values import Between
@@ -71,21 +71,19 @@ def balanced(
         return greedy
 
     counts = count_types(take_rows(batch.types, greedy), len(batch.labels), where=greedy >= 0)
-    with Solver() as solver:
-        for row in bounds.pools_that_need_a_solver():
-            pool_size = batch.pool_size_each.item(row)
-            pool = PoolUnderMargins(
-                types=batch.types[row, :pool_size],
-                places=batch.places[row, :pool_size],
-                scores=_scores_if_any(batch, row, pool_size),
-                bounds=bounds.of_pool(row),
-                solver=solver,
-            )
-            solver.allow(seconds)
-            try:
-                counts[row] = pool.best_counts()
-            except TooSlow as stop:
-                raise _too_slow(seconds, str(stop), row) from None
+    for row in bounds.pools_that_need_a_solver():
+        pool_size = batch.pool_size_each.item(row)
+        pool = PoolUnderMargins(
+            types=batch.types[row, :pool_size],
+            places=batch.places[row, :pool_size],
+            scores=_scores_if_any(batch, row, pool_size),
+            bounds=bounds.of_pool(row),
+            deadline=time.monotonic() + seconds,
+        )
+        try:
+            counts[row] = pool.best_counts()
+        except TooSlow as stop:
+            raise _too_slow(seconds, str(stop), row) from None
     return batch.fill(batch.seated + counts)
 
 

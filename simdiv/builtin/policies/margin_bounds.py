@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.builtin.policies.integer_programs import IntegerProgram, Variables
-from simdiv.builtin.policies.least_cost import LeastCost
-from simdiv.builtin.policies.solver import OutOfTime, Solver
+from simdiv.builtin.policies.integer_programs import IntegerProgram, LeastCost, OutOfTime, Variables
 from simdiv.common.arrays import Array, Ints, take_rows
 from simdiv.extension.problem import Batch
 
@@ -102,22 +100,22 @@ class MarginBounds(NamedTuple):
         """The miss of a group with so many of each type."""
         return int(squared_misses(self.by_category(counts), self.floors, self.caps).sum())
 
-    def least_miss(self, available: Ints, known_miss: int, solver: Solver) -> tuple[int, int]:
+    def least_miss(self, available: Ints, known_miss: int, deadline: float) -> tuple[int, int]:
         """The least miss, and the most seats that a group with that miss can fill.
 
         Ask this only once it is known that no group fills the seats without a miss. `available` is
         by type, and `known_miss` is that of some group which fills the seats.
         """
         if self.caps_are_firm:
-            return self._least_miss_and_largest_size(available, solver)
-        return self._least_miss_of_full_groups(available, known_miss, solver), self.seats
+            return self._least_miss_and_largest_size(available, deadline)
+        return self._least_miss_of_full_groups(available, known_miss, deadline), self.seats
 
-    def _least_miss_of_full_groups(self, available: Ints, known_miss: int, solver: Solver) -> int:
+    def _least_miss_of_full_groups(self, available: Ints, known_miss: int, deadline: float) -> int:
         if known_miss == 1:
             return 1
         types = np.flatnonzero(available)
         program, miss_costs = self.program(types, available[types], known_miss)
-        search = LeastCost(program, miss_costs, solver)
+        search = LeastCost(program, miss_costs, deadline)
         try:
             search.start()
             search.finish()
@@ -129,7 +127,7 @@ class MarginBounds(NamedTuple):
             ) from None
         return int(miss_costs @ search.best)
 
-    def _least_miss_and_largest_size(self, available: Ints, solver: Solver) -> tuple[int, int]:
+    def _least_miss_and_largest_size(self, available: Ints, deadline: float) -> tuple[int, int]:
         """Of the groups that pass no cap, and may leave seats vacant."""
         types = np.flatnonzero(available)
         miss_of_nobody = self.miss_of(np.zeros_like(available))
@@ -137,7 +135,7 @@ class MarginBounds(NamedTuple):
         # The last variable counts the vacant seats, which together weigh less than one miss.
         costs = miss_costs * (self.seats + 1)
         costs[-1] = 1
-        search = LeastCost(program, costs, solver)
+        search = LeastCost(program, costs, deadline)
         try:
             search.start()
             search.finish()

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.builtin.policies.best_group import Total, Unproved, best_group
+from simdiv.builtin.policies.integer_programs import Total, Unproved, best_group
 from simdiv.builtin.policies.margin_bounds import MarginBounds, TooSlow
 from simdiv.builtin.policies.score_costs import ScoreCosts, score_costs
-from simdiv.builtin.policies.solver import Solver
 from simdiv.common.arrays import Floats, Ints
 
 
@@ -42,7 +41,7 @@ class PoolUnderMargins(NamedTuple):
     places: Ints  # (applicants,)
     scores: Floats | None  # (applicants,), unless there are only ranks
     bounds: MarginBounds
-    solver: Solver
+    deadline: float
 
     def best_counts(self) -> Ints:
         """How many of each type to take."""
@@ -53,7 +52,9 @@ class PoolUnderMargins(NamedTuple):
             return by_merit
         counts = self._best_within(bounds, allowed_miss=0)
         if counts is None:
-            miss, size = bounds.least_miss(self._count_by_type(self.types), merit_miss, self.solver)
+            miss, size = bounds.least_miss(
+                self._count_by_type(self.types), merit_miss, self.deadline
+            )
             if not size:
                 return np.zeros_like(by_merit)
             counts = self._best_within(bounds._replace(seats=size), allowed_miss=miss)
@@ -78,7 +79,7 @@ class PoolUnderMargins(NamedTuple):
         totals = [Total(each.costs, each.tolerance) for each in by_score]
         totals.append(Total(costs=people))  # their positions in the order of priority
         try:
-            group = best_group(program, totals, self.solver)
+            group = best_group(program, totals, self.deadline)
         except Unproved as stop:
             raise TooSlow(_what_is_unproved(stop, by_score, allowed_miss)) from None
         if group is None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from simdiv.common import limits
 from simdiv.common.arrays import (
     Array,
     Floats,
@@ -20,7 +21,6 @@ from simdiv.common.arrays import (
     groups_with_equal,
     narrow_indices,
 )
-from simdiv.common.limits import TYPES
 from simdiv.errors import InputError, counted, shown
 from simdiv.sheets.applications import Applications
 from simdiv.sheets.people.categories import read_categories
@@ -95,7 +95,7 @@ class Bootstrap:
         kind_of_type = np.empty(len(labels), dtype=np.int64)
         kind_of_type[pairs["type"]], distinct = pd.MultiIndex.from_frame(kinds).factorize()
         self._kinds = kind_of_type[self._types]
-        TYPES.check(self.units * len(distinct))
+        limits.TYPES.check(self.units * len(distinct))
         self.labels = [
             tuple(f"#{draw + 1}.{part}" if i in nested else part for i, part in enumerate(kind))
             for draw in range(self.units)

@@ -9,9 +9,9 @@ import numpy as np
 from attrs import Factory, frozen
 
 from simdiv.builtin.populations.signals import Signals
+from simdiv.common import limits
 from simdiv.common.arrays import Array, Floats, Ints, cached_slices
 from simdiv.common.labels import fold
-from simdiv.common.limits import TYPES
 from simdiv.common.values import Between
 from simdiv.errors import ErrorCollector, InputError, at, shown
 from simdiv.extension.distributions import Distribution, Sampler
@@ -138,7 +138,7 @@ def _size_from_counts(counts: list[int], *, type_count: int, given_size: int | N
 
 def _shares(written_types: list[Type]) -> list[Fraction]:
     """Each type's share. Types with a weight divide what the written shares leave."""
-    TYPES.check(len(written_types))
+    limits.TYPES.check(len(written_types))
     shares = [written.share or Fraction(0) for written in written_types]
     weights = [written.weight or Fraction(0) for written in written_types]
     total = sum(shares)

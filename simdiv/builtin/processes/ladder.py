@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from simdiv.builtin.processes.organisation import LadderRules, Level, Organisation
+from simdiv.common import limits
 from simdiv.common.arrays import Floats
 from simdiv.common.labels import fold, locate
-from simdiv.common.limits import EVENTS, LEVELS, SAMPLES, STAFF
 from simdiv.common.values import Between
 from simdiv.errors import InputError, at, counted, note, shown, suggestion
 from simdiv.extension.distributions import ByType
@@ -47,14 +47,14 @@ def ladder(
     with at(".levels"):
         under_the_top = _sizes_by_name(levels)
         sizes = under_the_top | {TOP_LEVEL: scenario.seats}
-        LEVELS.check(len(sizes))
-        STAFF.check(sum(sizes.values()))
+        limits.LEVELS.check(len(sizes))
+        limits.STAFF.check(sum(sizes.values()))
     with at(".attrition"):
         chances = np.array(attrition.for_labels(scenario.labels))
     with at(".periods"):
-        EVENTS.check(periods * len(sizes))
+        limits.EVENTS.check(periods * len(sizes))
     with at(".every"):
-        SAMPLES.check(periods / every)
+        limits.SAMPLES.check(periods / every)
     with at(".policy_at"):
         filled_by_policy = _levels_named(policy_at, list(sizes))
     _note_on_order(under_the_top)

@@ -8,9 +8,9 @@ import numpy as np
 from attrs import frozen
 
 from simdiv.builtin.processes.market_model import MarketModel
+from simdiv.common import limits
 from simdiv.common.arrays import Floats
 from simdiv.common.labels import locate
-from simdiv.common.limits import APPLICATIONS, INSTITUTION_ROWS, INSTITUTIONS, TASTES
 from simdiv.common.values import Between
 from simdiv.errors import InputError, at, note, shown, suggestion
 from simdiv.extension.distributions import ByType, Distribution, Sampler
@@ -72,7 +72,7 @@ def market(
     with at(".list_length"):
         lengths = _list_lengths(list_length, scenario.labels, len(names))
     longest_list = _longest(lengths, len(names))
-    APPLICATIONS.check(scenario.pool_size * longest_list)
+    limits.APPLICATIONS.check(scenario.pool_size * longest_list)
     is_one_length = set(lengths) == {Distribution("constant", loc=longest_list)}
     _note_on_noise_without_weight("taste", taste_noise, common_taste)
     _note_on_noise_without_weight("priority", priority_noise, common_priority)
@@ -110,9 +110,9 @@ def _institutions(written: object, scenario: Scenario) -> dict[str, Institution]
 
 
 def _check_limits(institution_count: int, scenario: Scenario) -> None:
-    INSTITUTIONS.check(institution_count)
-    INSTITUTION_ROWS.check(institution_count * len(scenario.labels))
-    TASTES.check(institution_count * scenario.pool_size)
+    limits.INSTITUTIONS.check(institution_count)
+    limits.INSTITUTION_ROWS.check(institution_count * len(scenario.labels))
+    limits.TASTES.check(institution_count * scenario.pool_size)
 
 
 def _numbered_institutions(count: int, seats: int) -> dict[str, Institution]:

@@ -18,8 +18,8 @@ from simdiv.builtin.processes.timing import (
     durations_by_type,
     times_after,
 )
+from simdiv.common import limits
 from simdiv.common.arrays import Floats
-from simdiv.common.limits import EVENTS
 from simdiv.common.values import Between
 from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.distributions import ByType, Distribution, Sampler
@@ -111,7 +111,7 @@ def season(
     with errors.at(".rounds"):
         releases = None if rounds is None else _releases(rounds, scenario.seats, closes)
     with errors.at("population.size"):
-        EVENTS.check(scenario.pool_size)
+        limits.EVENTS.check(scenario.pool_size)
     errors.report()
 
     timeline_ends = closes

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simdiv.common import limits
 from simdiv.common.arrays import Floats, Ints
-from simdiv.common.limits import SAMPLES, TIMELINE
 from simdiv.errors import at
 
 Change = tuple[float, int, int]
@@ -21,7 +21,7 @@ def sampling_times(end: float, every: float | None) -> Floats:
     if step == 0:
         step = 1.0
     with at(".every"):
-        SAMPLES.check(end / step)
+        limits.SAMPLES.check(end / step)
     # A little less, so that rounding does not add a time that is all but `end`.
     times_before_end = math.ceil(end / step - 1e-9)
     return np.append(np.arange(times_before_end) * step, end)
@@ -29,7 +29,7 @@ def sampling_times(end: float, every: float | None) -> Floats:
 
 def seated_at(times: Floats, changes: Sequence[Change], type_count: int) -> Ints:
     """(times, types): how many have a seat just after each of the times."""
-    TIMELINE.check(len(times) * type_count)
+    limits.TIMELINE.check(len(times) * type_count)
     # A row holds the net change since the time before. The last is for changes after the end.
     net_changes = np.zeros((len(times) + 1, type_count), dtype=np.int64)
     if changes:

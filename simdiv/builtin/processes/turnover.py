@@ -18,8 +18,8 @@ from simdiv.builtin.processes.timing import (
     durations_by_type,
     time_after,
 )
+from simdiv.common import limits
 from simdiv.common.arrays import Floats, Ints
-from simdiv.common.limits import EVENTS
 from simdiv.errors import InputError, at, shown
 from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.population import Pool
@@ -86,7 +86,7 @@ def _check_terms_are_long_enough(
         if usual_term <= 0:
             raise InputError(f".term: it is always zero for type {shown(label)}")
         with at(f".horizon: with {scenario.seats:,} seats and a term of about {usual_term:.3g}"):
-            EVENTS.check(scenario.seats * horizon / usual_term)
+            limits.EVENTS.check(scenario.seats * horizon / usual_term)
 
 
 class Member(NamedTuple):

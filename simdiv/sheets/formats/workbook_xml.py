@@ -1,8 +1,8 @@
 """What a workbook's XML says and its reader, calamine, does not pass on.
 
-Calamine reads an error as an empty cell and a percentage as a plain number, fails on a date out of
-range, and holds every cell of the rectangle that the filled ones span. So it is given a copy in
-which those are put right. Nor does it tell what is hidden, or which formulas were never calculated.
+Calamine reads a percentage as a plain number, fails on a date out of range, and holds every cell of
+the rectangle that the filled ones span. So it is given a copy in which those are put right.
+Nor does it tell what is hidden, or which formulas were never calculated.
 """
 
 import io
@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from simdiv.common.limits import CELLS, WORKBOOK_BYTES
+from simdiv.common import limits
 from simdiv.errors import InputError, shown
 
 PERCENT = "\ue000%"
@@ -28,7 +28,6 @@ _SPARSE_CELLS, _NEAR_COLUMNS = 1_000_000, 26
 
 _C = rb"<(?:\w+:)?c\b"
 _FORMULA = rb"(?:<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>))?"
-_ERROR = re.compile(rb"(" + _C + rb'[^>]* t=)"e"')
 _CELL = re.compile(_C + rb'(?=[^>]* r="([A-Z]+)(\d+)")[^>]*?(/?)>')
 _CELL_WITH_FORMULA = re.compile(
     rb"(%s[^>]*)>\s*%s\s*(?:<(?:\w+:)?v\b[^>/]*>([^<]*))?" % (_C, _FORMULA.removesuffix(b"?"))
@@ -55,7 +54,7 @@ class SheetFacts(NamedTuple):
 def amended(data: bytes, near_rows: int) -> tuple[bytes, dict[str, SheetFacts]]:
     """The copy, and the facts of its sheets by name. The first `near_rows` keep their places."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()))
+        limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()))
         members = {name: archive.read(name) for name in archive.namelist()}
     before, facts = dict(members), {}
     if "content.xml" in members:
@@ -112,8 +111,6 @@ def _values(xml: bytes, percent_styles: list[bytes]) -> bytes:
     def as_no_date(cell: re.Match[bytes]) -> bytes:
         return cell[0] if abs(float(cell[5])) < _LAST_DATE else cell.expand(rb"\1\2\3>\4\5")
 
-    if b't="e"' in xml:
-        xml = _ERROR.sub(rb'\1"str"', xml)
     if percent_styles:
         xml = numbers(b"|".join(percent_styles), rb"[-+.\deE]+").sub(as_text, xml)
     large = rb"-?(?:\d{7,}(?:\.\d*)?|\d+(?:\.\d*)?[eE]\+?\d+)"
@@ -175,7 +172,7 @@ def _closed_up(xml: bytes, near_rows: int) -> tuple[bytes, SheetFacts]:
     filled = [(_column(name), int(row) - 1) for name, row, shut in _CELL.findall(xml) if not shut]
     rows = sorted({*range(near_rows), *(row for _, row in filled)})
     columns = sorted({*range(_NEAR_COLUMNS), *(column for column, _ in filled)})
-    CELLS.check(len(rows) * len(columns))
+    limits.CELLS.check(len(rows) * len(columns))
     new_row, new_column = ({old: new for new, old in enumerate(each)} for each in (rows, columns))
 
     def moved(cell: re.Match[bytes]) -> bytes:
@@ -222,7 +219,7 @@ def _ods_facts(xml: bytes) -> Iterator[tuple[str, SheetFacts]]:
                 left += (columns := _times(cell, "columns-repeated"))
                 if len(cell):
                     width, count = max(width, left), count + rows * columns
-                    CELLS.check(count)
+                    limits.CELLS.check(count)
                     if (top + rows) * width > max(20 * _SPARSE_CELLS, 100 * count):
                         raise InputError(
                             f"the sheet {shown(table.get(f'{_TABLE}name'))} has a cell far from "

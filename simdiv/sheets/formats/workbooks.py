@@ -14,6 +14,7 @@ import pandas as pd
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
+    CellError,
     MergedCellsNotSupported,
     PasswordError,
     SheetTypeEnum,
@@ -99,11 +100,14 @@ def _rows_and_merged(
 
 
 def _rows(sheet: Any, most: int | None = None) -> list[list[Any]]:
-    return [list(map(_value, row)) for row in sheet.to_python(skip_empty_area=False, nrows=most)]
+    rows = sheet.to_python(skip_empty_area=False, nrows=most, preserve_errors=True)
+    return [list(map(_value, row)) for row in rows]
 
 
 def _value(cell: object) -> object:
     """A workbook stores the whole number 1 as 1.0."""
+    if type(cell) is CellError:
+        return cell.value
     if type(cell) is str and cell.startswith(workbook_xml.PERCENT):
         return _Percent(cell.removeprefix(workbook_xml.PERCENT))
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 2**53 else cell

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simdiv.common import limits
 from simdiv.common.arrays import Floats, Ints
 from simdiv.common.doubts import doubt
 from simdiv.common.labels import fold, natural, tidy
-from simdiv.common.limits import COMBINATIONS, TYPES
 from simdiv.errors import (
     InputError,
     abridged,
@@ -112,8 +112,8 @@ def _as_written(
         codes, cells = pd.factorize(column)
     except TypeError:
         raise InputError(f"column {shown(name)}: each applicant has one type, not a list") from None
-    if len(cells) > 10 * TYPES.most:  # too many for any merging of spellings to help
-        TYPES.check(len(cells))
+    if len(cells) > 10 * limits.TYPES.most:  # too many for any merging of spellings to help
+        limits.TYPES.check(len(cells))
     sizes = np.bincount(codes if codes.min(initial=0) >= 0 else codes[codes >= 0])
     spellings = defaultdict(set)
     for label in distinct:
@@ -151,10 +151,10 @@ def combine(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[list[tuple[str, 
     types = None
     parts: list[tuple[str, ...]] = [()]
     for codes, names in columns:
-        if len(names) > TYPES.most:  # only those that occur in these rows count
-            TYPES.check(len(np.unique(codes)))
+        if len(names) > limits.TYPES.most:  # only those that occur in these rows count
+            limits.TYPES.check(len(np.unique(codes)))
         types, cells = pd.factorize(codes if types is None else types * len(names) + codes)
-        COMBINATIONS.check(len(cells))
+        limits.COMBINATIONS.check(len(cells))
         parts = [(*parts[cell // len(names)], names[cell % len(names)]) for cell in cells.tolist()]
     labels = list(map("/".join, parts))
     if len(set(labels)) < len(labels):

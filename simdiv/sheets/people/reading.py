@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from attrs import Factory, evolve, frozen
 
+from simdiv.common import limits
 from simdiv.common.arrays import Array, Bools, Floats, Ints
 from simdiv.common.doubts import doubt
 from simdiv.common.labels import fold, tidy
-from simdiv.common.limits import APPLICANTS
 from simdiv.errors import ErrorCollector, InputError, counted, note
 from simdiv.sheets.applications import Applications, Reason, Status
 from simdiv.sheets.people.categories import (
@@ -92,7 +92,7 @@ class PeopleReader:
 
     def __init__(self, sheet: Sheet, reading: Reading) -> None:
         """Find the columns, and read their cells."""
-        APPLICANTS.check(len(sheet.frame))
+        limits.APPLICANTS.check(len(sheet.frame))
         self.sheet = sheet
         self.errors = ErrorCollector(sheet.name)
         self.reading = reading

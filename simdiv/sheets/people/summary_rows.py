@@ -12,9 +12,8 @@ from simdiv.common.labels import fold, tidy
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, abridged, note, shown
 from simdiv.sheets import numbers
+from simdiv.sheets.captions import CAPTION, Caption, agrees, caption_of, neighbours, places
 from simdiv.sheets.formats.header import is_number
-from simdiv.sheets.people import captions
-from simdiv.sheets.people.captions import Caption
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 
 _PLACEHOLDERS = ("-", "--", "–", "—", "*", ".")
@@ -178,13 +177,11 @@ class _Search:
         """A row that is not plainly a summary must be exactly that of a whole type, or of all."""
         value = self.scores[row]
         if is_plain:
-            groups = (
-                self.scores[rows] for rows in captions.neighbours(row, self.apart, self.types)
-            )
-            return captions.agrees(word.kind, value, groups) is not None
+            groups = (self.scores[rows] for rows in neighbours(row, self.apart, self.types))
+            return agrees(word.kind, value, groups) is not None
         kind = "only sum" if word.kind == "sum" else word.kind
         is_telling = word.is_sure or word.kind == "mean" or value > _SMALL
-        return is_telling and captions.agrees(kind, value, self.wholes(row)) is not None
+        return is_telling and agrees(kind, value, self.wholes(row)) is not None
 
     def by_arithmetic(self) -> Iterator[tuple[int, str, bool]]:
         """Rows in any language whose score is the sum or the mean of others, and not by chance."""
@@ -221,11 +218,11 @@ class _Search:
 
     def is_unexplained_mean(self, row: int) -> bool:
         value = self.scores[row]
-        if np.isnan(value) or not captions.places(value) or not self.has_gap(row):
+        if np.isnan(value) or not places(value) or not self.has_gap(row):
             return False
         is_lone = (self.types == self.types[row]).sum() == 1
         is_lone |= not (self.by or has_old_defaults())
-        return is_lone and captions.agrees("mean", value, self.wholes(row)) is not None
+        return is_lone and agrees("mean", value, self.wholes(row)) is not None
 
     def captions(self) -> tuple[dict[int, tuple[str, Caption]], set[int]]:
         """A row's caption is its first filled cell, leaving aside the type; or else its type.
@@ -239,7 +236,7 @@ class _Search:
             marked = np.empty(0, dtype=np.int64)
             if not is_numeric_dtype(column):
                 text = column if infer_dtype(column) == "string" else column.astype("str")
-                marked = np.flatnonzero(numbers.words_matching(text, captions.CAPTION + r"|^\s*$"))
+                marked = np.flatnonzero(numbers.words_matching(text, CAPTION + r"|^\s*$"))
                 if len(marked):
                     is_blank[marked] = blank(column.iloc[marked])
                     marked = marked[~is_blank[marked]]
@@ -249,7 +246,7 @@ class _Search:
                 few = uses.index[uses <= max(2, min(len(column) / 2, 2 * self.types.max() + 4))]
                 marked = marked[column.iloc[marked].isin(few)]
                 for row, cell in zip(marked.tolist(), column.iloc[marked], strict=True):
-                    word = captions.caption_of(cell)
+                    word = caption_of(cell)
                     is_unmistakable = word and (
                         word.kind == "sum" or (word.is_sure and " " in cell)
                     )
@@ -259,7 +256,7 @@ class _Search:
             nameless &= is_blank
         for _, codes, labels in self.by:
             for code, label in enumerate(labels):
-                if fold(label) not in self.known and (word := captions.caption_of(label)):
+                if fold(label) not in self.known and (word := caption_of(label)):
                     rows = np.flatnonzero(codes == code)
                     if len(rows) <= (len(codes) / 2 if word.is_sure else 1):
                         found |= dict.fromkeys(rows[nameless[rows]].tolist(), (label, word))
@@ -292,7 +289,7 @@ class _Search:
             if codes[row] < 0:
                 return True
             label = fold(labels[codes[row]])
-            is_odd = label in _PLACEHOLDERS or captions.caption_of(label)
+            is_odd = label in _PLACEHOLDERS or caption_of(label)
             if is_odd and label not in self.known and (codes == codes[row]).sum() <= most:
                 return True
         return False

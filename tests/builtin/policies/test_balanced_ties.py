@@ -12,7 +12,7 @@ from samples import write
 from searches import searches
 
 import simdiv
-from simdiv.builtin.policies import least_cost
+from simdiv.builtin.policies import integer_programs
 from simdiv.builtin.policies.balanced import balanced
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning.targets import targets_by_margins
@@ -154,7 +154,7 @@ def test_it_takes_the_first_of_the_best_groups(kind, search):
 @pytest.mark.parametrize("kind", KINDS)
 @searches(quick=1, long=6)
 def test_between_groups_equal_in_every_total_the_best_person_decides(kind, monkeypatch, search):
-    monkeypatch.setattr(least_cost, "_FIRST_CORE", 2)
+    monkeypatch.setattr(integer_programs, "_FIRST_CORE", 2)
     for case, first in tied_cases(kind, search.size):
         assert by_the_policy(case) == first, case
 

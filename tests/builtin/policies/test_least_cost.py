@@ -1,12 +1,13 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
 
 import simdiv
-from simdiv.builtin.policies import least_cost, solver
-from simdiv.builtin.policies.integer_programs import IntegerProgram, Variables
-from simdiv.builtin.policies.least_cost import LeastCost
+from simdiv.builtin.policies import integer_programs
+from simdiv.builtin.policies.integer_programs import IntegerProgram, LeastCost, Variables
 
 
 def crowd(seed, size, columns):
@@ -17,7 +18,7 @@ def crowd(seed, size, columns):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_fixing_people_by_their_reduced_costs_loses_nothing(seed, monkeypatch):
-    monkeypatch.setattr(least_cost, "_FIRST_CORE", 2)
+    monkeypatch.setattr(integer_programs, "_FIRST_CORE", 2)
     sheet = crowd(seed, 150, 5)
     margins = {column: {0: 2, 1: 2, 2: 1} for column in sheet.columns[:-1]}
     rows = np.array([sheet[column] == k for column in margins for k in range(3)], dtype=float)
@@ -37,7 +38,7 @@ def test_a_gap_below_the_grain_is_a_proof(monkeypatch):
     monkeypatch.delattr(IntegerProgram, "minimise")  # the integer solver is not needed
     x_and_y = Variables(np.array([[0], [0]]), np.array([[2], [3]]), most=np.array([5, 5]))
     program = IntegerProgram.of([x_and_y], totals=np.array([3]))
-    search = LeastCost(program, np.array([1, 2]), solver.Solver(), known=np.array([0, 1]))
+    search = LeastCost(program, np.array([1, 2]), math.inf, known=np.array([0, 1]))
     search.start()
     search.finish()
     assert (search.best.tolist(), search.gap) == ([0, 1], 0)

@@ -1,6 +1,7 @@
 """How `balanced` calls its solver, and how it stops: when its time is up, or at Ctrl-C."""
 
 import itertools
+import math
 import re
 import signal
 import subprocess
@@ -12,10 +13,11 @@ import pandas as pd
 import psutil
 import pytest
 from samples import write
-from scipy import optimize
+from scipy import sparse
 
 import simdiv
-from simdiv.builtin.policies import solver
+from simdiv.builtin.policies import highs
+from simdiv.builtin.policies.integer_programs import OutOfTime
 
 
 def crowd(size, columns):
@@ -34,16 +36,22 @@ def command_for(sheet, seats):
     return f"select people.csv --seats {seats} --score s {margins}"
 
 
-def test_a_false_solution_from_presolve_is_not_believed():
-    def faulty_milp(options, **problem):
-        if options["presolve"]:
-            return optimize.OptimizeResult(status=0, x=np.zeros(1))
-        return optimize.milp(options=options, **problem)
+def test_a_false_solution_from_presolve_is_not_believed(monkeypatch):
+    class Faulty(highs.Model):
+        """With presolve, it loses the constraint."""
 
-    impossible = optimize.LinearConstraint([[2]], 1, 1)
-    problem = {"c": np.ones(1), "integrality": 1, "constraints": [impossible]}
-    with solver.Solver() as one:
-        assert one.solve(faulty_milp, {"presolve": True}, **problem) is None
+        def __init__(self, presolve, **options):
+            super().__init__(presolve=presolve, **options)
+            self.slack = 9 if presolve == "on" else 0
+
+        def add_empty_rows(self, least, most):
+            super().add_empty_rows(least - self.slack, most + self.slack)
+
+    monkeypatch.setattr(highs, "Model", Faulty)
+    zero, one = np.zeros(1), np.ones(1)
+    twice_is_one = sparse.csc_array([[2.0]]), (one, one)
+    options = {"are_whole": True, "presolve": True, "deadline": math.inf}
+    assert highs.lowest_cost(one, *twice_is_one, (zero, one), **options) is None
 
 
 def test_the_advice_after_a_time_out_works(cli):
@@ -58,14 +66,14 @@ def test_a_time_out_names_the_rule_that_is_left_unproved(monkeypatch):
     """Time runs out at each call of a solver in turn, in a pool that needs all four rules."""
     sheet = pd.DataFrame({"g": list("ffmm"), "r": list("nsns"), "x": "a", "s": [90, 85, 75, 70]})
     margins = {"g": "uniform", "r": "uniform", "x": {"a": {}, "b": {"min": 1}}}
-    solve = solver.Solver.solve
+    solve = highs.lowest_cost
 
-    def for_a_while(self, function, **problem):
+    def for_a_while(*problem, **options):
         if next(calls) == calls_allowed:
-            raise solver.OutOfTime
-        return solve(self, function, **problem)
+            raise OutOfTime
+        return solve(*problem, **options)
 
-    monkeypatch.setattr(solver.Solver, "solve", for_a_while)
+    monkeypatch.setattr(highs, "lowest_cost", for_a_while)
     messages = []
     for calls_allowed in itertools.count():  # noqa: B007
         calls = itertools.count()
@@ -83,17 +91,6 @@ def test_a_time_out_names_the_rule_that_is_left_unproved(monkeypatch):
     ]
     stages = [next(words for words in in_order if words in message) for message in messages]
     assert [words for words, _ in itertools.groupby(stages)] == in_order
-
-
-def test_a_second_process_selects_the_same_people(monkeypatch):
-    sheet = crowd(200, 5)
-    here = simdiv.select(sheet, seats=21, margins=even(sheet), score="s", seed=0).applicants
-    monkeypatch.setattr(solver, "_MOST_VARIABLES_IN_THIS_PROCESS", 0)
-    monkeypatch.setattr(solver, "_gets_ctrl_c", lambda: True)
-    children = psutil.Process().children()
-    there = simdiv.select(sheet, seats=21, margins=even(sheet), score="s", seed=0).applicants
-    assert there["selected"].tolist() == here["selected"].tolist()
-    assert set(psutil.Process().children()) <= set(children)
 
 
 FROM_PYTHON = """
@@ -123,20 +120,17 @@ def test_ctrl_c_stops_a_solve_that_would_take_an_hour(caller, status):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as parent:
         try:
-            child = busy_child_of(psutil.Process(parent.pid))
+            wait_until_it_solves(psutil.Process(parent.pid))
             parent.send_signal(signal.SIGINT)
-            errors = parent.communicate(timeout=120)[1]
+            errors = parent.communicate(timeout=60)[1]
         finally:
             parent.kill()
     assert (parent.returncode, "Traceback" in errors) == (status, False)
-    assert not child.is_running()
 
 
-def busy_child_of(parent):
-    """The second process, once it has had time to get into the solver."""
+def wait_until_it_solves(process):
     for _ in range(1200):
-        for child in parent.children():
-            if child.cpu_times().user > 1.5:
-                return child
+        if process.cpu_times().user > 5:
+            return
         time.sleep(0.1)
-    raise AssertionError("no second process began to solve")
+    raise AssertionError("it never began to solve")

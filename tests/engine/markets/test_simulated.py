@@ -123,7 +123,7 @@ def test_the_matching_by_merit_is_found_once_for_all_policies(monkeypatch):
         markets_matched.append(applications.market_count)
         return deferred_acceptance(applications, policy)
 
-    monkeypatch.setattr("simdiv.engine.markets.simulated.deferred_acceptance", counting)
+    monkeypatch.setattr("simdiv.engine.simulated_markets.deferred_acceptance", counting)
     simdiv.run(experiment(process=market_process()), workers=1)
     assert sum(markets_matched) == 40
 
@@ -216,8 +216,8 @@ def test_markets_that_nobody_reads_do_not_pile_up(monkeypatch):
     def simulate(trial):
         return [trial.match(drawn_market(trial)) for _ in range(30)][-1]
 
-    monkeypatch.setattr("simdiv.engine.markets.simulated.deferred_acceptance", counting)
-    monkeypatch.setattr("simdiv.engine.markets.simulated.DRAWN_CELLS", 100)
+    monkeypatch.setattr("simdiv.engine.simulated_markets.deferred_acceptance", counting)
+    monkeypatch.setattr("simdiv.engine.simulated_markets.DRAWN_CELLS", 100)
     simdiv.run(tiny(process=with_markets(simulate)), workers=1)
     assert max(markets_at_once) <= 2  # of at least 40 cells each
 
@@ -243,7 +243,7 @@ def test_a_markets_arrays_are_freed_without_the_garbage_collector(monkeypatch):
         scores.append(weakref.ref(applications.scores))
         return deferred_acceptance(applications, policy)
 
-    monkeypatch.setattr("simdiv.engine.markets.simulated.deferred_acceptance", watching)
+    monkeypatch.setattr("simdiv.engine.simulated_markets.deferred_acceptance", watching)
     gc.disable()
     try:
         simdiv.run(experiment(process=market_process()), workers=1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simdiv.builtin.policies.leximin.highs import Model
+from simdiv.builtin.policies.highs import Model
 from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.work import Work
 from simdiv.common.arrays import Floats
@@ -27,7 +27,7 @@ class Limit(NamedTuple):
 
 def ideal_seats(kinds: Kinds, limits: Sequence[Limit], work: Work) -> Floats:
     """Raise everyone's chance per ticket together, leave behind those who are stuck, and repeat."""
-    model = Model.of(kinds.program, are_whole=False)
+    model = Model.for_highest_gain(kinds.program, are_whole=False)
     for weights, most in limits:
         weighted = np.flatnonzero(weights)
         model.add_row(-np.inf, most, weighted, weights[weighted])

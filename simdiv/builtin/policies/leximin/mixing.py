@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from simdiv.builtin.policies.leximin.highs import Model
+from simdiv.builtin.policies.highs import Model
 from simdiv.builtin.policies.leximin.work import Work
 from simdiv.common.arrays import Floats, Ints
 
@@ -80,7 +80,7 @@ class Mixer:
         """One for each of the groups."""
         self._shares: list[int] = []
         """The variables of the two shares."""
-        self._model = Model()
+        self._model = Model.for_highest_gain()
         self._model.use_primal_simplex()
         self._model.add_empty_rows(np.zeros(kind_count), np.full(kind_count, np.inf))
         self._model.add_empty_rows(np.ones(1), np.ones(1))

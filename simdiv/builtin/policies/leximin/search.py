@@ -10,21 +10,22 @@
    limits the next ideal, and the search starts again.
 """
 
+import time
 from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 from attrs import evolve
 
+from simdiv.builtin.policies.highs import Model
+from simdiv.builtin.policies.integer_programs import OutOfTime
 from simdiv.builtin.policies.leximin.fairness import Fairness, Gap
-from simdiv.builtin.policies.leximin.highs import Model
 from simdiv.builtin.policies.leximin.ideal import Limit, ideal_seats
 from simdiv.builtin.policies.leximin.kinds import Kinds
 from simdiv.builtin.policies.leximin.mixing import Lottery, Mixer, nudged_to
 from simdiv.builtin.policies.leximin.rounding import Rounder
 from simdiv.builtin.policies.leximin.work import Work
 from simdiv.builtin.policies.margin_bounds import TooSlow
-from simdiv.builtin.policies.solver import OutOfTime, Solver
 from simdiv.common.arrays import Floats, Ints
 
 _ROUNDING_ERROR = 1e-9
@@ -39,32 +40,31 @@ _MOST_NODES = 1000
 @lru_cache(maxsize=8)  # a decision asks for the draw and then for the chances
 def leximin_lottery(kinds: Kinds, seconds: float) -> tuple[Lottery, Gap | None]:
     """The fairest lottery that it finds in that time, and its gap unless it is proved leximin."""
-    with Solver() as solver:
-        solver.allow(max(seconds, _LEAST_PATIENCE))
-        try:
-            kinds = _with_least_miss(kinds, solver)
-            if not kinds.bounds.seats:
-                return Lottery.of([np.zeros_like(kinds.sizes)], np.ones(1)), None
-            return _Search(kinds, Work(seconds), solver).run()
-        except OutOfTime:
-            raise TooSlow("it has not settled who can be in a group within the margins") from None
+    deadline = time.monotonic() + max(seconds, _LEAST_PATIENCE)
+    try:
+        kinds = _with_least_miss(kinds, deadline)
+        if not kinds.bounds.seats:
+            return Lottery.of([np.zeros_like(kinds.sizes)], np.ones(1)), None
+        return _Search(kinds, Work(seconds), deadline).run()
+    except OutOfTime:
+        raise TooSlow("it has not settled who can be in a group within the margins") from None
 
 
-def _with_least_miss(kinds: Kinds, solver: Solver) -> Kinds:
+def _with_least_miss(kinds: Kinds, deadline: float) -> Kinds:
     program = kinds.program
-    if program.minimise(np.zeros_like(program.most), [], solver) is not None:
+    if program.minimise(np.zeros_like(program.most), [], deadline) is not None:
         return kinds
     bounds = kinds.bounds
     in_proportion = np.diff(kinds.sizes.cumsum() * bounds.seats // kinds.sizes.sum(), prepend=0)
-    miss, seats = bounds.least_miss(kinds.sizes, bounds.miss_of(in_proportion), solver)
+    miss, seats = bounds.least_miss(kinds.sizes, bounds.miss_of(in_proportion), deadline)
     return evolve(kinds, bounds=bounds._replace(seats=seats), allowed_miss=miss)
 
 
 class _Search:
-    def __init__(self, kinds: Kinds, work: Work, solver: Solver) -> None:
+    def __init__(self, kinds: Kinds, work: Work, deadline: float) -> None:
         self._kinds = kinds
         self._work = work
-        self._solver = solver
+        self._deadline = deadline
         self._limits: list[Limit] = []
         self._ideal = ideal_seats(kinds, self._limits, work)
         self._groups: list[Ints] = []
@@ -106,7 +106,7 @@ class _Search:
         while is_left_out.any():
             costs = np.zeros_like(program.most)
             costs[np.flatnonzero(is_left_out)] = -1
-            solution = program.minimise(costs, [], self._solver)
+            solution = program.minimise(costs, [], self._deadline)
             assert solution is not None
             group = solution[: len(self._kinds)]
             if not group[is_left_out].any():
@@ -147,17 +147,17 @@ class _Search:
         if prices.max() <= 0:
             raise ArithmeticError("the solver gave no prices")
         weights = np.where(prices > _ROUNDING_ERROR * prices.max(), prices / prices.max(), 0)
-        model = Model.of(self._kinds.program, are_whole=True)
+        model = Model.for_highest_gain(self._kinds.program, are_whole=True)
         model.set(mip_rel_gap=0.0, mip_max_nodes=_MOST_NODES)
-        model.set_gains(weights * _HIGHEST_PRICE)
+        model.set_objective(weights * _HIGHEST_PRICE)
         is_dearest = model.solve()
         self._work.charge(10_000 + 100 * len(weights) + model.steps * (100 + len(weights) / 4))
         group = None
         if model.has_solution:
             group = np.rint(model.values[: len(weights)]).astype(np.int64)
         if group is None or not self._kinds.allows(group):
-            return None, Limit(weights, model.upper_bound / _HIGHEST_PRICE)
-        most = float(weights @ group) if is_dearest else model.upper_bound / _HIGHEST_PRICE
+            return None, Limit(weights, model.proved_bound / _HIGHEST_PRICE)
+        most = float(weights @ group) if is_dearest else model.proved_bound / _HIGHEST_PRICE
         return group, Limit(weights, most)
 
     def _offer(self, lottery: Lottery) -> None:

@@ -1,8 +1,10 @@
 """Telling a total or an average from an ordinary row: by its caption, and by arithmetic."""
 
 import re
+import tomllib
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,49 +15,24 @@ from simdiv.common.labels import fold
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.sheets.numbers import words_matching
 
-_SURE = {
-    "sum": (
-        "total|totals|subtotal|sub total|sub-total|grand total|sum total|gesamt|insgesamt|summe|"
-        "gesamtsumme|zwischensumme|gesamtergebnis|zusammen|totaal|subtotaal|eindtotaal|totale|"
-        "subtotale|totales|sous-total|total general|total général|total geral|totale complessivo|"
-        "totalt|i alt|yhteensä|razem|ogółem|celkem|spolu|összesen|ukupno|skupaj|toplam|σύνολο|"
-        "итого|итог|всего|усього|разом|общо|合计|总计|小计|合計|総計|總計|小計|総数|합계|총계|소계|"
-        'المجموع|الإجمالي|סה"כ|कुल|รวม|tổng cộng|jumlah'
-    ),
-    "mean": (
-        "avg|durchschnitt|mittelwert|moyenne|promedio|gemiddelde|keskiarvo|średnia|průměr|átlag|"
-        "ortalama|среднее|平均|평균|median|average score|mean score|class average"
-    ),
-    "most": (
-        "maximum|max marks|max. marks|maximum marks|full marks|max score|maximum score|max points|"
-        "maximum points|points possible|out of|höchstpunktzahl|满分|満点"
-    ),
-    "least": "minimum|pass mark|pass marks|minimum marks",
-}
-# These are also names, grades or departments.
-_DOUBTFUL = {
-    "sum": "sum|suma|summa|soma|somme|all|alle|todos|tous|ensemble|overall|count|計",
-    "mean": "average|averages|mean|means|media|média",
-    "most": "max",
-    "least": "min",
-}
+_CAPTIONS = tomllib.loads(Path(__file__).with_name("captions.toml").read_text(encoding="utf-8"))
 _WORDS = {
-    fold(word): (kind, table is _SURE)
-    for table in (_SURE, _DOUBTFUL)
-    for kind, words in table.items()
-    for word in words.split("|")
-}
-_IN_PHRASES = {
-    "sum": f"{_SURE['sum']}|sum of|ergebnis|count|anzahl",
-    "mean": f"{_SURE['mean']}|average|averages|mean|means",
-    "most": "max|maximum",
-    "least": "min|minimum",
+    fold(word): (kind, table == "sure")
+    for table in ("sure", "doubtful")
+    for kind, words in _CAPTIONS[table].items()
+    for word in words
 }
 _PHRASES = {
-    kind: rf"(?:{words})[ :(].*|.*[ (-](?:{words})\)?" for kind, words in _IN_PHRASES.items()
+    kind: r"(?:{0})[ :(].*|.*[ (-](?:{0})\)?".format(
+        "|".join(_CAPTIONS["sure"][kind] + words if kind in ("sum", "mean") else words)
+    )
+    for kind, words in _CAPTIONS["in_phrases"].items()
 }
 _PLURAL = re.compile(r"\b(averages|means)\b")
-_ANY = "|".join([*_SURE.values(), *_DOUBTFUL.values(), *_PHRASES.values()])
+_ALONE = [
+    word for table in ("sure", "doubtful") for words in _CAPTIONS[table].values() for word in words
+]
+_ANY = "|".join([*_ALONE, *_PHRASES.values()])
 
 CAPTION = rf"(?i)^[\s*]*(?:{_ANY})[\s*:.\x{{ff1a}}]*$"
 """Whatever `caption_of` may accept, in RE2's syntax."""
