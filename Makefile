@@ -3,8 +3,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 PLUGINS := --editable plugins/rooney --editable plugins/fair-ranking --editable plugins/role-models
 NEAR_LIBRARIES := simdiv tests/analysis tests/cli tests/decisions tests/pinned tests/sheets \
-	tests/engine/markets tests/storage
-ONLY_WORDING := --ignore-glob="*/test_advice.py" --ignore=tests/decisions/reporting/test_record_sentences.py
+	$(wildcard tests/engine/*market*.py) tests/storage
+ONLY_WORDING := --ignore-glob="*/test_advice.py" --ignore=tests/decisions/test_record_sentences.py
 
 .PHONY: demo test test-long test-lowest lint docs pictures data results benchmarks
 

@@ -11,7 +11,7 @@ from margins import CATEGORIES, crowd
 from scipy import optimize, sparse
 
 import simdiv
-from simdiv.builtin.policies.leximin.search import leximin_lottery
+from simdiv.builtin.policies.leximin import leximin_lottery
 
 
 def volunteers(size, columns):

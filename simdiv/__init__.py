@@ -40,7 +40,7 @@ _HOMES = {
     "errors": ("SimdivError", "InputError", "PluginError", "SimdivWarning"),
     "theory.frontier": ("Frontier", "frontier", "budget_set", "improve"),
     "theory.order": ("Comparison", "compare", "transform", "transfers", "priority_dominates"),
-    "sheets.reading": ("read_sheet",),
+    "sheets.read": ("read_sheet",),
     "extension.hooks": ("hookimpl", "batched", "precheck"),
     "extension.declarations": ("declare", "Seating", "Chances"),
     "common.values": ("Between",),
@@ -61,13 +61,13 @@ _HOMES = {
     "runner.solve": ("solve", "Solution"),
     "analysis.results": ("Results",),
     "analysis.figures.curves": ("plot_curve", "plot_lorenz"),
-    "analysis.figures.shared_legend": ("share_legend",),
+    "analysis.figures.layout": ("share_legend",),
 }
 
 if TYPE_CHECKING:
     from simdiv.analysis.diversity import diversity as diversity
     from simdiv.analysis.figures.curves import plot_curve as plot_curve, plot_lorenz as plot_lorenz
-    from simdiv.analysis.figures.shared_legend import share_legend as share_legend
+    from simdiv.analysis.figures.layout import share_legend as share_legend
     from simdiv.analysis.results import Results as Results
     from simdiv.common.values import Between as Between
     from simdiv.decisions.match import Matching as Matching, match as match
@@ -117,7 +117,7 @@ if TYPE_CHECKING:
     from simdiv.runner.replay import replay as replay
     from simdiv.runner.run import load as load, run as run
     from simdiv.runner.solve import Solution as Solution, solve as solve
-    from simdiv.sheets.reading import read_sheet as read_sheet
+    from simdiv.sheets.read import read_sheet as read_sheet
     from simdiv.theory.frontier import (
         Frontier as Frontier,
         budget_set as budget_set,

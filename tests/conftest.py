@@ -8,7 +8,7 @@ from samples import without_report
 
 from simdiv.cli import main
 from simdiv.planning import plugins
-from simdiv.runner import dispatcher, tasks
+from simdiv.runner import tasks, workers
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -54,7 +54,7 @@ def no_report():
 @pytest.fixture
 def small_parts(monkeypatch):
     """So that a short run is stored in several parts."""
-    for module in dispatcher, tasks:
+    for module in workers, tasks:
         monkeypatch.setattr(module, "PART_ROWS", 5000)
 
 

@@ -16,8 +16,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 import simdiv
-from simdiv.analysis.figures.axes_layout import figure_of
-from simdiv.analysis.figures.chances import chances
+from simdiv.analysis.figures.curves import chances_figure
+from simdiv.analysis.figures.layout import figure_of
 
 DOCS = ROOT / "docs"
 PICTURES = DOCS / "pictures"
@@ -105,7 +105,7 @@ def draw_chances() -> None:
     table = simdiv.select(
         volunteers, seats=30, margins=margins, policy="fair_lottery", seed=0
     ).applicants
-    figure = figure_of(lambda place: chances(place, table["chance"].to_numpy()))
+    figure = figure_of(lambda place: chances_figure(place, table["chance"].to_numpy()))
     figure.savefig(PICTURES / "chances.png", dpi=110)
 
 

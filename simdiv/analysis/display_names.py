@@ -140,3 +140,21 @@ def told_apart(words: Mapping[str, str]) -> dict[str, str]:
 
 def brief(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+# Filling in a page's template, so that users' text stays text
+
+
+def filled_template(template: str, /, **values: object) -> str:
+    """The template's path is from the top of the package."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("simdiv", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["brief"] = brief
+    return environment.get_template(template).render(**values)

@@ -15,8 +15,7 @@ from simdiv.extension.configured_plugins import PluginLike, configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.measures import Composition
 from simdiv.planning import plugins
-from simdiv.theory.order import Comparison, compare
-from simdiv.theory.real_counts import RealCounts, read_real_groups
+from simdiv.theory.order import Comparison, RealCounts, compare, read_real_groups
 from simdiv.theory.targets import Target
 from simdiv.theory.written_target import TargetLike
 

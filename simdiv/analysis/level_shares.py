@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from simdiv.analysis import scenario_details
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
-from simdiv.analysis.scenario_choice import Baseline, partners
+from simdiv.analysis.scenarios import Baseline, less_baseline, partners, shares_of_institutions
 from simdiv.errors import InputError
 
 LEVEL = "level"
@@ -27,11 +26,11 @@ def level_shares(
     """
 
     def parts(scenario: int) -> Iterator[pd.DataFrame]:
-        for rows in scenario_details.shares_of_institutions(overview.store, scenario):
+        for rows in shares_of_institutions(overview.store, scenario):
             yield rows.loc[rows["type"] == type, ["replication", *_KEYS, "share"]]
 
     by_part = []
-    for rows in scenario_details.less_baseline(overview.store, parts, scenario, "share", baseline):
+    for rows in less_baseline(overview.store, parts, scenario, "share", baseline):
         groups = rows.groupby(_KEYS, observed=True, sort=False)["share"]
         by_part.append(groups.agg(n="count", mean="mean", variance="var"))
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simdiv.analysis.overview import RunOverview, names_in, pick
-from simdiv.analysis.policy_list import apart_from_columns
+from simdiv.analysis.overview import RunOverview, apart_from_columns, names_in, pick
+from simdiv.analysis.rounding import ROUNDING_ERROR
 from simdiv.analysis.summaries import summarise
-from simdiv.analysis.views.rounding import ROUNDING_ERROR
 from simdiv.common.arrays import Bools, Floats
 from simdiv.errors import InputError, listed, note, shown
 

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from simdiv.analysis import templates
-from simdiv.analysis.figures import levels, one_scenario, sweeps, tradeoff
-from simdiv.analysis.figures.pictures import Draw, Picture
+from simdiv.analysis.display_names import filled_template
+from simdiv.analysis.figures import one_scenario, sweeps, tradeoff
+from simdiv.analysis.figures.layout import Draw, Picture
+from simdiv.analysis.figures.one_scenario import levels
+from simdiv.analysis.footnotes import on_pools_and_intervals
 from simdiv.analysis.level_shares import type_to_show
 from simdiv.analysis.overview import RunOverview
-from simdiv.analysis.scenario_details import scenarios_in
-from simdiv.analysis.views.footnotes import on_pools_and_intervals
-from simdiv.analysis.views.gain_and_cost import gain_and_cost
-from simdiv.analysis.views.run_view import on_the_sample, scenario_views
-from simdiv.analysis.views.sentences import sweep_sentences
+from simdiv.analysis.scenarios import scenarios_in
+from simdiv.analysis.sentences import gain_and_cost, sweep_sentences
+from simdiv.analysis.views import on_the_sample, scenario_views
 
 _ALL_SCENARIOS, _SPREAD_SCENARIOS = 24, 10
 _MOST_PATHS = 3
@@ -34,7 +34,7 @@ def render(overview: RunOverview) -> str:
     is_sweep = len(scenarios) > 1
     pictures = {each: _pictures(_figures_of_scenario(overview, each)) for each in scenarios}
     settings = json.dumps(manifest.settings, indent=2, ensure_ascii=False)
-    return templates.render(
+    return filled_template(
         "analysis/report.html.jinja",
         manifest=manifest,
         extent=overview.extent,
@@ -65,7 +65,7 @@ def _figures_of_scenario(overview: RunOverview, scenario: int) -> _Figures:
     if scenario in overview.scenarios_with_levels:
         yield (
             "Composition by level, at the end. Its intervals cover the simulation's noise alone.",
-            partial(levels.levels, overview, scenario=scenario),
+            partial(levels, overview, scenario=scenario),
         )
     rows = overview.scenario(scenario)
     measures = _gain_and_cost(overview, rows)

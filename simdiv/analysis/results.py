@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from simdiv.analysis.footnotes import on_pools, on_pools_and_intervals
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.pareto import pareto
-from simdiv.analysis.scenario_choice import Baseline
+from simdiv.analysis.scenarios import Baseline
+from simdiv.analysis.sentences import scenario_sentences, sweep_sentences
 from simdiv.analysis.summaries import summarise
-from simdiv.analysis.views.finished_table import finished_table
-from simdiv.analysis.views.footnotes import on_pools, on_pools_and_intervals
-from simdiv.analysis.views.run_view import scenario_views, sweep_view
-from simdiv.analysis.views.sentences import scenario_sentences, sweep_sentences
+from simdiv.analysis.tables import finished_table
+from simdiv.analysis.views import scenario_views, sweep_view
 from simdiv.common import defaults
 from simdiv.common.labels import printable
 from simdiv.storage.parts import to_pandas
@@ -25,7 +25,7 @@ from simdiv.storage.parts import to_pandas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from simdiv.analysis.figures.axes_layout import Placement
+    from simdiv.analysis.figures.layout import Placement
 
 
 class Results:
@@ -371,7 +371,7 @@ class Results:
         Axes
             The Matplotlib axes. Save the figure with `.figure.savefig("figure.pdf")`.
         """
-        from simdiv.analysis.figures.heatmaps import heatmap
+        from simdiv.analysis.figures.sweeps import heatmap
 
         place = _place(ax, width)
         return heatmap(self._overview, place, measure, policy, [x, y], where or {}, type, baseline)
@@ -473,8 +473,7 @@ class Results:
         Axes
             The Matplotlib axes. Save the figure with `.figure.savefig("figure.pdf")`.
         """
-        from simdiv.analysis.figures.levels import levels
-        from simdiv.analysis.figures.one_scenario import institutions
+        from simdiv.analysis.figures.one_scenario import institutions, levels
 
         plot = levels if scenario in self._overview.scenarios_with_levels else institutions
         return plot(self._overview, _place(ax, width), scenario, type, policies)
@@ -527,12 +526,12 @@ class Results:
         return printable("\n".join([overview.caption, *texts]))
 
     def _repr_html_(self) -> str:
-        from simdiv.analysis import templates
+        from simdiv.analysis.display_names import filled_template
 
         overview = self._overview
         sweep = sweep_view(overview)
-        return templates.render(
-            "analysis/views/notebook.html.jinja",
+        return filled_template(
+            "analysis/notebook.html.jinja",
             caption=overview.caption,
             on_pools=" ".join(on_pools(overview)),
             sweep=sweep,
@@ -552,6 +551,6 @@ class Results:
 
 def _place(ax: "Axes | None", width: float | None) -> "Placement":
     """Matplotlib is imported only when something is drawn."""
-    from simdiv.analysis.figures.axes_layout import Placement
+    from simdiv.analysis.figures.layout import Placement
 
     return Placement(ax, width)

@@ -1,21 +1,291 @@
 """Means and intervals, from a stream of parts, so that no run is too large to summarise."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
-from simdiv.analysis.estimates import Moments, RatioOfMeans, agresti_min, between_resamples, wilson
-from simdiv.analysis.scenario_choice import Baseline, is_baseline, partners
-from simdiv.analysis.stored_values import RATES, StoredValues, in_chunks, key_names, ratios_in
-from simdiv.common.arrays import Array, Floats, Ints
+from simdiv.analysis.scenarios import Baseline, is_baseline, partners
+from simdiv.common.arrays import Array, Floats, Ints, widened
+from simdiv.engine.measures import TYPE_MEASURES, terms_of
 from simdiv.extension.market import MARKET_PROPORTIONS
 from simdiv.extension.population import resample_of
-from simdiv.storage.parts import RESAMPLED, TableLayout
+from simdiv.storage.parts import RESAMPLED, Part, ReplicationRange, TableLayout, merged
 from simdiv.storage.store import Store
+
+# Sums run over chunks of a fixed size, so that not even their rounding depends on how the
+# replications were cut into parts.
+_CHUNK = 512
+
+RATES = ("share", "selection_rate")
+BY_TYPE = (*TYPE_MEASURES, *RATES)
+
+_Z = float(ndtri(0.975))
+
+
+def key_names(layout: TableLayout, by_type: bool) -> list[str]:
+    more = ["attribute", "type"][not layout.attributes :] if by_type else []
+    return ["policy", "family", *more]
+
+
+def ratios_in(store: Store) -> dict[str, int]:
+    """The metrics that ever returned a `Ratio`, each with the width of its terms."""
+    widths: dict[str, int] = {}
+    for part in store.parts:
+        widths |= {name: max(width, widths.get(name, 0)) for name, width in part.ratios.items()}
+    return widths
+
+
+class _Loaded(NamedTuple):
+    """One part's rows."""
+
+    scenarios: Array
+    replications: Array
+    keys: Ints  # (rows, the codes of `key_names`)
+    values: Floats  # (rows, columns)
+
+
+class StoredValues:
+    """Reads a table by scenario. It holds only the parts that a neighbouring one may need.
+
+    The columns are the measures, and after them the terms of each of the `ratios`. A ratio's own
+    column then says only whether the replication counts: it is 0 if so, and NaN if not.
+    """
+
+    def __init__(
+        self, store: Store, table: str, measures: Sequence[str], ratios: Mapping[str, int]
+    ) -> None:
+        self._table = table
+        self._by_type = table.endswith("types")
+        self._key_names = key_names(store.manifest.layout, self._by_type)
+        self._measures = measures
+        self._ratios = ratios
+        self._held: dict[Part, _Loaded] = {}
+        self._spans: dict[int, list[tuple[ReplicationRange, Part]]] = defaultdict(list)
+        pairs = ((span, part) for part in store.parts for span in part.spans)
+        for span, part in sorted(pairs, key=lambda pair: pair[0]):
+            self._spans[span.scenario].append((span, part))
+
+    @property
+    def scenarios(self) -> list[int]:
+        """Those that have results."""
+        return [scenario for scenario, spans in self._spans.items() if spans]
+
+    def replications(self, scenario: int, also_in: int) -> list[range]:
+        """Those that two scenarios both have."""
+        own, others = (merged([span for span, _ in self._spans[s]]) for s in (scenario, also_in))
+        common = (range(max(a.start, b.start), min(a.stop, b.stop)) for a in own for b in others)
+        return list(filter(None, common))
+
+    def keys(self, scenario: int) -> Ints:
+        """(rows of one replication, the codes of `key_names`)"""
+        span, part = self._spans[scenario][0]
+        return self._slab(part, scenario, span.start, span.start + 1)[0]
+
+    def chunks(self, scenario: int, replications: Sequence[range]) -> Iterator[Floats]:
+        """Axes: (replications, rows of one replication, columns)."""
+        return in_chunks(
+            self._slab(part, scenario, start, stop)[1]
+            for span, part in self._spans[scenario]
+            for wanted in replications
+            if (start := max(span.start, wanted.start)) < (stop := min(span.stop, wanted.stop))
+        )
+
+    def _slab(self, part: Part, scenario: int, start: int, stop: int) -> tuple[Ints, Floats]:
+        if part not in self._held:
+            self._held = {each: rows for each, rows in self._held.items() if _spans(each, scenario)}
+            self._held[part] = self._load(part)
+        rows = self._held[part]
+        low, high = rows.scenarios.searchsorted([scenario, scenario + 1])
+        low, high = low + rows.replications[low:high].searchsorted([start, stop])
+        keys = rows.keys[low : low + (high - low) // (stop - start)]
+        values = rows.values[low:high].reshape(stop - start, len(keys), -1)
+        return keys, _with_rates(keys, values) if self._by_type else values
+
+    def _load(self, part: Part) -> _Loaded:
+        stored_terms = [terms_of(name) for name in self._ratios if name in part.ratios]
+        names = ["scenario", "replication", *self._key_names, *self._measures, *stored_terms]
+        table = part.read(self._table, names)
+        keys = np.column_stack([table[name].combine_chunks().indices for name in self._key_names])
+        columns = {
+            name: table[name].cast("double", safe=False).to_numpy() for name in self._measures
+        }
+        all_terms = []
+        for name, width in self._ratios.items():
+            terms = np.empty((len(table), 2, 0))
+            if name in part.ratios:
+                flat = table[terms_of(name)].combine_chunks().flatten().to_numpy()
+                terms = flat.reshape(len(table), 2, part.ratios[name])
+            terms = widened(terms, width).copy()
+            # A metric that returns a plain number x for some pools means x over 1.
+            is_plain = np.isnan(terms).all(axis=(1, 2)) & ~np.isnan(columns[name])
+            terms[is_plain, 0, 0], terms[is_plain, 1, 0] = columns[name][is_plain], 1
+            columns[name] = np.where(np.isnan(terms).all(axis=(1, 2)), np.nan, 0)
+            all_terms.append(terms.reshape(len(table), 2 * width))
+        values = np.column_stack([*columns.values(), *all_terms])
+        return _Loaded(table["scenario"].to_numpy(), table["replication"].to_numpy(), keys, values)
+
+
+def _spans(part: Part, scenario: int) -> bool:
+    """Whether it has several scenarios, from this one or before to this one or after."""
+    first, last = part.spans[0].scenario, part.spans[-1].scenario
+    return first < last and first <= scenario <= last
+
+
+def _with_rates(keys: Ints, values: Floats) -> Floats:
+    """Each type's share of those selected (in its column), and of its own who were available."""
+    selected, available = (values[..., BY_TYPE.index(name)] for name in ("selected", "available"))
+    is_first = np.append(True, (keys[1:, :-1] != keys[:-1, :-1]).any(axis=1))
+    totals = np.add.reduceat(selected, is_first.nonzero()[0], axis=1)[:, is_first.cumsum() - 1]
+    with np.errstate(invalid="ignore"):
+        return np.dstack([values, selected / totals, selected / available])
+
+
+def in_chunks(slabs: Iterable[Array]) -> Iterator[Array]:
+    """The same replications, cut anew."""
+    rest = None
+    for slab in slabs:
+        if rest is not None:
+            rest, slab = (
+                np.concatenate([rest, slab[: _CHUNK - len(rest)]]),
+                slab[_CHUNK - len(rest) :],
+            )
+            if len(rest) < _CHUNK:
+                continue
+            yield rest
+        whole = len(slab) - len(slab) % _CHUNK
+        yield from (slab[start : start + _CHUNK] for start in range(0, whole, _CHUNK))
+        rest = slab[whole:] if whole < len(slab) else None
+    if rest is not None:
+        yield rest
+
+
+# The statistics of a summary: means, ratios of means, the variance between resamples, intervals.
+#
+# Each takes chunks of replications, which are the first axis. The other axes are cells.
+
+
+class Moments:
+    """Count, mean and summed squares of each cell, leaving out NaN (Chan's update)."""
+
+    def __init__(self, chunks: Iterable[Floats]) -> None:
+        self.replications = 0
+        for chunk in chunks:
+            if not self.replications:
+                # Counting from the first value keeps a constant exact.
+                self._origin = np.where(np.isfinite(chunk[0]), chunk[0], 0)
+                self.n, self._mean, self.squares = np.zeros((3, *chunk.shape[1:]))
+            self._add(chunk)
+
+    @property
+    def mean(self) -> Floats:
+        return np.where(self.n > 0, self._origin + self._mean, np.nan)
+
+    def influence(self, chunk: Floats) -> Floats:
+        """To first order, the mean of other such values is this one plus their mean influence."""
+        deviations = np.where(np.isnan(chunk), 0, chunk - self.mean)
+        return np.asarray(deviations * (self.replications / self.n))
+
+    def _add(self, chunk: Floats) -> None:
+        values = chunk - self._origin
+        missing = np.isnan(values)
+        values[missing] = 0
+        n = len(values) - missing.sum(axis=0)
+        mean = values.sum(axis=0) / np.maximum(n, 1)
+        values -= mean
+        values[missing] = 0
+        share, gap = n / np.maximum(self.n + n, 1), mean - self._mean
+        self.squares += np.square(values, out=values).sum(axis=0) + gap**2 * self.n * share
+        self._mean += gap * share
+        self.n += n
+        self.replications += len(chunk)
+
+
+class RatioOfMeans:
+    """The lowest mean numerator over the highest mean denominator. Usually there is one of each.
+
+    A chunk's last two axes are (numerator and denominator, width).
+    """
+
+    def __init__(self, chunks: Iterable[Floats]) -> None:
+        self._counted: Array | int = 0
+        self._terms = Moments(map(self._count, chunks))
+        means = self._terms.mean
+        numerators, denominators = means[..., 0, :], means[..., 1, :]
+        lowest = np.where(np.isnan(numerators), np.inf, numerators).argmin(axis=-1)
+        # The last of equal means, so that two types with one mean are still set against each other.
+        backwards = np.where(np.isnan(denominators), -np.inf, denominators)[..., ::-1]
+        highest = means.shape[-1] - 1 - backwards.argmax(axis=-1)
+        self._picks = np.stack([lowest, highest], axis=-1)[..., None]
+
+        numerator, self._denominator = self._picked(means[None])[:, 0]
+        self._value = np.where(self._denominator == 0, np.nan, numerator / self._denominator)
+        type_counts = (~np.isnan(means)).sum(axis=-1).max(axis=-1)
+        self.has_interval = type_counts <= 2
+        """Among more, the lowest and the highest of noisy means are too far apart."""
+        is_same = (numerators == denominators) | np.isnan(numerators)
+        self.is_at_most_one = is_same.all(axis=-1) & (type_counts > 1) & (numerator >= 0)
+
+    def linearised(self, chunk: Floats) -> Floats:
+        """Values that have the ratio's mean and standard error, by the delta method."""
+        up, down = self._picked(self._terms.influence(chunk))
+        share_counted = self._counted / self._terms.replications
+        values = self._value + share_counted * (up - self._value * down) / self._denominator
+        return np.where(np.isnan(chunk).all(axis=(-2, -1)), np.nan, values)
+
+    def _count(self, chunk: Floats) -> Floats:
+        self._counted += (~np.isnan(chunk).all(axis=(-2, -1))).sum(axis=0)
+        return chunk
+
+    def _picked(self, chunk: Floats) -> Floats:
+        """(numerator and denominator, replications, cells…)"""
+        return np.moveaxis(np.take_along_axis(chunk, self._picks[None], axis=-1)[..., 0], -1, 0)
+
+
+def between_resamples(chunks: Iterable[tuple[Ints, Floats]], count: int) -> tuple[Floats, int]:
+    """The variance between the resamples' true means, and how many resamples there are so far.
+
+    Each chunk has its replications' resamples, and values whose means are near 0. This is a one-way
+    analysis of variance: what the values vary within a resample is the simulation's own noise.
+    """
+    sizes: Array = np.zeros(count)
+    sums: Array = np.zeros(1)
+    squares: Array = np.zeros(1)
+    for resamples, values in chunks:
+        is_of_resample = resamples == np.arange(count)[:, None]
+        sizes += is_of_resample.sum(axis=1)
+        sums = sums + np.tensordot(is_of_resample, values, axes=1)
+        squares = squares + np.square(values).sum(axis=0)
+
+    sums, sizes = sums[sizes > 0], sizes[sizes > 0]
+    total, groups = sizes.sum(), len(sizes)
+    of_means = np.tensordot(1 / sizes, np.square(sums), axes=1)
+    between = np.maximum(of_means - np.square(sums.sum(axis=0)) / total, 0) / np.float64(groups - 1)
+    within = np.maximum(squares - of_means, 0) / max(total - groups, 1)
+    usual_size = (total - np.square(sizes).sum() / total) / np.float64(groups - 1)
+    # Where noise drowns the variance, it is taken to be nearly its standard error, and not 0.
+    unseen = within / np.sqrt(groups - 1)
+    return np.maximum(between - within, unseen) / usual_size, groups
+
+
+def wilson(n: Floats, p: Floats) -> Floats:
+    centre = (n * p + _Z**2 / 2) / (n + _Z**2)
+    half = _Z * np.sqrt(np.maximum(n * p * (1 - p), 0) + _Z**2 / 4) / (n + _Z**2)
+    return np.array([np.minimum(centre - half, p), np.maximum(centre + half, p)])
+
+
+def agresti_min(n: Floats, mean: Floats, squares: Floats) -> Floats:
+    """For a paired difference of proportions: Wald's, after adding ½ to each of the four cells."""
+    net, discordant, total = n * mean, squares + n * mean**2 + 1, n + 2
+    half = _Z * np.sqrt(discordant - net**2 / total) / total
+    return np.array([np.minimum(net / total - half, mean), np.maximum(net / total + half, mean)])
+
+
+# The summary
 
 
 class _Cells(NamedTuple):

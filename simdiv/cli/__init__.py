@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from simdiv.cli import decisions, experiments, plugins, table, theory
+from simdiv.cli import decisions, experiments, plugins, theory
+from simdiv.cli.experiments import table
 from simdiv.cli.terminal import discard_results, print_message
 from simdiv.errors import InputError, SimdivError, SimdivWarning, note
 
@@ -32,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (
-    *(experiments.init, experiments.run, experiments.report, table.table),
+    *(experiments.init, experiments.run, experiments.report, table),
     *(experiments.solve, experiments.replay),
     *(decisions.select, decisions.tradeoff, decisions.match, decisions.verify),
     *(theory.frontier, theory.compare, plugins.check),

@@ -1,4 +1,4 @@
-"""simdiv init, run, report, solve and replay."""
+"""simdiv init, run, report, table, solve and replay."""
 
 import itertools
 import os
@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import Baselines, Format, OutputFormat, Plugins, parse_baseline
+from simdiv.cli.arguments import (
+    Baselines,
+    Format,
+    OutputFormat,
+    Plugins,
+    parse_baseline,
+    parse_values,
+)
 from simdiv.cli.terminal import (
     print_message,
     print_result,
@@ -27,6 +34,7 @@ if TYPE_CHECKING:
     from simdiv.planning.experiments import Experiment
     from simdiv.planning.settings import RawSettings
     from simdiv.storage.store import Store
+
 
 Stored = Annotated[Path, Argument(metavar="DIR", help="The folder of a stored run.")]
 ByType = Annotated[bool, Option("--by-type", help="Print only the figures for each type.")]
@@ -46,6 +54,8 @@ File = Annotated[
 ]
 
 _LONGEST_NAME = 255
+
+_DIMENSION = 'a swept path, "policy", "measure" or a ladder\'s "level". May be repeated.'
 
 
 def init(
@@ -272,3 +282,75 @@ def _experiment(
     with at("seed"):
         given_seed = None if seed is None else read_seed(seed)
     return read_settings(file).overridden(plugins or [], replications=replications, seed=given_seed)
+
+
+def table(
+    folder: Stored,
+    measures: Annotated[
+        list[str] | None,
+        Option(
+            "--measure",
+            "--measures",
+            metavar="NAME",
+            help="A measure to show. May be repeated. [default: gain, cost and any metrics]",
+        ),
+    ] = None,
+    rows: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help=f"Down the side: {_DIMENSION} [default: all that is left]"),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help=f"Across the top: {_DIMENSION} [default: policy]"),
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policy",
+            "--policies",
+            metavar="LABEL",
+            help="A policy or a family to show. May be repeated. [default: all]",
+        ),
+    ] = None,
+    baseline: Baselines = None,
+    type: Annotated[
+        str | None, Option(metavar="LABEL", help="The type, for measures by type.")
+    ] = None,
+    digits: Annotated[
+        int | None, Option(help="Decimal places. [default: as many as the intervals warrant]")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="PATH=VALUE", help="Only the scenarios with this value. May be repeated."),
+    ] = None,
+    format: OutputFormat = Format.table,
+) -> None:
+    """Print one table of a stored run, for a paper."""
+    from simdiv.analysis.tables import finished_table
+    from simdiv.cli.run_output import show_table
+    from simdiv.runner.run import open_run
+
+    overview = open_run(folder)
+    layout = overview.layout
+    finished = finished_table(
+        overview,
+        _names(measures, known=list(layout.measures)),
+        rows=_names(rows, known=list(layout.sweep)),
+        columns=_names(columns, known=list(layout.sweep)) or "policy",
+        policies=_names(policies, known=[*layout.policies, *layout.families]),
+        baseline=parse_baseline(baseline, lambda text: text in layout.policies),
+        type=type,
+        digits=digits,
+        where=parse_values("--where", where or []),
+    )
+    show_table(finished, format)
+
+
+def _names(given: list[str] | None, known: list[str]) -> list[str] | None:
+    """One flag may list several names with commas between, unless a name has the comma itself."""
+    if not given:
+        return None
+    names = []
+    for text in given:
+        names += [text] if text in known else [part.strip() for part in text.split(",")]
+    return names

@@ -55,8 +55,7 @@ def check(
     from simdiv.extension.declarations import PROPERTIES
     from simdiv.extension.hooks import PluginKind
     from simdiv.planning.plugins import PluginFile, loaded
-    from simdiv.testing.index_checks import INDEX_PROPERTY, examine_index
-    from simdiv.testing.policy_checks import examine_policy
+    from simdiv.testing.checks import INDEX_PROPERTY, examine_index, examine_policy
     from simdiv.testing.reports import check_names
 
     required = require or []

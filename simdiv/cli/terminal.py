@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from simdiv.errors import InputError, RunError, listed
 if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console
+
 
 _WIDEST_PARAGRAPH = 88
 
@@ -63,7 +64,7 @@ def _printing() -> Iterator[None]:
 
 def show(table: "pd.DataFrame", format: Format = Format.table) -> None:
     if format is Format.csv:
-        from simdiv.sheets.writing import to_csv
+        from simdiv.sheets.write import to_csv
 
         emit(to_csv(table))
     elif format is Format.json:
@@ -79,7 +80,6 @@ def show_for_paper(table: "pd.DataFrame", format: Format, caption: str = "") -> 
     from pandas.api.types import is_numeric_dtype
 
     from simdiv.cli.latex import latex
-    from simdiv.cli.markdown import markdown
 
     rows = [list(map(_cell, table.columns))]
     rows += [list(map(_cell, row)) for row in table.itertuples(index=False)]
@@ -204,3 +204,17 @@ def _records(table: "pd.DataFrame") -> list[dict[str, object]]:
         {str(key): str(v) if isinstance(v, Real) and math.isinf(v) else v for key, v in row.items()}
         for row in plain.to_dict("records")
     ]
+
+
+# A table as Markdown, in which a label stays text
+
+
+def markdown(rows: Sequence[Sequence[str]], right: Sequence[bool], caption: str = "") -> str:
+    header, *body = ([*map(_for_markdown, row)] for row in rows)
+    rule = ["---:" if is_right else ":---" for is_right in right]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *body))
+    return f"{table}\n{_for_markdown(caption)}\n" if caption else table
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>|&$~#]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))

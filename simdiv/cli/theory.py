@@ -83,7 +83,7 @@ def compare(
 
 def _weights(target: str, groups: Sequence[object], flags: dict[str, Any]) -> Any:
     from simdiv.planning.targets import open_target
-    from simdiv.sheets.reading import Dialect
+    from simdiv.sheets.read import Dialect
     from simdiv.sheets.target_files import TargetFile
 
     with at("target"):
@@ -113,7 +113,7 @@ def _whole_count(item: str) -> int:
 
 def _real_count(item: str) -> Fraction | float:
     """A decimal becomes a float, since it may be a mean that was copied with its rounding."""
-    from simdiv.theory.exact_numbers import parse_number
+    from simdiv.theory.numbers import parse_number
 
     if item.isdecimal():
         return _whole_count(item)

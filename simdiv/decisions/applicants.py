@@ -17,10 +17,10 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Applicants
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications, Reason, Status
-from simdiv.sheets.people.reading import Reading
-from simdiv.sheets.reading import Dialect, open_sheet
+from simdiv.sheets.people import Reading
+from simdiv.sheets.read import Dialect, open_sheet
 from simdiv.sheets.sheet import Sheet
-from simdiv.theory.weighted_sums import weighted_sum
+from simdiv.theory.numbers import weighted_sum
 
 if TYPE_CHECKING:
     from simdiv.decisions.decision import Inputs

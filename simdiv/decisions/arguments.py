@@ -25,7 +25,7 @@ from simdiv.extension.options import REQUIRED, Option, convert, convert_all
 from simdiv.extension.sweeps import as_table
 from simdiv.planning.settings import read_settings
 from simdiv.planning.targets import target_file
-from simdiv.sheets.reading import Table
+from simdiv.sheets.read import Table
 from simdiv.theory.written_target import TargetLike
 
 _Settings = TypeVar("_Settings", bound=DecisionSettings)

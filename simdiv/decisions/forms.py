@@ -34,8 +34,8 @@ from simdiv.decisions.institutions import (
 )
 from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import ErrorCollector, InputError, at, listed, note, shown
-from simdiv.sheets.ordinals import number_in_ordinal
-from simdiv.sheets.people import ids
+from simdiv.sheets.ids import as_text, lots, mix
+from simdiv.sheets.numbers import number_in_ordinal
 from simdiv.sheets.sheet import SAMPLE, Sheet
 
 _NAME_THE_GRID = "give --choices for each of the grid's own columns, or for a pattern of them"
@@ -425,11 +425,11 @@ class _Lots(NamedTuple):
         settings: MatchSettings,
         names: Sequence[str],
     ) -> "_Lots":
-        applicant_ids = ids.as_text(sheet.column(sheet.locate(settings.id)))
+        applicant_ids = as_text(sheet.column(sheet.locate(settings.id)))
         own_names = pd.Series([names[column.institution] for column in columns])
         return cls(
-            by_row=ids.lots(applicant_ids, f"preferences {settings.seed_in_use}"),
-            by_column=ids.lots(own_names, "institutions"),
+            by_row=lots(applicant_ids, f"preferences {settings.seed_in_use}"),
+            by_column=lots(own_names, "institutions"),
         )
 
     def of_rows(self, rows: slice) -> "_Lots":
@@ -456,7 +456,7 @@ def _in_order(levels: Array, longest: int, lots: _Lots | None) -> _SortedRows:
     has_equals = np.asarray(equals_next.any(axis=1))
     if lots and has_equals.any():
         tied = columns[has_equals]
-        drawn = ids.mix(lots.by_row[has_equals, None] ^ lots.by_column[tied])
+        drawn = mix(lots.by_row[has_equals, None] ^ lots.by_column[tied])
         order = np.lexsort((drawn, levels[has_equals]))
         columns[has_equals] = np.take_along_axis(tied, order, axis=1)
     return _SortedRows(columns, levels, has_equals)

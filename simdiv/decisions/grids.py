@@ -14,7 +14,7 @@ from simdiv.common.arrays import Array, Bools, Floats, Ints, narrow_indices
 from simdiv.common.labels import Locator, fold, tidy
 from simdiv.decisions.institutions import READABLE, UnreadCells, no_such_institution
 from simdiv.errors import ErrorCollector, InputError, at, closest, listed, note, shown
-from simdiv.sheets.ordinals import number_in_ordinal
+from simdiv.sheets.numbers import number_in_ordinal
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 
 _SEPARATOR = re.compile(r"[\s_:.\-–]+")

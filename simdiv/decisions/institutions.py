@@ -27,10 +27,9 @@ from simdiv.errors import (
     suggestion,
 )
 from simdiv.extension.options import Option, convert, convert_all
-from simdiv.sheets.captions import plainly_captions
-from simdiv.sheets.option_cells import as_option_values
-from simdiv.sheets.reading import Dialect, open_sheet
-from simdiv.sheets.sheet import ERRORS, Sheet, blank
+from simdiv.sheets.read import Dialect, open_sheet
+from simdiv.sheets.sheet import ERRORS, Sheet, as_option_values, blank
+from simdiv.sheets.totals import plainly_captions
 
 _MOST_NAMED = 5
 

@@ -25,20 +25,18 @@ from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import ErrorCollector, InputError, at, counted, note, shown
 from simdiv.planning.targets import Targets
 from simdiv.sheets.applications import Applications, OwnColumn, Reason, Status
-from simdiv.sheets.captions import plainly_captions
-from simdiv.sheets.people.further_sheets import (
+from simdiv.sheets.further_sheets import (
     FurtherSheet,
     FurtherSheetOpener,
     is_corner_for,
     with_columns_of,
     with_index_as_column,
 )
-from simdiv.sheets.people.ids import IF_SENT_TWICE, as_text, read_ids
-from simdiv.sheets.people.reading import PeopleReader
-from simdiv.sheets.people.resent_forms import NOT_REPLACED
-from simdiv.sheets.people.summary_rows import advice_to_skip_or_keep
-from simdiv.sheets.reading import Dialect
+from simdiv.sheets.ids import IF_SENT_TWICE, NOT_REPLACED, as_text, read_ids
+from simdiv.sheets.people import PeopleReader
+from simdiv.sheets.read import Dialect
 from simdiv.sheets.sheet import SAMPLE, Sheet
+from simdiv.sheets.totals import advice_to_skip_or_keep, plainly_captions
 
 _NAME_THE_CHOICE = (
     "With several rows for an applicant, name the column that numbers them with --choice."

@@ -13,7 +13,7 @@ from simdiv.decisions.settings import SelectSettings
 from simdiv.engine.random_streams import stream
 from simdiv.errors import InputError
 from simdiv.sheets.applications import Applications, Reason
-from simdiv.sheets.people.ids import lots, mix, rising_order
+from simdiv.sheets.ids import lots, mix, rising_order
 
 NO_ORDER = "there is no score or rank (--score or --rank names one)"
 

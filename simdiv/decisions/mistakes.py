@@ -20,10 +20,9 @@ from simdiv.decisions.targets import population_of
 from simdiv.errors import listed, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import convert
-from simdiv.planning.odd_labels import doubt_odd_labels, is_uniform
-from simdiv.planning.targets import Targets
+from simdiv.planning.targets import Targets, doubt_odd_labels, is_uniform
 from simdiv.sheets.applications import Applications
-from simdiv.sheets.people.categories import UNSTATED
+from simdiv.sheets.categories import UNSTATED
 from simdiv.sheets.sheet import SAMPLE, Sheet, blank
 from simdiv.theory.targets import Target, TargetSet
 

@@ -32,12 +32,11 @@ from simdiv.errors import (
     shown,
 )
 from simdiv.sheets.applications import Applications, OwnColumn, Status
-from simdiv.sheets.option_styles import OptionStyle
-from simdiv.sheets.ordinals import number_in_ordinal
-from simdiv.sheets.people.further_sheets import NOT_THERE, FurtherSheet
-from simdiv.sheets.people.gaps import IF_UNRANKED, fault_in
-from simdiv.sheets.people.tie_break_values import is_date_or_answer, read_tie_break
-from simdiv.sheets.sheet import Sheet, blank
+from simdiv.sheets.dates import is_date_or_answer, read_tie_break
+from simdiv.sheets.further_sheets import NOT_THERE, FurtherSheet
+from simdiv.sheets.numbers import number_in_ordinal
+from simdiv.sheets.people import IF_UNRANKED, fault_in
+from simdiv.sheets.sheet import OptionStyle, Sheet, blank
 
 _NAMES_FOR_A_GRID = ("score", "rank", "priority")
 _MOST_TIERS = 5

@@ -29,7 +29,7 @@ from simdiv.extension.hooks import BUILT_IN
 from simdiv.planning.settings import relative
 from simdiv.planning.targets import target_file
 from simdiv.sheets.sheet import Sheet
-from simdiv.sheets.writing import to_csv
+from simdiv.sheets.write import to_csv
 from simdiv.storage.manifests import as_json_value
 
 EDITIONS = {"1": "0.3.0", "2": "0.4.0"}

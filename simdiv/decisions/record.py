@@ -18,10 +18,10 @@ from simdiv.decisions.reasons import WORDS
 from simdiv.errors import InputError, named
 from simdiv.sheets.applications import Reason
 from simdiv.sheets.files import output
-from simdiv.sheets.writing import SUFFIXES, write_tables
+from simdiv.sheets.write import SUFFIXES, write_tables
 
 if TYPE_CHECKING:
-    from simdiv.analysis.figures.pictures import Picture
+    from simdiv.analysis.figures.layout import Picture
 
 
 NONE_WOULD_DO = "None would do"
@@ -194,14 +194,14 @@ class Report(ABC, Generic[_Decision]):
 
     def record(self, folder: Path) -> str:
         """The page, as it is saved in that folder."""
-        from simdiv.analysis import templates
+        from simdiv.analysis.display_names import filled_template
 
         decision = self.decision
         sections = self.record_sections()
         reasons_given = decision.applications.whole().reasons
         counts = np.bincount(reasons_given[reasons_given != Reason.none], minlength=len(WORDS))
         reasons = [(*words, counts[reason]) for reason, words in WORDS.items() if counts[reason]]
-        return templates.render(
+        return filled_template(
             "decisions/record.html.jinja",
             record=sections,
             is_matching=self.is_matching,

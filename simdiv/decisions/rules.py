@@ -10,7 +10,7 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.distributions import ByType
 from simdiv.extension.problem import Scenario
 from simdiv.extension.sweeps import setting_as_text
-from simdiv.sheets.people.reading import EVERYONE
+from simdiv.sheets.people import EVERYONE
 from simdiv.theory.targets import TargetSet
 
 

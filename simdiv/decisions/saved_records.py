@@ -17,7 +17,7 @@ from simdiv.common.labels import locate, tidy
 from simdiv.decisions.provenance import DIGEST_OF
 from simdiv.errors import InputError, counted, listed, shown
 from simdiv.sheets.files import read_bytes
-from simdiv.sheets.formats import workbook_xml, workbooks
+from simdiv.sheets.workbooks import UNREADABLE, amended
 
 _HEADINGS = ("h1", "h2", "h3")
 _BLOCKS = (*_HEADINGS, "p", "li", "pre", "figcaption", "summary", "style", "title")
@@ -73,13 +73,13 @@ def of_workbook(data: bytes) -> SavedRecord:
     """One that cannot be read gives an empty record."""
     record = SavedRecord(is_workbook=True)
     try:
-        data, _ = workbook_xml.amended(data, 1)  # which refuses one that would fill the memory
+        data, _ = amended(data, 1)  # which refuses one that would fill the memory
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets = {
                 name: book.get_sheet_by_name(name, load_merged_cells=False).to_python()
                 for name in book.sheet_names
             }
-    except workbooks.UNREADABLE:
+    except UNREADABLE:
         return record
     items = [(str(row[0]), str(row[1])) for row in sheets.pop("record", [])[1:] if len(row) > 1]
     record.settings = "\n".join(value for item, value in items if item == "settings")

@@ -43,7 +43,7 @@ from simdiv.errors import InputError, abridged, at, collecting_notes, counted, n
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.targets import Targets, check_bounds, note_minimums_of_nothing
 from simdiv.sheets.applications import Applications, Reason
-from simdiv.sheets.people.reading import read_people
+from simdiv.sheets.people import read_people
 from simdiv.sheets.sheet import Sheet
 from simdiv.theory.targets import Target
 

@@ -35,12 +35,12 @@ from simdiv.engine.choose import shown_to
 from simdiv.errors import counted
 from simdiv.planning.policy_views import scenario_seen_by
 from simdiv.sheets.applications import Reason
-from simdiv.sheets.dataframes import with_cells_as_written
+from simdiv.sheets.sheet import with_cells_as_written
 from simdiv.theory.targets import ColumnTarget
 from simdiv.theory.types import Column
 
 if TYPE_CHECKING:
-    from simdiv.analysis.figures.pictures import Picture
+    from simdiv.analysis.figures.layout import Picture
 
 
 _TITLES = {"seat": "By category of seat", "type": "By group", "column": "By each column"}
@@ -518,13 +518,13 @@ def _picture_of_chances(decision: SelectionDecision) -> "Picture | None":
     chances = _of_those_in_the_draw(decision)
     if chances is None or not decision.runs[0].policy.traits.chances:
         return None
-    from simdiv.analysis.figures import chances as figure
-    from simdiv.analysis.figures.pictures import Picture
+    from simdiv.analysis.figures.curves import chances_figure
+    from simdiv.analysis.figures.layout import Picture
 
     caption = "Everyone's chance of a seat."
     if decision.inputs.ranked.is_seated.any():
         caption += " Those who were already seated are left out."
-    return Picture.of(caption, partial(figure.chances, values=chances))
+    return Picture.of(caption, partial(chances_figure, values=chances))
 
 
 def _of_those_in_the_draw(decision: SelectionDecision) -> Floats | None:

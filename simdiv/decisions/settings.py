@@ -25,7 +25,7 @@ from simdiv.errors import ErrorCollector, InputError, at
 
 if TYPE_CHECKING:
     from simdiv.extension.configured_plugins import PluginLike
-    from simdiv.sheets.reading import Table
+    from simdiv.sheets.read import Table
     from simdiv.theory.written_target import TargetLike
 
 
@@ -146,7 +146,7 @@ def _columns_or_weights(score: Columns) -> object:
 
 
 def _weights(score: Mapping[Any, Any]) -> list[Fraction]:
-    from simdiv.theory.exact_numbers import parse_number
+    from simdiv.theory.numbers import parse_number
 
     weights = []
     for column, weight in score.items():

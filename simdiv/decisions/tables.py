@@ -23,8 +23,7 @@ from simdiv.extension.market import MARKET_MEASURES, MarketMeasures
 from simdiv.extension.population import Pool
 from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.sheets.applications import Applications, Reason
-from simdiv.sheets.dataframes import as_dataframe, with_cells_as_written
-from simdiv.sheets.sheet import Sheet
+from simdiv.sheets.sheet import Sheet, as_dataframe, with_cells_as_written
 from simdiv.storage.parts import to_arrow, to_pandas
 
 _OUTCOMES = {

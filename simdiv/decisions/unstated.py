@@ -14,8 +14,8 @@ from simdiv.errors import InputError, at, collecting_notes, note, shown
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.planning.targets import Targets, check_bounds, targets_on_columns
 from simdiv.sheets.applications import Applications
-from simdiv.sheets.people.categories import UNSTATED
-from simdiv.theory.amounts import Amount, Share
+from simdiv.sheets.categories import UNSTATED
+from simdiv.theory.numbers import Amount, Share
 from simdiv.theory.targets import ColumnTarget, Target, TargetSet
 from simdiv.theory.types import Column, PopulationTypes
 

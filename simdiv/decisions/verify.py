@@ -50,7 +50,7 @@ from simdiv.errors import InputError, as_argument, collecting_notes, shown
 from simdiv.planning.plugins import PluginFile
 from simdiv.planning.settings import parse_toml
 from simdiv.sheets.files import read_bytes
-from simdiv.sheets.workbook_writing import workbook_bytes
+from simdiv.sheets.write import workbook_bytes
 
 _MOST_LISTED = 10
 _CAME_WITH_EDITIONS = (EDITION, FINGERPRINT, "highspy version")

@@ -12,7 +12,7 @@ from simdiv.engine.random_streams import stream
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.population import Population, Resamples, resample_of
 from simdiv.extension.process import Process
-from simdiv.theory.exact_numbers import parse_weight
+from simdiv.theory.numbers import parse_weight
 from simdiv.theory.targets import TargetSet
 from simdiv.theory.types import Column
 

@@ -23,7 +23,7 @@ from simdiv.common.labels import tidy
 from simdiv.common.values import NO_COLUMN_HERE, Between, Roundable, names_a_column
 from simdiv.errors import ErrorCollector, InputError, listed, shown, suggestion
 from simdiv.extension.distributions import ByType, Distribution, parse_distribution
-from simdiv.theory.exact_numbers import parse_weight
+from simdiv.theory.numbers import parse_weight
 
 REQUIRED: Any = inspect.Parameter.empty
 """The default of an option that has no default."""

@@ -29,7 +29,7 @@ from simdiv.extension.options import Policy
 from simdiv.extension.population import Pool
 from simdiv.extension.problem import Margin, margins_without_scarcity
 from simdiv.extension.simpy_environment import PausableEnvironment, SelectionRequest
-from simdiv.theory.exact_numbers import parse_weight
+from simdiv.theory.numbers import parse_weight
 from simdiv.theory.targets import Target, TargetSet
 
 # The trials of a scenario mostly have the same margins.

@@ -13,13 +13,13 @@ from attrs import evolve, frozen
 from simdiv.common import defaults, limits
 from simdiv.common.labels import escaped
 from simdiv.common.values import Between
-from simdiv.errors import ErrorCollector, InputError, at, counted, shown
-from simdiv.extension.hooks import PluginKind
-from simdiv.extension.options import REQUIRED, Option
-from simdiv.extension.sweeps import first_step
-from simdiv.planning.toml_slips import faulty_line
+from simdiv.errors import ErrorCollector, InputError, SimdivError, at, counted, shown
+from simdiv.extension.configured_plugins import find_plugin, takes_option
+from simdiv.extension.hooks import PluginKind, Registry
+from simdiv.extension.options import REQUIRED, Option, convert
+from simdiv.extension.sweeps import first_step, flattened
 from simdiv.sheets.files import decode, read_bytes
-from simdiv.theory.amounts import in_seats, parse_amount
+from simdiv.theory.numbers import in_seats, parse_amount
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -63,6 +63,12 @@ PLUGIN_LISTS = {
 # One part of a dotted TOML key: bare, in double quotes, or in single quotes.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _KEY_WITH_TOO_MANY_PARTS = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.DEPTH.most}}}")
+
+_LONGEST_LINE_SHOWN = 80
+_CURLY_QUOTES = "[\u2018\u2019\u201c\u201d]"
+_QUOTED = re.compile(r"""\"[^"]*"|'[^']*'""")
+
+_TABLES = ("population", "priority", "process", "sweep", "sample", "labels", "precision")
 
 
 @frozen
@@ -210,3 +216,123 @@ def _containers_inside(containers: list[Any]) -> list[Any]:
             if isinstance(item, Mapping | list | tuple):
                 inner_by_id[id(item)] = item
     return list(inner_by_id.values())
+
+
+# Point at the line of a TOML file that cannot be read, and at the usual slip in it
+
+
+def faulty_line(text: str, error: ValueError) -> str:
+    """The line that tomllib objects to, to end a message. Only the error's text has its number."""
+    line_number = re.search(r"at line (\d+)", str(error))
+    if not line_number:
+        return ""
+    *earlier, line = text.split("\n")[: int(line_number[1])]
+    shown = f": {line.strip()[:_LONGEST_LINE_SHOWN]}"
+    advice = _advice(line, earlier)
+    return f"{shown}\n{advice}" if advice else shown
+
+
+def _advice(line: str, earlier: list[str]) -> str:
+    unquoted = _QUOTED.sub("", line).partition("#")[0]
+    if re.search(_CURLY_QUOTES, unquoted):
+        return 'Use straight quotes, as in "text".'
+    if "%" in unquoted:
+        return 'Put a percentage in quotes, as in "30%".'
+    if re.search(r'"[^"]*\\', line):
+        return "In a path, write / in place of each backslash."
+    if _key(line) and _key(line) in map(_key, earlier):
+        return f"If {_key(line)} is given twice, delete one of the two."
+    return ""
+
+
+def _key(line: str) -> str:
+    """What a line sets, or the heading of the table that it opens."""
+    return line.partition("=")[0].strip()[:_LONGEST_LINE_SHOWN]
+
+
+# In TOML, a line added at the end of a file belongs to the file's last table. Spot such lines
+
+
+def hint_at_misplaced_settings(
+    settings: Mapping[str, Any], registry: Registry, errors: ErrorCollector
+) -> None:
+    """Add a hint if a table has a key that is wrong there, and would be right at the top."""
+    missing_keys = _missing_keys(settings)
+    for table_name in _TABLES:
+        table = settings.get(table_name)
+        if not isinstance(table, Mapping):
+            continue
+        misplaced = [
+            key
+            for key in table
+            if key in ALL_KEYS
+            and (key in missing_keys or not _belongs(key, table, table_name, registry))
+        ]
+        if len(misplaced) == 1:
+            errors.hint = (
+                f"If {misplaced[0]} is a setting of the experiment, move it out of [{table_name}], "
+                "to the top of the file."
+            )
+        elif misplaced:
+            errors.hint = (
+                f"Every line below [{table_name}] belongs to it. If {', '.join(misplaced)} are "
+                "settings of the experiment, move them to the top of the file."
+            )
+    if _has_distribution(settings.get("sweep")):
+        errors.hint = "To draw a setting from a distribution, put it under [sample], not [sweep]."
+
+
+def _has_distribution(table: object) -> bool:
+    """Whether a path is given a distribution, and not a list of them."""
+    return isinstance(table, Mapping) and any(
+        path.endswith(".distribution") and isinstance(value, str)
+        for path, value in flattened(table)
+    )
+
+
+def _missing_keys(settings: Mapping[str, Any]) -> list[str]:
+    """The required keys that the experiment neither gives, nor tries to sweep or sample."""
+    tables = [settings.get("sweep"), settings.get("sample")]
+    keys = [str(key) for table in tables if isinstance(table, Mapping) for key in table]
+    swept_paths = [path.strip() for key in keys for path in key.split(",")]
+    return [
+        key
+        for key, default in default_settings(settings, swept_paths).items()
+        if default is REQUIRED and not gives_key(key, settings, swept_paths)
+    ]
+
+
+def _belongs(key: str, table: Mapping[str, Any], table_name: str, registry: Registry) -> bool:
+    """Whether a key that has the name of a setting also makes sense in this table."""
+    values = dict(flattened({key: table[key]}))
+    if table_name == "labels":
+        return all(isinstance(value, str) for value in values.values())
+    if table_name == "sweep":
+        return all(_can_be_swept(key, path, value) for path, value in values.items())
+    if table_name == "sample":
+        return key in PER_SCENARIO and _has_distribution(values)
+    if table_name == "precision":
+        return False
+    return key == "name" or _may_be_option(key, PluginKind[table_name], table, registry)
+
+
+def _can_be_swept(key: str, path: str, written: object) -> bool:
+    if key not in PER_SCENARIO:
+        return False
+    try:
+        values = convert(written, list[Any])
+    except InputError:
+        return False
+    if path in PLUGIN_LISTS:  # each of its values is a list itself
+        return bool(values) and all(isinstance(value, list | tuple) for value in values)
+    return True
+
+
+def _may_be_option(
+    key: str, kind: PluginKind, table: Mapping[str, Any], registry: Registry
+) -> bool:
+    try:
+        plugin = find_plugin(kind, table.get("name"), registry)
+    except SimdivError:  # the name is swept or wrong, so its options are not known
+        return True
+    return takes_option(plugin, key)

@@ -7,7 +7,7 @@ before the types are known, and `Targets.resolve` after.
 import math
 import os
 import re
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -18,16 +18,27 @@ import pandas as pd
 import tomlkit
 from attrs import Factory, evolve, frozen
 
-from simdiv.common.arrays import Ints
-from simdiv.common.labels import locate, tidy, unique_names
+from simdiv.common.arrays import Bools, Ints
+from simdiv.common.doubts import doubt
+from simdiv.common.labels import fold, locate, pairs_one_slip_apart, tidy, unique_names
 from simdiv.common.older_versions import has_old_defaults
-from simdiv.errors import ErrorCollector, InputError, at, closest, counted, note, shown, suggestion
+from simdiv.errors import (
+    ErrorCollector,
+    InputError,
+    at,
+    closest,
+    counted,
+    listed,
+    note,
+    shown,
+    suggestion,
+)
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.options import Option, convert, convert_all
 from simdiv.sheets.margin_files import read_margins
-from simdiv.sheets.reading import Dialect
+from simdiv.sheets.read import Dialect
 from simdiv.sheets.target_files import TargetFile
-from simdiv.theory.amounts import (
+from simdiv.theory.numbers import (
     Amount,
     Share,
     in_seats,
@@ -52,6 +63,14 @@ _Bounds = tuple[Amount, Amount]
 _ALL_OTHERS = "*"
 _BOUND_KEYS = {"min": Option(Any, 0), "max": Option(Any, "100%")}
 _UNBOUNDED: _Bounds = (0, Share(Fraction(1)))
+
+_NON_ANSWER = re.compile(
+    r"[-–—?.]+|n ?[/.] ?a\.?|k\. ?a\.?|keine angabe|null|missing|unknown|unanswered|undisclosed|"
+    r"unspecified|unstated|unreported|declined|refused|"
+    r"(do not|don.t) know|no (answer|response|data)|"
+    r"not (applicable|available|answered|disclosed|given|known|provided|reported|specified|stated)|"
+    r".*\b(prefer not|rather not|choose not|do not wish|declined? to)\b.*"
+)
 
 
 @frozen(eq=False, kw_only=True)
@@ -424,3 +443,52 @@ def _check_margin(
         errors.add(f".{name}: the minimums add up to {floors.sum():,}, more than {the_seats}")
     if must_fill and caps.sum() < seats:
         errors.add(f".{name}: the maximums add up to {caps.sum():,}, short of {the_seats}")
+
+
+# Labels that are probably no type. Under "uniform" each would get as many seats as a real one
+
+
+def is_uniform(target: object) -> bool:
+    return isinstance(target, str) and target == "uniform"
+
+
+def doubt_odd_labels(
+    column: Column,
+    counts: Ints,
+    place_of: Callable[[Bools], str],
+    *,
+    offers_unstated: bool = False,
+    meant: Collection[str] = (),
+) -> None:
+    """`counts` are by type, and `place_of` says where the people of some types are written."""
+    sizes = dict(zip(column.labels, column.totals(counts[None])[0].tolist(), strict=True))
+    sizes = {label: size for label, size in sizes.items() if size and label not in meant}
+    label_of_type = np.array(column.labels)[column.of(np.arange(len(counts)))]
+
+    def says(labels: list[str]) -> str:
+        return f"{place_of(np.isin(label_of_type, labels))}, column {shown(column.name)}"
+
+    for rare, common in pairs_one_slip_apart(list(sizes)):
+        if sizes[common] < 2 * sizes[rare]:
+            continue
+        doubt(
+            "odd-label",
+            f'{says([rare])}: {shown(rare)} may be a slip for {shown(common)}, and under "uniform" '
+            "it would get an equal share of the seats. Correct it in the sheet",
+        )
+    # R writes a missing value as NA. That is also North America, so it counts only if it is rare.
+    largest = max(sizes.values(), default=0)
+    non_answers = [
+        label
+        for label, size in sizes.items()
+        if _NON_ANSWER.fullmatch(fold(label)) or (label == "NA" and 4 * size <= largest)
+    ]
+    if non_answers:
+        advice = "Write the target out, with a weight for each label"
+        if offers_unstated:
+            advice = "Give " + " ".join(f"--unstated {shown(label)}" for label in non_answers)
+        doubt(
+            "odd-label",
+            f'{says(non_answers)}: {listed(non_answers)} states no type, and under "uniform" it '
+            f"would get an equal share of the seats. {advice}",
+        )

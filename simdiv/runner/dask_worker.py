@@ -4,8 +4,7 @@ from typing import Any
 
 import distributed
 
-from simdiv.runner.serialization import SerializedJob
-from simdiv.runner.tasks import Task, TaskResult
+from simdiv.runner.tasks import SerializedJob, Task, TaskResult
 
 
 class JobHolder(distributed.WorkerPlugin):  # type: ignore[misc]

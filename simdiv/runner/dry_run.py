@@ -11,7 +11,7 @@ import pandas as pd
 from simdiv.errors import InputError
 from simdiv.planning.experiments import Experiment
 from simdiv.runner.tasks import Job, Task, perform
-from simdiv.storage.new_manifest import layout_of
+from simdiv.storage.manifests import layout_of
 from simdiv.storage.parts import ReplicationRange, TableLayout
 
 _SAMPLED_SCENARIOS = 6

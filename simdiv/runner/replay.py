@@ -21,10 +21,9 @@ from simdiv.extension.process import LogLine
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning.experiments import Experiment, planned
 from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
-from simdiv.storage.new_manifest import manifest_of
+from simdiv.storage.manifests import manifest_of
 from simdiv.storage.plugin_code import code_of
-from simdiv.storage.resuming import with_imports_of
-from simdiv.storage.store import read_store
+from simdiv.storage.store import read_store, with_imports_of
 from simdiv.theory.targets import Target
 
 _POSITION = ("position",)

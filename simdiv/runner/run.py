@@ -1,32 +1,65 @@
 """Running an experiment to its results, and opening stored ones."""
 
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from simdiv.analysis import margin_misses
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
+from simdiv.analysis.rounding import ROUNDING_ERROR
+from simdiv.analysis.scenarios import misses
+from simdiv.analysis.summaries import summarise
 from simdiv.common import defaults
+from simdiv.common.arrays import count_types, take_rows
 from simdiv.common.values import Between
-from simdiv.errors import InputError, PluginError, RunError, SimdivError, as_argument, at, note
+from simdiv.engine.choose import apply_policy
+from simdiv.engine.indices import IndexUse, give_notes_of_indices
+from simdiv.engine.plans import Plan
+from simdiv.engine.random_streams import stream
+from simdiv.engine.replications import block_of_pools
+from simdiv.errors import (
+    InputError,
+    PluginError,
+    RunError,
+    SimdivError,
+    abridged,
+    as_argument,
+    at,
+    counted,
+    note,
+    shown,
+)
+from simdiv.extension.configured_plugins import configure_one
+from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import convert
-from simdiv.planning.experiments import Experiment, planned
+from simdiv.extension.problem import Batch
+from simdiv.extension.type_queues import TypeQueues
+from simdiv.planning import plugins
+from simdiv.planning.experiments import Experiment, next_count, planned
 from simdiv.planning.settings import ExperimentLike, read_settings
-from simdiv.runner import precision
-from simdiv.runner.dask_cluster import connected
-from simdiv.runner.dispatcher import Dispatcher, Progress
 from simdiv.runner.dry_run import check_fits_in_memory
-from simdiv.runner.index_notes import note_on_indices
-from simdiv.runner.target_notes import note_missed_targets
 from simdiv.runner.tasks import Job
-from simdiv.sheets.writing import csv_bytes
-from simdiv.storage.new_manifest import manifest_of
+from simdiv.runner.workers import Dispatcher, Progress, connected
+from simdiv.sheets.write import csv_bytes
+from simdiv.storage.manifests import manifest_of
 from simdiv.storage.plugin_code import PluginCode, code_of
-from simdiv.storage.resuming import open_store
-from simdiv.storage.run_folder import REPORT, SUMMARY, write_derived
-from simdiv.storage.store import Store, read_store
+from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write_derived
+from simdiv.theory.targets import Target
+
+_POOLS_TRIED = 5
+"""Under the target "pool", each pool has a target of its own, and any one may happen to be even."""
+
+_SAMPLED_SCENARIOS = 8
+_TOLERATED = 2
+"""People by whom a column may miss before it is worth a word."""
 
 
 def run(
@@ -180,7 +213,7 @@ def run_experiment(
             job = Job(experiment.plans, store.manifest.layout, code.hides_imports and bool(out))
             with Dispatcher(job, code, workers, client) as dispatcher:
                 dispatcher.complete(store, watch(store))
-                while precision.go_on(experiment, store):
+                while go_on(experiment, store):
                     if out is None:
                         check_fits_in_memory(experiment, store.manifest.layout)
                     dispatcher.complete(store, watch(store))
@@ -194,7 +227,7 @@ def run_experiment(
         overview = RunOverview(store)
         if out:
             write_summary_and_report(overview, out, report=report)
-    precision.note_shortfalls(experiment, store)
+    note_shortfalls(experiment, store)
     note_missed_targets(experiment, overview)
     return overview
 
@@ -238,3 +271,172 @@ def write_summary_and_report(overview: RunOverview, folder: Path, *, report: boo
         from simdiv.analysis.report import render
 
         write_derived(folder / REPORT, render(overview).encode())
+
+
+# Giving the notes that an experiment's indices have for its seats and its targets
+
+
+def note_on_indices(plans: Sequence[Plan]) -> None:
+    """Give each index's note once, if it has one in any scenario."""
+    give_notes_of_indices(use for plan in plans for use in _uses_in(plan))
+
+
+def _uses_in(plan: Plan) -> Iterator[IndexUse]:
+    indices = [index for index in plan.indices if index.traits.note is not None]
+    if not indices:
+        return
+    # In a market, an index measures each institution's group.
+    size = plan.process.places if plan.process.institutions and plan.process.places else plan.seats
+    targets = plan.source.targets
+    pool = targets.pool(_shares_of_first_pools(plan))
+    for margin in targets.margins:
+        for index in indices:
+            yield IndexUse(index, size, margin.target(pool, size))
+
+
+def _shares_of_first_pools(plan: Plan) -> Target:
+    """What the target "pool" stands for. Equal shares will do if no target is that."""
+    labels = plan.source.labels
+    equal_shares = Target.of(labels, [1] * len(labels))
+    if not plan.source.targets.uses_pool:
+        return equal_shares
+    try:
+        pools = block_of_pools(plan, plan.source.block(0), min(_POOLS_TRIED, plan.replications))
+    except SimdivError:  # which the run will report, with its place
+        return equal_shares
+    return Target(labels, TypeQueues(pools.types, len(labels)).available)
+
+
+# Notes on a finished run's targets
+
+
+def note_missed_targets(experiment: Experiment, overview: RunOverview) -> None:
+    """Note where margins would serve better than a target, and where margins were not met."""
+    for plan in _sample_with_several_columns(experiment):
+        if plan.source.targets.by_margins:
+            continue
+        warning = _multiplied_out(plan)
+        if warning:
+            note(f"in a pool of scenario {plan.number}, {warning}")
+            break
+    if overview.layout.attributes:
+        _note_unmet_margins(experiment, overview)
+
+
+def _sample_with_several_columns(experiment: Experiment) -> list[Plan]:
+    """A few plans, evenly spread, of those whose types are made of more than one column."""
+    plans = [plan for plan in experiment.plans if len(plan.source.targets.attributes) > 1]
+    if not plans:
+        return []
+    positions = np.linspace(0, len(plans) - 1, _SAMPLED_SCENARIOS).astype(int)
+    return [plans[position] for position in np.unique(positions)]
+
+
+def _multiplied_out(plan: Plan) -> str | None:
+    """A warning, if in the run's first few pools the frontier lets a column's totals miss."""
+    targets = plan.source.targets
+    pools = block_of_pools(plan, plan.source.block(0), plan.replications)
+    queues = TypeQueues(pools.types, len(plan.source.labels))
+    shares = Target(plan.source.labels, queues.available)
+    policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
+    batch = Batch(queues=queues, scores=None, seats=plan.seats, shares=shares, stream=stream)
+    chosen = apply_policy(evolve(policy, targets=targets), batch)
+    selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)
+    misses = margin_misses.missed_totals(
+        targets,
+        targets.target(targets.pool(shares), plan.seats),
+        np.full((len(selected), 1), plan.seats),
+        applied=queues.available,
+        settled=np.zeros_like(selected),
+        selected=selected,
+    )
+    for _, miss in misses:
+        if abs(miss[2]) > _TOLERATED:
+            return (
+                f"{margin_misses.in_words([miss])}, because `target` balances the combinations of "
+                "columns and not each column's totals; `margins` are for those"
+            )
+    return None
+
+
+def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
+    """For the scenario in which a policy that meets margins where it can misses most often."""
+    exact = {
+        (plan.number, policy.label)
+        for plan in experiment.plans
+        for policy in plan.policies
+        if policy.traits.meets_margins and policy.targets is plan.source.targets
+    }
+    rows = overview.summary.query("measure == 'on_frontier' and mean < 1").sort_values(
+        "mean", kind="stable"
+    )
+    for scenario, policy, met in rows[["scenario", "policy", "mean"]].itertuples(index=False):
+        if (scenario, policy) in exact:
+            gaps = misses(overview.store, scenario, policy)
+            usual = margin_misses.in_words(
+                (column, label, gap / (1 - met)) for column, label, gap in gaps
+            )
+            note(
+                f"in scenario {scenario}, {shown(policy)} could not meet all the margins in "
+                f"{1 - met:.1%} of replications. In those, on average, "
+                f"{usual or 'seats stay vacant'}; the `types` table has each case"
+            )
+            return
+
+
+# Deciding, at fixed counts, whether a scenario has had enough replications
+
+
+def go_on(experiment: Experiment, store: Store) -> bool:
+    """Test the unsettled scenarios, whose replications are done, and ask for any more."""
+    layout = store.manifest.layout
+    if not layout.unsettled:
+        return False
+    counts = list(layout.replications)
+    most = [plan.replications for plan in experiment.plans]
+    # A count at which an earlier run happened to end is no place to stop, unless it is ours too.
+    due = [i for i in layout.unsettled if counts[i] == next_count(counts[i] - 1, most[i])]
+    settled = set(due) - set(_too_wide(store, experiment.precision, due)["scenario"])
+    unsettled = [i for i in layout.unsettled if i not in settled and counts[i] < most[i]]
+    for i in unsettled:
+        counts[i] = next_count(counts[i], most[i])
+    store.revise(evolve(layout, replications=counts, unsettled=unsettled))
+    return bool(unsettled)
+
+
+def note_shortfalls(experiment: Experiment, store: Store) -> None:
+    counts = store.manifest.layout.replications
+    capped = [plan.number for plan in experiment.plans if counts[plan.number] == plan.replications]
+    if not experiment.precision or (rows := _too_wide(store, experiment.precision, capped)).empty:
+        return
+    wide = rows["scenario"].unique().tolist()
+    which = abridged(map(str, wide[:8]), len(wide))
+    message = (
+        f"the precision was not reached within `replications` in "
+        f"{counted(len(wide), 'scenario')} ({which}); raise that to go on"
+    )
+    for row in rows[~rows["has_varied"] & (rows["n"] > 0)].head(1).to_dict("records"):
+        needed = math.ceil(3 / experiment.precision[row["measure"]])
+        message += (
+            f". Under {shown(row['policy'])}, {row['measure']} has not varied, and so needs at "
+            f"least {needed:,} to rule out a rare event"
+        )
+    note(message)
+
+
+def _too_wide(
+    store: Store, precision: Mapping[str, float], scenarios: Sequence[int]
+) -> pd.DataFrame:
+    """Rows of a summary. A policy that never has a measure is left out, unless none has it."""
+    rows = summarise(store, only=set(scenarios), measures=precision, noise_only=True)
+    half_width = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
+    # The lowest of several means over the highest has no interval, but its noise is known.
+    half_width = np.fmax(half_width, 1.96 * rows["sd"].where(rows["se"].isna()) / rows["n"] ** 0.5)
+    # An event that has not occurred in n replications may yet have a chance of 3/n.
+    has_varied = rows["sd"] > ROUNDING_ERROR * rows["mean"].abs().clip(lower=1)
+    half_width = np.maximum(half_width, np.where(has_varied, 0, 3 / rows["n"]))
+    is_precise = half_width <= rows["measure"].map(dict(precision)).astype(float)
+    has_measure = rows["n"] > 0
+    no_policy_has_it = rows.groupby(["scenario", "measure"])["n"].transform("max") == 0
+    holds_back = (has_measure | no_policy_has_it) & ~is_precise
+    return rows.assign(has_varied=has_varied)[holds_back]

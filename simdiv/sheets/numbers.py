@@ -1,6 +1,7 @@
 """Reading numbers from text, with a decimal point or a decimal comma."""
 
 import functools
+import re
 import unicodedata
 from decimal import Decimal
 from numbers import Real
@@ -12,12 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simdiv.common.arrays import Bools, Floats
+from simdiv.common.labels import fold
 from simdiv.errors import InputError, shown
 
 _SPACES = " '’\u00a0\u202f\u2009"
 _CODE = r"^\s*(-?0\d|\+|\d+[eE]\d+\s*$|-?\d{16,}\s*$)"
 _OUT_OF = r"(?i)^\s*(-?[\d.,]+)\s*(?:/|out of)\s*([\d.,]+)\s*$"
 _RANK = r"(?i)^\s*'?(=|T-?|#|joint )?\s*(\d+)\s*(st|nd|rd|th|º|°)?\s*(=|T|\(tied?\))?\s*$"
+
+_WORDS = (
+    *("first", "second", "third", "fourth", "fifth"),
+    *("sixth", "seventh", "eighth", "ninth", "tenth"),
+)
+_NOUN = r"(?:choice|preference|pick|wish|option|rank)"
+_NUMBER = rf"(?P<digits>\d{{1,9}})(?:st|nd|rd|th|\.|o|°)?|(?P<word>{'|'.join(_WORDS)})"
+_ORDINAL = re.compile(rf"(?:{_NOUN} ?)?#?(?:{_NUMBER})(?:[ -]?{_NOUN})?")
 
 
 class NumberSpelling:
@@ -180,3 +190,18 @@ def _matches(text: Any, pattern: str) -> Bools:
 def _floats(numbers: Any) -> Floats:
     values = np.asarray(numbers, dtype=float)
     return np.where(np.isfinite(values), values, np.nan)
+
+
+# A place in an order, as people write it: "2", "2nd", "2nd choice", "Second choice"
+
+
+def number_in_ordinal(text: str) -> int | None:
+    """None if the text is anything else.
+
+    >>> [number_in_ordinal(text) for text in ("1st choice", "Second", "Choice 3", "1st or 2nd")]
+    [1, 2, 3, None]
+    """
+    found = _ORDINAL.fullmatch(fold(text))
+    if not found:
+        return None
+    return int(found["digits"]) if found["digits"] else _WORDS.index(found["word"]) + 1

@@ -1,8 +1,12 @@
-"""A table as it was written, and its columns as numbers."""
+"""A table as it was written, and its columns as numbers, as options and as a DataFrame."""
 
+import json
+import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +15,23 @@ from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
 from simdiv.common.arrays import Bools, Floats, Ints
 from simdiv.common.labels import fold, tidy
-from simdiv.errors import InputError, abridged, listed, named, note, shown, suggestion
+from simdiv.errors import (
+    InputError,
+    abridged,
+    as_argument,
+    at,
+    listed,
+    named,
+    note,
+    shown,
+    suggestion,
+)
 from simdiv.sheets import numbers
 from simdiv.sheets.numbers import NumberSpelling
-from simdiv.sheets.option_styles import HIDDEN, OptionStyle
+
+HIDDEN = "hidden"
+SkipRows = Sequence[int | Literal["hidden"]] | Literal["hidden"]
+"""The option `skip_rows`."""
 
 SAMPLE = 200
 ERRORS = (
@@ -23,6 +40,43 @@ ERRORS = (
 )
 """What a spreadsheet shows where a formula has failed."""
 _NONE = np.empty(0)
+
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+"""Whether pandas copies a shared column by itself, when either table is changed."""
+
+_PLAIN_NUMBER = re.compile(r"\d+(\.\d+)?")
+_TRUTHS = {"true": True, "false": False}
+_COMMA_IN_A_PERCENTAGE = re.compile(r"^(\d+),(?=\d+ ?%)")
+
+
+class OptionStyle(Enum):
+    """The way in which the user can give the options for one file."""
+
+    flags = auto()
+    """As for the sheet of a decision."""
+    keys = auto()
+    """As for the population of an experiment, or the arguments of `read_sheet`."""
+    none = auto()
+    """No option reaches the file, so advice must be to change the file itself."""
+
+    def option(self, name: str, value: str | int | Sequence[int | str] | None = None) -> str:
+        """An option as the user would write it.
+
+        >>> OptionStyle.flags.option("skip_rows", [7]), OptionStyle.keys.option("skip_rows", [7])
+        ('--skip-rows 7', 'skip_rows = [7]')
+        """
+        if self is not OptionStyle.flags:
+            written = json.dumps(value) if isinstance(value, list) else shown(value)
+            return f"`{name}`" if value is None else f"{name} = {written}"
+        flag = f"--{name.replace('_', '-')}"
+        if value is None:
+            return flag
+        if not isinstance(value, str | int):
+            return f"{flag} {','.join(map(str, value))}"
+        return f"{flag} {as_argument(value)}"
+
+
+# The sheet
 
 
 class Joined(NamedTuple):
@@ -272,3 +326,147 @@ def numeric_spelling(column: "pd.Series[Any]") -> NumberSpelling | None:
     spelling, filled = NumberSpelling(column), ~blank(column)
     numeric = any(not np.isnan(values[filled]).any() for values in spelling.readings.values())
     return spelling if numeric else None
+
+
+# A sheet as the DataFrame that users get back, and as the cells that they wrote
+
+
+def as_dataframe(
+    sheet: Sheet, names: Collection[int] = (), scores: Mapping[int, Floats] | None = None
+) -> pd.DataFrame:
+    """The table, with its columns of quantities as numbers.
+
+    `names` are columns of labels or IDs, and `scores` those already read as numbers. Once the
+    scores are known, the other columns are only passengers, and need a plainer spelling.
+    """
+    frame = sheet.frame.copy(deep=not _COPIES_ON_WRITE)
+    if sheet.as_cells:
+        frame.index = pd.RangeIndex(len(frame))
+        for position in range(len(sheet.own_headers)):
+            column, values = sheet.column(position), (scores or {}).get(position)
+            if not sheet.delimiter:
+                column = column.mask(column.isin(ERRORS), "")
+            # A workbook's cells have kinds of their own, but "48.5%" is a number even as text.
+            if values is None and (sheet.delimiter or (not scores and _holds_percentages(column))):
+                values = _quantities(sheet, column, position in names, strict=bool(scores))
+            frame.isetitem(position, _as_typed(column, values).array)
+    if sheet.joined:
+        _type_joined_columns(frame, sheet.joined, names, scores or {})
+    return frame
+
+
+def _type_joined_columns(
+    frame: pd.DataFrame, joined: Joined, names: Collection[int], scores: Mapping[int, Floats]
+) -> None:
+    """They are typed as in the sheet that they came from, which may be of another format."""
+    source = joined.source
+    own_names = [own for here, own in joined.positions.items() if here in names]
+    table = as_dataframe(source, own_names)
+    for here, own in joined.positions.items():
+        column = table.iloc[:, own].reset_index(drop=True).reindex(joined.rows)
+        frame.isetitem(here, (_as_typed(column, scores[here]) if here in scores else column).array)
+
+
+def with_cells_as_written(
+    sheet: Sheet, table: pd.DataFrame, scores: Collection[int]
+) -> pd.DataFrame:
+    """Put a text file's cells back as they were written, but with scores in plain notation."""
+    frame = table.copy()
+    for position in range(sheet.frame.shape[1] if sheet.as_cells and sheet.delimiter else 0):
+        text, column = sheet.column(position), table.iloc[:, position]
+        if position in scores and is_numeric_dtype(column):
+            plain, values = numbers.plain_numbers(text), column.to_numpy(float, na_value=np.nan)
+            if plain is None or not np.array_equal(plain, values, equal_nan=True):
+                text = column.astype("str").str.removesuffix(".0").where(column.notna(), "")
+        frame.isetitem(position, text.array)
+    return frame
+
+
+def _holds_percentages(column: "pd.Series[Any]") -> bool:
+    return infer_dtype(column) == "string" and bool(
+        numbers.words_matching(column, r"^\s*$|%\s*$").all()
+    )
+
+
+def _quantities(
+    sheet: Sheet, column: "pd.Series[Any]", is_name: bool, strict: bool
+) -> Floats | None:
+    digits = numbers.holds_digits_only(column)
+    if not (digits or (not is_name and numeric_spelling(column.iloc[:SAMPLE]))):
+        return None
+    marks = "." if sheet.delimiter == "," else ".,"
+    if numbers.holds_codes(column) or not (
+        digits or not strict or any(numbers.holds_bare_decimals(column, m) for m in marks)
+    ):
+        return None
+    with suppress(InputError):
+        values = sheet.read_text(column, quietly=True)
+        # 1.1 and 1.10 may be two sections of a form; as numbers they would be one.
+        texts = None if digits else column[~np.isnan(values)].str.strip()
+        if texts is None or pd.Series(values).nunique() == texts.nunique():
+            return values
+    return None
+
+
+def _as_typed(column: "pd.Series[Any]", values: Floats | None) -> "pd.Series[Any]":
+    """The values, unless a cell would be lost. Whole numbers stay whole beside an empty cell."""
+    if values is None or not blank(column[np.isnan(values)]).all():
+        column = column.mask(column == "")
+        if infer_dtype(column, skipna=True) != "integer":
+            return column.infer_objects()
+        values = column.to_numpy(float, na_value=np.nan)
+    known = values[~np.isnan(values)]
+    if len(known) and np.array_equal(known, known.round()) and np.abs(known).max() < 2**53:
+        return pd.Series(values).astype("int64" if len(known) == len(values) else "Int64")
+    return pd.Series(values)
+
+
+# A column's cells as the values of an option, as they would be written in a file of settings
+
+
+class _KeepsItsText:
+    """A number to an option that takes one. As a label it is still 02139 or 1.10."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    __repr__ = __str__
+
+
+class _IntAsWritten(_KeepsItsText, int):
+    pass
+
+
+class _FloatAsWritten(_KeepsItsText, float):
+    pass
+
+
+def as_option_values(sheet: Sheet, position: int) -> list[object]:
+    """Numbers, truth values or text; and None for an empty cell. A share such as 15% stays text."""
+    column = sheet.column(position)
+    if len(failed := np.flatnonzero(column.isin(ERRORS))):
+        raise InputError(f"{sheet.cells(position, failed)}: its formula fails")
+    is_share = np.array([isinstance(cell, str) and "%" in cell for cell in column], dtype=bool)
+    with at(sheet.heading(position)):
+        numbers = sheet.numbers_in(column.mask(is_share))
+    cells = zip(column.tolist(), numbers.tolist(), blank(column), strict=True)
+    return [None if is_empty else _value(cell, number) for cell, number, is_empty in cells]
+
+
+def _value(cell: object, number: float) -> object:
+    if not pd.isna(number):
+        return _number(number, tidy(cell))
+    if isinstance(cell, str):
+        return _TRUTHS.get(fold(cell), _COMMA_IN_A_PERCENTAGE.sub(r"\1.", tidy(cell)))
+    return cell
+
+
+def _number(number: float, text: str) -> float:
+    plain = int(number) if number.is_integer() else number
+    if fold(plain) == fold(text) or not _PLAIN_NUMBER.fullmatch(text) or float(text) != number:
+        return plain
+    as_written = _IntAsWritten(plain) if number.is_integer() else _FloatAsWritten(plain)
+    as_written.text = text
+    return as_written

@@ -1,32 +1,168 @@
 """Where finished parts are kept: in memory, or in a folder that survives any interruption."""
 
+import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import filelock
 import pyarrow.parquet as pq
 from attrs import define, evolve, field
 
-from simdiv.errors import InputError, at, listed, named, note
+from simdiv.errors import ErrorCollector, InputError, PluginError, RunError, at, listed, named, note
 from simdiv.planning.settings import relative
-from simdiv.sheets.files import read_bytes
-from simdiv.storage.manifests import Manifest
-from simdiv.storage.parts import DAMAGE, Part, ReplicationRange, Stamp, TableLayout, stamp_of
-from simdiv.storage.run_folder import (
-    MANIFEST,
-    PART_PATTERN,
-    UNFINISHED,
-    NewFile,
-    most_private_part,
-    remove_derived,
-    remove_stale,
-    write_file,
-    write_in_place_of_a_run,
+from simdiv.sheets.files import (
+    DRAFT_PATTERN,
+    atomic,
+    has_access_list,
+    has_permissions,
+    read_bytes,
+    write_failure,
 )
+from simdiv.storage.manifests import Manifest
+from simdiv.storage.parts import (
+    DAMAGE,
+    TABLES,
+    Part,
+    ReplicationRange,
+    Stamp,
+    TableLayout,
+    stamp_of,
+)
+
+MANIFEST = "manifest.json"
+SUMMARY = "summary.csv"
+REPORT = "report.html"
+LOCK = ".lock"
+UNFINISHED = ".overwriting"
+"""Marks a run begun with --overwrite, so that the same command can resume it."""
+PART_PATTERN = f"part-{'[0-9]' * 6}-{'[0-9]' * 12}.parquet"
+
+NewFile = tuple[Path, bytes, Path | None]
+"""The arguments of `write_file`."""
 
 IMPORTED = "the imported file "
 """How the name of such a file begins, among the manifest's hashes."""
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process dies, however that happens."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / LOCK)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another run that is still going") from None
+    except OSError as error:
+        reason = write_failure(error, elsewhere="give --out another folder")
+        raise InputError(f"{folder} cannot hold a run: {reason}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def has_parts(folder: Path) -> bool:
+    return any(any((folder / table).glob(PART_PATTERN)) for table in TABLES)
+
+
+def most_private_part(folder: Path, table: str) -> Path:
+    """Whose permissions a new part takes. A table that has no parts yet follows the manifest."""
+    parts = (folder / table).glob(PART_PATTERN)
+    return min(
+        parts, key=lambda path: (path.stat().st_mode & 0o077).bit_count(), default=folder / MANIFEST
+    )
+
+
+def write_file(path: Path, data: bytes, like: Path | None = None) -> None:
+    with _changing(path):
+        path.parent.mkdir(exist_ok=True)
+        with atomic(path, like) as draft:
+            draft.write_bytes(data)
+
+
+def write_in_place_of_a_run(folder: Path, files: Sequence[NewFile]) -> None:
+    """Nothing of the old run goes until all these files are on disk, as drafts."""
+    drafts = {path: path.with_name(DRAFT_PATTERN.replace("*", path.name)) for path, _, _ in files}
+    try:
+        for path, data, like in files:
+            with _changing(path):
+                path.parent.mkdir(exist_ok=True)
+                with atomic(drafts[path], like) as draft:
+                    draft.write_bytes(data)
+        remove_derived(folder)
+        for path, draft in drafts.items():
+            with _changing(path):
+                draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def write_derived(path: Path, data: bytes) -> None:
+    """Write the summary or the report, with the permissions that it had, or else the manifest's."""
+    stand_in = _stand_in_for(path)
+    write_file(path, data, stand_in if stand_in.exists() else path.with_name(MANIFEST))
+    remove_file(stand_in)
+
+
+def remove_file(path: Path) -> None:
+    with _changing(path):
+        path.unlink(missing_ok=True)
+
+
+def remove_derived(folder: Path) -> None:
+    """Remove the summary and the report, once they are out of date."""
+    for path in folder / SUMMARY, folder / REPORT:
+        if has_permissions(path):
+            remove_file(_stand_in_for(path))
+            if has_access_list(path) or _permissions(path) != _permissions(folder / MANIFEST):
+                write_file(_stand_in_for(path), b"", like=path)
+        remove_file(path)
+
+
+def _stand_in_for(path: Path) -> Path:
+    """An empty file that has the permissions of a removed one, until that is written again.
+
+    It is on disk because the run may be interrupted in between.
+    """
+    return path.with_name(f".{path.name}.permissions")
+
+
+def _permissions(path: Path) -> tuple[int, int, int] | None:
+    status = path.stat() if path.exists() else None
+    return status and (status.st_mode, status.st_uid, status.st_gid)
+
+
+def remove_stale(
+    folder: Path, *, kept_parts: Collection[str], kept_tables: Collection[str]
+) -> None:
+    """Remove the parts and drafts that simdiv wrote and this run does not keep."""
+    stale = list(folder.glob(DRAFT_PATTERN))
+    for table in TABLES:
+        stale += (folder / table).glob(DRAFT_PATTERN)
+        parts = (folder / table).glob(PART_PATTERN)
+        stale += (path for path in parts if path.name not in kept_parts)
+    for path in stale:
+        remove_file(path)
+    for table in set(TABLES) - set(kept_tables):
+        with suppress(OSError):  # it stays unless it is empty
+            (folder / table).rmdir()
+
+
+@contextmanager
+def _changing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{path} cannot be written: {write_failure(error)}") from None
+
+
+# The stores
 
 
 @define(eq=False)
@@ -201,3 +337,102 @@ def _is_whole(part: Part, table: str) -> bool:
     except DAMAGE:
         return False
     return True
+
+
+# Beginning a run in a folder, or taking up the one that is there
+
+
+@contextmanager
+def open_store(
+    manifest: Manifest, most: Sequence[int], folder: Path | None, overwrite: bool
+) -> Iterator[Store]:
+    """Begin a run, or take up the one in the folder. Nobody else can until the block ends.
+
+    `most` are the replications that each scenario may come to have.
+    """
+    if folder is None:
+        yield Store(manifest)
+        return
+    created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    with locked(folder):
+        store = _resumed(manifest, most, folder, overwrite)
+        if not store.replaces:
+            store.begin()
+        try:
+            yield store
+            remove_file(folder / UNFINISHED)
+            return
+        except PluginError:
+            if not store.replaces:  # the mend may be one that resuming cannot see
+                remove_file(folder / UNFINISHED)
+            raise
+        except InputError as error:
+            if store.parts or not created:
+                raise
+            bad_input = error
+    _remove_new_folder(folder, created)  # only now that the lock is released
+    raise bad_input
+
+
+def _remove_new_folder(folder: Path, created: Sequence[Path]) -> None:
+    """Bad input leaves nothing behind, even if it only showed once the run had begun."""
+    with suppress(OSError):
+        for name in MANIFEST, LOCK, UNFINISHED:
+            (folder / name).unlink(missing_ok=True)
+        for path in created:
+            path.rmdir()
+
+
+def with_imports_of(stored: Store, new: Manifest) -> Manifest:
+    """With the files that the stored run turned out to import, as they are now."""
+    hashes = dict(new.hashes)
+    for name in (name for name in stored.manifest.hashes if name.startswith(IMPORTED)):
+        with suppress(OSError):
+            path = (stored.folder or Path()).resolve() / name.removeprefix(IMPORTED)
+            hashes[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+    return evolve(new, hashes=hashes)
+
+
+def _resumed(manifest: Manifest, most: Sequence[int], folder: Path, overwrite: bool) -> Store:
+    """What of the folder the new run can keep. Nothing is changed."""
+    if not has_parts(folder):
+        # Without parts to show whose the folder is, only a readable manifest can.
+        if any((folder / name).exists() for name in (MANIFEST, SUMMARY, REPORT)):
+            with at(
+                f"{folder} holds a {MANIFEST}, {SUMMARY} or {REPORT} that is not ours to replace"
+            ):
+                read_store(folder)
+        return Store(manifest, folder, overwrites=overwrite)
+    if not overwrite:
+        return _continued(manifest, most, folder)
+    if (folder / UNFINISHED).exists():
+        with suppress(InputError):
+            store = _continued(manifest, most, folder)
+            note(
+                "resuming the --overwrite that was interrupted; to start afresh, delete "
+                f"{folder / UNFINISHED} and run the same command"
+            )
+            return store
+    return Store(manifest, folder, overwrites=True, replaces=True)
+
+
+def _continued(manifest: Manifest, most: Sequence[int], folder: Path) -> Store:
+    stored = read_store(folder, thoroughly=True)
+    manifest = with_imports_of(stored, manifest)
+    errors = ErrorCollector(
+        f"{folder} holds a different run (--overwrite replaces it, another --out keeps it)"
+    )
+    for difference in stored.manifest.differences(manifest):
+        errors.add(difference)
+    errors.report()
+    before, layout = stored.manifest.layout, manifest.layout
+    if any(span.stop > most[span.scenario] for part in stored.parts for span in part.spans):
+        was = max(before.replications)
+        errors.add(f"replications was {was:,}, and can be raised but not cut to {max(most):,}")
+    errors.report()
+    if layout.unsettled:  # every count before the stored ones has already proved too few
+        layout = evolve(layout, replications=list(map(min, before.replications, most)))
+        if stored.manifest.stops_like(manifest):  # what was precise enough still is
+            layout = evolve(layout, unsettled=before.unsettled)
+    layout = evolve(layout, run_id=before.run_id)
+    return Store(evolve(manifest, layout=layout), folder, stored.parts)

@@ -4,8 +4,7 @@
 for groups that an index ranks wrongly. Each returns a `Report`. In a test, call its `require`.
 """
 
-from simdiv.testing.index_checks import check_index
-from simdiv.testing.policy_checks import check_policy
+from simdiv.testing.checks import check_index, check_policy
 from simdiv.testing.reports import Finding, Report
 
 __all__ = ["Finding", "Report", "check_index", "check_policy"]

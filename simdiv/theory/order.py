@@ -2,20 +2,187 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from decimal import Context, Decimal
 from enum import StrEnum
 from fractions import Fraction
-from itertools import pairwise
-from numbers import Real
-from typing import Any
+from itertools import accumulate, pairwise
+from numbers import Rational, Real
+from typing import Any, TypeAlias
 
-from simdiv.errors import InputError, shown
-from simdiv.theory.group_pair import GroupPair, check_sizes, lorenz_curve, read_pair
-from simdiv.theory.real_counts import RealCounts, read_real_groups
-from simdiv.theory.written_target import TargetLike
+from attrs import frozen
+
+from simdiv.errors import ErrorCollector, InputError, at, shown
+from simdiv.theory.numbers import parse_number
+from simdiv.theory.targets import Target
+from simdiv.theory.written_target import (
+    ByLabel,
+    TargetLike,
+    in_target_order,
+    parse_target,
+    read_by_label,
+)
+
+_Number: TypeAlias = float | Fraction | Decimal
+RealCounts: TypeAlias = Mapping[Any, _Number] | Iterable[_Number]
+
+_RELATIVE_TOLERANCE = Fraction(1, 10**12)
+"""Far above the rounding in a mean, and far below one person in a million replications."""
+_TINY_FLOAT = 1e-50
+"""`parse_number` reads floats far larger than this as 0, but refuses the very smallest."""
+
+_FEWEST_DIGITS_SHOWN = 10
 
 _Transfer = tuple[int, int, int]
 """The giver's type index, the receiver's, and the amount."""
+
+
+@frozen
+class RealGroups:
+    """Some groups' exact counts, in the order of their target."""
+
+    target: Target
+    counts: Sequence[tuple[Fraction, ...]]
+    """For each group."""
+    tolerance: Fraction
+    """The largest difference that is put down to the rounding of floats. It is 0 without any."""
+
+
+def read_real_groups(target: object, **groups: object) -> RealGroups:
+    """Read a target and some groups, and match them by label. Messages use the groups' names."""
+    with at("target"):
+        written_target = parse_target(target)
+    has_rounding = False
+    parsed = {}
+    for name, group in groups.items():
+        with at(name):
+            written = read_by_label(group, "a count for each type")
+            parsed[name] = ByLabel(written.labels, _exact_counts(written))
+        has_rounding |= any(map(_may_be_rounded, written.values))
+
+    exact_target, counts = in_target_order(written_target, parsed)
+    fractions = [tuple(map(Fraction, group)) for group in counts]
+    tolerance = _tolerance(fractions) if has_rounding else Fraction(0)
+    return RealGroups(exact_target, fractions, tolerance)
+
+
+def _exact_counts(written: ByLabel) -> list[Fraction]:
+    errors = ErrorCollector()
+    counts = []
+    for position, value in enumerate(written.values):
+        place = f".{written.labels[position]}" if written.labels else f"[{position}]"
+        with errors.at(place):
+            counts.append(_exact_count(value))
+    errors.report()
+    return counts
+
+
+def _exact_count(value: Any) -> Fraction:
+    """One count. A float with a fractional part is read as it would be in a target."""
+    if not isinstance(value, Real | Decimal) or isinstance(value, bool):
+        raise InputError(f"{shown(value)} is not a number")
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    number: Any = value
+    is_finite = value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)
+    if not is_finite:
+        raise InputError(f"{shown(value)} is not a finite number")
+    if number == int(number):
+        return Fraction(int(number))
+    if not isinstance(value, Decimal) and abs(float(value)) < _TINY_FLOAT:
+        return Fraction(0)
+    return parse_number(value)
+
+
+def _may_be_rounded(count: Any) -> bool:
+    """Whether a count is a float with a fractional part. Every other count is taken as exact."""
+    return not isinstance(count, Rational | Decimal) and bool(count != int(count))
+
+
+def _tolerance(groups: Sequence[Sequence[Fraction]]) -> Fraction:
+    """It grows with the size of the groups, in which a negative count adds to the size too."""
+    largest_size = max(sum(map(abs, group)) for group in groups)
+    return _RELATIVE_TOLERANCE * max(largest_size, 1)
+
+
+# Two groups of one size, and the Lorenz curves by which they are compared
+
+
+@frozen(kw_only=True)
+class GroupPair:
+    """The deviations of two groups of one size.
+
+    So that all arithmetic is exact and fast, every amount is a whole number of small units.
+    """
+
+    target: Target
+    units_per_person: int
+    first: Sequence[int]
+    """The first group's deviations, by type. They add up to exactly 0."""
+    second: Sequence[int]
+    tolerance: int
+    """The largest difference that is put down to the rounding of floats. It is 0 without any."""
+    has_equal_totals: bool
+    """Whether the groups' totals are exactly equal, and not only to within the tolerance."""
+
+    def is_as_diverse(self, deviations: Sequence[int], other: Sequence[int]) -> bool:
+        """Whether one Lorenz curve is nowhere below the other by more than the tolerance."""
+        heights = zip(lorenz_curve(deviations), lorenz_curve(other), strict=True)
+        return all(height >= other_height - self.tolerance for height, other_height in heights)
+
+
+def read_pair(target: object, **pair: object) -> GroupPair:
+    """Read a target and two groups, which must be of one size. Messages use the groups' names."""
+    groups = read_real_groups(target, **pair)
+    first, second = groups.counts
+    check_sizes(sum(first), sum(second), groups.tolerance)
+
+    scale = math.lcm(*(count.denominator for count in (*first, *second)))
+    units_per_person = scale * groups.target.denominator
+    return GroupPair(
+        target=groups.target,
+        units_per_person=units_per_person,
+        first=_deviations(first, groups.target, scale),
+        second=_deviations(second, groups.target, scale),
+        tolerance=math.floor(groups.tolerance * units_per_person),
+        has_equal_totals=sum(first) == sum(second),
+    )
+
+
+def lorenz_curve(deviations: Sequence[int]) -> list[int]:
+    """The sum of the k lowest deviations, for each k from 0 to the number of types."""
+    return list(accumulate(sorted(deviations), initial=0))
+
+
+def check_sizes(a: Fraction | int, b: Fraction | int, tolerance: Fraction | int = 0) -> None:
+    """Refuse two groups whose sizes are further apart than the tolerance."""
+    if -tolerance <= a - b <= tolerance:
+        return
+    digits = _FEWEST_DIGITS_SHOWN
+    while _as_decimal(a, digits) == _as_decimal(b, digits):
+        digits += 1
+    sizes = f"{_as_decimal(a, digits)} and {_as_decimal(b, digits)}"
+    raise InputError(f"groups compare only at one size, and these have {sizes} members")
+
+
+def _as_decimal(size: Fraction | int, digits: int) -> str:
+    """A whole number in full, and any other to so many significant digits."""
+    if size.denominator == 1:
+        return f"{size.numerator:,}"
+    context = Context(prec=digits)
+    rounded = context.divide(size.numerator, size.denominator)
+    return f"{context.normalize(rounded):,f}"
+
+
+def _deviations(group: Sequence[Fraction], target: Target, scale: int) -> list[int]:
+    """Each type's count less its entitlement, times `scale` and the target's denominator."""
+    counts = [count.numerator * (scale // count.denominator) for count in group]
+    size = sum(counts)
+    pairs = zip(counts, target.numerators[0], strict=True)
+    return [count * target.denominator - size * numerator for count, numerator in pairs]
+
+
+# The orders
 
 
 class Comparison(StrEnum):

@@ -11,8 +11,8 @@ import numpy as np
 from attrs import Factory, field, frozen
 
 from simdiv.common.arrays import Array, Ints
-from simdiv.theory.amounts import Amount, in_seats
 from simdiv.theory.frontier_bounds import Entitlements, frontier_bounds
+from simdiv.theory.numbers import Amount, in_seats
 from simdiv.theory.types import Column, PopulationTypes
 
 if TYPE_CHECKING:

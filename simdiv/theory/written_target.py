@@ -16,7 +16,7 @@ from simdiv.common import limits
 from simdiv.common.arrays import Ints
 from simdiv.common.labels import locate, tidy
 from simdiv.errors import ErrorCollector, InputError, at, listed, shown, suggestion
-from simdiv.theory.exact_numbers import check_shares, parse_weight
+from simdiv.theory.numbers import check_shares, parse_weight
 from simdiv.theory.targets import Target
 
 Counts: TypeAlias = Mapping[Any, int] | Iterable[int]

@@ -8,7 +8,7 @@ import pytest
 from advice import command_in, file_size_limit, suggested
 from samples import TOML, write
 
-from simdiv.runner import dispatcher
+from simdiv.runner import workers
 
 SHEET = "in.csv --seats 1 --by t --score s --target uniform"
 QUICKLY = "--replications", 2, "--no-report"
@@ -88,14 +88,14 @@ def test_a_suggested_name_to_check(cli):
 
 
 def test_out_of_memory_smaller_pools_are_used(cli, monkeypatch):
-    perform = dispatcher.perform
+    perform = workers.perform
 
     def on_a_small_machine(job, *arguments):
         if job.plans[0].source.population.size > 10:
             raise MemoryError
         return perform(job, *arguments)
 
-    monkeypatch.setattr(dispatcher, "perform", on_a_small_machine)
+    monkeypatch.setattr(workers, "perform", on_a_small_machine)
     write("e.toml", TOML)
     advice_of(cli("run e.toml", *QUICKLY), "use smaller pools", status=1)
     write("e.toml", TOML.replace("size = 20", "size = 10"))
@@ -106,7 +106,7 @@ def test_out_of_memory_fewer_workers_are_used(cli, monkeypatch):
     def with_room_for_no_second_process(packed, size):
         raise MemoryError
 
-    monkeypatch.setattr(dispatcher, "local_workers", with_room_for_no_second_process)
+    monkeypatch.setattr(workers, "local_workers", with_room_for_no_second_process)
     write("e.toml", TOML)
     advice_of(cli("run e.toml --workers 2", *QUICKLY), "fewer workers", status=1)
     assert cli("run e.toml --workers 1", *QUICKLY).status == 0

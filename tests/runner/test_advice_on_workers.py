@@ -15,7 +15,7 @@ from distributed.cli import dask_worker
 from samples import ROOT, RULE, write
 
 import simdiv
-from simdiv.runner import dask_cluster, serialization
+from simdiv.runner import tasks, workers
 
 LOCKED = RULE.format(head="import threading\nLOCK = threading.Lock()", skip="int(LOCK.locked())")
 
@@ -68,7 +68,7 @@ def test_the_same_code_is_installed_on_the_worker(client, monkeypatch):
     def digest(name):
         return "our code" if threading.current_thread() is here else on_the_worker[name]
 
-    monkeypatch.setattr(serialization, "package_digest", digest)
+    monkeypatch.setattr(tasks, "package_digest", digest)
     with advises("install the same there"):
         simdiv.run(tiny(), scheduler=client)
     on_the_worker["simdiv"] = "our code"
@@ -94,8 +94,8 @@ def test_the_command_that_starts_a_worker_names_this_scheduler(cluster, client, 
         addresses.append(dask_worker.main.make_context("worker", arguments).params["scheduler"])
         cluster.scale(1)
 
-    monkeypatch.setattr(dask_cluster, "_DESERTED_SECONDS", 0)
-    monkeypatch.setattr(dask_cluster, "note", start_a_worker)
+    monkeypatch.setattr(workers, "_DESERTED_SECONDS", 0)
+    monkeypatch.setattr(workers, "note", start_a_worker)
     cluster.scale(0)
     cluster.sync(lambda: cluster)  # which waits until the worker is gone
     assert simdiv.run(tiny(), scheduler=client).complete

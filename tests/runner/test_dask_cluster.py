@@ -16,7 +16,7 @@ from held_workers import held_workers, wait_for
 from samples import RULE, SHORTLIST, assert_same_tables, experiment, write
 
 import simdiv
-from simdiv.runner import dask_cluster, serialization
+from simdiv.runner import tasks, workers
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -160,12 +160,10 @@ def test_a_worker_that_joins_late_is_checked_too(files, message, monkeypatch):
 
 @pytest.mark.long
 def test_pythons_version_is_compared_before_any_bytecode_is_loaded(client, monkeypatch):
-    elsewhere = serialization.versions() | {"python": "3.99.0"}
-    monkeypatch.setattr(serialization, "versions", lambda: elsewhere)
-    monkeypatch.setattr(
-        serialization, "cloudpickle", SimpleNamespace(**vars(serialization.cloudpickle))
-    )
-    serialization.cloudpickle.dumps = lambda job: b"bytecode of another Python"
+    elsewhere = tasks.versions() | {"python": "3.99.0"}
+    monkeypatch.setattr(tasks, "versions", lambda: elsewhere)
+    monkeypatch.setattr(tasks, "cloudpickle", SimpleNamespace(**vars(tasks.cloudpickle)))
+    tasks.cloudpickle.dumps = lambda job: b"bytecode of another Python"
     with pytest.raises(simdiv.InputError, match=r"needs Python 3\.99, and finds 3"):
         simdiv.run(experiment(), scheduler=client)
 
@@ -188,17 +186,17 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows():
 
 @pytest.mark.long
 def test_a_run_waits_for_workers_with_a_note_and_outlives_one_that_retires(monkeypatch):
-    monkeypatch.setattr(dask_cluster, "_DESERTED_SECONDS", 0)
+    monkeypatch.setattr(workers, "_DESERTED_SECONDS", 0)
     settings = experiment(policies=[slowly], replications=300)
     with empty_cluster(processes=False) as (local, connected):
-        for seconds, workers in (1.5, 2), (2.5, 1):
-            threading.Timer(seconds, local.scale, [workers]).start()
+        for seconds, count in (1.5, 2), (2.5, 1):
+            threading.Timer(seconds, local.scale, [count]).start()
         with pytest.warns(simdiv.SimdivWarning, match="no workers, so the work is queued"):
             assert len(simdiv.run(settings, scheduler=connected).runs) == 300
 
 
 def test_an_unreachable_scheduler_or_a_missing_extra_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

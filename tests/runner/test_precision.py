@@ -126,7 +126,7 @@ def test_a_resumed_run_is_not_said_to_have_all_its_replications(cli):
 @pytest.mark.parametrize("change", [{"within": 0.04}, {"replications": 3000}])
 def test_a_run_that_is_asked_for_more_is_incomplete_until_it_is_tested(change, monkeypatch):
     simdiv.run(settings(0.2), "out")
-    monkeypatch.setattr("simdiv.runner.precision.go_on", interrupt)
+    monkeypatch.setattr("simdiv.runner.run.go_on", interrupt)
     with pytest.raises(KeyboardInterrupt):
         simdiv.run(settings(**{"within": 0.2} | change), "out")
     with pytest.warns(simdiv.SimdivWarning, match="precision is yet to be tested"):
@@ -145,7 +145,7 @@ def test_an_interrupted_run_does_not_claim_to_know_its_total(monkeypatch):
 
 def test_a_finished_run_stays_complete_when_the_same_command_is_repeated(monkeypatch):
     simdiv.run(settings(0.2), "out")
-    monkeypatch.setattr("simdiv.runner.precision.go_on", interrupt)
+    monkeypatch.setattr("simdiv.runner.run.go_on", interrupt)
     with pytest.raises(KeyboardInterrupt):
         simdiv.run(settings(0.2), "out")
     assert simdiv.load("out").complete

@@ -16,7 +16,7 @@ from advice import advises, file_size_limit
 from samples import write
 
 import simdiv
-from simdiv.sheets.writing import write_tables
+from simdiv.sheets.write import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 

@@ -6,17 +6,17 @@ import pytest
 from advice import advises, follow_suggestion
 from samples import RULE, write
 
-from simdiv.testing import check_policy, policy_checks
+from simdiv.testing import check_policy, checks
 
 
 @pytest.fixture(autouse=True)
 def few_problems(monkeypatch):
     """What is tested is that the search begins, and not what it finds."""
-    exhaustive = policy_checks.exhaustive
+    exhaustive = checks.exhaustive
     monkeypatch.setattr(
-        policy_checks, "exhaustive", lambda labels: itertools.islice(exhaustive(labels), 5)
+        checks, "exhaustive", lambda labels: itertools.islice(exhaustive(labels), 5)
     )
-    monkeypatch.setattr(policy_checks, "at_random", lambda labels, seed: [])
+    monkeypatch.setattr(checks, "at_random", lambda labels, seed: [])
 
 
 NEEDS_NORTH = """

@@ -1,17 +1,18 @@
-"""The figures that need no experiment: one pool's trade-off, and two groups' Lorenz curves."""
+"""The figures that need no experiment: a pool's trade-off, Lorenz curves, a lottery's chances."""
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simdiv.analysis.display_names import MEASURES
-from simdiv.analysis.figures import axes_layout, style
+from simdiv.analysis.figures import style
+from simdiv.analysis.figures.layout import Placement, axes, finish
 from simdiv.common import defaults
-from simdiv.theory.group_pair import GroupPair, lorenz_curve, read_pair
-from simdiv.theory.order import compare_pair
-from simdiv.theory.real_counts import RealCounts
+from simdiv.common.arrays import Floats
+from simdiv.theory.order import GroupPair, RealCounts, compare_pair, lorenz_curve, read_pair
 from simdiv.theory.written_target import TargetLike
 
 _VERDICTS = {
@@ -20,6 +21,9 @@ _VERDICTS = {
     "equal": "{} and {} are equally diverse",
     "incomparable": "The curves cross: {} and {} are incomparable",
 }
+
+_COLOUR = "#0072B2"
+_MOST_STEPS = 2000
 
 
 def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | None = None) -> Axes:
@@ -53,7 +57,7 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
     >>> ax = simdiv.plot_curve(curve, width=5)
     >>> pyplot.close(ax.figure)
     """
-    ax = axes_layout.axes(axes_layout.Placement(ax, width))
+    ax = axes(Placement(ax, width))
     start, middle, end = defaults.CURVE_POLICIES
     styles = style.styles([end, start, middle])
     x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
@@ -61,7 +65,7 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
     legend = {f"{middle}, as its weight rises": ax.plot(x, y, **marks)[0]}
     for name, vertex in (start, 0), (end, -1):
         (legend[name],) = ax.plot(x[vertex], y[vertex], ls="none", **styles[name].points())
-    return axes_layout.finish(ax, MEASURES["mean_score"], MEASURES["quadratic"], legend)
+    return finish(ax, MEASURES["mean_score"], MEASURES["quadratic"], legend)
 
 
 def plot_lorenz(
@@ -113,7 +117,7 @@ def plot_lorenz(
     """
     pair = read_pair(target, a=a, b=b)
     groups = pair.first, pair.second
-    ax, legend = axes_layout.axes(axes_layout.Placement(ax, width)), {}
+    ax, legend = axes(Placement(ax, width)), {}
     for label, deviations, look in zip(labels, groups, style.styles("ab").values(), strict=True):
         sums = _heights_in_people(deviations, pair)
         marks = look.points(every=len(sums) // 12)
@@ -122,7 +126,7 @@ def plot_lorenz(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     across, up = "Types counted, the most under-represented first", "Summed deviation (people)"
     title = _VERDICTS[compare_pair(pair)].format(*labels)
-    return axes_layout.finish(ax, across, up, legend, title)
+    return finish(ax, across, up, legend, title)
 
 
 def _heights_in_people(deviations: Sequence[int], pair: GroupPair) -> list[float]:
@@ -131,3 +135,23 @@ def _heights_in_people(deviations: Sequence[int], pair: GroupPair) -> list[float
         height / pair.units_per_person if abs(height) > pair.tolerance else 0.0
         for height in lorenz_curve(deviations)
     ]
+
+
+def chances_figure(place: Placement, values: Floats) -> Axes:
+    """A step for each chance, as wide as the number of people who have it."""
+    ax = axes(place)
+    rising = np.sort(values)
+    starts = np.flatnonzero(np.diff(rising, prepend=-1) > 1e-9)
+    starts = starts[:: len(starts) // _MOST_STEPS + 1]
+    edges = np.append(starts, len(rising))
+    ax.stairs(rising[starts], edges, fill=True, color=_COLOUR, alpha=0.15)
+    steps = ax.stairs(rising[starts], edges, baseline=None, color=_COLOUR, linewidth=2)
+    equal = ax.axhline(rising.mean(), color=style.GREY, linestyle="--")
+    ax.set_xlim(0, len(rising))
+    ax.set_ylim(0, 1.1 * rising[-1] or 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
+    legend = {"Chance in this draw": steps, "If all chances were equal": equal}
+    return finish(
+        ax, "Applicants, from the lowest chance to the highest", "Chance of a seat", legend
+    )

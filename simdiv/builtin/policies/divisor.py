@@ -6,11 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simdiv.builtin.policies.smallest_keys import (
-    ROUNDING,
-    seats_taken_ahead,
-    smallest_keys,
-)
+from simdiv.builtin.policies.shared import ROUNDING, seats_taken_ahead, smallest_keys
 from simdiv.common.arrays import Floats, Ints, take_rows
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched

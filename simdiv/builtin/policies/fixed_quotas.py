@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
+from simdiv.builtin.policies.shared import Unfilled, beyond_caps, unfilled_in_words
 from simdiv.common.arrays import Ints, count_types, take_rows
 from simdiv.errors import ErrorCollector, InputError, counted
 from simdiv.extension.declarations import declare
@@ -15,7 +15,7 @@ from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import batched, precheck
 from simdiv.extension.problem import Batch, Scenario
 from simdiv.extension.type_queues import VACANT, in_order
-from simdiv.theory.amounts import in_seats, note_if_it_rounds_to_nothing, parse_amount
+from simdiv.theory.numbers import in_seats, note_if_it_rounds_to_nothing, parse_amount
 
 Bounds = dict[str, Any] | None
 

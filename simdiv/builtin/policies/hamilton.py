@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from simdiv.builtin.policies.unfilled_seats import Unfilled, beyond_caps, unfilled_in_words
+from simdiv.builtin.policies.shared import Unfilled, beyond_caps, unfilled_in_words
 from simdiv.common.arrays import Ints
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simdiv.builtin.policies.smallest_keys import fillable_seats
+from simdiv.builtin.policies.shared import fillable_seats
 from simdiv.common.arrays import Ints, padded
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched

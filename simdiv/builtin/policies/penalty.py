@@ -7,17 +7,13 @@ from typing import Annotated
 import numpy as np
 
 from simdiv.builtin.policies.reserve_and_quota import reserve_and_quota
-from simdiv.builtin.policies.smallest_keys import (
-    ROUNDING,
-    seats_taken_ahead,
-    smallest_keys,
-)
+from simdiv.builtin.policies.shared import ROUNDING, seats_taken_ahead, smallest_keys
 from simdiv.common.arrays import Ints, take_rows
 from simdiv.common.values import Between
 from simdiv.extension.declarations import declare
 from simdiv.extension.hooks import batched
 from simdiv.extension.problem import Batch, Problem
-from simdiv.theory.exact_numbers import as_written, simplest_near
+from simdiv.theory.numbers import as_written, simplest_near
 
 
 @batched(ragged=True)

@@ -8,14 +8,16 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from attrs import frozen
 
-from simdiv.builtin.processes.timeline import Change, sampling_times, seated_at
 from simdiv.builtin.processes.timing import (
+    Change,
     Interval,
     OrderedTimeout,
     SimpyProcess,
     Simulation,
     Time,
     durations_by_type,
+    sampling_times,
+    seated_at,
     times_after,
 )
 from simdiv.common import limits
@@ -25,7 +27,7 @@ from simdiv.errors import ErrorCollector, InputError, at
 from simdiv.extension.distributions import ByType, Distribution, Sampler
 from simdiv.extension.problem import Scenario
 from simdiv.extension.process import Outcome, Process, Trial
-from simdiv.theory.amounts import in_seats, parse_amount
+from simdiv.theory.numbers import in_seats, parse_amount
 
 _STEPS_OF_OPEN_SEASON = 40
 """In the timeline of a season that never closes, unless `every` is given."""

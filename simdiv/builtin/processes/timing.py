@@ -1,5 +1,6 @@
 """Time in the processes: the order of events at one instant, and how long things take."""
 
+import math
 from collections.abc import Generator, Sequence
 from typing import Annotated, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
+from simdiv.common import limits
 from simdiv.common.arrays import Floats, Ints
 from simdiv.common.values import Between
 from simdiv.errors import InputError, at, shown
@@ -26,6 +28,11 @@ _DECIMALS = 9
 """Times with no more decimals than this add up as on paper: 0.1 and 0.2 make 0.3."""
 _LARGEST_ROUNDED_TIME = 1e6
 """Above this, a float has too few digits left for NumPy to round to that many decimals."""
+
+Change = tuple[float, int, int]
+"""A time, a type's index, and +1 if someone of that type joined or −1 if someone left."""
+
+_DEFAULT_STEPS = 20
 
 
 class OrderedTimeout(simpy.Event):
@@ -78,3 +85,31 @@ def distinct_with_label(
 ) -> dict[Distribution, str]:
     """Each distribution once, with the label of a type that has it, for a message to name."""
     return dict(zip(distributions, labels, strict=True))
+
+
+# The timeline of a process: how many of each type have a seat, at evenly spaced times
+
+
+def sampling_times(end: float, every: float | None) -> Floats:
+    """The times at which a timeline is sampled, from 0 to `end` itself."""
+    step = every or end / _DEFAULT_STEPS
+    if step == 0:
+        step = 1.0
+    with at(".every"):
+        limits.SAMPLES.check(end / step)
+    # A little less, so that rounding does not add a time that is all but `end`.
+    times_before_end = math.ceil(end / step - 1e-9)
+    return np.append(np.arange(times_before_end) * step, end)
+
+
+def seated_at(times: Floats, changes: Sequence[Change], type_count: int) -> Ints:
+    """(times, types): how many have a seat just after each of the times."""
+    limits.TIMELINE.check(len(times) * type_count)
+    # A row holds the net change since the time before. The last is for changes after the end.
+    net_changes = np.zeros((len(times) + 1, type_count), dtype=np.int64)
+    if changes:
+        change_times, types, steps = zip(*changes, strict=True)
+        a_hair_later = times * (1 + 1e-15)  # since 3 × 0.7 falls short of 2.1
+        rows = a_hair_later.searchsorted(change_times)
+        np.add.at(net_changes, (rows, np.array(types)), steps)
+    return net_changes[:-1].cumsum(axis=0)

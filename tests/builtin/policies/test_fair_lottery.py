@@ -14,9 +14,8 @@ from scipy import optimize, stats
 from searches import long_case, searches
 
 import simdiv
-from simdiv.builtin.policies.leximin import search as leximin_search
-from simdiv.builtin.policies.leximin.rounding import Rounder
-from simdiv.builtin.policies.leximin.search import leximin_lottery
+from simdiv.builtin.policies import leximin
+from simdiv.builtin.policies.leximin import Rounder, leximin_lottery
 from simdiv.testing import check_policy
 
 FAIR = {"name": "fair_lottery"}
@@ -78,13 +77,13 @@ def test_the_chances_are_leximin_over_all_the_groups_that_miss_least(
     if not may_round:
         monkeypatch.setattr(Rounder, "groups", lambda self, tries: [])
     seen = Counter()
-    dearest_group = leximin_search._Search._dearest_group
+    dearest_group = leximin._Search._dearest_group
 
     def watched(*arguments):
         seen["column generation"] += 1
         return dearest_group(*arguments)
 
-    monkeypatch.setattr(leximin_search._Search, "_dearest_group", watched)
+    monkeypatch.setattr(leximin._Search, "_dearest_group", watched)
     for rng in cases(search):
         case, selection, notes = decided(under_margins, rng)
         groups = allowed_groups(case)
@@ -112,7 +111,7 @@ def test_the_chances_are_leximin_over_all_the_groups_that_miss_least(
 @searches(quick=3, long=60)
 def test_the_chances_are_leximin_where_whole_people_cannot_reach_the_ideal(search, monkeypatch):
     limits = []
-    lower_the_ideal = leximin_search._Search._lower_the_ideal
+    lower_the_ideal = leximin._Search._lower_the_ideal
 
     def watched(self, limit):
         limits.append(limit)
@@ -126,7 +125,7 @@ def test_the_chances_are_leximin_where_whole_people_cannot_reach_the_ideal(searc
             sheet, {"seats": 4, "margins": margins, "policy": BY_TICKETS | {"unfilled": "merit"}}
         )
 
-    monkeypatch.setattr(leximin_search._Search, "_lower_the_ideal", watched)
+    monkeypatch.setattr(leximin._Search, "_lower_the_ideal", watched)
     for rng in cases(search):
         case, selection, notes = decided(with_many_tight_columns, rng)
         expected = leximin_chances(allowed_groups(case), case.sheet["tickets"].to_numpy())

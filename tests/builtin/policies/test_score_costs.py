@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simdiv.builtin.policies.score_costs import score_costs
+from simdiv.builtin.policies.balanced import score_costs
 
 
 @pytest.mark.parametrize("grain", [1, 0.1, 2.5, 1 / 3, 2**0.5, 1e-30])

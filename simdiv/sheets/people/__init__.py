@@ -1,1 +1,0 @@
-"""From a sheet's rows to people: their categories, scores, IDs and statuses."""
