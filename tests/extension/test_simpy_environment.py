@@ -1,4 +1,4 @@
-"""What `simdiv/extension/simpy_environment.py` assumes of SimPy. If one fails, SimPy has changed."""
+"""What `extension/simpy_environment.py` assumes of SimPy. If one fails, SimPy has changed."""
 
 import simpy
 from simpy.events import NORMAL, URGENT
