@@ -1,4 +1,4 @@
-"""What repeats a inputs: its settings in full, its fingerprint, and the digests of its inputs.
+"""What repeats a decision: its settings in full, its fingerprint, and the digests of its inputs.
 
 An office publishes the fingerprint before the seed is known, and `simdiv verify` works it out again
 years later. So how it is made must never change. The settings' files count by their contents alone.

@@ -1,4 +1,4 @@
-"""What a plugin gains by `simdiv.declare`. Bounds are in `explaining/test_quota_selection.py`."""
+"""What a plugin gains by `simdiv.declare`. Bounds are in `test_quota_selection.py`."""
 
 from pathlib import Path
 
