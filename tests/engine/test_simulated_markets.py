@@ -153,7 +153,7 @@ def test_bad_lists_are_the_processs_fault_at_its_own_line(lists, cause):
     def simulate(trial):
         return trial.match(simdiv.Market(seats=[2, 2, 1], lists=lists * len(trial.pool)))
 
-    with pytest.raises(simdiv.PluginError, match=rf"{cause} \(test_simulated.py"):
+    with pytest.raises(simdiv.PluginError, match=rf"{cause} \(test_simulated_markets.py"):
         simdiv.run(experiment(process=with_markets(simulate)))
 
 
@@ -188,7 +188,9 @@ def test_an_unknown_mechanism_is_refused_where_it_is_given():
     def simulate(trial):
         return trial.match(simdiv.Market(seats=[2, 3, 0], lists=[[0]] * 20, mechanism="boston"))
 
-    with pytest.raises(simdiv.PluginError, match=r'"immediate_acceptance" \(test_simulated.py'):
+    with pytest.raises(
+        simdiv.PluginError, match=r'"immediate_acceptance" \(test_simulated_markets.py'
+    ):
         simdiv.run(tiny(process=with_markets(simulate)))
 
 

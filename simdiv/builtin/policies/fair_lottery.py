@@ -9,6 +9,7 @@ import numpy as np
 from simdiv.builtin.policies.margin_bounds import NOT_ALLOWED, BatchBounds, TooSlow
 from simdiv.builtin.policies.shared import Unfilled
 from simdiv.common.arrays import Floats, Ints, concatenated_ranges, groups_with_equal, padded
+from simdiv.common.older_versions import has_old_defaults
 from simdiv.common.values import Between
 from simdiv.errors import PluginError, note
 from simdiv.extension.declarations import Chances, declare
@@ -132,7 +133,7 @@ def _lotteries(batch: Batch, seconds: float, unfilled: Unfilled) -> Iterator[_Po
 
         kinds, kind_of_person = kinds_in(types, tickets, bounds.of_pool(row))
         try:
-            lottery, gap = leximin_lottery(kinds, seconds)
+            lottery, gap = leximin_lottery(kinds, seconds, has_old_defaults())
         except TooSlow as stop:
             raise _too_slow(seconds, str(stop), row) from None
         yield _PoolLottery(lottery, kind_of_person, gap)

@@ -143,13 +143,29 @@ def lowest_cost(
     are_whole: bool,
     presolve: bool,
     deadline: float,
+    by_scipy: bool = False,
 ) -> Relaxation | None:
-    """The optimum, or None if there is no solution. `deadline` is by `time.monotonic`."""
+    """The optimum, or None if there is no solution. `deadline` is by `time.monotonic`.
+
+    SciPy has its own copy of HiGHS, which may settle on another of several equal optima.
+    """
     # On a problem that has no solution, HiGHS has been seen to fail if it does not presolve, and
     # to return a false solution if it does.
     for presolves in presolve, not presolve:
         if (seconds := deadline - time.monotonic()) <= 0:
             raise OutOfTime
+        if by_scipy:
+            from scipy.optimize import milp
+
+            found = milp(
+                costs,
+                constraints=(matrix, *row_bounds),
+                integrality=int(are_whole),
+                bounds=bounds,
+                options={"mip_rel_gap": 0, "presolve": presolves, "time_limit": seconds},
+            )
+            if found.success:
+                return Relaxation(found.x, np.empty(0))
         model = Model(presolve="on" if presolves else "off", time_limit=seconds, mip_rel_gap=0.0)
         model.add_empty_rows(*row_bounds)
         model.add_variables(matrix, *bounds, are_whole)

@@ -172,7 +172,7 @@ class IntegerProgram(NamedTuple):
         return Relaxation(values, found.prices / scale)
 
     def minimise(
-        self, costs: Ints, conditions: Sequence[Condition], deadline: float
+        self, costs: Ints, conditions: Sequence[Condition], deadline: float, by_scipy: bool = False
     ) -> Ints | None:
         """A cheapest solution that meets the conditions, or None if there is none.
 
@@ -202,6 +202,7 @@ class IntegerProgram(NamedTuple):
                 are_whole=True,
                 presolve=free_count <= _MOST_TO_PRESOLVE,
                 deadline=deadline,
+                by_scipy=by_scipy,
             )
         except OutOfTime as stop:
             if stop.found is None:

@@ -492,14 +492,17 @@ class Mixer:
 
 
 @lru_cache(maxsize=8)  # a decision asks for the draw and then for the chances
-def leximin_lottery(kinds: Kinds, seconds: float) -> tuple[Lottery, Gap | None]:
-    """The fairest lottery that it finds in that time, and its gap unless it is proved leximin."""
+def leximin_lottery(kinds: Kinds, seconds: float, by_scipy: bool) -> tuple[Lottery, Gap | None]:
+    """The fairest lottery that it finds in that time, and its gap unless it is proved leximin.
+
+    `by_scipy` finds the groups that simdiv 0.3.0 found, so that a stored seed draws who it drew.
+    """
     deadline = time.monotonic() + max(seconds, _LEAST_PATIENCE)
     try:
         kinds = _with_least_miss(kinds, deadline)
         if not kinds.bounds.seats:
             return Lottery.of([np.zeros_like(kinds.sizes)], np.ones(1)), None
-        return _Search(kinds, Work(seconds), deadline).run()
+        return _Search(kinds, Work(seconds), deadline, by_scipy).run()
     except OutOfTime:
         raise TooSlow("it has not settled who can be in a group within the margins") from None
 
@@ -515,10 +518,11 @@ def _with_least_miss(kinds: Kinds, deadline: float) -> Kinds:
 
 
 class _Search:
-    def __init__(self, kinds: Kinds, work: Work, deadline: float) -> None:
+    def __init__(self, kinds: Kinds, work: Work, deadline: float, by_scipy: bool) -> None:
         self._kinds = kinds
         self._work = work
         self._deadline = deadline
+        self._by_scipy = by_scipy
         self._limits: list[Limit] = []
         self._ideal = ideal_seats(kinds, self._limits, work)
         self._groups: list[Ints] = []
@@ -560,7 +564,7 @@ class _Search:
         while is_left_out.any():
             costs = np.zeros_like(program.most)
             costs[np.flatnonzero(is_left_out)] = -1
-            solution = program.minimise(costs, [], self._deadline)
+            solution = program.minimise(costs, [], self._deadline, self._by_scipy)
             assert solution is not None
             group = solution[: len(self._kinds)]
             if not group[is_left_out].any():
