@@ -11,7 +11,7 @@ from markets import market, with_heaps
 
 import simdiv
 from simdiv.decisions.arguments import settings_from
-from simdiv.decisions.lists import open_sheets, read_lists
+from simdiv.decisions.market_sheets import open_sheets, read_lists
 from simdiv.decisions.settings import MatchSettings
 from simdiv.planning.targets import Targets
 

@@ -14,7 +14,7 @@ from attrs import Factory, evolve, field, frozen
 from simdiv.common.arrays import Bools, Ints
 from simdiv.decisions.applicants import score_and_further_scores
 from simdiv.decisions.institutions import Institutions
-from simdiv.decisions.lists import MarketSheets
+from simdiv.decisions.market_sheets import MarketSheets
 from simdiv.decisions.plugins import DecisionPlugins
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.unstated import Unstated, selected_by_merit

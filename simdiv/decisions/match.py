@@ -20,19 +20,19 @@ from simdiv.decisions.applicants import tickets_of
 from simdiv.decisions.arguments import takes_options_of
 from simdiv.decisions.decision import Decision, Inputs, reading_again_for
 from simdiv.decisions.institutions import Institutions, read_institutions
-from simdiv.decisions.lists import (
-    MarketSheets,
-    check_seated,
-    open_sheets,
-    people_who_count,
-    read_lists,
-)
 from simdiv.decisions.lots import NO_ORDER, require_seed, tie_order_in_market
 from simdiv.decisions.market_options import (
     check_margins,
     configure_for_each,
     notes_on_small_institutions,
     with_options_checked_everywhere,
+)
+from simdiv.decisions.market_sheets import (
+    MarketSheets,
+    check_seated,
+    open_sheets,
+    people_who_count,
+    read_lists,
 )
 from simdiv.decisions.matching_record import MatchingReport
 from simdiv.decisions.matching_run import MatchingDecision, MatchingRun, market_of, run_in_market

@@ -15,10 +15,10 @@ from simdiv.common.doubts import doubt
 from simdiv.common.labels import fold
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.decisions.applicants import score_and_further_scores
-from simdiv.decisions.forms import Form
 from simdiv.decisions.grids import columns_naming, find_columns
 from simdiv.decisions.institutions import read_institution_cells
 from simdiv.decisions.mistakes import names_a_score
+from simdiv.decisions.preference_forms import Form
 from simdiv.decisions.settings import MatchSettings
 from simdiv.errors import (
     ErrorCollector,

@@ -338,11 +338,11 @@ def measure_outcomes(plan: Plan, outcomes: Sequence[Outcome]) -> Measures:
 def institution_tables(plan: Plan, outcomes: Sequence[Outcome]) -> list[dict[str, Array]]:
     """Each outcome's columns in the table `institutions`, if it has a market or levels."""
     if plan.process.levels or any(outcome._levels for outcome in outcomes):
-        return [plan.process_plugin.guard(_level_table, plan, outcome) for outcome in outcomes]
+        return [plan.process_plugin.guard(_table_of_levels, plan, outcome) for outcome in outcomes]
     return [market.institutions for outcome in outcomes if (market := outcome._market_measures)]
 
 
-def _level_table(plan: Plan, outcome: Outcome) -> dict[str, Array]:
+def _table_of_levels(plan: Plan, outcome: Outcome) -> dict[str, Array]:
     levels = plan.process.levels
     if len(outcome._levels) != len(levels):
         raise plan.process_plugin.fault(

@@ -27,6 +27,8 @@ from simdiv.planning.settings import (
     PER_EXPERIMENT,
     PER_SCENARIO,
     RawSettings,
+    check_is_experiment,
+    check_keys,
     hint_at_misplaced_settings,
 )
 
@@ -69,8 +71,8 @@ class _GeneralSettings:
 def planned(written: RawSettings) -> Iterator[Experiment]:
     """Plan an experiment. Its plugin files stay loaded, so run it inside the `with` block."""
     errors = ErrorCollector(written.source)
-    _check_is_experiment(written.settings, errors)
-    _check_keys(written.settings, errors)
+    check_is_experiment(written.settings, errors)
+    check_keys(written.settings, errors)
     general = _general_settings(written.settings, errors)
     sweep = _parse_sweep(general.sweep, errors)
     plugin_files = _read_plugin_files(general.plugins, written.folder, errors)
@@ -109,22 +111,6 @@ def _plan_experiment(
         plugin_files=plugin_files,
         data_files=planner.data_files,
     )
-
-
-def _check_is_experiment(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
-    """The settings of a decision would otherwise draw an error for nearly every key."""
-    names_a_sheet = "applicants" in settings or "institutions" in settings
-    if names_a_sheet and "population" not in settings:
-        command = "match" if "institutions" in settings else "select"
-        errors.add(f"these are the settings of a decision, which `simdiv {command}` takes")
-        errors.report()
-
-
-def _check_keys(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
-    known_keys = [*PER_SCENARIO, *PER_EXPERIMENT]
-    for key in settings:
-        if key not in known_keys:
-            errors.add(f"{key}: unknown key{suggestion(key, known_keys)}")
 
 
 def _general_settings(settings: Mapping[str, Any], errors: ErrorCollector) -> _GeneralSettings:

@@ -13,7 +13,15 @@ from attrs import evolve, frozen
 from simdiv.common import defaults, limits
 from simdiv.common.labels import escaped
 from simdiv.common.values import Between
-from simdiv.errors import ErrorCollector, InputError, SimdivError, at, counted, shown
+from simdiv.errors import (
+    ErrorCollector,
+    InputError,
+    SimdivError,
+    at,
+    counted,
+    shown,
+    suggestion,
+)
 from simdiv.extension.configured_plugins import find_plugin, takes_option
 from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.extension.options import REQUIRED, Option, convert
@@ -336,3 +344,22 @@ def _may_be_option(
     except SimdivError:  # the name is swept or wrong, so its options are not known
         return True
     return takes_option(plugin, key)
+
+
+# Keys that an experiment does not have
+
+
+def check_is_experiment(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
+    """The settings of a decision would otherwise draw an error for nearly every key."""
+    names_a_sheet = "applicants" in settings or "institutions" in settings
+    if names_a_sheet and "population" not in settings:
+        command = "match" if "institutions" in settings else "select"
+        errors.add(f"these are the settings of a decision, which `simdiv {command}` takes")
+        errors.report()
+
+
+def check_keys(settings: Mapping[str, Any], errors: ErrorCollector) -> None:
+    known_keys = [*PER_SCENARIO, *PER_EXPERIMENT]
+    for key in settings:
+        if key not in known_keys:
+            errors.add(f"{key}: unknown key{suggestion(key, known_keys)}")

@@ -1,5 +1,6 @@
 """Bytes in and out: decoding text as people save it, and writing files whole or not at all."""
 
+import codecs
 import errno
 import os
 import re
@@ -22,6 +23,12 @@ _WITH_A_MARK = ("utf-8-sig", "utf-16", "utf-32")
 """A file in one of these says so in its first bytes."""
 _PRIOR_ODDS = {"Windows-1252": 2}
 """A few names are thin evidence: at even odds, Tromsø is read as Baltic."""
+_LATIN_IN_UTF_8 = rb"\A\xef\xbb\xbf|[A-Za-z][\xc3-\xc5][\x80-\xbf]|\xc3[\x80-\xbf][a-z]"
+_NOT_WESTERN_TO_0_3 = (
+    rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
+    rb"|(?<![A-Za-z])[\x80-\xff]{2,}(?![A-Za-z])|[A-Za-z][\xa1-\xa8\xb1\xb3\xb6\xb9-\xbf][a-z]"
+)
+"""Version 0.3.0 read every other file as Windows-1252, and its records are read as it read them."""
 
 
 def cause(error: OSError) -> str:
@@ -47,31 +54,14 @@ def decode(
 
     `advice` says what to do if the text comes out wrong.
     """
-    import chardet
-
-    guesses = chardet.detect_all(
-        data,
-        ignore_threshold=True,
-        encoding_era=chardet.EncodingEra.MODERN_WEB,
-        max_bytes=len(data) + 1,
-    )
-    guess = max(guesses, key=lambda g: g["confidence"] * _PRIOR_ODDS.get(g["encoding"] or "", 1))
-    found = (guess["encoding"] or "utf-8").lower()
-    if found in _WITH_A_MARK:
-        encoding = None
-    elif not found.startswith(("utf", "ascii")):
-        encoding = encoding or likely or ("cp1252" if has_old_defaults() else None)
     try:
-        text = data.decode(encoding or found)
+        encoding = _encoding_of(data, encoding, likely, advice)
+        text = data.decode(encoding)
     except LookupError:
-        raise InputError(f"{shown(encoding or found)} is not an encoding") from None
+        raise InputError(f"{shown(encoding)} is not an encoding") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {encoding or found}; {advice}") from None
-    if not (encoding or found.startswith(("utf-8", "ascii"))):
-        example = re.search(r"[^\r\n]{0,12}[^\0-\x7f][^\r\n]{0,11}", text)
-        says = f", where it says {shown(example[0])}" if example else ""
-        note(f"the file is not UTF-8, and is read as {found}{says}. If that is wrong, {advice}")
+        raise InputError(f"line {line} is not valid {encoding}; {advice}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -82,6 +72,58 @@ def decode(
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _encoding_of(data: bytes, given: str | None, likely: str | None, advice: str) -> str:
+    try:
+        data.decode()
+        first_fault = None
+    except UnicodeDecodeError as error:
+        first_fault = error.start
+    if first_fault is None and b"\0" not in data:
+        return "utf-8" if data.startswith(codecs.BOM_UTF8) else given or "utf-8"
+
+    found = _guessed_encoding(data)
+    if given and found not in _WITH_A_MARK:
+        return given
+    if not found.startswith(("utf-16", "utf-32")):
+        if first_fault is None:
+            return "utf-8"
+        if has_old_defaults():
+            return likely if likely and re.search(_NOT_WESTERN_TO_0_3, data) else "cp1252"
+        if _is_partly_utf_8(data):
+            line = data.count(b"\n", 0, first_fault) + 1
+            raise InputError(
+                f"line {line} is not UTF-8, though other text in the file seems to be. Retype "
+                f"what is garbled, or else {advice}"
+            )
+        if likely and not codecs.lookup(likely).name.startswith("utf"):
+            return likely
+    example = re.search(r"[^\r\n]{0,12}[^\0-\x7f][^\r\n]{0,11}", data.decode(found, "replace"))
+    says = f", where it says {shown(example[0])}" if example else ""
+    note(f"the file is not UTF-8, and is read as {found}{says}. If that is wrong, {advice}")
+    return found
+
+
+def _guessed_encoding(data: bytes) -> str:
+    import chardet
+
+    guesses = chardet.detect_all(
+        data,
+        ignore_threshold=True,
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        max_bytes=len(data) + 1,
+    )
+    guess = max(guesses, key=lambda g: g["confidence"] * _PRIOR_ODDS.get(g["encoding"] or "", 1))
+    return (guess["encoding"] or "Windows-1252").lower()
+
+
+def _is_partly_utf_8(data: bytes) -> bool:
+    """In any one encoding, such a file would spell one label in two ways, and so split a type."""
+    text = data.decode(errors="replace")
+    faults = text.count("\ufffd")
+    not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return not_ascii > 2 * faults or bool(re.search(_LATIN_IN_UTF_8, data))
 
 
 def write_failure(error: OSError, elsewhere: str = "") -> str:
@@ -179,7 +221,9 @@ def _copy_permissions(model: Path, path: Path) -> None:
     with suppress(OSError):
         if path.stat().st_gid != status.st_gid:
             shutil.chown(path, group=status.st_gid)
-        if sys.platform == "linux" and has_access_list(path):  # as it inherits its folder's
+        if sys.platform == "linux" and has_access_list(model):  # `copystat` would hide a failure
+            os.setxattr(path, _ACCESS_LIST, os.getxattr(model, _ACCESS_LIST))
+        elif sys.platform == "linux" and has_access_list(path):  # as it inherits its folder's
             os.removexattr(path, _ACCESS_LIST)
         shutil.copystat(model, path)
         os.utime(path)

@@ -113,7 +113,7 @@ def _has_a_password(path: Path) -> bool:
 def _rows_and_merged(book: CalamineWorkbook, name: str) -> tuple[list[list[Any]], list[Merged]]:
     try:
         sheet = book.get_sheet_by_name(name, load_merged_cells=True)
-    except MergedCellsNotSupported:  # as in ODS, where `workbook_xml` finds them
+    except MergedCellsNotSupported:  # as in ODS, where they are found in the XML
         return _rows(book.get_sheet_by_name(name, load_merged_cells=False)), []
     return _rows(sheet), sheet.merged_cell_ranges
 

@@ -176,7 +176,6 @@ class Store:
     _begun: bool = False
     _last_parts: Mapping[str, Path] = field(factory=dict)
     """By table: the file that this run wrote last, whose permissions the next one takes."""
-    """For each table, what its new parts take: those of the parts that the run found there."""
 
     def files(self, name: str) -> dict[str, Path]:
         """A part's file in each table. Absolute, as it may be read after a change of directory."""
@@ -229,6 +228,10 @@ class Store:
 
     def _remove_stale(self) -> None:
         assert self.folder
+        if not self.parts and has_permissions(manifest := self.folder / MANIFEST):
+            for table in TABLES:  # new parts will follow the manifest, once the damaged ones go
+                allowed = most_private_part(self.folder, table).stat().st_mode | 0o700
+                manifest.chmod(manifest.stat().st_mode & allowed)
         remove_stale(
             self.folder,
             kept_parts={part.name for part in self.parts},

@@ -292,6 +292,7 @@ CASES = [
         options={"encoding": "utf-16-le"},
     ),
     Case("Delete any stray one", ANY, with_remarks("a\0b"), with_remarks("ab")),
+    Case("Retype what is garbled", ANY, lambda rows: b"\xef\xbb\xbf" + RUSSIAN(rows), csv),
     Case("save it as .xlsx or .csv", ANY, web_page, workbook("Page")),
     Case("delete it, or save as .xlsx", ANY, ods_with_a_far_cell, workbook("A")),
     # Workbooks

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import simdiv
+from simdiv.common.older_versions import as_stored_by
 
 
 @pytest.mark.parametrize(
@@ -31,3 +32,36 @@ def test_a_named_encoding_settles_what_the_bytes_leave_open():
 def test_the_whole_file_is_looked_at():
     Path("a.csv").write_bytes(("region\n" + "North\n" * 60_000 + "Zürich").encode("cp1252"))
     assert simdiv.read_sheet("a.csv")["region"].iloc[-1] == "Zürich"
+
+
+@pytest.mark.parametrize(
+    ("in_utf_8", "other"),
+    [
+        ("Genève\n" * 20, "Genève".encode("cp1252")),
+        ("Genève\n", "Genève\n".encode("cp1252") * 20),
+        ("Москва\n" * 20, "Москва".encode("cp1251")),
+        ("\ufeff", "Москва".encode("cp1251")),
+    ],
+)
+def test_a_file_that_is_partly_utf_8_is_refused(in_utf_8, other):
+    Path("a.csv").write_bytes(in_utf_8.encode() + other)
+    line = in_utf_8.count("\n") + 1
+    with pytest.raises(simdiv.InputError, match=f"line {line} is not UTF-8, though"):
+        simdiv.read_sheet("a.csv")
+
+
+def test_a_control_character_does_not_hide_the_code_page():
+    Path("a.csv").write_bytes("region\nGenève\n\x1a".encode("cp1252"))
+    assert simdiv.read_sheet("a.csv")["region"].tolist() == ["Genève"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "version"), [("utf-8", None), ("utf-16", None), ("mac_roman", "0.3.0")]
+)
+def test_a_western_target_is_read_beside_applicants_in_another_encoding(encoding, version):
+    Path("a.csv").write_text("town,score\nBern,2\nGenève,1\n", encoding=encoding)
+    Path("t.csv").write_text("town,weight\nBern,0\nGenève,1\n", encoding="cp1252")
+    options = {"by": "town", "score": "score", "target": "t.csv", "encoding": encoding}
+    with as_stored_by(version):
+        selection = simdiv.select("a.csv", seats=1, **options)
+    assert selection.applicants["selected"].tolist() == [False, True]

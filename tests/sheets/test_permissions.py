@@ -150,6 +150,13 @@ def test_an_access_control_list_is_kept():
     assert os.getxattr("out.csv", "system.posix_acl_access") == access_list
 
 
+def test_if_an_access_control_list_cannot_be_kept_only_the_owner_has_the_file(monkeypatch):
+    let_nobody_read(write("out.csv", "old"), "system.posix_acl_access")
+    monkeypatch.setattr(os, "setxattr", refuse)
+    write_over("out.csv")
+    assert mode_of("out.csv") == 0o600
+
+
 def test_the_folders_access_control_list_is_not_added():
     write("out.csv", "old").chmod(0o640)
     let_nobody_read(".", "system.posix_acl_default")

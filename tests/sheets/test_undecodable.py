@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from samples import TOML
@@ -28,6 +29,12 @@ def test_a_column_of_binary_data_is_refused(as_file):
         sheet.to_parquet("a.parquet")
     with pytest.raises(simdiv.InputError, match='the column "photo" holds binary data'):
         simdiv.select("a.parquet" if as_file else sheet, seats=2, **OPTIONS)
+
+
+@pytest.mark.parametrize("cells", [[np.str_(CAFE)] * 3, [b"\xc3", b"\xa9", b""]], ids=ascii)
+def test_so_are_numpys_broken_text_and_bytes_that_only_together_are_text(cells):
+    with pytest.raises(simdiv.InputError, match='the column "x" holds binary data'):
+        simdiv.select(applicants(x=cells), seats=2, **OPTIONS)
 
 
 @pytest.mark.parametrize("column", ["name", "group", "town", CAFE], ids=ascii)

@@ -64,6 +64,14 @@ def test_new_parts_follow_the_most_private_old_one():
     assert modes("runs/*") == {0o600}
 
 
+def test_a_damaged_part_is_made_again_as_private_as_it_was():
+    chmod("*/*.parquet", 0o600)
+    (part,) = Path("out/types").iterdir()
+    part.write_bytes(part.read_bytes()[:50])
+    simdiv.run(tiny(), "out")
+    assert modes("*/*.parquet") == {0o600}
+
+
 def test_a_file_that_replaces_none_follows_the_manifest():
     Path("out/report.html").unlink()
     chmod("manifest.json", 0o600)

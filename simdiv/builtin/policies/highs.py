@@ -149,23 +149,24 @@ def lowest_cost(
 
     SciPy has its own copy of HiGHS, which may settle on another of several equal optima.
     """
+    if by_scipy:
+        from scipy.optimize import milp
+
+        seconds = max(deadline - time.monotonic(), 0)
+        found = milp(
+            costs,
+            constraints=(matrix, *row_bounds),
+            integrality=int(are_whole),
+            bounds=bounds,
+            options={"mip_rel_gap": 0, "presolve": presolve, "time_limit": seconds},
+        )
+        if found.success and _is_within(matrix @ found.x, *row_bounds):
+            return Relaxation(found.x, np.empty(0))
     # On a problem that has no solution, HiGHS has been seen to fail if it does not presolve, and
     # to return a false solution if it does.
     for presolves in presolve, not presolve:
         if (seconds := deadline - time.monotonic()) <= 0:
             raise OutOfTime
-        if by_scipy:
-            from scipy.optimize import milp
-
-            found = milp(
-                costs,
-                constraints=(matrix, *row_bounds),
-                integrality=int(are_whole),
-                bounds=bounds,
-                options={"mip_rel_gap": 0, "presolve": presolves, "time_limit": seconds},
-            )
-            if found.success:
-                return Relaxation(found.x, np.empty(0))
         model = Model(presolve="on" if presolves else "off", time_limit=seconds, mip_rel_gap=0.0)
         model.add_empty_rows(*row_bounds)
         model.add_variables(matrix, *bounds, are_whole)
@@ -175,17 +176,16 @@ def lowest_cost(
         if status == _Status.kInfeasible:
             return None
         values = model.values if model.has_solution else None
-        if values is not None:
-            totals = matrix @ values
-            if (
-                max((row_bounds[0] - totals).max(), (totals - row_bounds[1]).max())
-                > _LARGEST_BREACH
-            ):
-                continue
+        if values is not None and not _is_within(matrix @ values, *row_bounds):
+            continue
         if status == _Status.kTimeLimit:
             if values is None or not are_whole:
                 raise OutOfTime
             raise OutOfTime(values, gap=float(costs @ values) - model.proved_bound)
         if status == _Status.kOptimal and values is not None:
             return Relaxation(values, -model.prices)
-    raise ArithmeticError(f"the solver failed: {model._highs.modelStatusToString(status)}")
+    raise ArithmeticError(f"the solver found no true solution, and its status is {status.name}")
+
+
+def _is_within(totals: Floats, least: Array, most: Array) -> bool:
+    return bool(np.maximum(least - totals, totals - most).max() <= _LARGEST_BREACH)

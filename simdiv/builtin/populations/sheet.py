@@ -192,9 +192,6 @@ def _rows_of_any_type(
 # Drawing a sheet's rows so that each type has a given share of every pool
 
 
-# Checking the option `shares`
-
-
 def share_of_each_type(
     written: Mapping[str, Fraction], labels: Sequence[str], row_counts: Sequence[int]
 ) -> list[Fraction]:

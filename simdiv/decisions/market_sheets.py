@@ -18,8 +18,8 @@ from simdiv.decisions.applicants import (
     scored,
     with_eligibility,
 )
-from simdiv.decisions.forms import Form, reshape
 from simdiv.decisions.institutions import Institutions
+from simdiv.decisions.preference_forms import Form, reshape
 from simdiv.decisions.priorities import Priorities, columns_from, priorities_in
 from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import ErrorCollector, InputError, at, counted, note, shown
