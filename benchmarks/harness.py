@@ -9,8 +9,8 @@ import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
-from simdiv.planning.experiments import planned
-from simdiv.planning.settings import read_settings
+from simdiv.planning.experiment_file import read_settings
+from simdiv.planning.plan_experiment import planned
 from simdiv.runner.run import run_experiment
 
 STANDARD = tomllib.loads(Path(__file__).with_name("standard.toml").read_text())

@@ -102,6 +102,8 @@ def copies():
             file.write_text(source.replace(f"def {name}(", "def twin(") + HOOK, encoding="utf-8")
             options = OPTIONS.get(name, {})
             run = partial(simdiv.match, table, seats, plugins=[file], **ARGUMENTS)
+            if name == "fair_lottery":  # which deferred acceptance refuses
+                run = partial(run, mechanism="immediate_acceptance")
             original, copy = seconds(
                 partial(run, policy={"name": name, **options}),
                 partial(run, policy={"name": "twin", **options}),

@@ -35,6 +35,7 @@ def select():
             *(partial(simdiv.select, path, **arguments) for path in paths),
             partial(simdiv.select, paths[1], id="id", **arguments),
             lambda: pd.read_csv(paths[1]).sort_values("score"),
+            repeats=9,
         )
         idle = peak_megabytes("simdiv.select")
         peaks = [

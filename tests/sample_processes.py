@@ -2,8 +2,8 @@
 
 from samples import experiment
 
-from simdiv.planning.experiments import planned
-from simdiv.planning.settings import read_settings
+from simdiv.planning.experiment_file import read_settings
+from simdiv.planning.plan_experiment import planned
 from simdiv.runner.replay import replay_plan
 
 ONE_ROUND = {

@@ -5,7 +5,7 @@ from collections.abc import Collection, Container
 
 import pandas as pd
 
-from simdiv.analysis.display_names import MEASURES
+from simdiv.analysis.axis_and_table_labels import MEASURES
 from simdiv.analysis.level_shares import LEVEL
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.summaries import ratios_in

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simdiv.analysis.display_names import DisplayNames, told_apart
+from simdiv.analysis.axis_and_table_labels import DisplayNames, told_apart
 from simdiv.analysis.scenarios import Baseline, is_baseline, partners, scenarios_in, swept_values
 from simdiv.analysis.summaries import BY_TYPE, StoredValues, summarise
 from simdiv.errors import InputError, at, counted, shown, suggestion

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from simdiv.analysis.display_names import filled_template
+from simdiv.analysis.axis_and_table_labels import filled_template
 from simdiv.analysis.figures import one_scenario, sweeps, tradeoff
 from simdiv.analysis.figures.layout import Draw, Picture
 from simdiv.analysis.figures.one_scenario import levels

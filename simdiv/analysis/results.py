@@ -526,7 +526,7 @@ class Results:
         return printable("\n".join([overview.caption, *texts]))
 
     def _repr_html_(self) -> str:
-        from simdiv.analysis.display_names import filled_template
+        from simdiv.analysis.axis_and_table_labels import filled_template
 
         overview = self._overview
         sweep = sweep_view(overview)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 from attrs import evolve, frozen
 
-from simdiv.analysis.display_names import LOWER_IS_BETTER
+from simdiv.analysis.axis_and_table_labels import LOWER_IS_BETTER
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.rounding import ROUNDING_ERROR, percentage, rounded
 from simdiv.common import defaults

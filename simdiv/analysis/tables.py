@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import pandas as pd
 
-from simdiv.analysis.display_names import told_apart
+from simdiv.analysis.axis_and_table_labels import told_apart
 from simdiv.analysis.footnotes import on_fewer_replications, on_intervals, on_pools, on_ratios
 from simdiv.analysis.level_shares import LEVEL, shares_in_scenarios, type_to_show
 from simdiv.analysis.overview import RunOverview, names_in

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 from attrs import frozen
 
-from simdiv.analysis.display_names import (
+from simdiv.analysis.axis_and_table_labels import (
     MEASURES,
     SHARES_AMONG_METRICS,
     SHARES_IN_A_MARKET,

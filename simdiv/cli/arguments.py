@@ -54,7 +54,7 @@ Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark: "
 
 def parse_pair(flag: str, pair: str) -> tuple[str, object]:
     """A flag's KEY=VALUE. The value is TOML where it can be, and text otherwise."""
-    from simdiv.planning.settings import parse_toml
+    from simdiv.planning.experiment_file import parse_toml
 
     key, equals, text = (part.strip() for part in pair.partition("="))
     if not equals or not key:

@@ -31,8 +31,8 @@ from simdiv.errors import InputError, as_argument, at, counted, shown
 
 if TYPE_CHECKING:
     from simdiv.analysis.overview import RunOverview
-    from simdiv.planning.experiments import Experiment
-    from simdiv.planning.settings import RawSettings
+    from simdiv.planning.experiment_file import RawSettings
+    from simdiv.planning.plan_experiment import Experiment
     from simdiv.storage.store import Store
 
 
@@ -108,7 +108,7 @@ def run(
 ) -> None:
     """Run an experiment, or resume or extend its stored run."""
     from simdiv.cli.run_output import show_run
-    from simdiv.planning.experiments import planned
+    from simdiv.planning.plan_experiment import planned
 
     written = _experiment(file, plugin, replications, seed)
     with planned(written) as experiment:
@@ -160,7 +160,7 @@ def solve(
     import attrs
     import pandas as pd
 
-    from simdiv.planning.settings import PER_SCENARIO
+    from simdiv.planning.experiment_file import PER_SCENARIO
     from simdiv.runner.solve import solve_written
 
     written = _experiment(file, plugin, replications, seed)
@@ -277,7 +277,7 @@ def _experiment(
     file: Path, plugins: list[Path] | None, replications: int | None, seed: str | None
 ) -> "RawSettings":
     """The file's settings, with the flags in their place."""
-    from simdiv.planning.settings import read_settings
+    from simdiv.planning.experiment_file import read_settings
 
     with at("seed"):
         given_seed = None if seed is None else read_seed(seed)

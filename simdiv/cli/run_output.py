@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from simdiv.analysis.display_names import brief
+from simdiv.analysis.axis_and_table_labels import brief
 from simdiv.analysis.footnotes import on_pools
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.sentences import Sentences

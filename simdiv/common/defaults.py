@@ -2,7 +2,7 @@
 
 Outside `builtin/`, only this file knows a built-in by its name. All other code asks a plugin what
 it has declared about itself; see `extension/declarations.py`. The default captions of columns are
-the one exception, and are in `analysis/display_names.py`.
+the one exception, and are in `analysis/axis_and_table_labels.py`.
 """
 
 POLICY = "reserve_and_quota"

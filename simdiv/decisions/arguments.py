@@ -23,7 +23,7 @@ from simdiv.errors import ErrorCollector, InputError, suggestion
 from simdiv.extension.configured_plugins import PluginLike
 from simdiv.extension.options import REQUIRED, Option, convert, convert_all
 from simdiv.extension.sweeps import as_table
-from simdiv.planning.settings import read_settings
+from simdiv.planning.experiment_file import read_settings
 from simdiv.planning.targets import target_file
 from simdiv.sheets.read import Table
 from simdiv.theory.written_target import TargetLike

@@ -26,7 +26,7 @@ from simdiv.decisions.plugins import plain_defaults, written_indices, written_po
 from simdiv.decisions.settings import options_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.hooks import BUILT_IN
-from simdiv.planning.settings import relative
+from simdiv.planning.experiment_file import relative
 from simdiv.planning.targets import target_file
 from simdiv.sheets.sheet import Sheet
 from simdiv.sheets.write import to_csv

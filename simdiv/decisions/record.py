@@ -194,7 +194,7 @@ class Report(ABC, Generic[_Decision]):
 
     def record(self, folder: Path) -> str:
         """The page, as it is saved in that folder."""
-        from simdiv.analysis.display_names import filled_template
+        from simdiv.analysis.axis_and_table_labels import filled_template
 
         decision = self.decision
         sections = self.record_sections()

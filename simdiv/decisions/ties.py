@@ -30,7 +30,7 @@ from simdiv.engine.markets import (
 )
 from simdiv.errors import PluginError
 from simdiv.extension.configured_plugins import ConfiguredPlugin
-from simdiv.extension.type_queues import VACANT
+from simdiv.extension.type_queues import VACANT, TypeQueues
 from simdiv.sheets.applications import Applications
 
 if TYPE_CHECKING:
@@ -119,8 +119,10 @@ def _tied_under_bounds(run: "SelectionRun", bounds: FloorsAndCaps) -> Bools:
     floors, caps = bounds.floors[0], bounds.caps[0]
     open_seats = run.free_seats - int(floors.sum())
     all_types = run.queues.types[0]
-    front = np.flatnonzero(run.queues.places[0] <= caps[all_types])  # nobody else can matter
-    types, places = all_types[front], run.queues.places[0, front]
+    within_reach = np.minimum(bounds.caps + 1, run.queues.lengths)  # nobody else can matter
+    front = np.sort(run.queues.between(0, within_reach)[0])
+    types = all_types[front]
+    places = TypeQueues(types[None], len(caps)).places[0]
     contenders = front[(floors[types] <= places) & (places < caps[types])]
     before_all = -1
     after_all = int(levels.max(initial=0)) + 1

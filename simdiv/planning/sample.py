@@ -20,7 +20,7 @@ from simdiv.errors import ErrorCollector, InputError, at, shown
 from simdiv.extension.distributions import Distribution, parse_distribution
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, check_path
-from simdiv.planning.settings import PER_SCENARIO, distributions_in_sample
+from simdiv.planning.experiment_file import PER_SCENARIO, distributions_in_sample
 
 _USUAL_POINTS = 64
 _EXAMPLE = '{ distribution = "uniform", loc = 0, scale = 1 }'

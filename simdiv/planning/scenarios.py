@@ -17,14 +17,14 @@ from simdiv.extension.population import Context
 from simdiv.extension.process import Process
 from simdiv.extension.sweeps import Sweep, as_table, first_step, setting_as_text, with_value
 from simdiv.planning import steps
-from simdiv.planning.populations import build_source
-from simdiv.planning.settings import (
+from simdiv.planning.experiment_file import (
     PER_SCENARIO,
     PLUGIN_LISTS,
     RawSettings,
     default_settings,
     gives_key,
 )
+from simdiv.planning.populations import build_source
 from simdiv.planning.steps import POOL_SIZE, TARGET, TYPES, Step, StepCache
 from simdiv.planning.targets import Targets, labels_in, open_margins, open_target, target_file
 from simdiv.theory.targets import TargetSet

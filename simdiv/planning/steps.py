@@ -26,8 +26,8 @@ from simdiv.extension.problem import Scenario
 from simdiv.extension.process import Process
 from simdiv.extension.sweeps import Sweep, first_step, setting_as_text
 from simdiv.planning import populations
+from simdiv.planning.experiment_file import seats_from
 from simdiv.planning.policy_views import check_options, scenario_of, with_targets
-from simdiv.planning.settings import seats_from
 from simdiv.planning.targets import (
     Targets,
     check_bounds,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simdiv.errors import InputError
-from simdiv.planning.experiments import Experiment
+from simdiv.planning.plan_experiment import Experiment
 from simdiv.runner.tasks import Job, Task, perform
 from simdiv.storage.manifests import layout_of
 from simdiv.storage.parts import ReplicationRange, TableLayout

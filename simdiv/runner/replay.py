@@ -19,8 +19,8 @@ from simdiv.errors import InputError, SimdivError, at, note
 from simdiv.extension.options import convert
 from simdiv.extension.process import LogLine
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning.experiments import Experiment, planned
-from simdiv.planning.settings import ExperimentLike, RawSettings, read_settings
+from simdiv.planning.experiment_file import ExperimentLike, RawSettings, read_settings
+from simdiv.planning.plan_experiment import Experiment, planned
 from simdiv.storage.manifests import manifest_of
 from simdiv.storage.plugin_code import code_of
 from simdiv.storage.store import read_store, with_imports_of

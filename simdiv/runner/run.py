@@ -43,8 +43,8 @@ from simdiv.extension.options import convert
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
-from simdiv.planning.experiments import Experiment, next_count, planned
-from simdiv.planning.settings import ExperimentLike, read_settings
+from simdiv.planning.experiment_file import ExperimentLike, read_settings
+from simdiv.planning.plan_experiment import Experiment, next_count, planned
 from simdiv.runner.dry_run import check_fits_in_memory
 from simdiv.runner.tasks import Job
 from simdiv.runner.workers import Dispatcher, Progress, connected

@@ -16,14 +16,14 @@ from simdiv.errors import InputError, SimdivError, at, collecting_notes, listed,
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, first_step
 from simdiv.planning import plugins
-from simdiv.planning.experiments import Experiment, planned
-from simdiv.planning.settings import (
+from simdiv.planning.experiment_file import (
     PER_SCENARIO,
     ExperimentLike,
     RawSettings,
     distributions_in_sample,
     read_settings,
 )
+from simdiv.planning.plan_experiment import Experiment, planned
 from simdiv.runner.run import run_experiment
 from simdiv.storage.store import Store
 

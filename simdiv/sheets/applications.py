@@ -267,7 +267,8 @@ class Applications:
         is_new_level = np.zeros(len(self), dtype=bool)
         for key in with_gaps_filled(self.keys, _LAST).T:
             is_new_level[1:] |= key[1:] != key[:-1]
-        return is_new_level.cumsum()
+        levels = is_new_level.astype(np.int64)
+        return np.cumsum(levels, out=levels)
 
     @property
     def has_ties(self) -> bool:

@@ -48,7 +48,7 @@ def split_text(text: str, delimiter: str | None, header: Header) -> Cells:
     padded = f"{delimiter} " in text[text.rfind("\n", 0, start - 1) + 1 : start] or (
         '"' in text and f'{delimiter} "' in text
     )
-    body = None if padded else _regular_body(text[start:], delimiter, len(names))
+    body = None if padded else _regular_body(text, start, delimiter, len(names))
     if body is None:
         records = _records(text[start:], delimiter, first_row, padded=padded)
         advice = _advice_for_a_long_row(delimiter, header)
@@ -112,14 +112,14 @@ def _check_one_delimiter(body: list[list[str]], width: int, delimiter: str) -> N
             )
 
 
-def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
+def _regular_body(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame | None:
     """The fast way, for a body in which every line is one record of the header's width."""
-    if not delimiter.isascii() or not text:
+    if not delimiter.isascii() or start >= len(text):
         return None
     names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(memoryview(text.encode())[len(text[:start].encode()) :]),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values='"' in text
@@ -129,7 +129,8 @@ def _regular_body(text: str, delimiter: str, width: int) -> pd.DataFrame | None:
     except pa.ArrowInvalid:
         return None
     last_line = text[text.rfind("\n", 0, -1) + 1 :]
-    if table.num_rows != text.count("\n") + (not text.endswith("\n")) or last_line.count('"') % 2:
+    line_count = text.count("\n", start) + (not text.endswith("\n"))
+    if table.num_rows != line_count or last_line.count('"') % 2:
         return None
     body: pd.DataFrame = table.to_pandas()
     return body

@@ -55,8 +55,13 @@ def decode(
     `advice` says what to do if the text comes out wrong.
     """
     try:
-        encoding = _encoding_of(data, encoding, likely, advice)
-        text = data.decode(encoding)
+        text, first_fault = data.decode(), None
+    except UnicodeDecodeError as error:
+        text, first_fault = "", error.start
+    try:
+        if encoding or first_fault is not None or "\0" in text:
+            encoding = _encoding_of(data, first_fault, encoding, likely, advice)
+            text = data.decode(encoding)
     except LookupError:
         raise InputError(f"{shown(encoding)} is not an encoding") from None
     except UnicodeDecodeError as error:
@@ -74,12 +79,10 @@ def decode(
     return text
 
 
-def _encoding_of(data: bytes, given: str | None, likely: str | None, advice: str) -> str:
-    try:
-        data.decode()
-        first_fault = None
-    except UnicodeDecodeError as error:
-        first_fault = error.start
+def _encoding_of(
+    data: bytes, first_fault: int | None, given: str | None, likely: str | None, advice: str
+) -> str:
+    """`first_fault` is where the bytes stop being UTF-8, if they do."""
     if first_fault is None and b"\0" not in data:
         return "utf-8" if data.startswith(codecs.BOM_UTF8) else given or "utf-8"
 

@@ -119,7 +119,10 @@ def read_ids(sheet: Sheet, position: int, rows: Ints, errors: ErrorCollector) ->
     column = sheet.column(position)
     ids = as_text(column if len(rows) == len(column) else column.iloc[rows])
     where = shown(column.name)
-    if (empty := ids.isin(["", *ERRORS]).to_numpy()).any():
+    empty = (ids == "").to_numpy()
+    if ids.str.startswith("#").any():  # as every error does
+        empty = empty | ids.isin(ERRORS).to_numpy()
+    if empty.any():
         errors.add(f"{sheet.rows(rows[empty])}, column {where}: the ID is empty, or an error")
     alike = [group for group in _alike(ids) if not empty[group[0]]]
     if alike:
@@ -139,7 +142,8 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     """The groups of positions whose IDs differ at most in case or spaces, or as 7 and 007 do."""
     text = pa.array(ids, pa.large_string())
     plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
-    plain = pc.replace_substring(plain, " ", "")
+    if not pc.all(pc.ascii_is_alnum(plain)).as_py():  # which is quick, and rules out spaces
+        plain = pc.replace_substring(plain, " ", "")
     if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
         plain = _without_idle_zeros(plain)
     suspects = repeated_among(hashes(plain, 0))  # far quicker than comparing the texts
@@ -161,7 +165,7 @@ def _without_idle_zeros(text: Any) -> Any:
 
 def repeated_among(keys: Array) -> Ints:
     """The positions of the hashes that occur more than once."""
-    ordered = keys.take(rising_order(keys))
+    ordered = np.sort(keys)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(repeated):
         return np.empty(0, dtype=np.int64)
@@ -174,8 +178,13 @@ def lots(ids: "pd.Series[str]", seed: object) -> Array:
 
 
 def rising_order(hashed: Array) -> Ints:
-    """`np.argsort` for hashes, three times as fast. Their first 16 bits nearly sort them."""
-    rough = (hashed >> np.uint64(48)).astype(np.uint16).argsort(kind="stable")  # by radix
+    """`np.argsort` for hashes, but faster: each carries its position in its last bits."""
+    last_bits = np.uint64(2 ** len(hashed).bit_length() - 1)
+    packed = hashed & ~last_bits
+    packed |= np.arange(len(hashed), dtype=np.uint64)
+    packed.sort()
+    packed &= last_bits
+    rough = packed.view(np.int64)
     return rough.take(hashed.take(rough).argsort(kind="stable"))
 
 
@@ -199,7 +208,8 @@ def _hashed(words: Array, edges: Ints, key: int) -> Array:
     at, left = edges[:-1], np.diff(edges)
     state, unfinished = left.astype(np.uint64) + np.uint64(key), np.arange(len(at))
     while (more := left > 0).any():
-        at, left, unfinished = at[more], left[more], unfinished[more]
+        if not more.all():
+            at, left, unfinished = at[more], left[more], unfinished[more]
         spare = (8 * np.maximum(8 - left, 0)).astype(np.uint64)
         state[unfinished] = mix(state[unfinished]) ^ (words[at] << spare >> spare)
         at, left = at + 8, left - 8

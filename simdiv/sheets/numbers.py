@@ -96,8 +96,10 @@ class NumberSpelling:
 def plain_numbers(column: "pd.Series[Any]") -> Floats | None:
     """The numbers, if every cell is written as a program would write it, or is empty."""
     text = _arrow(column)
+    if pc.any(is_empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(is_empty, None, text)
     try:
-        return _floats(pc.cast(pc.if_else(pc.equal(text, ""), None, text), pa.float64()))
+        return _floats(pc.cast(text, pa.float64()))
     except pa.ArrowInvalid:
         return None
 

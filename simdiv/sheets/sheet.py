@@ -311,7 +311,8 @@ class Sheet:
 
 
 def blank(column: "pd.Series[Any]") -> Bools:
-    empty = column.isna() | column.astype("str").str.strip().eq("")
+    text = column.astype("str")
+    empty = column.isna() | text.eq("") | text.str.isspace()
     return empty.to_numpy(dtype=bool)
 
 

@@ -27,8 +27,8 @@ from simdiv.extension.configured_plugins import find_plugin
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
 from simdiv.extension.sweeps import as_table, setting_as_text
-from simdiv.planning.experiments import Experiment, next_count
-from simdiv.planning.settings import default_settings, distributions_in_sample, relative
+from simdiv.planning.experiment_file import default_settings, distributions_in_sample, relative
+from simdiv.planning.plan_experiment import Experiment, next_count
 from simdiv.storage.parts import RESAMPLED, TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import Fingerprint, PluginCode
 

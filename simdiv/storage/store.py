@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from attrs import define, evolve, field
 
 from simdiv.errors import ErrorCollector, InputError, PluginError, RunError, at, listed, named, note
-from simdiv.planning.settings import relative
+from simdiv.planning.experiment_file import relative
 from simdiv.sheets.files import (
     DRAFT_PATTERN,
     atomic,

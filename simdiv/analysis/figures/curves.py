@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from simdiv.analysis.display_names import MEASURES
+from simdiv.analysis.axis_and_table_labels import MEASURES
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish
 from simdiv.common import defaults

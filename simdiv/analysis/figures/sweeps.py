@@ -12,7 +12,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from simdiv.analysis.display_names import brief
+from simdiv.analysis.axis_and_table_labels import brief
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish, label_cell, literal
 from simdiv.analysis.figures.tradeoff import diversity_measure, error_bars

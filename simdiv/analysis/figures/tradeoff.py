@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from simdiv.analysis.display_names import HIGHER_IS_BETTER, LOWER_IS_BETTER
+from simdiv.analysis.axis_and_table_labels import HIGHER_IS_BETTER, LOWER_IS_BETTER
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish, label_points
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick

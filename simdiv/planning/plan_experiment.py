@@ -20,10 +20,7 @@ from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, flattened
 from simdiv.planning import plugins
-from simdiv.planning.plugins import PluginFile
-from simdiv.planning.sample import Sample, crossed, rounded_where_whole
-from simdiv.planning.scenarios import Planner
-from simdiv.planning.settings import (
+from simdiv.planning.experiment_file import (
     PER_EXPERIMENT,
     PER_SCENARIO,
     RawSettings,
@@ -31,6 +28,9 @@ from simdiv.planning.settings import (
     check_keys,
     hint_at_misplaced_settings,
 )
+from simdiv.planning.plugins import PluginFile
+from simdiv.planning.sample import Sample, crossed, rounded_where_whole
+from simdiv.planning.scenarios import Planner
 
 _MOST_PROBLEMS = 50
 
