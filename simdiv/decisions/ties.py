@@ -119,7 +119,7 @@ def _tied_under_bounds(run: "SelectionRun", bounds: FloorsAndCaps) -> Bools:
     floors, caps = bounds.floors[0], bounds.caps[0]
     open_seats = run.free_seats - int(floors.sum())
     all_types = run.queues.types[0]
-    within_reach = np.minimum(bounds.caps + 1, run.queues.lengths)  # nobody else can matter
+    within_reach = np.minimum(bounds.caps + 1, run.queues.available)  # nobody else can matter
     front = np.sort(run.queues.between(0, within_reach)[0])
     types = all_types[front]
     places = TypeQueues(types[None], len(caps)).places[0]
