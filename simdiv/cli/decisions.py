@@ -371,13 +371,14 @@ def _present(
     elif format is Format.csv:
         show(report.applicants_as_text(), format)
     else:
-        for table in report.summary_tables().values():
-            shown = table.iloc[: report.most_rows_shown]
+        summary = report.summary()
+        for table in summary.tables:
+            shown = table.iloc[: summary.most_rows_shown]
             show(shown, format)
             print_result(
                 f"and {len(table) - len(shown):,} more\n" if len(shown) < len(table) else ""
             )
-        print_result("\n".join(report.summary_lines()))
+        print_result("\n".join(summary.lines))
     if out:
         print_message(f"Wrote {out}")
     elif format is Format.table:

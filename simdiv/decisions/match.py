@@ -46,6 +46,7 @@ from simdiv.decisions.mistakes import (
 )
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
+from simdiv.decisions.printed_summary import matching_summary
 from simdiv.decisions.reasons import explain_matching
 from simdiv.decisions.settings import MatchSettings
 from simdiv.decisions.tables import matching_tables, measured_in_market
@@ -108,10 +109,10 @@ class Matching:
         MatchingReport(self._decision).save(Path(path), overwrite)
 
     def __repr__(self) -> str:
-        return MatchingReport(self._decision).as_text()
+        return matching_summary(self._decision).as_text()
 
     def _repr_html_(self) -> str:
-        return MatchingReport(self._decision).as_html()
+        return matching_summary(self._decision).as_html()
 
 
 @takes_options_of(MatchSettings)

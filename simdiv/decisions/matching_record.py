@@ -1,7 +1,7 @@
-"""What the summary and the record of a matching say."""
+"""What the saved record of a matching says."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,15 @@ from simdiv.common.values import columns_named_in
 from simdiv.decisions.applicants import score_or_rank
 from simdiv.decisions.matching_run import MatchingDecision
 from simdiv.decisions.plugins import written_policies
+from simdiv.decisions.printed_summary import (
+    Summary,
+    gains_and_losses,
+    matching_outcome,
+    matching_summary,
+)
 from simdiv.decisions.reasons import WORDS
 from simdiv.decisions.record import (
+    HEADINGS,
     NONE_WOULD_DO,
     HtmlTable,
     RecordSections,
@@ -32,13 +39,11 @@ from simdiv.decisions.rules import (
 )
 from simdiv.decisions.tables import columns_of_people, text_column
 from simdiv.engine.markets import UNMATCHED
-from simdiv.errors import counted
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.planning.policy_views import scenario_seen_by
 from simdiv.sheets.applications import Reason
 
 _BY_INSTITUTION = "By institution"
-_MOST_TYPES_SHOWN = 8
 _NO_APPLICATION = -1
 _MECHANISMS = {
     "deferred_acceptance": (
@@ -64,50 +69,16 @@ _DECIDING_ROUNDS = {
     "deferred_acceptance": "the round that decided it, which is the last",
     "immediate_acceptance": "the round that decided it, which is the one in which they applied",
 }
-_HEADINGS = {
-    "institution": "Institution",
-    "attribute": "Column",
-    "type": "Group",
-    "seats": "Seats",
-    "entitlement": "Seats due",
-    "reserve": "Fewest",
-    "quota": "Most",
-    "selected": "Matched",
-    "cutoff": "Lowest score matched",
-}
-
-BY_SEAT = "By category of seat"
-OWN_VALUES = "Each institution's own values"
+_HEADINGS = HEADINGS | {"selected": "Matched", "cutoff": "Lowest score matched"}
+_BY_SEAT = "By category of seat"
+_OWN_VALUES = "Each institution's own values"
 
 
 class MatchingReport(Report[MatchingDecision]):
     is_matching = True
-    most_rows_shown = 60
 
-    def summary_tables(self) -> dict[str, pd.DataFrame]:
-        """A row for each institution, with a column for each type if there are only a few."""
-        inputs = self.decision.inputs
-        targets = inputs.targets
-        counts = self.decision.tables["institutions"]["selected"].to_numpy()
-        counts = counts.reshape(-1, len(targets.rows))
-        in_first_column = counts[:, : len(targets.margins[0].column.labels)]
-        table = pd.DataFrame(
-            {
-                "institution": inputs.institutions.names,
-                "seats": inputs.institutions.seats,
-                "matched": in_first_column.sum(axis=1),
-            }
-        )
-        if 1 < len(targets.rows) <= _MOST_TYPES_SHOWN:
-            has_several = len(targets.margins) > 1
-            names = [
-                f"{column}: {label}" if has_several else label for column, label in targets.rows
-            ]
-            table = pd.concat([table, pd.DataFrame(counts, columns=names)], axis=1)
-        return {"institution": table}
-
-    def summary_lines(self) -> list[str]:
-        return [self._outcome(), *self._gains_and_losses(), *self.index_lines()]
+    def summary(self) -> Summary:
+        return matching_summary(self.decision)
 
     def applicants_as_text(self) -> pd.DataFrame:
         table = self.decision.tables["applicants"].copy()
@@ -123,13 +94,13 @@ class MatchingReport(Report[MatchingDecision]):
         people = self._people()
         if self._has_no_target():
             institutions = institutions.drop(columns="entitlement")
-        summaries = further_tables(decision)
+        summaries = _further_tables(decision)
         summaries[_BY_INSTITUTION] = HtmlTable.of_table(institutions, _HEADINGS)
         return RecordSections(
-            outcome=[self._outcome()],
+            outcome=[matching_outcome(decision)],
             summaries=summaries,
             rule=list(self._rule()),
-            costs=list(self._gains_and_losses()),
+            costs=list(gains_and_losses(decision)),
             people=people,
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
@@ -142,48 +113,6 @@ class MatchingReport(Report[MatchingDecision]):
         return not (
             is_given or any(policy.traits.needs_target for policy in inputs.plugins.policies)
         )
-
-    def _outcome(self) -> str:
-        row = self.decision.tables["measures"].iloc[0]
-        applicants = counted(len(self.decision.inputs.counted), "applicant")
-        vacant = counted(row["vacant"], "seat")
-        text = f"{row['selected']:,} of {applicants} are matched, with {vacant} left vacant."
-        if row["selected"]:
-            text += f" {self._choices(row)}"
-        if others := len(self.decision.tables["applicants"]) - len(self.decision.inputs.counted):
-            text += f" Not counted, as not eligible or incomplete: {others:,}."
-        return text
-
-    def _gains_and_losses(self) -> Iterator[str]:
-        deciding, *others = self.decision.tables["measures"].to_dict("records")
-        if deciding["selected"]:
-            against = "That compares with deferred acceptance by priority alone."
-            yield f"{self._against_merit(deciding)} {against}"
-        first, *other_results = self.decision.runs
-        for result, row in zip(other_results, others, strict=True):
-            changed = np.count_nonzero(result.matched != first.matched)
-            text = (
-                f"The rule {quoted(row['policy'])} would match {row['selected']:,}, and "
-                f"change the outcome for {changed:,}."
-            )
-            yield (
-                f"{text} {self._choices(row)} {self._against_merit(row)}"
-                if row["selected"]
-                else text
-            )
-
-    def _choices(self, row: Mapping[Any, Any] | pd.Series) -> str:
-        first = self._number(row["first_choice"])
-        return f"First choices: {first:,}. Mean choice: {row['mean_choice']:.3g}."
-
-    def _against_merit(self, row: Mapping[Any, Any]) -> str:
-        better = self._number(row["better_off"])
-        worse = self._number(row["worse_off"])
-        return f"Better off: {better:,}. Worse off: {worse:,}."
-
-    def _number(self, share: float) -> int:
-        """The number of applicants that a share of them stands for."""
-        return round(share * len(self.decision.inputs.counted))
 
     def _rule(self) -> Iterator[str]:
         inputs = self.decision.inputs
@@ -226,7 +155,7 @@ class MatchingReport(Report[MatchingDecision]):
         has_numbers = any(re.search(r"\d", paragraph) for paragraph in paragraphs)
         has_smaller_ones = inputs.institutions.seats.min() < inputs.institutions.most_seats
         if policy.own_options:
-            title = quoted(OWN_VALUES)
+            title = quoted(_OWN_VALUES)
             example = inputs.institutions.names[inputs.institutions.largest]
             yield (
                 f"That is the rule at {quoted(example)}. Each other institution has its own "
@@ -344,13 +273,13 @@ class MatchingReport(Report[MatchingDecision]):
 # Further tables, if institutions have kinds of seat or options of their own
 
 
-def further_tables(decision: MatchingDecision) -> dict[str, HtmlTable]:
+def _further_tables(decision: MatchingDecision) -> dict[str, HtmlTable]:
     """By title."""
     tables = {}
     if decision.runs[0].seats is not None:
-        tables[BY_SEAT] = _by_seat(decision)
+        tables[_BY_SEAT] = _by_seat(decision)
     if decision.runs[0].policy.own_options:
-        tables[OWN_VALUES] = _own_values(decision)
+        tables[_OWN_VALUES] = _own_values(decision)
     return tables
 
 

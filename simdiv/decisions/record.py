@@ -1,8 +1,7 @@
-"""What every decision's report has: a summary, the files that it saves, and the record's page."""
+"""What the records of a selection and a matching share: their headings, page and files."""
 
-import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -13,6 +12,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from simdiv.common.labels import printable
 from simdiv.decisions.decision import Decision
+from simdiv.decisions.printed_summary import Summary, index_lines
 from simdiv.decisions.provenance import facts_of, provenance_table, settings_as_toml
 from simdiv.decisions.reasons import WORDS
 from simdiv.errors import InputError, named
@@ -26,6 +26,22 @@ if TYPE_CHECKING:
 
 NONE_WOULD_DO = "None would do"
 
+HEADINGS = {
+    "institution": "Institution",
+    "attribute": "Column",
+    "category": "Group",
+    "type": "Group",
+    "seat": "Category of seat",
+    "seats": "Seats",
+    "available": "Applicants",
+    "entitlement": "Seats due",
+    "reserve": "Fewest",
+    "min": "Fewest",
+    "quota": "Most",
+    "max": "Most",
+}
+"""For the columns of the tables that count people."""
+
 _MOST_ROWS_UNFOLDED = 2000
 _ROWS_IN_A_PART = 1000
 
@@ -33,7 +49,6 @@ Columns = Sequence[tuple[str, "pd.Series[Any]"]]
 """Each with its heading. Two may have the same."""
 
 _Decision = TypeVar("_Decision", bound=Decision[Any, Any])
-_MOST_ROWS_IN_A_NOTEBOOK = 60
 
 
 class HtmlTable(NamedTuple):
@@ -106,19 +121,12 @@ class Report(ABC, Generic[_Decision]):
     """A decision as people read it and save it."""
 
     is_matching: ClassVar[bool]
-    most_rows_shown: ClassVar[int | None] = None
-    """Of a summary table, in a terminal."""
 
     def __init__(self, decision: _Decision) -> None:
         self.decision = decision
 
     @abstractmethod
-    def summary_tables(self) -> dict[str, pd.DataFrame]:
-        """The few small tables that a terminal shows."""
-
-    @abstractmethod
-    def summary_lines(self) -> list[str]:
-        """The sentences under them."""
+    def summary(self) -> Summary: ...
 
     @abstractmethod
     def record_sections(self) -> RecordSections: ...
@@ -126,25 +134,6 @@ class Report(ABC, Generic[_Decision]):
     def applicants_as_text(self) -> pd.DataFrame:
         """The table `applicants`, for a CSV file."""
         return self.decision.tables["applicants"]
-
-    def as_text(self) -> str:
-        tables = self.summary_tables().values()
-        texts = [table.to_string(index=False, max_rows=self.most_rows_shown) for table in tables]
-        return "\n".join(["\n\n".join(texts), *self.summary_lines()])
-
-    def as_html(self) -> str:
-        """For a notebook: the sentences first, and then the tables."""
-        parts = [f"<p>{html.escape(line)}</p>" for line in self.summary_lines()]
-        for table in self.summary_tables().values():
-            parts.append(
-                table.to_html(
-                    index=False,
-                    na_rep="",
-                    max_rows=_MOST_ROWS_IN_A_NOTEBOOK,
-                    float_format="{:.7g}".format,
-                )
-            )
-        return "".join(parts)
 
     def save(self, path: Path, overwrite: bool) -> None:
         """In the form that the file's suffix asks for."""
@@ -158,19 +147,6 @@ class Report(ABC, Generic[_Decision]):
             write_tables(path, self._tables_for(path), *inputs, overwrite=overwrite)
         else:
             raise InputError(f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet or .html")
-
-    def index_lines(self) -> Iterator[str]:
-        """A line for each policy, if the user named any indices."""
-        decision = self.decision
-        if not decision.settings.indices:
-            return
-        for row in decision.tables["measures"].to_dict("records"):
-            values = []
-            for label in (index.label for index in decision.inputs.plugins.indices):
-                values.append(
-                    f"{label} {'missing' if pd.isna(row[label]) else f'{row[label]:.6g}'}"
-                )
-            yield f"Diversity under {row['policy']}: {', '.join(values)}."
 
     def workbook_tables(self, folder: Path) -> dict[str, pd.DataFrame]:
         """The sheets of a workbook that is saved in that folder."""
@@ -209,7 +185,7 @@ class Report(ABC, Generic[_Decision]):
             source=printable(decision.inputs.sheet.path.name)
             if decision.inputs.sheet.path
             else "a table",
-            indices=list(self.index_lines()),
+            indices=list(index_lines(decision)),
             notes=[
                 _as_a_sentence(printable(self._without_folders(text))) for text in decision.notes
             ],

@@ -32,6 +32,7 @@ from simdiv.decisions.mistakes import (
 )
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
+from simdiv.decisions.printed_summary import selection_summary
 from simdiv.decisions.reasons import explain_selection
 from simdiv.decisions.selection_record import SelectionReport
 from simdiv.decisions.selection_run import SelectionDecision, SelectionRun, with_checked_options
@@ -103,10 +104,10 @@ class Selection:
         SelectionReport(self._decision).save(Path(path), overwrite)
 
     def __repr__(self) -> str:
-        return SelectionReport(self._decision).as_text()
+        return selection_summary(self._decision).as_text()
 
     def _repr_html_(self) -> str:
-        return SelectionReport(self._decision).as_html()
+        return selection_summary(self._decision).as_html()
 
 
 @takes_options_of(SelectSettings)

@@ -1,4 +1,4 @@
-"""What the summary and the record of a selection say."""
+"""What the saved record of a selection says."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -7,11 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simdiv.common.arrays import Bools, Floats, Ints
+from simdiv.common.arrays import Ints
 from simdiv.common.labels import printable
 from simdiv.decisions.applicants import in_the_pool
+from simdiv.decisions.printed_summary import (
+    Summary,
+    as_percentage,
+    has_no_merit,
+    of_those_in_the_draw,
+    on_chances,
+    selection_summary,
+    selection_tables,
+    shows_seats_due,
+)
 from simdiv.decisions.reasons import WORDS
 from simdiv.decisions.record import (
+    HEADINGS,
     NONE_WOULD_DO,
     HtmlTable,
     RecordSections,
@@ -36,26 +47,13 @@ from simdiv.errors import counted
 from simdiv.planning.policy_views import scenario_seen_by
 from simdiv.sheets.applications import Reason
 from simdiv.sheets.sheet import with_cells_as_written
-from simdiv.theory.targets import ColumnTarget
-from simdiv.theory.types import Column
 
 if TYPE_CHECKING:
     from simdiv.analysis.figures.layout import Picture
 
 
 _TITLES = {"seat": "By category of seat", "type": "By group", "column": "By each column"}
-_SUMMARY_HEADINGS = {
-    "attribute": "Column",
-    "category": "Group",
-    "type": "Group",
-    "seat": "Category of seat",
-    "seats": "Seats",
-    "available": "Applicants",
-    "entitlement": "Seats due",
-    "reserve": "Fewest",
-    "min": "Fewest",
-    "quota": "Most",
-    "max": "Most",
+_SUMMARY_HEADINGS = HEADINGS | {
     "selected": "Selected",
     "merit_selected": "By priority alone",
     "cutoff": "Lowest score selected",
@@ -73,25 +71,14 @@ _PEOPLE_HEADINGS = {
     "tie_decided": "Decided by a tie",
 }
 
-_SHOWN = ("attribute", "type", "available", "entitlement", "reserve", "quota", "selected")
-_MOST_ALIKE_SHOWN = 12
-
 _AS_THE_RULE_SEES_IT = "As the rule sees it"
 
 
 class SelectionReport(Report[SelectionDecision]):
     is_matching = False
 
-    def summary_tables(self) -> dict[str, pd.DataFrame]:
-        return _summary_tables(self.decision)
-
-    def summary_lines(self) -> list[str]:
-        decision = self.decision
-        return [
-            *_summary_lines(decision),
-            *self._chances_in_summary(),
-            *self.index_lines(),
-        ]
+    def summary(self) -> Summary:
+        return selection_summary(self.decision)
 
     def applicants_as_text(self) -> pd.DataFrame:
         people = self.decision.applications
@@ -102,7 +89,7 @@ class SelectionReport(Report[SelectionDecision]):
         decision = self.decision
         headings = _SUMMARY_HEADINGS | self._headings_of_other_policies()
         summaries = {}
-        for name, table in self.summary_tables().items():
+        for name, table in selection_tables(decision).items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")
             summaries[_TITLES[name]] = HtmlTable.of_table(shown, headings)
         own_groups = _as_the_rule_sees_it(decision.runs[0])
@@ -114,13 +101,13 @@ class SelectionReport(Report[SelectionDecision]):
             summaries=summaries,
             rule=list(self._rule(has_own_table=own_groups is not None)),
             costs=list(self._costs()),
-            chances=list(_on_chances(decision)),
+            chances=list(on_chances(decision)),
             picture_of_chances=_picture_of_chances(decision),
             people=people,
             on_people=list(self._on_people(people)),
             found_no_tie=self._found_no_tie(),
             next_in=self._next_in(headings),
-            shows_priority_alone=not _has_no_merit(decision),
+            shows_priority_alone=not has_no_merit(decision),
             has_vacancies=bool(decision.tables["measures"]["vacant"][0]),
         )
 
@@ -133,11 +120,6 @@ class SelectionReport(Report[SelectionDecision]):
         if decision.settings.id is None:
             next_in = next_in.drop(columns="id")
         return HtmlTable.of_table(next_in, headings)
-
-    def _chances_in_summary(self) -> list[str]:
-        """Under a plain lottery the chances are equal, so the summary does not give them."""
-        is_declared = self.decision.runs[0].policy.traits.chances
-        return list(_on_chances(self.decision)) if is_declared else []
 
     def _headings_of_other_policies(self) -> dict[str, str]:
         labels = [policy.label for policy in self.decision.inputs.plugins.policies[1:]]
@@ -199,9 +181,7 @@ class SelectionReport(Report[SelectionDecision]):
         run = self.decision.runs[0]
         targets = inputs.targets
         title = quoted(_TITLES["type"])
-        sentences = [
-            target_in_words(targets, f"the table {title}", _shows_seats_due(self.decision))
-        ]
+        sentences = [target_in_words(targets, f"the table {title}", shows_seats_due(self.decision))]
         if isinstance(target := inputs.settings.target, str) and target == "pool":
             table = inputs.ranked.whole()
             has_left = (in_the_pool(table) & (table.reasons != Reason.none)).any()
@@ -229,7 +209,7 @@ class SelectionReport(Report[SelectionDecision]):
             decision.runs, decision.tables["measures"].to_dict("records"), strict=True
         ):
             others = None if run is decision.runs[0] else run.selected_among(decision.inputs.ranked)
-            if _has_no_merit(decision) and others is None:
+            if has_no_merit(decision) and others is None:
                 continue
             leaves = "leaves" if others is None else f"{quoted(row['policy'])} would leave"
             text = (
@@ -310,133 +290,6 @@ class SelectionReport(Report[SelectionDecision]):
         return column
 
 
-def _has_no_merit(decision: SelectionDecision) -> bool:
-    """Whether the priority only puts a lottery's winners first, and so is no comparison."""
-    return decision.runs[0].order.ignores_priority and not decision.settings.has_an_order
-
-
-def _shows_seats_due(decision: SelectionDecision) -> bool:
-    """Under bounds they are only midpoints, which would puzzle those who read a public draw."""
-    run = decision.runs[0]
-    has_bounds = any(margin.bounds for margin in decision.inputs.targets.margins)
-    return not (has_bounds and run.order.ignores_priority and run.meets_common_margins)
-
-
-# The summary: a few small tables and sentences
-
-
-def _summary_tables(decision: SelectionDecision) -> dict[str, pd.DataFrame]:
-    """The outcome by any kinds of seat, by type, and by column if a type is made of several."""
-    targets = decision.inputs.targets
-    found = {}
-    if decision.runs[0].seating:
-        found["seat"] = _by_seat(decision)
-    found["type"] = _by_type(decision)
-    if len(targets.attributes) > 1 and not targets.by_margins:
-        counts = found["type"].filter(regex="^(available|entitlement|merit_selected|selected)")
-        found["column"] = pd.concat([_totals(counts, column) for column in targets.attributes])
-    return found
-
-
-def _summary_lines(decision: SelectionDecision) -> Iterator[str]:
-    """Two for each policy: what it fills, and what that costs."""
-    inputs = decision.inputs
-    for position, row in enumerate(decision.tables["measures"].to_dict("records")):
-        verb = "would fill" if position else "filled"
-        filled = f"{row['policy']} {verb} {row['selected']:,} of {counted(inputs.seats, 'seat')}."
-        if inputs.settings.has_target and pd.notna(row["swaps_to_frontier"]):
-            filled += f" The group {_distance(decision, position, row['swaps_to_frontier'])}."
-        yield filled
-        if inputs.settings.score_columns:
-            yield f"Merit cost: {_merit_cost(decision, row)}."
-        if decision.runs[0].tie_notice and not position:
-            yield f"Ties: {decision.runs[0].tie_notice}."
-
-
-def _distance(decision: SelectionDecision, policy_index: int, swaps: int) -> str:
-    """Under margins no number of swaps is given, since it may be that none would meet them."""
-    if decision.inputs.targets.by_margins:
-        misses = missed_margins(decision, policy_index)
-        return f"misses its margins: {misses}" if misses else "is within its margins"
-    if swaps:
-        return f"is {counted(swaps, 'swap')} from the diversity frontier"
-    return "is on the diversity frontier"
-
-
-def _merit_cost(decision: SelectionDecision, row: Mapping[Any, Any]) -> str:
-    top = min(decision.inputs.seats, len(decision.inputs.ranked))
-    displaced = f"{row['displaced']:,} of the top {top:,} displaced"
-    if pd.isna(row["merit_loss"]):
-        return displaced
-    by_merit = row["mean_score"] + row["merit_loss"]
-    return f"mean score {row['mean_score']:.6g} against {by_merit:.6g} by pure merit; {displaced}"
-
-
-def _by_type(decision: SelectionDecision) -> pd.DataFrame:
-    inputs = decision.inputs
-    run = decision.runs[0]
-    targets = inputs.targets
-
-    def counts_of(who: Bools) -> Any:
-        by_type = targets.types.totals(inputs.counts(who))
-        return np.hstack([margin.column.totals(by_type)[0] for margin in targets.margins])
-
-    types = decision.tables["types"].iloc[: len(targets.rows)]
-    table = types[[name for name in _SHOWN if name in types]].copy()
-    if not _has_no_merit(decision):
-        table["merit_selected"] = counts_of(inputs.by_merit)
-    for other in decision.runs[1:]:
-        table[f"selected_{other.policy.label}"] = counts_of(other.selected_among(inputs.ranked))
-    if inputs.ranked.scores is not None:
-        table["cutoff"] = types["cutoff"]
-
-    if not inputs.settings.has_target:
-        table = table.drop(columns=["entitlement", "reserve", "quota"])
-    if not _shows_seats_due(decision):
-        table = table.drop(columns="entitlement")
-    if targets.by_margins:
-        for margin in targets.margins:
-            table = _with_the_alike_in_one_row(table, margin)
-        return table.rename(columns={"type": "category", "reserve": "min", "quota": "max"})
-    if goes_by_limits_of(run.policy, targets):
-        return table
-    # The frontier's bounds are not this policy's, and must not be taken for them.
-    return table.rename(columns={"reserve": "frontier_min", "quota": "frontier_max"})
-
-
-def _with_the_alike_in_one_row(table: pd.DataFrame, margin: ColumnTarget) -> pd.DataFrame:
-    """A row for each of a thousand households would hide all the others."""
-    if len(margin.bounded_alike) <= _MOST_ALIKE_SHOWN:
-        return table
-    is_alike = (table["attribute"] == margin.column.name) & table["type"].isin(margin.bounded_alike)
-    alike = table[is_alike]
-    first = alike.index[0]
-    together = table.drop(alike.index[1:])
-    for name in table.columns.drop(["attribute", "type"]):
-        together.loc[first, name] = alike[name].min() if name == "cutoff" else alike[name].sum()
-    bounds = f"{alike['reserve'][first]:,} to {alike['quota'][first]:,}"
-    together.loc[first, "type"] = f"{len(alike):,} with {bounds} each"
-    return together
-
-
-def _totals(by_type: pd.DataFrame, column: Column) -> pd.DataFrame:
-    totals = {name: column.totals(by_type[name].to_numpy()[None])[0] for name in by_type}
-    return pd.DataFrame({"attribute": column.name, "category": column.labels, **totals})
-
-
-def _by_seat(decision: SelectionDecision) -> pd.DataFrame:
-    run = decision.runs[0]
-    assert run.seating
-    seats = np.asarray(run.seating.seats)[run.selected]
-    table = pd.DataFrame({"seat": list(run.seating.labels)})
-    if run.seating.sizes is not None:
-        table["seats"] = list(run.seating.sizes)
-    table["selected"] = np.bincount(seats, minlength=len(table))
-    if (scores := decision.inputs.ranked.scores) is not None:
-        table["cutoff"] = pd.Series(scores[run.selected]).groupby(seats).min()
-    return table
-
-
 # The groups, targets and limits that the policy went by, where those are not the decision's own
 
 
@@ -488,34 +341,9 @@ def _selected_by_type(run: SelectionRun) -> Ints:
     return run.targets.types.totals(run.inputs.counts(run.selected))
 
 
-# A lottery's chances
-
-
-def _on_chances(decision: SelectionDecision) -> Iterator[str]:
-    chances = _of_those_in_the_draw(decision)
-    if chances is None:
-        return
-    everyone = counted(len(chances), "applicant")
-    lowest = as_percentage(chances.min())
-    highest = as_percentage(chances.max())
-    if lowest == highest:
-        yield f"The chance was {lowest} for each of the {everyone} in the draw."
-    else:
-        yield (
-            f"The chances of the {everyone} in the draw ran from {lowest} to {highest}. Equal "
-            f"chances would be {as_percentage(chances.mean())}."
-        )
-    without_chance = int((chances == 0).sum())
-    if 0 < without_chance < len(chances):
-        next_lowest = as_percentage(chances[chances > 0].min())
-        yield f"{without_chance:,} had no chance. The lowest among the others was {next_lowest}."
-    if declared := decision.runs[0].chances:
-        yield from declared.remarks
-
-
 def _picture_of_chances(decision: SelectionDecision) -> "Picture | None":
     """A plain lottery gets none, since it would only show a level line."""
-    chances = _of_those_in_the_draw(decision)
+    chances = of_those_in_the_draw(decision)
     if chances is None or not decision.runs[0].policy.traits.chances:
         return None
     from simdiv.analysis.figures.curves import chances_figure
@@ -525,17 +353,3 @@ def _picture_of_chances(decision: SelectionDecision) -> "Picture | None":
     if decision.inputs.ranked.is_seated.any():
         caption += " Those who were already seated are left out."
     return Picture.of(caption, partial(chances_figure, values=chances))
-
-
-def _of_those_in_the_draw(decision: SelectionDecision) -> Floats | None:
-    is_in_the_draw = ~decision.inputs.ranked.is_seated
-    chances = decision.applications.chances
-    if chances is None or not is_in_the_draw.any():
-        return None
-    return chances[is_in_the_draw]
-
-
-def as_percentage(chance: float) -> str:
-    """To four digits. It is rounded twice, so that 1/32 and 1/32 − 10⁻¹⁰ come out alike."""
-    without_rounding_errors = float(f"{100 * chance:.7g}")
-    return f"{without_rounding_errors:.4g}%"

@@ -344,10 +344,11 @@ class RecordedInputs:
 def _as_dataframe(csv: bytes) -> pd.DataFrame:
     """With its numbers as numbers, unless that would change some cell, such as 007."""
     options: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
-    frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), float_precision="round_trip", **options)
-    if as_digested(frame) != csv:
-        frame = pd.read_csv(io.BytesIO(csv), dtype=str, **options)
-    return frame
+    text: pd.DataFrame = pd.read_csv(io.BytesIO(csv), dtype=str, **options)
+    frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), **options)
+    for name in frame.select_dtypes(float):  # pandas' own parser may miss the last digit
+        frame[name] = text[name].astype(float)
+    return frame if as_digested(frame) == csv else text
 
 
 def _is_code(name: str) -> bool:

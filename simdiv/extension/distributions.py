@@ -78,6 +78,9 @@ class Distribution:
     loc: float = 0.0
     scale: float = 1.0
 
+    def __deepcopy__(self, _: object) -> "Distribution":
+        return self  # it cannot change, and a plugin's tables of options are copied for every call
+
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         """Draw independent values from the distribution.
 

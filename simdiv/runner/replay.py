@@ -23,7 +23,8 @@ from simdiv.planning.experiment_file import ExperimentLike, RawSettings, read_se
 from simdiv.planning.plan_experiment import Experiment, planned
 from simdiv.storage.manifests import manifest_of
 from simdiv.storage.plugin_code import code_of
-from simdiv.storage.store import read_store, with_imports_of
+from simdiv.storage.resuming import with_imports_of
+from simdiv.storage.store import read_store
 from simdiv.theory.targets import Target
 
 _POSITION = ("position",)

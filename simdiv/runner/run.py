@@ -51,7 +51,8 @@ from simdiv.runner.workers import Dispatcher, Progress, connected
 from simdiv.sheets.write import csv_bytes
 from simdiv.storage.manifests import manifest_of
 from simdiv.storage.plugin_code import PluginCode, code_of
-from simdiv.storage.store import REPORT, SUMMARY, Store, open_store, read_store, write_derived
+from simdiv.storage.resuming import open_store
+from simdiv.storage.store import REPORT, SUMMARY, Store, read_store, write_derived
 from simdiv.theory.targets import Target
 
 _POOLS_TRIED = 5

@@ -32,10 +32,9 @@ from simdiv.engine.replications import (
 from simdiv.errors import InputError, PluginError, SimdivError
 from simdiv.planning.user_modules import UserModule, all_loaded, is_users, provide
 from simdiv.storage.manifests import NUMERICAL, versions
-from simdiv.storage.parts import Part, ReplicationRange, TableLayout, encode
+from simdiv.storage.parts import PART_ROWS, Part, ReplicationRange, TableLayout, encode
 from simdiv.storage.plugin_code import PluginCode, package_digest
 
-PART_ROWS = 500_000
 _BATCH_CELLS = 2**20
 _MOST_SCENARIOS_IN_A_BATCH = 1024
 

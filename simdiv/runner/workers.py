@@ -17,7 +17,6 @@ import loky
 
 from simdiv.errors import InputError, RunError, note, shown
 from simdiv.runner.tasks import (
-    PART_ROWS,
     CannotDeserialize,
     CannotSerialize,
     Job,
@@ -27,7 +26,7 @@ from simdiv.runner.tasks import (
     perform,
     serialize,
 )
-from simdiv.storage.parts import merged
+from simdiv.storage.parts import PART_ROWS, PART_SECONDS, merged
 from simdiv.storage.plugin_code import PluginCode
 from simdiv.storage.store import Store
 
@@ -43,7 +42,7 @@ _QUEUED = 6
 Progress = Callable[[int], None]
 
 _WORKER_START_SECONDS = 2.0
-_FIRST_SECONDS, _LONGEST_SECONDS, _SHORTEST_SECONDS = 1.0, 20.0, 0.1
+_FIRST_SECONDS, _SHORTEST_SECONDS = 1.0, 0.1
 
 
 class Workers(Protocol):
@@ -239,7 +238,7 @@ class _Backlog:
             wanted -= size
             rows_left -= size * plan.rows
             self.replications -= size
-        return Task(taken, min(max(age / 5, _FIRST_SECONDS), _LONGEST_SECONDS))
+        return Task(taken, min(max(age / 5, _FIRST_SECONDS), PART_SECONDS))
 
     def put_back(self, result: TaskResult) -> None:
         if result.unfinished:

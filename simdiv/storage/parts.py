@@ -20,6 +20,10 @@ from simdiv.errors import InputError, named
 from simdiv.extension.market import APPLICANT_MEASURES, MARKET_MEASURES
 from simdiv.extension.sweeps import Sweep, setting_as_text
 
+PART_ROWS = 500_000
+PART_SECONDS = 20.0
+"""A part ends once it has that many rows, or has taken that long."""
+
 RESAMPLED = "resampled_"
 """Begins the name of a table that has the same replications again, each on a resample."""
 TABLES = ("types", "timeline", "institutions", f"{RESAMPLED}types", f"{RESAMPLED}runs", "runs")
