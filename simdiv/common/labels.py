@@ -80,6 +80,16 @@ def pairs_one_slip_apart(labels: Sequence[str]) -> list[tuple[str, str]]:
     return sorted(pairs)
 
 
+def may_be_garbled(label: str, other: str) -> bool:
+    """Whether they could be one word of the Latin alphabet, read in two code pages.
+
+    >>> may_be_garbled("śląskie", "¶l±skie"), may_be_garbled("東京", "大阪")
+    (True, False)
+    """
+    one, two = (tidy(each).encode("ascii", "replace").lower() for each in (label, other))
+    return one == two and re.search(b"[a-z]", one) is not None
+
+
 def _bare(label: str) -> str:
     """Without accents, and without punctuation where it cannot be a sign or part of a number."""
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", fold(label)))

@@ -37,7 +37,7 @@ from simdiv.theory.written_target import WrittenTarget
 NO_TYPE_COLUMN = "by: name the column that holds each applicant's type"
 NO_TARGET = (
     f'{TARGET_OR_MARGINS}. A target is like "a=60%,b=40%", "uniform" or "pool". To decide with no '
-    f"target, give the policy {defaults.BASELINE}"
+    f"target, give the policy {defaults.BASELINE}, or one that declares `needs_target=False`"
 )
 _MOST_NOTES = 10
 

@@ -341,4 +341,7 @@ def run_mechanism(
 
 def is_stable(name: Mechanism, applications: MarketApplications, policy: ConfiguredPlugin) -> bool:
     """Whether the mechanism is known to leave no blocking pair under this policy."""
-    return MECHANISMS[name] is deferred_acceptance and is_always_stable(applications, policy)
+    if MECHANISMS[name] is deferred_acceptance:
+        return is_always_stable(applications, policy)
+    # Each draw is final, and without an order nobody has a claim. Asking again would draw again.
+    return policy.traits.ignores_priority and not goes_down_one_order(policy)

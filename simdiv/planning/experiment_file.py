@@ -193,7 +193,7 @@ def _read_file(path: Path) -> RawSettings:
     errors = ErrorCollector(str(path))
     with errors.at():
         limits.EXPERIMENT_BYTES.check(max(len(data), path.stat().st_size))
-        settings = parse_toml(decode(data, advice="save it as UTF-8"))
+        settings = parse_toml(decode(path, data, advice="save it as UTF-8"))
     errors.report()
     settings = {"name": escaped(path.stem)} | settings
     return RawSettings(settings, folder=path.parent, source=str(path))

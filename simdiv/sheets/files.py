@@ -48,7 +48,7 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 
 def decode(
-    data: bytes, encoding: str | None = None, *, likely: str | None = None, advice: str
+    path: Path, data: bytes, encoding: str | None = None, *, likely: str | None = None, advice: str
 ) -> str:
     """Text with "\\n" line ends. `likely` is another file's encoding, for one that is not Unicode.
 
@@ -60,7 +60,7 @@ def decode(
         text, first_fault = "", error.start
     try:
         if encoding or first_fault is not None or "\0" in text:
-            encoding = _encoding_of(data, first_fault, encoding, likely, advice)
+            encoding = _encoding_of(path, data, first_fault, encoding, likely, advice)
             text = data.decode(encoding)
     except LookupError:
         raise InputError(f"{shown(encoding)} is not an encoding") from None
@@ -80,7 +80,12 @@ def decode(
 
 
 def _encoding_of(
-    data: bytes, first_fault: int | None, given: str | None, likely: str | None, advice: str
+    path: Path,
+    data: bytes,
+    first_fault: int | None,
+    given: str | None,
+    likely: str | None,
+    advice: str,
 ) -> str:
     """`first_fault` is where the bytes stop being UTF-8, if they do."""
     if first_fault is None and b"\0" not in data:
@@ -102,10 +107,19 @@ def _encoding_of(
             )
         if likely and not codecs.lookup(likely).name.startswith("utf"):
             return likely
-    example = re.search(r"[^\r\n]{0,12}[^\0-\x7f][^\r\n]{0,11}", data.decode(found, "replace"))
-    says = f", where it says {shown(example[0])}" if example else ""
-    note(f"the file is not UTF-8, and is read as {found}{says}. If that is wrong, {advice}")
+    sample = _sample(data.decode(found, "replace"))
+    says = f", where it says {shown(sample)}" if sample else ""
+    note(f"{named(path)} is not UTF-8, and is read as {found}{says}. If that is wrong, {advice}")
     return found
+
+
+def _sample(text: str) -> str | None:
+    """From where a wrong guess would show: at a symbol inside a word, or else at any accent."""
+    odd = re.search(r"[^\0-\x7f\w\s’–](?<=\w.)\w", text) or re.search(r"[^\0-\x7f]", text)
+    if odd is None:
+        return None
+    before, after = text[: odd.start()][-12:], text[odd.start() :][:12]
+    return re.split("[\r\n]", before)[-1] + re.split("[\r\n]", after)[0]
 
 
 def _guessed_encoding(data: bytes) -> str:

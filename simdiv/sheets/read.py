@@ -255,7 +255,7 @@ def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     elif path.suffix.lower() == ".parquet" or (data[:4] == data[-4:] == b"PAR1"):
         return _with_valid_text(Sheet(_parquet(data), path, decimal=dialect.decimal))
     else:
-        cells = split_text(_text(data, dialect), dialect.delimiter, header)
+        cells = split_text(_text(path, data, dialect), dialect.delimiter, header)
     titles = [text for row in cells.above if (text := tidy(" ".join(map(str, row))))]
     if titles and header.row is None:
         note(f"skipped {counted(len(titles), 'row')} above the header: {shown(titles[0])}")
@@ -276,11 +276,11 @@ def _parse(path: Path, data: bytes, dialect: Dialect, header: Header) -> Sheet:
     )
 
 
-def _text(data: bytes, dialect: Dialect) -> str:
+def _text(path: Path, data: bytes, dialect: Dialect) -> str:
     advice = f"name its encoding with {dialect.option_style.option('encoding')}"
     if dialect.option_style is OptionStyle.none:
         advice = "save it as CSV in UTF-8"
-    return decode(data, dialect.encoding, likely=dialect.likely_encoding, advice=advice)
+    return decode(path, data, dialect.encoding, likely=dialect.likely_encoding, advice=advice)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:

@@ -80,3 +80,12 @@ def test_without_a_score_everyone_of_a_type_has_the_same_chance():
     wins = sum(simdiv.select(pool, seed=s, **settings).applicants["selected"] for s in range(160))
     assert wins[4] == 160
     assert (abs(wins[:4] - 40) < 3.5 * np.sqrt(160 * 3 / 16)).all()
+
+
+def test_a_second_draw_makes_no_blocking_pair():
+    pool = pd.DataFrame({"id": list("ABCDEF"), "group": list("aaabbb"), "first": list("XXXXXY")})
+    options = {"id": "id", "by": "group", "target": "uniform", "choices": ["first", "second"]}
+    options |= {"policy": "fair_lottery", "mechanism": "immediate_acceptance", "seed": 1}
+    matching = simdiv.match(pool.assign(second=list("YYYYYX")), {"X": 2, "Y": 2}, **options)
+    assert matching.measures["blocking_pairs"].tolist() == [0]
+    assert "blocking_pair" not in set(matching.applications["reason"])

@@ -20,8 +20,23 @@ from simdiv.common.older_versions import as_stored_by
 def test_a_code_page_is_found_and_noted(words, encoding):
     regions = words.split()
     Path("a.csv").write_bytes("\n".join(["region", *regions]).encode(encoding))
-    with pytest.warns(simdiv.SimdivWarning, match="not UTF-8, and is read as .*`encoding`"):
+    with pytest.warns(simdiv.SimdivWarning, match="^a.csv is not UTF-8, and .* as .*`encoding`"):
         assert simdiv.read_sheet("a.csv")["region"].tolist() == regions
+
+
+def test_a_wrong_guess_shows_in_the_sample_and_takes_nobodys_reserved_seat():
+    rows = ["name;region;score", "Michał Król;mazowieckie;90", "Paweł Wójcik;mazowieckie;80"]
+    Path("a.csv").write_bytes("\n".join([*rows, "Jan Nowak;śląskie;70"]).encode("iso-8859-2"))
+    reserved = {"label": "reserved", "seats": 1, "eligible": {"region": "śląskie"}}
+    rule = {"name": "seat_categories", "categories": [{"label": "open"}, reserved]}
+    options = {"seats": 2, "score": "score", "policy": rule}
+    with (
+        pytest.warns(simdiv.SimdivWarning, match="where it says .*¶l±skie"),
+        pytest.raises(simdiv.InputError, match="is garbled, give `encoding`"),
+    ):
+        simdiv.select("a.csv", **options)
+    selection = simdiv.select("a.csv", encoding="iso-8859-2", **options)
+    assert selection.applicants["selected"].tolist() == [True, False, True]
 
 
 def test_a_named_encoding_settles_what_the_bytes_leave_open():
