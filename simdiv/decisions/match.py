@@ -45,11 +45,11 @@ from simdiv.decisions.mistakes import (
     points_of,
 )
 from simdiv.decisions.orders import order_of
+from simdiv.decisions.output_tables import matching_tables, measured_in_market
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.printed_summary import matching_summary
 from simdiv.decisions.reasons import explain_matching
 from simdiv.decisions.settings import MatchSettings
-from simdiv.decisions.tables import matching_tables, measured_in_market
 from simdiv.decisions.targets import (
     population_of,
     read_targets,

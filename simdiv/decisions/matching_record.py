@@ -11,6 +11,7 @@ from simdiv.common.arrays import Array, Ints
 from simdiv.common.values import columns_named_in
 from simdiv.decisions.applicants import score_or_rank
 from simdiv.decisions.matching_run import MatchingDecision
+from simdiv.decisions.output_tables import columns_of_people, text_column
 from simdiv.decisions.plugins import written_policies
 from simdiv.decisions.printed_summary import (
     Summary,
@@ -20,7 +21,6 @@ from simdiv.decisions.printed_summary import (
 )
 from simdiv.decisions.reasons import WORDS
 from simdiv.decisions.record import (
-    HEADINGS,
     NONE_WOULD_DO,
     HtmlTable,
     RecordSections,
@@ -37,7 +37,7 @@ from simdiv.decisions.rules import (
     target_in_words,
     use_of_target,
 )
-from simdiv.decisions.tables import columns_of_people, text_column
+from simdiv.decisions.selection_record import SUMMARY_HEADINGS
 from simdiv.engine.markets import UNMATCHED
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.planning.policy_views import scenario_seen_by
@@ -69,7 +69,11 @@ _DECIDING_ROUNDS = {
     "deferred_acceptance": "the round that decided it, which is the last",
     "immediate_acceptance": "the round that decided it, which is the one in which they applied",
 }
-_HEADINGS = HEADINGS | {"selected": "Matched", "cutoff": "Lowest score matched"}
+_HEADINGS = SUMMARY_HEADINGS | {
+    "institution": "Institution",
+    "selected": "Matched",
+    "cutoff": "Lowest score matched",
+}
 _BY_SEAT = "By category of seat"
 _OWN_VALUES = "Each institution's own values"
 

@@ -10,9 +10,9 @@ import pandas as pd
 from simdiv.common.arrays import Bools, Floats
 from simdiv.decisions.decision import Decision
 from simdiv.decisions.matching_run import MatchingDecision
+from simdiv.decisions.output_tables import missed_margins
 from simdiv.decisions.rules import goes_by_limits_of, quoted
 from simdiv.decisions.selection_run import SelectionDecision
-from simdiv.decisions.tables import missed_margins
 from simdiv.errors import counted
 from simdiv.theory.targets import ColumnTarget
 from simdiv.theory.types import Column

@@ -1,4 +1,4 @@
-"""What the records of a selection and a matching share: their headings, page and files."""
+"""What the records of a selection and a matching share: their page, and how they are saved."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -25,22 +25,6 @@ if TYPE_CHECKING:
 
 
 NONE_WOULD_DO = "None would do"
-
-HEADINGS = {
-    "institution": "Institution",
-    "attribute": "Column",
-    "category": "Group",
-    "type": "Group",
-    "seat": "Category of seat",
-    "seats": "Seats",
-    "available": "Applicants",
-    "entitlement": "Seats due",
-    "reserve": "Fewest",
-    "min": "Fewest",
-    "quota": "Most",
-    "max": "Most",
-}
-"""For the columns of the tables that count people."""
 
 _MOST_ROWS_UNFOLDED = 2000
 _ROWS_IN_A_PART = 1000

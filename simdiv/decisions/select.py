@@ -31,13 +31,13 @@ from simdiv.decisions.mistakes import (
     points_of,
 )
 from simdiv.decisions.orders import order_of
+from simdiv.decisions.output_tables import missed_margins, selection_tables
 from simdiv.decisions.plugins import DecisionPlugins, plugins_for
 from simdiv.decisions.printed_summary import selection_summary
 from simdiv.decisions.reasons import explain_selection
 from simdiv.decisions.selection_record import SelectionReport
 from simdiv.decisions.selection_run import SelectionDecision, SelectionRun, with_checked_options
 from simdiv.decisions.settings import SelectSettings
-from simdiv.decisions.tables import missed_margins, selection_tables
 from simdiv.decisions.targets import population_of, read_targets, targets_in
 from simdiv.decisions.unstated import Unstated
 from simdiv.errors import InputError, abridged, at, collecting_notes, counted, note, shown

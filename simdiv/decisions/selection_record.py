@@ -10,6 +10,7 @@ import pandas as pd
 from simdiv.common.arrays import Ints
 from simdiv.common.labels import printable
 from simdiv.decisions.applicants import in_the_pool
+from simdiv.decisions.output_tables import missed_margins
 from simdiv.decisions.printed_summary import (
     Summary,
     as_percentage,
@@ -22,7 +23,6 @@ from simdiv.decisions.printed_summary import (
 )
 from simdiv.decisions.reasons import WORDS
 from simdiv.decisions.record import (
-    HEADINGS,
     NONE_WOULD_DO,
     HtmlTable,
     RecordSections,
@@ -41,7 +41,6 @@ from simdiv.decisions.rules import (
     use_of_target,
 )
 from simdiv.decisions.selection_run import SelectionDecision, SelectionRun
-from simdiv.decisions.tables import missed_margins
 from simdiv.engine.choose import shown_to
 from simdiv.errors import counted
 from simdiv.planning.policy_views import scenario_seen_by
@@ -53,7 +52,18 @@ if TYPE_CHECKING:
 
 
 _TITLES = {"seat": "By category of seat", "type": "By group", "column": "By each column"}
-_SUMMARY_HEADINGS = HEADINGS | {
+SUMMARY_HEADINGS = {
+    "attribute": "Column",
+    "category": "Group",
+    "type": "Group",
+    "seat": "Category of seat",
+    "seats": "Seats",
+    "available": "Applicants",
+    "entitlement": "Seats due",
+    "reserve": "Fewest",
+    "min": "Fewest",
+    "quota": "Most",
+    "max": "Most",
     "selected": "Selected",
     "merit_selected": "By priority alone",
     "cutoff": "Lowest score selected",
@@ -87,7 +97,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def record_sections(self) -> RecordSections:
         decision = self.decision
-        headings = _SUMMARY_HEADINGS | self._headings_of_other_policies()
+        headings = SUMMARY_HEADINGS | self._headings_of_other_policies()
         summaries = {}
         for name, table in selection_tables(decision).items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")

@@ -34,8 +34,6 @@ from simdiv.planning.scenarios import Planner
 
 _MOST_PROBLEMS = 50
 
-_FIRST_COUNTS = (100, 150)
-
 
 @frozen(eq=False, kw_only=True)
 class Experiment:
@@ -294,23 +292,3 @@ def _names_in_varied(path: str, value: str) -> list[str]:
     only_key = re.fullmatch(r"\{([^=]*)=[^=]*\}", value)
     whole_path = f"{path}.{only_key[1]}" if only_key else path
     return [path, whole_path, whole_path.rpartition(".")[2]]
-
-
-# When an experiment that asks for a `precision` is tested for it
-
-
-def next_count(done: int, most: int) -> int:
-    """The next number of replications at which precision is tested, after `done` of them.
-
-    The counts are 100, 150, 200, 300, 400, 600 and so on, and `most` is the last.
-
-    >>> next_count(0, 500), next_count(200, 500), next_count(400, 500)
-    (100, 300, 500)
-    """
-    factor = 1
-    while True:
-        for first_count in _FIRST_COUNTS:
-            count = factor * first_count
-            if count > done:
-                return min(count, most)
-        factor *= 2

@@ -1,22 +1,18 @@
 """Running an experiment to its results, and opening stored ones."""
 
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 from attrs import evolve
 
 from simdiv.analysis import margin_misses
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.results import Results
-from simdiv.analysis.rounding import ROUNDING_ERROR
 from simdiv.analysis.scenarios import misses
-from simdiv.analysis.summaries import summarise
 from simdiv.common import defaults
 from simdiv.common.arrays import count_types, take_rows
 from simdiv.common.values import Between
@@ -30,10 +26,8 @@ from simdiv.errors import (
     PluginError,
     RunError,
     SimdivError,
-    abridged,
     as_argument,
     at,
-    counted,
     note,
     shown,
 )
@@ -44,8 +38,9 @@ from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
 from simdiv.planning import plugins
 from simdiv.planning.experiment_file import ExperimentLike, read_settings
-from simdiv.planning.plan_experiment import Experiment, next_count, planned
+from simdiv.planning.plan_experiment import Experiment, planned
 from simdiv.runner.dry_run import check_fits_in_memory
+from simdiv.runner.precision import go_on, note_shortfalls, until_the_first_test
 from simdiv.runner.tasks import Job
 from simdiv.runner.workers import Dispatcher, Progress, connected
 from simdiv.sheets.write import csv_bytes
@@ -200,7 +195,7 @@ def run_experiment(
             raise InputError("they are local processes; with a scheduler, the cluster's are used")
     code = code_of(experiment)
     _check_is_fresh(code, is_stored=out is not None)
-    manifest = manifest_of(experiment, code, out)
+    manifest = until_the_first_test(experiment, manifest_of(experiment, code, out))
     if out is None:
         check_fits_in_memory(experiment, manifest.layout)
     with (
@@ -383,61 +378,3 @@ def _note_unmet_margins(experiment: Experiment, overview: RunOverview) -> None:
                 f"{usual or 'seats stay vacant'}; the `types` table has each case"
             )
             return
-
-
-# Deciding, at fixed counts, whether a scenario has had enough replications
-
-
-def go_on(experiment: Experiment, store: Store) -> bool:
-    """Test the unsettled scenarios, whose replications are done, and ask for any more."""
-    layout = store.manifest.layout
-    if not layout.unsettled:
-        return False
-    counts = list(layout.replications)
-    most = [plan.replications for plan in experiment.plans]
-    # A count at which an earlier run happened to end is no place to stop, unless it is ours too.
-    due = [i for i in layout.unsettled if counts[i] == next_count(counts[i] - 1, most[i])]
-    settled = set(due) - set(_too_wide(store, experiment.precision, due)["scenario"])
-    unsettled = [i for i in layout.unsettled if i not in settled and counts[i] < most[i]]
-    for i in unsettled:
-        counts[i] = next_count(counts[i], most[i])
-    store.revise(evolve(layout, replications=counts, unsettled=unsettled))
-    return bool(unsettled)
-
-
-def note_shortfalls(experiment: Experiment, store: Store) -> None:
-    counts = store.manifest.layout.replications
-    capped = [plan.number for plan in experiment.plans if counts[plan.number] == plan.replications]
-    if not experiment.precision or (rows := _too_wide(store, experiment.precision, capped)).empty:
-        return
-    wide = rows["scenario"].unique().tolist()
-    which = abridged(map(str, wide[:8]), len(wide))
-    message = (
-        f"the precision was not reached within `replications` in "
-        f"{counted(len(wide), 'scenario')} ({which}); raise that to go on"
-    )
-    for row in rows[~rows["has_varied"] & (rows["n"] > 0)].head(1).to_dict("records"):
-        needed = math.ceil(3 / experiment.precision[row["measure"]])
-        message += (
-            f". Under {shown(row['policy'])}, {row['measure']} has not varied, and so needs at "
-            f"least {needed:,} to rule out a rare event"
-        )
-    note(message)
-
-
-def _too_wide(
-    store: Store, precision: Mapping[str, float], scenarios: Sequence[int]
-) -> pd.DataFrame:
-    """Rows of a summary. A policy that never has a measure is left out, unless none has it."""
-    rows = summarise(store, only=set(scenarios), measures=precision, noise_only=True)
-    half_width = np.maximum(rows["ci_high"] - rows["mean"], rows["mean"] - rows["ci_low"])
-    # The lowest of several means over the highest has no interval, but its noise is known.
-    half_width = np.fmax(half_width, 1.96 * rows["sd"].where(rows["se"].isna()) / rows["n"] ** 0.5)
-    # An event that has not occurred in n replications may yet have a chance of 3/n.
-    has_varied = rows["sd"] > ROUNDING_ERROR * rows["mean"].abs().clip(lower=1)
-    half_width = np.maximum(half_width, np.where(has_varied, 0, 3 / rows["n"]))
-    is_precise = half_width <= rows["measure"].map(dict(precision)).astype(float)
-    has_measure = rows["n"] > 0
-    no_policy_has_it = rows.groupby(["scenario", "measure"])["n"].transform("max") == 0
-    holds_back = (has_measure | no_policy_has_it) & ~is_precise
-    return rows.assign(has_varied=has_varied)[holds_back]

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -117,9 +118,10 @@ def _regular_body(text: str, start: int, delimiter: str, width: int) -> pd.DataF
     if not delimiter.isascii() or start >= len(text):
         return None
     names = [str(column) for column in range(width)]
+    data = np.frombuffer(text.encode(), np.uint8, offset=len(text[:start].encode()))
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(memoryview(text.encode())[len(text[:start].encode()) :]),
+            pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values='"' in text
@@ -129,7 +131,7 @@ def _regular_body(text: str, start: int, delimiter: str, width: int) -> pd.DataF
     except pa.ArrowInvalid:
         return None
     last_line = text[text.rfind("\n", 0, -1) + 1 :]
-    line_count = text.count("\n", start) + (not text.endswith("\n"))
+    line_count = np.count_nonzero(data == ord("\n")) + (not text.endswith("\n"))
     if table.num_rows != line_count or last_line.count('"') % 2:
         return None
     body: pd.DataFrame = table.to_pandas()

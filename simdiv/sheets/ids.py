@@ -142,7 +142,7 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     """The groups of positions whose IDs differ at most in case or spaces, or as 7 and 007 do."""
     text = pa.array(ids, pa.large_string())
     plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
-    if not pc.all(pc.ascii_is_alnum(plain)).as_py():  # which is quick, and rules out spaces
+    if not _is_alphanumeric(plain):
         plain = pc.replace_substring(plain, " ", "")
     if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
         plain = _without_idle_zeros(plain)
@@ -153,6 +153,11 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     for position, key in zip(suspects.tolist(), plain.take(suspects).to_pylist(), strict=True):
         groups[key].append(position)
     return [np.array(group) for group in groups.values() if len(group) > 1]
+
+
+def _is_alphanumeric(text: Any) -> bool:
+    """A quick test, which rules out spaces and accents."""
+    return bool(pc.all(pc.ascii_is_alnum(text)).as_py())
 
 
 def _without_idle_zeros(text: Any) -> Any:
@@ -183,9 +188,10 @@ def rising_order(hashed: Array) -> Ints:
     packed = hashed & ~last_bits
     packed |= np.arange(len(hashed), dtype=np.uint64)
     packed.sort()
+    is_rough = ((packed[1:] ^ packed[:-1]) <= last_bits).any()  # some differ only in those bits
     packed &= last_bits
-    rough = packed.view(np.int64)
-    return rough.take(hashed.take(rough).argsort(kind="stable"))
+    order = packed.view(np.int64)
+    return order.take(hashed.take(order).argsort(kind="stable")) if is_rough else order
 
 
 def hashes(ids: Any, key: int) -> Array:
@@ -198,7 +204,7 @@ def hashes(ids: Any, key: int) -> Array:
     text = pa.concat_arrays([pa.array([], text.type), *getattr(text, "chunks", [text])])
     _, offsets, data = text.buffers()
     edges = np.frombuffer(offsets, np.int64, len(text) + 1)
-    padded = (data.to_pybytes() if data else b"") + bytes(8)
+    padded = b"".join([data or b"", bytes(8)])
     words = np.ndarray((len(padded) - 7,), "<u8", padded, strides=(1,))
     parts = (edges[start : start + _CACHED + 1] for start in range(0, len(edges), _CACHED))
     return np.concatenate([_hashed(words, part, key) for part in parts])
@@ -206,10 +212,11 @@ def hashes(ids: Any, key: int) -> Array:
 
 def _hashed(words: Array, edges: Ints, key: int) -> Array:
     at, left = edges[:-1], np.diff(edges)
-    state, unfinished = left.astype(np.uint64) + np.uint64(key), np.arange(len(at))
+    state = left.astype(np.uint64) + np.uint64(key)
+    unfinished: Ints | slice = slice(None)
     while (more := left > 0).any():
         if not more.all():
-            at, left, unfinished = at[more], left[more], unfinished[more]
+            at, left, unfinished = at[more], left[more], np.arange(len(state))[unfinished][more]
         spare = (8 * np.maximum(8 - left, 0)).astype(np.uint64)
         state[unfinished] = mix(state[unfinished]) ^ (words[at] << spare >> spare)
         at, left = at + 8, left - 8
@@ -218,15 +225,19 @@ def _hashed(words: Array, edges: Ints, key: int) -> Array:
 
 def mix(bits: Array) -> Array:
     """The finaliser of SplitMix64."""
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(factor)
+    bits ^= bits >> np.uint64(31)
     return bits
 
 
 def as_text(column: "pd.Series[Any]") -> "pd.Series[str]":
     if is_integer_dtype(column) or infer_dtype(column, skipna=True) == "string":
-        ids = column.astype("str").where(column.notna(), "").str.strip()
+        ids = column.astype("str").where(column.notna(), "")
+        if _is_alphanumeric(pa.array(ids, pa.large_string())):
+            return ids
+        ids = ids.str.strip()
         return ids if is_ascii(ids) else ids.map(tidy)
     return column.astype(object).map(tidy).where(column.notna(), "")
 

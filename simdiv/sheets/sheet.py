@@ -412,14 +412,19 @@ def _quantities(
 def _as_typed(column: "pd.Series[Any]", values: Floats | None) -> "pd.Series[Any]":
     """The values, unless a cell would be lost. Whole numbers stay whole beside an empty cell."""
     if values is None or not blank(column[np.isnan(values)]).all():
-        column = column.mask(column == "")
+        if (is_empty := column == "").any():
+            column = column.mask(is_empty)
         if infer_dtype(column, skipna=True) != "integer":
             return column.infer_objects()
         values = column.to_numpy(float, na_value=np.nan)
-    known = values[~np.isnan(values)]
-    if len(known) and np.array_equal(known, known.round()) and np.abs(known).max() < 2**53:
-        return pd.Series(values).astype("int64" if len(known) == len(values) else "Int64")
+    if _are_whole(values[:SAMPLE]) and _are_whole(values) and not np.isnan(values).all():
+        return pd.Series(values).astype("Int64" if np.isnan(values).any() else "int64")
     return pd.Series(values)
+
+
+def _are_whole(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return np.array_equal(known, known.round()) and np.abs(known).max(initial=0) < 2**53
 
 
 # A column's cells as the values of an option, as they would be written in a file of settings

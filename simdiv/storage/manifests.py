@@ -28,7 +28,7 @@ from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import REQUIRED, convert
 from simdiv.extension.sweeps import as_table, setting_as_text
 from simdiv.planning.experiment_file import default_settings, distributions_in_sample, relative
-from simdiv.planning.plan_experiment import Experiment, next_count
+from simdiv.planning.plan_experiment import Experiment
 from simdiv.storage.parts import RESAMPLED, TABLES, TableLayout, column_values
 from simdiv.storage.plugin_code import Fingerprint, PluginCode
 
@@ -287,10 +287,7 @@ def layout_of(experiment: Experiment) -> TableLayout:
         run_id=uuid.uuid4().hex,
         sweep={path: column_values(values) for path, values in experiment.sweep.values.items()},
         linked=experiment.sweep.linked,
-        replications=[
-            next_count(0, p.replications) if experiment.precision else p.replications for p in plans
-        ],
-        unsettled=list(range(len(plans))) if experiment.precision else (),
+        replications=[plan.replications for plan in plans],
         policies=list(dict.fromkeys(configured.label for configured in policies)),
         families=list(dict.fromkeys(configured.family for configured in policies)),
         types=list(dict.fromkeys(label for targets in target_sets for _, label in targets.rows)),

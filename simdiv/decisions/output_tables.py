@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from simdiv.analysis.margin_misses import in_table
-from simdiv.common.arrays import Array, Bools, Floats, with_gaps_filled
+from simdiv.common.arrays import Array, Floats, with_gaps_filled
 from simdiv.common.labels import fold
 from simdiv.decisions.decision import Inputs
 from simdiv.decisions.matching_run import MatchingRun
 from simdiv.decisions.selection_run import SelectionDecision, SelectionRun
-from simdiv.decisions.settings import MatchSettings, SelectSettings
+from simdiv.decisions.settings import MatchSettings
 from simdiv.engine.market_measures import measure_markets, reserves_and_quotas
 from simdiv.engine.markets import UNMATCHED, MarketApplications, of_successful
 from simdiv.engine.measures import RUN_MEASURES, TYPE_MEASURES, Evaluator, Measures
@@ -50,7 +50,10 @@ def selection_tables(
 
     def by_row(values: Array, of_the_others: object) -> Array:
         """From priority order to the order of the sheet."""
-        return np.append(np.array(of_the_others, dtype=values.dtype), values)[priority]
+        column = np.full(len(table), of_the_others, dtype=values.dtype)
+        few = np.flatnonzero(values != of_the_others)
+        column[explained.numbers[few]] = values[few]
+        return column
 
     columns: dict[str, Any] = {"priority": priority}
     if len(explained) < len(table):
@@ -79,7 +82,7 @@ def _measured_in_selection(runs: Sequence[SelectionRun]) -> tuple[pd.DataFrame, 
     """`types` and `measures`, as in an experiment."""
     inputs = runs[0].inputs
     targets = inputs.targets
-    measures = _measure(inputs, [run.selected_among(inputs.ranked) for run in runs])
+    measures = _measure(runs)
 
     labels = [run.policy.label for run in runs]
     measure_keys = {"policy": labels, "family": labels}
@@ -94,18 +97,23 @@ def _measured_in_selection(runs: Sequence[SelectionRun]) -> tuple[pd.DataFrame, 
     )
 
 
-def _measure(inputs: Inputs[SelectSettings], selections: Sequence[Bools]) -> Measures:
+def _measure(runs: Sequence[SelectionRun]) -> Measures:
+    inputs = runs[0].inputs
+    selections = [run.selected_among(inputs.ranked) for run in runs]
     is_seated = inputs.ranked.is_seated  # who come first, as pure merit takes them
     order = np.argsort(~is_seated, kind="stable") if is_seated.any() else slice(None)
     types = inputs.ranked.types[order]
     scores = inputs.ranked.scores
     scores = np.full(len(types), np.nan) if scores is None else scores[order]
+    queues = TypeQueues(types[None], len(inputs.shares.labels))
+    if runs[0].candidates is inputs.ranked and not is_seated.any():
+        queues = runs[0].batch._queues  # the same, but already laid out
     settled = None
     if not inputs.is_competing.all():
         settled = inputs.counts(inputs.is_settled), inputs.counts(inputs.is_competing)
     evaluator = Evaluator(
         pools=Pool(types, scores, scores)[None],
-        queues=TypeQueues(types[None], len(inputs.shares.labels)),
+        queues=queues,
         seats=inputs.seats,
         targets=inputs.targets,
         shares=inputs.shares,
