@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -165,7 +166,8 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         raise InputError(f"expected a DataFrame or the path of a sheet, not {shown(table)}")
     path = Path(table)
     data, errors = read_bytes(path), ErrorCollector(str(path))
-    with errors.at():
+    with errors.at(), ThreadPoolExecutor(1) as meanwhile:
+        hashed = meanwhile.submit(hashlib.sha256, data)
         header = Header(
             dialect.header_row,
             tuple(wanted),
@@ -175,7 +177,7 @@ def open_sheet(table: Table, dialect: Dialect | None = None, wanted: Sequence[st
         )
         sheet = _parse(path, data, dialect, header)
     errors.report()
-    digest = hashlib.sha256(data).hexdigest()
+    digest = hashed.result().hexdigest()
     sheet = evolve(sheet, digest=digest, option_style=dialect.option_style, skip_rows=skip_rows)
     _doubt_hidden_rows(sheet)
     return sheet
