@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, ge
 
 from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import Format, OutputFormat, Plugins, parse_options
+from simdiv.cli.shared_options import Format, OutputFormat, Plugins, parse_options
 from simdiv.cli.terminal import print_message, print_result, show, show_json
 from simdiv.common.doubts import refusing_doubts
 from simdiv.decisions.settings import (

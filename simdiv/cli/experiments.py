@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import (
+from simdiv.cli.shared_options import (
     Baselines,
     Format,
     OutputFormat,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from simdiv.cli.arguments import (
+from simdiv.cli.shared_options import (
     Format,
     Options,
     OutputFormat,

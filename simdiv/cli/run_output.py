@@ -7,6 +7,7 @@ import pandas as pd
 
 from simdiv.analysis.axis_and_table_labels import brief
 from simdiv.analysis.footnotes import on_pools
+from simdiv.analysis.latex_tables import NestedTable, nested_latex
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.sentences import Sentences
 from simdiv.analysis.summaries import summarise
@@ -19,8 +20,7 @@ from simdiv.analysis.views import (
     scenario_views,
     sweep_view,
 )
-from simdiv.cli.arguments import Format
-from simdiv.cli.latex import NestedTable, nested_latex
+from simdiv.cli.shared_options import Format
 from simdiv.cli.terminal import (
     emit,
     markdown,

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from simdiv.cli.arguments import Format
+from simdiv.cli.shared_options import Format
 from simdiv.common.labels import printable
 from simdiv.errors import InputError, RunError, listed
 
@@ -79,7 +79,7 @@ def show_for_paper(table: "pd.DataFrame", format: Format, caption: str = "") -> 
     """With a caption, the columns after the first hold figures, even if as text."""
     from pandas.api.types import is_numeric_dtype
 
-    from simdiv.cli.latex import latex
+    from simdiv.analysis.latex_tables import latex
 
     rows = [list(map(_cell, table.columns))]
     rows += [list(map(_cell, row)) for row in table.itertuples(index=False)]

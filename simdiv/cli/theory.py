@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from simdiv.cli.arguments import (
+from simdiv.cli.shared_options import (
     Decimal,
     Delimiter,
     Encoding,

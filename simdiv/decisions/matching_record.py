@@ -27,6 +27,7 @@ from simdiv.decisions.record import (
     Report,
     with_none_would_do,
 )
+from simdiv.decisions.record_headings import MATCHING_HEADINGS
 from simdiv.decisions.rules import (
     eligibility_in_words,
     no_tie,
@@ -37,7 +38,6 @@ from simdiv.decisions.rules import (
     target_in_words,
     use_of_target,
 )
-from simdiv.decisions.selection_record import SUMMARY_HEADINGS
 from simdiv.engine.markets import UNMATCHED
 from simdiv.extension.sweeps import setting_as_text
 from simdiv.planning.policy_views import scenario_seen_by
@@ -69,11 +69,6 @@ _DECIDING_ROUNDS = {
     "deferred_acceptance": "the round that decided it, which is the last",
     "immediate_acceptance": "the round that decided it, which is the one in which they applied",
 }
-_HEADINGS = SUMMARY_HEADINGS | {
-    "institution": "Institution",
-    "selected": "Matched",
-    "cutoff": "Lowest score matched",
-}
 _BY_SEAT = "By category of seat"
 _OWN_VALUES = "Each institution's own values"
 
@@ -99,7 +94,7 @@ class MatchingReport(Report[MatchingDecision]):
         if self._has_no_target():
             institutions = institutions.drop(columns="entitlement")
         summaries = _further_tables(decision)
-        summaries[_BY_INSTITUTION] = HtmlTable.of_table(institutions, _HEADINGS)
+        summaries[_BY_INSTITUTION] = HtmlTable.of_table(institutions, MATCHING_HEADINGS)
         return RecordSections(
             outcome=[matching_outcome(decision)],
             summaries=summaries,

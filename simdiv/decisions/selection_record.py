@@ -29,6 +29,7 @@ from simdiv.decisions.record import (
     Report,
     with_none_would_do,
 )
+from simdiv.decisions.record_headings import PEOPLE_HEADINGS, SELECTION_HEADINGS
 from simdiv.decisions.rules import (
     eligibility_in_words,
     goes_by_limits_of,
@@ -52,34 +53,6 @@ if TYPE_CHECKING:
 
 
 _TITLES = {"seat": "By category of seat", "type": "By group", "column": "By each column"}
-SUMMARY_HEADINGS = {
-    "attribute": "Column",
-    "category": "Group",
-    "type": "Group",
-    "seat": "Category of seat",
-    "seats": "Seats",
-    "available": "Applicants",
-    "entitlement": "Seats due",
-    "reserve": "Fewest",
-    "min": "Fewest",
-    "quota": "Most",
-    "max": "Most",
-    "selected": "Selected",
-    "merit_selected": "By priority alone",
-    "cutoff": "Lowest score selected",
-    "if_declines": "If someone declines from",
-    "row": "Next in: row",
-    "id": "ID",
-}
-_PEOPLE_HEADINGS = {
-    "weighted_score": "Weighted score",
-    "chance": "Chance",
-    "selected": "Selected",
-    "reason": "Reason",
-    "seat": "Category of seat",
-    "score_to_beat": "Score to beat",
-    "tie_decided": "Decided by a tie",
-}
 
 _AS_THE_RULE_SEES_IT = "As the rule sees it"
 
@@ -97,7 +70,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def record_sections(self) -> RecordSections:
         decision = self.decision
-        headings = SUMMARY_HEADINGS | self._headings_of_other_policies()
+        headings = SELECTION_HEADINGS | self._headings_of_other_policies()
         summaries = {}
         for name, table in selection_tables(decision).items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")
@@ -245,7 +218,7 @@ class SelectionReport(Report[SelectionDecision]):
 
     def _on_people(self, people: HtmlTable) -> Iterator[str]:
         yield "The list is in order of priority; “Row” is the row in the sheet."
-        if _PEOPLE_HEADINGS["score_to_beat"] in people.headings:
+        if PEOPLE_HEADINGS["score_to_beat"] in people.headings:
             yield (
                 "Someone turned down would have been selected with any score above their “score to "
                 f"beat”, all else the same, unless it says “{NONE_WOULD_DO}”. Where it is blank, "
@@ -262,7 +235,7 @@ class SelectionReport(Report[SelectionDecision]):
         ]
         for position in self._columns_that_mattered():
             columns.append((str(table.columns[position]), table.iloc[:, position]))
-        for name, heading in (_PEOPLE_HEADINGS | self._headings_of_other_policies()).items():
+        for name, heading in (PEOPLE_HEADINGS | self._headings_of_other_policies()).items():
             if name in decision.added:
                 column = self._in_words(name, table[decision.added[name]])
                 if column.notna().any():

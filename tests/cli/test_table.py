@@ -13,7 +13,7 @@ from advice import tiny
 from samples import experiment, without_report, write
 
 import simdiv
-from simdiv.cli.latex import latex
+from simdiv.analysis.latex_tables import latex
 
 AWKWARD = {
     "merit": r"R&D_1 50% #{x} ~^\ $5 <|>",

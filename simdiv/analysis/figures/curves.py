@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from simdiv.analysis.axis_and_table_labels import MEASURES
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish
+from simdiv.analysis.figures.style import CURVE_COLOUR
 from simdiv.common import defaults
 from simdiv.common.arrays import Floats
 from simdiv.theory.order import GroupPair, RealCounts, compare_pair, lorenz_curve, read_pair
@@ -22,7 +23,6 @@ _VERDICTS = {
     "incomparable": "The curves cross: {} and {} are incomparable",
 }
 
-_COLOUR = "#0072B2"
 _MOST_STEPS = 2000
 
 
@@ -144,8 +144,8 @@ def chances_figure(place: Placement, values: Floats) -> Axes:
     starts = np.flatnonzero(np.diff(rising, prepend=-1) > 1e-9)
     starts = starts[:: len(starts) // _MOST_STEPS + 1]
     edges = np.append(starts, len(rising))
-    ax.stairs(rising[starts], edges, fill=True, color=_COLOUR, alpha=0.15)
-    steps = ax.stairs(rising[starts], edges, baseline=None, color=_COLOUR, linewidth=2)
+    ax.stairs(rising[starts], edges, fill=True, color=CURVE_COLOUR, alpha=0.15)
+    steps = ax.stairs(rising[starts], edges, baseline=None, color=CURVE_COLOUR, linewidth=2)
     equal = ax.axhline(rising.mean(), color=style.GREY, linestyle="--")
     ax.set_xlim(0, len(rising))
     ax.set_ylim(0, 1.1 * rising[-1] or 1)

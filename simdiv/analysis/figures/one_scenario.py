@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish
+from simdiv.analysis.figures.style import GRID_COLOUR
 from simdiv.analysis.level_shares import level_shares, type_to_show
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
 from simdiv.analysis.scenarios import Baseline, each_replication, institution_means, timeline_means
@@ -180,7 +181,7 @@ def _in_lanes(ax: Axes, count: int) -> None:
     ax.set_yticks(np.arange(count - 1) + 0.5, minor=True)
     ax.tick_params(axis="y", which="both", length=0)
     ax.grid(False, axis="y")
-    ax.grid(True, axis="y", which="minor", color="#e6e6e6")
+    ax.grid(True, axis="y", which="minor", color=GRID_COLOUR)
     ax.set_ylim(count - 0.5, -0.5)
 
 

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 from simdiv.analysis.axis_and_table_labels import brief
 from simdiv.analysis.figures import style
 from simdiv.analysis.figures.layout import Placement, axes, finish, label_cell, literal
+from simdiv.analysis.figures.style import HEATMAP_COLOURS, HEATMAP_COLOURS_OF_DIFFERENCES
 from simdiv.analysis.figures.tradeoff import diversity_measure, error_bars
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.rounding import percentage
@@ -288,7 +289,9 @@ def heatmap(
     ax = axes(place)
     # Differences get one colour on each side of 0.
     colours = (
-        {"cmap": "viridis"} if baseline is None else {"cmap": "RdBu_r", "norm": CenteredNorm()}
+        {"cmap": HEATMAP_COLOURS}
+        if baseline is None
+        else {"cmap": HEATMAP_COLOURS_OF_DIFFERENCES, "norm": CenteredNorm()}
     )
     across = SweptAxis(overview.layout.sweep[x])
     up = SweptAxis(overview.layout.sweep[y])
