@@ -81,13 +81,15 @@ def pairs_one_slip_apart(labels: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def may_be_garbled(label: str, other: str) -> bool:
-    """Whether they could be one word of the Latin alphabet, read in two code pages.
+    """Whether the other has something else in place of just the label's accented Latin letters.
 
-    >>> may_be_garbled("śląskie", "¶l±skie"), may_be_garbled("東京", "大阪")
-    (True, False)
+    >>> may_be_garbled("śląskie", "¶l±skie")
+    True
+    >>> may_be_garbled("文科A", "理科A") or may_be_garbled("≥65 years", "≤65 years")
+    False
     """
-    one, two = (tidy(each).encode("ascii", "replace").lower() for each in (label, other))
-    return one == two and re.search(b"[a-z]", one) is not None
+    pattern = re.sub("[À-ɏ]", r"[^ -~]", re.escape(tidy(label)))
+    return bool(re.search("[A-Za-z]", label) and re.fullmatch(pattern, other, re.IGNORECASE))
 
 
 def _bare(label: str) -> str:

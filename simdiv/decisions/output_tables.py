@@ -105,9 +105,10 @@ def _measure(runs: Sequence[SelectionRun]) -> Measures:
     types = inputs.ranked.types[order]
     scores = inputs.ranked.scores
     scores = np.full(len(types), np.nan) if scores is None else scores[order]
-    queues = TypeQueues(types[None], len(inputs.shares.labels))
     if runs[0].candidates is inputs.ranked and not is_seated.any():
-        queues = runs[0].batch._queues  # the same, but already laid out
+        queues = runs[0].batch._queues  # which are already laid out
+    else:
+        queues = TypeQueues(types[None], len(inputs.shares.labels))
     settled = None
     if not inputs.is_competing.all():
         settled = inputs.counts(inputs.is_settled), inputs.counts(inputs.is_competing)

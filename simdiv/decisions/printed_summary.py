@@ -67,10 +67,10 @@ def selection_summary(decision: SelectionDecision) -> Summary:
     lines = list(_fills_and_costs(decision))
     if decision.runs[0].policy.traits.chances:  # a plain lottery's are equal, and go unsaid
         lines += on_chances(decision)
-    return Summary(list(selection_tables(decision).values()), [*lines, *index_lines(decision)])
+    return Summary(list(selection_counts(decision).values()), [*lines, *index_lines(decision)])
 
 
-def selection_tables(decision: SelectionDecision) -> dict[str, pd.DataFrame]:
+def selection_counts(decision: SelectionDecision) -> dict[str, pd.DataFrame]:
     """The outcome by any kinds of seat, by type, and by column if a type is made of several."""
     targets = decision.inputs.targets
     found = {}

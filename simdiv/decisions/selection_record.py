@@ -17,8 +17,8 @@ from simdiv.decisions.printed_summary import (
     has_no_merit,
     of_those_in_the_draw,
     on_chances,
+    selection_counts,
     selection_summary,
-    selection_tables,
     shows_seats_due,
 )
 from simdiv.decisions.reasons import WORDS
@@ -72,7 +72,7 @@ class SelectionReport(Report[SelectionDecision]):
         decision = self.decision
         headings = SELECTION_HEADINGS | self._headings_of_other_policies()
         summaries = {}
-        for name, table in selection_tables(decision).items():
+        for name, table in selection_counts(decision).items():
             shown = table.drop(columns=["frontier_min", "frontier_max"], errors="ignore")
             summaries[_TITLES[name]] = HtmlTable.of_table(shown, headings)
         own_groups = _as_the_rule_sees_it(decision.runs[0])

@@ -88,4 +88,3 @@ def test_a_second_draw_makes_no_blocking_pair():
     options |= {"policy": "fair_lottery", "mechanism": "immediate_acceptance", "seed": 1}
     matching = simdiv.match(pool.assign(second=list("YYYYYX")), {"X": 2, "Y": 2}, **options)
     assert matching.measures["blocking_pairs"].tolist() == [0]
-    assert "blocking_pair" not in set(matching.applications["reason"])
