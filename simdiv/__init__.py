@@ -52,7 +52,7 @@ _HOMES = {
     "extension.population": ("Context", "Population", "Resamples", "Applicants", "Ranking", "Pool"),
     "extension.process": ("Process", "Trial", "Outcome"),
     "extension.options": ("Policy",),
-    "planning.plugins": ("register",),
+    "planning.load_plugins": ("register",),
     "analysis.diversity": ("diversity",),
     "decisions.select": ("select", "Selection"),
     "decisions.tradeoff": ("tradeoff",),
@@ -113,7 +113,7 @@ if TYPE_CHECKING:
         Scenario as Scenario,
     )
     from simdiv.extension.process import Outcome as Outcome, Process as Process, Trial as Trial
-    from simdiv.planning.plugins import register as register
+    from simdiv.planning.load_plugins import register as register
     from simdiv.runner.replay import replay as replay
     from simdiv.runner.run import load as load, run as run
     from simdiv.runner.solve import Solution as Solution, solve as solve

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from samples import without_report
 
 from simdiv.cli import main
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.runner import tasks, workers
 
 matplotlib.use("agg")
@@ -42,7 +42,7 @@ class Ran(NamedTuple):
 def isolated(tmp_path, monkeypatch):
     """Each test has a working folder and a list of registered plugins to itself."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plugins, "_registered", [])
+    monkeypatch.setattr(load_plugins, "_registered", [])
 
 
 @pytest.fixture

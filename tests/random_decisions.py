@@ -15,7 +15,7 @@ import simdiv
 from simdiv.decisions.arguments import settings_from
 from simdiv.decisions.match import opened_market
 from simdiv.decisions.matching_run import market_of, run_in_market
-from simdiv.decisions.plugins import plugins_for
+from simdiv.decisions.policies_and_indices import plugins_for
 from simdiv.decisions.select import selection_inputs
 from simdiv.decisions.selection_run import SelectionRun
 from simdiv.decisions.settings import MatchSettings, SelectSettings

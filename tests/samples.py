@@ -16,7 +16,7 @@ from simdiv.engine.choose import apply_policy
 from simdiv.extension.configured_plugins import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.theory.targets import Target
 
 ROOT = Path(__file__).parents[1]
@@ -126,7 +126,7 @@ def example_pool():
 
 def pick(policy, types, seats, weights, scores=None, seated=None, seed=0):
     """The positions that a policy selects. Types are codes, labelled a, b, c and so on."""
-    entry = configure_one(PluginKind.policy, policy, plugins.registry())
+    entry = configure_one(PluginKind.policy, policy, load_plugins.registry())
     scores = np.arange(len(types), 0.0, -1) if scores is None else np.array(scores, dtype=float)
     batch = simdiv.Batch(
         queues=TypeQueues(np.array([types], dtype=np.int64), len(weights)),

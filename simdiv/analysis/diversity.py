@@ -14,7 +14,7 @@ from simdiv.errors import InputError, note
 from simdiv.extension.configured_plugins import PluginLike, configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.measures import Composition
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.theory.order import Comparison, RealCounts, compare, read_real_groups
 from simdiv.theory.targets import Target
 from simdiv.theory.written_target import TargetLike
@@ -96,7 +96,7 @@ def diversity(
     1.0
     """
     options |= {} if shift is None else {"shift": shift}
-    configured = configure_one(PluginKind.index, index, plugins.registry(), options)
+    configured = configure_one(PluginKind.index, index, load_plugins.registry(), options)
     groups = read_real_groups(target, counts=counts)
     (group,) = groups.counts
     if not any(group):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from simdiv.cli import decisions, experiments, plugins, theory
+from simdiv.cli import decisions, experiments, list_and_check, theory
 from simdiv.cli.experiments import table
 from simdiv.cli.terminal import discard_results, print_message
 from simdiv.errors import InputError, SimdivError, SimdivWarning, note
@@ -36,10 +36,10 @@ for _command in (
     *(experiments.init, experiments.run, experiments.report, table),
     *(experiments.solve, experiments.replay),
     *(decisions.select, decisions.tradeoff, decisions.match, decisions.verify),
-    *(theory.frontier, theory.compare, plugins.check),
+    *(theory.frontier, theory.compare, list_and_check.check),
 ):
     app.command(cls=_Command)(_command)
-app.command("list", cls=_Command)(plugins.list_plugins)
+app.command("list", cls=_Command)(list_and_check.list_plugins)
 
 
 def _show_version(asked: bool) -> None:

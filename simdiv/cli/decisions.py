@@ -308,7 +308,7 @@ def tradeoff(
     format: OutputFormat = Format.table,
 ) -> None:
     """Trace a sheet's exact curve of diversity against merit."""
-    from simdiv.decisions.plugins import DecisionPlugins
+    from simdiv.decisions.policies_and_indices import DecisionPlugins
     from simdiv.decisions.select import selection_inputs
     from simdiv.decisions.tradeoff import curve_of
     from simdiv.sheets.write import write_tables

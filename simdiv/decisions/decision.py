@@ -15,7 +15,7 @@ from simdiv.common.arrays import Bools, Ints
 from simdiv.decisions.applicants import score_and_further_scores
 from simdiv.decisions.institutions import Institutions
 from simdiv.decisions.market_sheets import MarketSheets
-from simdiv.decisions.plugins import DecisionPlugins
+from simdiv.decisions.policies_and_indices import DecisionPlugins
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.unstated import Unstated, selected_by_merit
 from simdiv.engine.indices import IndexUse, check_each_index, give_notes_of_indices

@@ -13,7 +13,7 @@ from simdiv.common import limits
 from simdiv.common.arrays import Array, Bools, Ints
 from simdiv.common.labels import fold, locate, tidy
 from simdiv.common.values import columns_named_in
-from simdiv.decisions.plugins import written_policies
+from simdiv.decisions.policies_and_indices import written_policies
 from simdiv.decisions.settings import MatchSettings, column_names
 from simdiv.errors import (
     ErrorCollector,

@@ -46,7 +46,7 @@ from simdiv.decisions.mistakes import (
 )
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.output_tables import matching_tables, measured_in_market
-from simdiv.decisions.plugins import DecisionPlugins, plugins_for
+from simdiv.decisions.policies_and_indices import DecisionPlugins, plugins_for
 from simdiv.decisions.printed_summary import matching_summary
 from simdiv.decisions.reasons import explain_matching
 from simdiv.decisions.settings import MatchSettings

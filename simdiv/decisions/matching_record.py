@@ -12,7 +12,7 @@ from simdiv.common.values import columns_named_in
 from simdiv.decisions.applicants import score_or_rank
 from simdiv.decisions.matching_run import MatchingDecision
 from simdiv.decisions.output_tables import columns_of_people, text_column
-from simdiv.decisions.plugins import written_policies
+from simdiv.decisions.policies_and_indices import written_policies
 from simdiv.decisions.printed_summary import (
     Summary,
     gains_and_losses,

@@ -14,7 +14,7 @@ from simdiv.common.arrays import Bools
 from simdiv.common.doubts import doubt
 from simdiv.common.labels import fold
 from simdiv.decisions.orders import order_of
-from simdiv.decisions.plugins import written_policies
+from simdiv.decisions.policies_and_indices import written_policies
 from simdiv.decisions.settings import DecisionSettings
 from simdiv.decisions.targets import population_of
 from simdiv.errors import listed, shown

@@ -274,14 +274,13 @@ def _institutions_table(
     if targets.by_margins:
         columns["attribute"] = text_column([column for column, _ in targets.rows], rows)
     columns["type"] = text_column([category for _, category in targets.rows], rows)
-    columns |= {name: values.ravel() for name, values in measured.institutions.items()}
-    table = pd.DataFrame(columns)
+    columns["seats"] = measured.institutions["seats"].ravel()
+    columns["entitlement"] = measured.institutions["entitlement"].ravel()
     if targets.by_margins:
-        reserves, quotas = reserves_and_quotas(outcome)
-        position = list(table).index("selected")
-        table.insert(position, "reserve", reserves.ravel())
-        table.insert(position + 1, "quota", quotas.ravel())
-    return table
+        columns["reserve"], columns["quota"] = map(np.ravel, reserves_and_quotas(outcome))
+    columns["selected"] = measured.institutions["selected"].ravel()
+    columns["cutoff"] = measured.institutions["cutoff"].ravel()
+    return pd.DataFrame(columns)
 
 
 # Adding columns to the user's own table

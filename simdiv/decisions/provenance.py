@@ -22,7 +22,7 @@ from simdiv.common.older_versions import has_old_defaults
 from simdiv.common.values import names_a_column
 from simdiv.decisions.arguments import as_toml, with_paths
 from simdiv.decisions.decision import Inputs
-from simdiv.decisions.plugins import plain_defaults, written_indices, written_policies
+from simdiv.decisions.policies_and_indices import plain_defaults, written_indices, written_policies
 from simdiv.decisions.settings import options_in
 from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.hooks import BUILT_IN

@@ -32,7 +32,7 @@ from simdiv.decisions.mistakes import (
 )
 from simdiv.decisions.orders import order_of
 from simdiv.decisions.output_tables import missed_margins, selection_tables
-from simdiv.decisions.plugins import DecisionPlugins, plugins_for
+from simdiv.decisions.policies_and_indices import DecisionPlugins, plugins_for
 from simdiv.decisions.printed_summary import selection_summary
 from simdiv.decisions.reasons import explain_selection
 from simdiv.decisions.selection_record import SelectionReport

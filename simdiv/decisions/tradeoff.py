@@ -10,7 +10,7 @@ from simdiv.common.arrays import Floats, Ints
 from simdiv.common.doubts import refusing_doubts
 from simdiv.decisions.arguments import takes_options_of
 from simdiv.decisions.decision import Inputs
-from simdiv.decisions.plugins import DecisionPlugins
+from simdiv.decisions.policies_and_indices import DecisionPlugins
 from simdiv.decisions.select import selection_inputs
 from simdiv.decisions.settings import SelectSettings, TradeoffSettings
 from simdiv.decisions.ties import ties_under_merit

@@ -48,7 +48,7 @@ from simdiv.decisions.settings import MatchSettings, SelectSettings
 from simdiv.engine.random_streams import NEW_EMOJI, escapes_new_emoji
 from simdiv.errors import InputError, as_argument, collecting_notes, shown
 from simdiv.planning.experiment_file import parse_toml
-from simdiv.planning.plugins import PluginFile
+from simdiv.planning.load_plugins import PluginFile
 from simdiv.sheets.files import read_bytes
 from simdiv.sheets.write import workbook_bytes
 

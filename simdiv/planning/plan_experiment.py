@@ -19,7 +19,7 @@ from simdiv.extension.configured_plugins import ConfiguredPlugin
 from simdiv.extension.hooks import PluginKind, Registry
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, flattened
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.planning.experiment_file import (
     PER_EXPERIMENT,
     PER_SCENARIO,
@@ -28,7 +28,7 @@ from simdiv.planning.experiment_file import (
     check_keys,
     hint_at_misplaced_settings,
 )
-from simdiv.planning.plugins import PluginFile
+from simdiv.planning.load_plugins import PluginFile
 from simdiv.planning.sample import Sample, crossed, rounded_where_whole
 from simdiv.planning.scenarios import Planner
 
@@ -74,7 +74,7 @@ def planned(written: RawSettings) -> Iterator[Experiment]:
     general = _general_settings(written.settings, errors)
     sweep = _parse_sweep(general.sweep, errors)
     plugin_files = _read_plugin_files(general.plugins, written.folder, errors)
-    with plugins.loaded(plugin_files) as registry:
+    with load_plugins.loaded(plugin_files) as registry:
         if general.sample:
             sweep = _with_sample(written, general.sample, sweep, registry, errors)
         yield _plan_experiment(written, general, sweep, plugin_files, registry, errors)

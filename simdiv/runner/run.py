@@ -36,7 +36,7 @@ from simdiv.extension.hooks import PluginKind
 from simdiv.extension.options import convert
 from simdiv.extension.problem import Batch
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.planning.experiment_file import ExperimentLike, read_settings
 from simdiv.planning.plan_experiment import Experiment, planned
 from simdiv.runner.dry_run import check_fits_in_memory
@@ -334,7 +334,7 @@ def _multiplied_out(plan: Plan) -> str | None:
     pools = block_of_pools(plan, plan.source.block(0), plan.replications)
     queues = TypeQueues(pools.types, len(plan.source.labels))
     shares = Target(plan.source.labels, queues.available)
-    policy = configure_one(PluginKind.policy, defaults.POLICY, plugins.registry())
+    policy = configure_one(PluginKind.policy, defaults.POLICY, load_plugins.registry())
     batch = Batch(queues=queues, scores=None, seats=plan.seats, shares=shares, stream=stream)
     chosen = apply_policy(evolve(policy, targets=targets), batch)
     selected = count_types(take_rows(queues.types, chosen), queues.type_count, chosen >= 0)

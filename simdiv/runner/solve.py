@@ -15,7 +15,7 @@ from simdiv.analysis.summaries import summarise
 from simdiv.errors import InputError, SimdivError, at, collecting_notes, listed, note, shown
 from simdiv.extension.options import convert
 from simdiv.extension.sweeps import Sweep, first_step
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.planning.experiment_file import (
     PER_SCENARIO,
     ExperimentLike,
@@ -88,7 +88,7 @@ class SearchRuns:
         self._notes_on_results: dict[float, list[str]] = {}
         # An installed plugin that fails to load is noted only once in a process. Loading them now
         # keeps that note from being held back with those of the first value that is tried.
-        plugins.registry()
+        load_plugins.registry()
 
     def can_take(self, value: float) -> bool:
         """Whether the experiment is valid at a value."""

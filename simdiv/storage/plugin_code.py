@@ -22,8 +22,8 @@ import pandas as pd
 
 from simdiv.extension.hooks import BUILT_IN
 from simdiv.planning.experiment_file import relative
+from simdiv.planning.load_plugins import FILE_MODULE_PREFIX, PluginFile, modules_of
 from simdiv.planning.plan_experiment import Experiment
-from simdiv.planning.plugins import FILE_MODULE_PREFIX, PluginFile, modules_of
 from simdiv.planning.user_modules import UserModule, gather, hides_imports, imports_in, is_users
 
 _PLAIN = str, Number, tuple, list, dict, np.ndarray, FunctionType

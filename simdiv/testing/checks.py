@@ -23,7 +23,7 @@ from simdiv.extension.declarations import PROPERTIES
 from simdiv.extension.distributions import ByType
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.measures import Composition
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.testing import properties
 from simdiv.testing.properties import Property, tests_of_declaration
 from simdiv.testing.reports import Finding, Report
@@ -107,7 +107,7 @@ def check_policy(
     applicants, best first (score): nobody
     policy "from_the_top" (from Python) returned the position 0, out of range for 0 applicants ...
     """
-    configured = configure_one(PluginKind.policy, policy, plugins.registry(), options)
+    configured = configure_one(PluginKind.policy, policy, load_plugins.registry(), options)
     return examine_policy(configured, types, seed)
 
 
@@ -252,7 +252,7 @@ def check_index(index: PluginLike, options: Mapping[str, Any] | None = None) -> 
     >>> report["schur_concave"].holds
     True
     """
-    return examine_index(configure_one(PluginKind.index, index, plugins.registry(), options))
+    return examine_index(configure_one(PluginKind.index, index, load_plugins.registry(), options))
 
 
 def examine_index(configured: ConfiguredPlugin) -> Report:

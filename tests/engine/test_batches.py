@@ -10,7 +10,7 @@ from simdiv.engine import choose
 from simdiv.extension.configured_plugins import configure_one
 from simdiv.extension.hooks import PluginKind
 from simdiv.extension.type_queues import TypeQueues
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.theory.targets import Target
 
 
@@ -70,7 +70,7 @@ def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problem
         alone = pick(policy, pool, seats[i], weights[i], scores[i], seated[i], seed=i)
         expected += [start + position for position in alone]
         start += len(pool)
-    configured = configure_one(PluginKind.policy, policy, plugins.registry())
+    configured = configure_one(PluginKind.policy, policy, load_plugins.registry())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(choose, "_SPARE_CELLS", spare)
         assert choose.selected_from(configured, batch).tolist() == expected
@@ -85,7 +85,7 @@ def test_problems_of_any_shape_get_together_what_each_gets_alone(policy, problem
 )
 def test_a_ragged_policy_is_held_to_each_rows_own_size(answer, cause):
     configured = configure_one(
-        PluginKind.policy, simdiv.batched(ragged=True)(answer), plugins.registry()
+        PluginKind.policy, simdiv.batched(ragged=True)(answer), load_plugins.registry()
     )
     batch = simdiv.Batch(
         queues=TypeQueues(np.zeros(5, dtype=int), 1, np.array([3, 2])),

@@ -9,7 +9,7 @@ from samples import TOML, write
 from scipy import stats
 
 import simdiv
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 
 GAP = "population.types.b.score.loc"
 
@@ -117,9 +117,9 @@ def test_a_note_on_the_settings_at_another_value_is_not_given():
 
 def test_a_note_that_comes_only_once_in_a_process_is_not_lost(monkeypatch):
     broken = EntryPoint("broken", "no_such_module", "simdiv")
-    monkeypatch.setattr(plugins, "entry_points", lambda group: [broken])
-    uncached = plugins._built_in_and_installed.__wrapped__
-    monkeypatch.setattr(plugins, "_built_in_and_installed", functools.cache(uncached))
+    monkeypatch.setattr(load_plugins, "entry_points", lambda group: [broken])
+    uncached = load_plugins._built_in_and_installed.__wrapped__
+    monkeypatch.setattr(load_plugins, "_built_in_and_installed", functools.cache(uncached))
     with notes() as said:
         simdiv.solve(tiny(), "seats", (1, 9), measure="selected", equals=6, policy="merit")
     assert [text.partition(":")[0] for text in said] == ["the installed plugin broken was skipped"]

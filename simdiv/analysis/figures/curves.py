@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simdiv.analysis.axis_and_table_labels import MEASURES
-from simdiv.analysis.figures import style
+from simdiv.analysis.figures import policy_styles
 from simdiv.analysis.figures.layout import Placement, axes, finish
-from simdiv.analysis.figures.style import CURVE_COLOUR
 from simdiv.common import defaults
 from simdiv.common.arrays import Floats
 from simdiv.theory.order import GroupPair, RealCounts, compare_pair, lorenz_curve, read_pair
@@ -23,6 +22,7 @@ _VERDICTS = {
     "incomparable": "The curves cross: {} and {} are incomparable",
 }
 
+_COLOUR = "#0072B2"
 _MOST_STEPS = 2000
 
 
@@ -59,7 +59,7 @@ def plot_curve(curve: pd.DataFrame, *, ax: Axes | None = None, width: float | No
     """
     ax = axes(Placement(ax, width))
     start, middle, end = defaults.CURVE_POLICIES
-    styles = style.styles([end, start, middle])
+    styles = policy_styles.styles([end, start, middle])
     x, y = curve["mean_score"].to_numpy(), curve["quadratic"].to_numpy()
     marks = styles[middle]._replace(size=5 if len(curve) <= 60 else 0).points()
     legend = {f"{middle}, as its weight rises": ax.plot(x, y, **marks)[0]}
@@ -118,11 +118,13 @@ def plot_lorenz(
     pair = read_pair(target, a=a, b=b)
     groups = pair.first, pair.second
     ax, legend = axes(Placement(ax, width)), {}
-    for label, deviations, look in zip(labels, groups, style.styles("ab").values(), strict=True):
+    for label, deviations, look in zip(
+        labels, groups, policy_styles.styles("ab").values(), strict=True
+    ):
         sums = _heights_in_people(deviations, pair)
         marks = look.points(every=len(sums) // 12)
         legend[label] = ax.plot(sums, ls=look.dashes, **marks)[0]
-    legend["the target"] = ax.axhline(0, color=style.GREY, linewidth=1, zorder=1)
+    legend["the target"] = ax.axhline(0, color=policy_styles.GREY, linewidth=1, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     across, up = "Types counted, the most under-represented first", "Summed deviation (people)"
     title = _VERDICTS[compare_pair(pair)].format(*labels)
@@ -144,9 +146,9 @@ def chances_figure(place: Placement, values: Floats) -> Axes:
     starts = np.flatnonzero(np.diff(rising, prepend=-1) > 1e-9)
     starts = starts[:: len(starts) // _MOST_STEPS + 1]
     edges = np.append(starts, len(rising))
-    ax.stairs(rising[starts], edges, fill=True, color=CURVE_COLOUR, alpha=0.15)
-    steps = ax.stairs(rising[starts], edges, baseline=None, color=CURVE_COLOUR, linewidth=2)
-    equal = ax.axhline(rising.mean(), color=style.GREY, linestyle="--")
+    ax.stairs(rising[starts], edges, fill=True, color=_COLOUR, alpha=0.15)
+    steps = ax.stairs(rising[starts], edges, baseline=None, color=_COLOUR, linewidth=2)
+    equal = ax.axhline(rising.mean(), color=policy_styles.GREY, linestyle="--")
     ax.set_xlim(0, len(rising))
     ax.set_ylim(0, 1.1 * rising[-1] or 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -26,7 +26,6 @@ from matplotlib.ticker import AutoLocator
 from matplotlib.transforms import Bbox, ScaledTranslation, blended_transform_factory
 from rich.cells import cell_len
 
-from simdiv.analysis.figures.style import GRID_COLOUR
 from simdiv.common.labels import printable
 from simdiv.common.values import Between
 from simdiv.errors import InputError, at, note, shown
@@ -280,7 +279,7 @@ def axes(place: Placement) -> Axes:
         figure.set_layout_engine(_Refitting())
     embed_fonts(figure)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color=GRID_COLOUR, linewidth=0.8)
+    ax.grid(color="#e6e6e6", linewidth=0.8)
     ax.set_axisbelow(True)
     return ax
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simdiv.analysis.figures import style
+from simdiv.analysis.figures import policy_styles
 from simdiv.analysis.figures.layout import Placement, axes, finish
-from simdiv.analysis.figures.style import GRID_COLOUR
 from simdiv.analysis.level_shares import level_shares, type_to_show
 from simdiv.analysis.overview import RunOverview, pick, type_name, type_names
 from simdiv.analysis.scenarios import Baseline, each_replication, institution_means, timeline_means
@@ -41,10 +40,10 @@ def composition(
         title = f"The {_MOST_TYPES} of {len(gaps):,} types furthest from target. {title}"
         gaps = gaps.loc[gaps.abs().max(axis=1).nlargest(_MOST_TYPES).index]
     ax, names, legend = axes(place), overview.policy_names(rows), {}
-    ax.axvline(0, color=style.GREY, linewidth=1)
+    ax.axvline(0, color=policy_styles.GREY, linewidth=1)
     ax.update_datalim([(-0.5, 0), (0.5, 0)])  # so that a hundredth of a person looks small
     for lane, (policy, look) in enumerate(
-        style.styles_by_policy(ax, overview.policies, rows).items()
+        policy_styles.styles_by_policy(ax, overview.policies, rows).items()
     ):
         y = np.arange(len(gaps)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
         ax.hlines(y, 0, gaps[policy], color=look.colour, linewidth=0.8, alpha=0.5)
@@ -82,7 +81,7 @@ def institutions(
         title = f"The first {len(shown)} of {len(every):,} institutions. {title}"
     ax, names, legend = axes(place), overview.policy_names(rows), {}
     for lane, (policy, look) in enumerate(
-        style.styles_by_policy(ax, overview.policies, rows).items()
+        policy_styles.styles_by_policy(ax, overview.policies, rows).items()
     ):
         y = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / len(names) - 0.5)
         ax.hlines(y, low[policy][shown], high[policy][shown], color=look.colour, linewidth=1)
@@ -109,7 +108,7 @@ def timeline(
         type = str(spread.groupby("type", observed=True).mean().idxmax())
     type = type_name(overview.by_type([scenario]), type)
     ax, legend = axes(place), dict[str, Any]()
-    for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
+    for policy, look in policy_styles.styles_by_policy(ax, overview.policies, rows).items():
         points = means[(means["policy"] == policy) & (means["type"] == type)]
         points = points.iloc[np.unique(np.linspace(0, len(points) - 1, 500).astype(int))]
         marks = look.smaller().points(every=len(points) // 10)
@@ -117,7 +116,7 @@ def timeline(
             points["time"], points["seated"], ls=look.dashes, **marks
         )
     due = _by_type(overview, scenario, "entitlement").mean(axis=1)[type]
-    legend["the target"] = ax.axhline(due, color=style.GREY, linewidth=1, zorder=1)
+    legend["the target"] = ax.axhline(due, color=policy_styles.GREY, linewidth=1, zorder=1)
     up, title = f"Seated, {words.name(type)} (mean)", words.settings(overview.settings(scenario))
     return finish(ax, words.path("time"), up, legend, title)
 
@@ -142,7 +141,7 @@ def distribution(
     edges, legend = _edges(found["value"].to_numpy()), {}
     ax = axes(place)
     for row, (policy, look) in enumerate(
-        style.styles_by_policy(ax, overview.policies, rows).items()
+        policy_styles.styles_by_policy(ax, overview.policies, rows).items()
     ):
         if len(values := found.loc[found["policy"] == policy, "value"]):
             counts, floor = np.histogram(values, edges)[0], row + 0.35
@@ -152,7 +151,7 @@ def distribution(
             (legend["the middle 90%"],) = ax.plot(middle, [floor] * 2, color="black", lw=1.2)
             (legend[centre],) = ax.plot(means[policy], floor, "o", color="black", ms=4)
     if baseline is not None:
-        ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
+        ax.axvline(0, color=policy_styles.GREY, linewidth=0.8, zorder=1)
     _in_lanes(ax, len(names))
     labels = {float(row): name for row, name in enumerate(names.values())}
     across = overview.measure_name(measure, baseline=baseline)
@@ -181,7 +180,7 @@ def _in_lanes(ax: Axes, count: int) -> None:
     ax.set_yticks(np.arange(count - 1) + 0.5, minor=True)
     ax.tick_params(axis="y", which="both", length=0)
     ax.grid(False, axis="y")
-    ax.grid(True, axis="y", which="minor", color=GRID_COLOUR)
+    ax.grid(True, axis="y", which="minor", color="#e6e6e6")
     ax.set_ylim(count - 0.5, -0.5)
 
 
@@ -208,7 +207,7 @@ def levels(
     ax = axes(place)
     names = overview.policy_names(rows)
     legend: dict[str, Any] = {}
-    for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
+    for policy, look in policy_styles.styles_by_policy(ax, overview.policies, rows).items():
         own = shares[shares["policy"] == policy]
         marks = look.smaller().points(every=step)
         (legend[names[policy]],) = ax.plot(own["mean"], heights, ls=look.dashes, **marks)
@@ -217,7 +216,9 @@ def levels(
         )
 
     target = _target_share(overview, scenario, type)
-    legend["the target at the top"] = ax.axvline(target, color=style.GREY, linewidth=1, zorder=1)
+    legend["the target at the top"] = ax.axvline(
+        target, color=policy_styles.GREY, linewidth=1, zorder=1
+    )
     ax.update_datalim([(max(target - _LEAST_SPAN, 0), 0), (min(target + _LEAST_SPAN, 1), 0)])
     ax.autoscale_view()
     ax.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")

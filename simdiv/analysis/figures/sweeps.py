@@ -13,9 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from simdiv.analysis.axis_and_table_labels import brief
-from simdiv.analysis.figures import style
+from simdiv.analysis.figures import policy_styles
 from simdiv.analysis.figures.layout import Placement, axes, finish, label_cell, literal
-from simdiv.analysis.figures.style import HEATMAP_COLOURS, HEATMAP_COLOURS_OF_DIFFERENCES
 from simdiv.analysis.figures.tradeoff import diversity_measure, error_bars
 from simdiv.analysis.overview import RunOverview
 from simdiv.analysis.rounding import percentage
@@ -223,11 +222,11 @@ def sweep(
     ax = axes(place)
     names = overview.policy_names(rows)
     legend = {}
-    for policy, look in style.styles_by_policy(ax, overview.policies, rows).items():
+    for policy, look in policy_styles.styles_by_policy(ax, overview.policies, rows).items():
         points = rows[rows["policy"] == policy].sort_values("x", kind="stable")
         legend[names[policy]] = draw(ax, points, look)
     if baseline is not None:
-        ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
+        ax.axhline(0, color=policy_styles.GREY, linewidth=0.8, zorder=1)
     axis.set_x_ticks(ax)
 
     up = overview.measure_name(measure, type, baseline)
@@ -236,7 +235,7 @@ def sweep(
     )
 
 
-def _draw_line(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2D:
+def _draw_line(ax: Axes, points: pd.DataFrame, look: policy_styles.PolicyStyle) -> Line2D:
     marks = look.points(every=int(np.ceil(len(points) / _MOST_MARKERS)))
     (line,) = ax.plot(points["x"], points["mean"], ls=look.dashes, **marks)
     ax.fill_between(
@@ -245,7 +244,7 @@ def _draw_line(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2
     return line
 
 
-def _draw_points(ax: Axes, points: pd.DataFrame, look: style.PolicyStyle) -> Line2D:
+def _draw_points(ax: Axes, points: pd.DataFrame, look: policy_styles.PolicyStyle) -> Line2D:
     if len(points) > _MOST_MARKERS:
         look = look._replace(size=_SMALL_MARKER)
     is_image = len(points) > _MOST_POINTS_AS_SHAPES
@@ -289,9 +288,7 @@ def heatmap(
     ax = axes(place)
     # Differences get one colour on each side of 0.
     colours = (
-        {"cmap": HEATMAP_COLOURS}
-        if baseline is None
-        else {"cmap": HEATMAP_COLOURS_OF_DIFFERENCES, "norm": CenteredNorm()}
+        {"cmap": "viridis"} if baseline is None else {"cmap": "RdBu_r", "norm": CenteredNorm()}
     )
     across = SweptAxis(overview.layout.sweep[x])
     up = SweptAxis(overview.layout.sweep[y])
@@ -319,7 +316,7 @@ def _draw_cells(
         backgrounds = image.to_rgba(means)
         for row, column in np.argwhere(np.isfinite(means)).tolist():
             text = f"{means[row, column]:z.3g}".replace("-", "−")
-            label_cell(ax, text, (column, row), style.ink_on(backgrounds[row, column, :3]))
+            label_cell(ax, text, (column, row), policy_styles.ink_on(backgrounds[row, column, :3]))
     return image
 
 
@@ -332,6 +329,8 @@ def _draw_dots(
     at_one_place = rows.groupby(["x", "y"])["mean"]
     steps_aside = at_one_place.cumcount() - (at_one_place.transform("size") - 1) / 2
     x = across.nudged(x, _STEP_ASIDE * steps_aside)
-    dots = ax.scatter(x, y, c=rows["mean"], edgecolors=style.GREY, linewidths=0.5, **colours)
+    dots = ax.scatter(
+        x, y, c=rows["mean"], edgecolors=policy_styles.GREY, linewidths=0.5, **colours
+    )
     across.set_x_ticks(ax)
     return dots

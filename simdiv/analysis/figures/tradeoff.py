@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from simdiv.analysis.axis_and_table_labels import HIGHER_IS_BETTER, LOWER_IS_BETTER
-from simdiv.analysis.figures import style
+from simdiv.analysis.figures import policy_styles
 from simdiv.analysis.figures.layout import Placement, axes, finish, label_points
 from simdiv.analysis.overview import PairedDifferences, RunOverview, pick
 from simdiv.analysis.pareto import is_unbeaten
@@ -37,7 +37,7 @@ def tradeoff(
     up = pick(rows, y).set_index("policy")
 
     ax = axes(place)
-    palette = style.palette_of(ax, overview.policies)
+    palette = policy_styles.palette_of(ax, overview.policies)
     best = Corner(_sign(overview, x, otherwise=-1), _sign(overview, y, otherwise=1))
     legend = {}
     for name, own_x in across.groupby("family", sort=False):
@@ -77,7 +77,7 @@ def _paired_points(
     baseline: "pd.Series[float]",
     across: pd.DataFrame,
     up: pd.DataFrame,
-    styles: Mapping[str, style.PolicyStyle],
+    styles: Mapping[str, policy_styles.PolicyStyle],
 ) -> list[Any]:
     """Where a policy stands beside the baseline in the replications that both count."""
     gaps = pairing.rows.set_index(["policy", "measure"])["mean"].dropna().to_dict()
@@ -136,7 +136,7 @@ class Family(NamedTuple):
 
 
 def draw_family(
-    ax: Axes, overview: RunOverview, family: Family, palette: style.Palette, best: Corner
+    ax: Axes, overview: RunOverview, family: Family, palette: policy_styles.Palette, best: Corner
 ) -> tuple[str, Line2D]:
     """Draw a point for each policy, and a line if there are several. Returns the legend's entry."""
     looks = [palette.policies[policy] for policy in family.members]
@@ -160,7 +160,9 @@ def draw_family(
     return caption, handle
 
 
-def _draw_points(ax: Axes, points: Floats, looks: Sequence[style.PolicyStyle]) -> list[Line2D]:
+def _draw_points(
+    ax: Axes, points: Floats, looks: Sequence[policy_styles.PolicyStyle]
+) -> list[Line2D]:
     pairs = zip(points, looks, strict=True)
     return [ax.plot(x, y, ls="none", **look.points())[0] for (x, y), look in pairs]
 

@@ -20,7 +20,7 @@ from simdiv.extension.hooks import Plugin, PluginKind, Registry
 from simdiv.extension.market import MARKET_MEASURES
 from simdiv.extension.options import REQUIRED
 from simdiv.extension.sweeps import as_table
-from simdiv.planning import plugins
+from simdiv.planning import load_plugins
 from simdiv.planning.targets import has_a_maximum, open_margins
 
 ConfigurePolicy = Callable[[dict[str, Any], Registry], ConfiguredPlugin]
@@ -47,8 +47,8 @@ def plugins_for(
     configure_policy = configure_policy or partial(
         configure_one, PluginKind.policy, folder=settings.folder
     )
-    files = [plugins.PluginFile.read(path) for path in settings.plugins]
-    with plugins.loaded(files) as registry:
+    files = [load_plugins.PluginFile.read(path) for path in settings.plugins]
+    with load_plugins.loaded(files) as registry:
         yield DecisionPlugins(
             policies=_policies(settings, registry, configure_policy),
             indices=_indices(settings, registry),

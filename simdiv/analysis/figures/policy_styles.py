@@ -1,4 +1,4 @@
-"""The colours of every figure, and one colour and marker for each policy."""
+"""One colour and marker for each policy, in every figure."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,10 +15,6 @@ from simdiv.common import defaults
 from simdiv.common.arrays import Floats
 
 GREY = "#767676"
-GRID_COLOUR = "#e6e6e6"
-CURVE_COLOUR = "#0072B2"
-HEATMAP_COLOURS = "viridis"
-HEATMAP_COLOURS_OF_DIFFERENCES = "RdBu_r"
 
 # Okabe and Ito's palette, then Paul Tol's muted one: both made for colour-blind readers. The pale
 # ones are darkened for print, and a slate grey is added. Each has a marker of its own, so that

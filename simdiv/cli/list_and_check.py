@@ -17,7 +17,7 @@ from simdiv.errors import InputError, shown, suggestion
 
 def list_plugins(plugin: Plugins = None, format: OutputFormat = Format.table) -> None:
     """List every plugin, with its options and its origin."""
-    from simdiv.planning.plugins import PluginFile, catalogue, loaded
+    from simdiv.planning.load_plugins import PluginFile, catalogue, loaded
 
     with loaded(map(PluginFile.read, plugin or [])) as registry:
         table = catalogue(registry)
@@ -54,7 +54,7 @@ def check(
     from simdiv.extension.configured_plugins import configure_one
     from simdiv.extension.declarations import PROPERTIES
     from simdiv.extension.hooks import PluginKind
-    from simdiv.planning.plugins import PluginFile, loaded
+    from simdiv.planning.load_plugins import PluginFile, loaded
     from simdiv.testing.checks import INDEX_PROPERTY, examine_index, examine_policy
     from simdiv.testing.reports import check_names
 
