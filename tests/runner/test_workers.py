@@ -17,7 +17,7 @@ def test_a_small_run_starts_no_workers_and_a_long_one_does(monkeypatch):
         time.sleep(0.004)
         return os.getpid()
 
-    monkeypatch.setattr("simdiv.runner.dispatcher.cores", lambda: 2)
+    monkeypatch.setattr("simdiv.runner.workers.cores", lambda: 2)
     settings = experiment(policies=["merit"], metrics=[process_id])
     assert set(simdiv.run(settings).runs["process_id"]) == {os.getpid()}
     monkeypatch.setattr("simdiv.runner.workers._WORKER_START_SECONDS", 1e-4)
@@ -28,8 +28,8 @@ def test_a_small_run_starts_no_workers_and_a_long_one_does(monkeypatch):
 def test_a_policy_that_pickles_but_does_not_unpickle_carries_on_in_this_process():
     script = f"""
 import functools, time, simdiv
-from simdiv.runner import dispatcher
-dispatcher.cores, dispatcher._WORKER_START_SECONDS = lambda: 2, 1e-4
+from simdiv.runner import workers
+workers.cores, workers._WORKER_START_SECONDS = lambda: 2, 1e-4
 
 @functools.cache
 def first(seats):

@@ -17,6 +17,9 @@ _LARGEST_BREACH = 0.01
 """A solution may break a constraint by this much through rounding."""
 _Status = highspy.HighsModelStatus
 _EXPECTED = (_Status.kOptimal, _Status.kIterationLimit, _Status.kSolutionLimit)
+_reset_scheduler = getattr(  # the second is its name in older versions
+    highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler
+)
 
 
 class Model:
@@ -107,7 +110,7 @@ class Model:
                 thread.submit(self._highs.run).result()
             finally:
                 self._highs.cancelSolve()
-                thread.submit(self._highs.resetThreadScheduler, False)  # or Windows may hang
+                thread.submit(_reset_scheduler, False)  # or Windows may hang
 
     @property
     def has_solution(self) -> bool:
