@@ -27,7 +27,7 @@ IF_SENT_TWICE = "If a form was sent twice, --repeats first or --repeats last say
 _MOST_LISTED = 200
 _ROUNDED = r"^\s*\d([.,]\d+)?(E\+\d\d|e\+(1[5-9]|[2-9]\d))\s*$"
 """R writes 100000 as 1e+05, which has lost nothing."""
-_CACHED = 2**13
+_CACHED = 2**15
 _MOST_NOTED = 5
 
 _NAMES_A_CODE = re.compile(r"(^|[\W_])(id|no|nr|number|code)($|[\W_])")
