@@ -81,7 +81,7 @@ def pairs_one_slip_apart(labels: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def may_be_garbled(label: str, other: str) -> bool:
-    """Whether the other has something else in place of just the label's accented Latin letters.
+    """Whether `other` is `label`, but for other signs in place of its accented Latin letters.
 
     >>> may_be_garbled("śląskie", "¶l±skie")
     True

@@ -51,8 +51,8 @@ def selection_tables(
     def by_row(values: Array, of_the_others: object) -> Array:
         """From priority order to the order of the sheet."""
         column = np.full(len(table), of_the_others, dtype=values.dtype)
-        few = np.flatnonzero(values != of_the_others)
-        column[explained.numbers[few]] = values[few]
+        differing = np.flatnonzero(values != of_the_others)
+        column[explained.numbers[differing]] = values[differing]
         return column
 
     columns: dict[str, Any] = {"priority": priority}

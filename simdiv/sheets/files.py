@@ -24,6 +24,8 @@ _WITH_A_MARK = ("utf-8-sig", "utf-16", "utf-32")
 _PRIOR_ODDS = {"Windows-1252": 2}
 """A few names are thin evidence: at even odds, Tromsø is read as Baltic."""
 _LATIN_IN_UTF_8 = rb"\A\xef\xbb\xbf|[A-Za-z][\xc3-\xc5][\x80-\xbf]|\xc3[\x80-\xbf][a-z]"
+_SYMBOL_IN_A_WORD = r"[^\0-\x7f\w\s’–](?<=\w.)\w"
+"""As in "D±browski". The letter before it is tested second, so that the search can skip ahead."""
 _NOT_WESTERN_TO_0_3 = (
     rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
     rb"|(?<![A-Za-z])[\x80-\xff]{2,}(?![A-Za-z])|[A-Za-z][\xa1-\xa8\xb1\xb3\xb6\xb9-\xbf][a-z]"
@@ -115,10 +117,11 @@ def _encoding_of(
 
 def _sample(text: str) -> str | None:
     """From where a wrong guess would show: at a symbol inside a word, or else at any accent."""
-    odd = re.search(r"[^\0-\x7f\w\s’–](?<=\w.)\w", text) or re.search(r"[^\0-\x7f]", text)
+    odd = re.search(_SYMBOL_IN_A_WORD, text) or re.search(r"[^\0-\x7f]", text)
     if odd is None:
         return None
-    before, after = text[: odd.start()][-12:], text[odd.start() :][:12]
+    start = odd.start()
+    before, after = text[max(start - 12, 0) : start], text[start : start + 12]
     return re.split("[\r\n]", before)[-1] + re.split("[\r\n]", after)[0]
 
 

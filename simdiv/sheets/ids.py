@@ -20,7 +20,7 @@ from simdiv.common.labels import fold, tidy
 from simdiv.common.older_versions import has_old_defaults
 from simdiv.errors import ErrorCollector, InputError, abridged, counted, note, shown
 from simdiv.sheets.dates import as_seconds
-from simdiv.sheets.numbers import is_ascii, words_matching
+from simdiv.sheets.numbers import is_alphanumeric, is_ascii, words_matching
 from simdiv.sheets.sheet import ERRORS, SAMPLE, Sheet, blank
 
 IF_SENT_TWICE = "If a form was sent twice, --repeats first or --repeats last says which counts."
@@ -142,7 +142,7 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     """The groups of positions whose IDs differ at most in case or spaces, or as 7 and 007 do."""
     text = pa.array(ids, pa.large_string())
     plain = pc.ascii_lower(text) if is_ascii(ids) else pc.utf8_lower(text)
-    if not _is_alphanumeric(plain):
+    if not is_alphanumeric(ids):
         plain = pc.replace_substring(plain, " ", "")
     if ids.iloc[:SAMPLE].str.fullmatch(r"[\d.]+").any():
         plain = _without_idle_zeros(plain)
@@ -153,11 +153,6 @@ def _alike(ids: "pd.Series[str]") -> list[Ints]:
     for position, key in zip(suspects.tolist(), plain.take(suspects).to_pylist(), strict=True):
         groups[key].append(position)
     return [np.array(group) for group in groups.values() if len(group) > 1]
-
-
-def _is_alphanumeric(text: Any) -> bool:
-    """A quick test, which rules out spaces and accents."""
-    return bool(pc.all(pc.ascii_is_alnum(text)).as_py())
 
 
 def _without_idle_zeros(text: Any) -> Any:
@@ -235,7 +230,7 @@ def mix(bits: Array) -> Array:
 def as_text(column: "pd.Series[Any]") -> "pd.Series[str]":
     if is_integer_dtype(column) or infer_dtype(column, skipna=True) == "string":
         ids = column.astype("str").where(column.notna(), "")
-        if _is_alphanumeric(pa.array(ids, pa.large_string())):
+        if is_alphanumeric(ids):
             return ids
         ids = ids.str.strip()
         return ids if is_ascii(ids) else ids.map(tidy)

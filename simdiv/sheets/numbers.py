@@ -142,6 +142,11 @@ def is_ascii(column: "pd.Series[Any]") -> bool:
     return pc.all(pc.string_is_ascii(_arrow(column))).as_py() is not False
 
 
+def is_alphanumeric(column: "pd.Series[Any]") -> bool:
+    """A quick test, which rules out spaces and accents."""
+    return bool(pc.all(pc.ascii_is_alnum(_arrow(column))).as_py())
+
+
 def words_matching(column: "pd.Series[Any]", pattern: str) -> Bools:
     """Which cells hold a pattern, in RE2's syntax. Codes such as A17 are passed over, for speed."""
     text = _arrow(column)

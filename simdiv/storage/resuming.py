@@ -25,7 +25,7 @@ from simdiv.storage.store import (
     remove_file,
 )
 
-LOCK = ".lock"
+_LOCK = ".lock"
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def open_store(
         yield Store(manifest)
         return
     created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    with locked(folder):
+    with _locked(folder):
         store = _resumed(manifest, most, folder, overwrite)
         if not store.replaces:
             store.begin()
@@ -63,7 +63,7 @@ def open_store(
 def _remove_new_folder(folder: Path, created: Sequence[Path]) -> None:
     """Bad input leaves nothing behind, even if it only showed once the run had begun."""
     with suppress(OSError):
-        for name in MANIFEST, LOCK, UNFINISHED:
+        for name in MANIFEST, _LOCK, UNFINISHED:
             (folder / name).unlink(missing_ok=True)
         for path in created:
             path.rmdir()
@@ -81,7 +81,7 @@ def with_imports_of(stored: Store, new: Manifest) -> Manifest:
 
 def _resumed(manifest: Manifest, most: Sequence[int], folder: Path, overwrite: bool) -> Store:
     """What of the folder the new run can keep. Nothing is changed."""
-    if not has_parts(folder):
+    if not _has_parts(folder):
         # Without parts to show whose the folder is, only a readable manifest can.
         if any((folder / name).exists() for name in (MANIFEST, SUMMARY, REPORT)):
             with at(
@@ -125,11 +125,11 @@ def _continued(manifest: Manifest, most: Sequence[int], folder: Path) -> Store:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     """The system drops the lock when its process dies, however that happens."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(folder / LOCK)
+        lock = filelock.FileLock(folder / _LOCK)
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise InputError(f"{folder} is in use by another run that is still going") from None
@@ -142,5 +142,5 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def has_parts(folder: Path) -> bool:
+def _has_parts(folder: Path) -> bool:
     return any(any((folder / table).glob(PART_PATTERN)) for table in TABLES)

@@ -17,8 +17,8 @@ _LARGEST_BREACH = 0.01
 """A solution may break a constraint by this much through rounding."""
 _Status = highspy.HighsModelStatus
 _EXPECTED = (_Status.kOptimal, _Status.kIterationLimit, _Status.kSolutionLimit)
-_reset_scheduler = getattr(  # the second is its name in older versions
-    highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler
+_reset_scheduler = (  # the second is its name in older versions
+    getattr(highspy.Highs, "resetThreadScheduler", None) or highspy.Highs.resetGlobalScheduler
 )
 
 
