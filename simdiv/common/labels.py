@@ -5,11 +5,17 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from numbers import Rational, Real
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f"))
 _VOWELS = "aeiou"
 _KEYBOARD = " qwertyuiop asdfghjkl zxcvbnm"
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (437, 850, 852, 866, 874, 932, 949, 950, *range(1250, 1259))),
+    *(f"iso8859_{number}" for number in (2, 5, 7, 8, 13, 15, 16)),
+    *("mac_roman", "mac_latin2", "mac_cyrillic", "koi8_r", "koi8_u", "euc_jp", "gb18030"),
+)
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -80,16 +86,20 @@ def pairs_one_slip_apart(labels: Sequence[str]) -> list[tuple[str, str]]:
     return sorted(pairs)
 
 
-def may_be_garbled(label: str, other: str) -> bool:
-    """Whether `other` is `label`, but for other signs in place of its accented Latin letters.
+def garbled_forms(label: str) -> set[str]:
+    """What a label becomes if it is saved in one code page, and read in another.
 
-    >>> may_be_garbled("śląskie", "¶l±skie")
-    True
-    >>> may_be_garbled("文科A", "理科A") or may_be_garbled("≥65 years", "≤65 years")
-    False
+    >>> "¶l±skie" in garbled_forms("śląskie"), "理科A" in garbled_forms("文科A")
+    (True, False)
     """
-    pattern = re.sub("[À-ɏ]", r"[^ -~]", re.escape(tidy(label)))
-    return bool(re.search("[A-Za-z]", label) and re.fullmatch(pattern, other, re.IGNORECASE))
+    if label.isascii() or len(label) == 1:  # a lone letter often turns into another real label
+        return set()
+    forms = set()
+    for spelling in {label, label.lower(), label.title(), label.upper()}:
+        for saved_in, read_in in itertools.permutations(_CODE_PAGES, 2):
+            with suppress(UnicodeError):
+                forms.add(tidy(spelling.encode(saved_in).decode(read_in)))
+    return forms
 
 
 def _bare(label: str) -> str:

@@ -39,6 +39,26 @@ def test_a_wrong_guess_shows_in_the_sample_and_takes_nobodys_reserved_seat():
     assert selection.applicants["selected"].tolist() == [True, False, True]
 
 
+@pytest.mark.parametrize(
+    ("common", "rare", "saved_in", "read_in"),
+    [
+        ("Москва", "Казань", "cp866", "cp1251"),
+        ("東京都", "大阪府", "euc_jp", "gb18030"),
+        ("Bern", "Genève", "mac_roman", "cp1250"),
+        ("Mazowieckie", "Śląskie", "iso-8859-2", "cp1250"),
+    ],
+)
+def test_a_misread_label_in_any_script_stops_the_decision(common, rare, saved_in, read_in):
+    Path("a.csv").write_text(f"town,score\n{common},3\n{common},2\n{rare},1", encoding=saved_in)
+    reserved = {"label": "reserved", "seats": 1, "eligible": {"town": rare.lower()}}
+    rule = {"name": "seat_categories", "categories": [{"label": "open"}, reserved]}
+    options = {"seats": 2, "score": "score", "policy": rule}
+    with pytest.raises(simdiv.InputError, match="is garbled, give `encoding`"):
+        simdiv.select("a.csv", encoding=read_in, **options)
+    selection = simdiv.select("a.csv", encoding=saved_in, **options)
+    assert selection.applicants["selected"].tolist() == [True, False, True]
+
+
 def test_a_named_encoding_settles_what_the_bytes_leave_open():
     Path("a.csv").write_bytes("region\nTromsų".encode("cp1257"))
     assert simdiv.read_sheet("a.csv", encoding="cp1257")["region"].tolist() == ["Tromsų"]

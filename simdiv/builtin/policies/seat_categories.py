@@ -11,7 +11,7 @@ from attrs import Factory, frozen
 
 from simdiv.common.arrays import Bools, Ints
 from simdiv.common.doubts import doubt
-from simdiv.common.labels import fold, locate, may_be_garbled, pairs_one_slip_apart, tidy
+from simdiv.common.labels import fold, garbled_forms, locate, pairs_one_slip_apart, tidy
 from simdiv.errors import ErrorCollector, InputError, counted, note, shown, suggestion
 from simdiv.extension.declarations import Seating, declare
 from simdiv.extension.hooks import batched, precheck
@@ -136,7 +136,7 @@ def _check_eligible(scenario: Scenario, place: str, column: str, written: object
             pairs = pairs_one_slip_apart([label, *known_labels])
             if near := [other for one, other in pairs if one == label]:
                 doubt("odd-label", f"{nobody}; did you mean {shown(near[0])}? Then write that")
-            elif alike := [other for other in known_labels if may_be_garbled(label, other)]:
+            elif alike := sorted(garbled_forms(label).intersection(known_labels)):
                 doubt("odd-label", f"{nobody}; if {shown(alike[0])} is garbled, give `encoding`")
             else:
                 note(f"{nobody}{suggestion(label, known_labels)}")
